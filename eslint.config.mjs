@@ -1,0 +1,68 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+/** Lowest first. A folder may import only the rows above its own; see docs/architecture.md. */
+const LAYERS = [
+  ['protocol'],
+  ['ir'],
+  ['onnx'],
+  ['analysis'],
+  ['runtime', 'data'],
+  ['passes'],
+  ['measure'],
+  ['quantize'],
+  ['jobs'],
+  ['cli', 'server', 'worker', 'extension'],
+];
+const FOLDERS = LAYERS.flat();
+
+/** Packages that a single folder wraps for everyone else. */
+const OWNERS = {
+  vscode: 'src/extension',
+  'vscode-languageclient': 'src/extension',
+  'onnxruntime-node': 'src/runtime',
+  protobufjs: 'src/onnx',
+  '@vscode/webview-ui-toolkit': 'webview/controls',
+};
+
+function boundary(folder, forbidden) {
+  const packages = Object.entries(OWNERS)
+    .filter(([, owner]) => owner !== folder)
+    .map(([name, owner]) => ({ regex: `^${name}(/|$)`, message: `Only ${owner} imports this.` }));
+  return {
+    files: [`${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns: [...packages, ...forbidden] }] },
+  };
+}
+
+const sourceBoundaries = LAYERS.flatMap((row, level) =>
+  row.map((folder) => {
+    const allowed = [folder, ...LAYERS.slice(0, level).flat()];
+    const others = FOLDERS.filter((other) => !allowed.includes(other));
+    const regex = folder === 'protocol' ? '^(?!\\./)' : `^(\\.\\./)+(${[...others, 'webview'].join('|')})/`;
+    return boundary(`src/${folder}`, [{ regex, message: `src/${folder} may import only ${allowed.join(', ')}.` }]);
+  }),
+);
+const onlyProtocol = [{ regex: '/src/(?!protocol/)|^node:', message: 'The webview imports src/protocol only.' }];
+
+export default typescript.config(
+  { ignores: ['dist', '.cache', 'test-results', '**/generated'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['test/**', 'bench/**'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['src/**/*.ts', 'webview/**/*.{ts,tsx}'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      eqeqeq: 'error',
+    },
+  },
+  ...sourceBoundaries,
+  boundary('webview', onlyProtocol),
+  boundary('webview/controls', onlyProtocol),
+);

@@ -1,0 +1,58 @@
+/** Bytes that may not have been read, or even computed, yet. Callers must not change what `read` returns. */
+export interface ByteSource {
+  readonly byteLength: number;
+  read(offset?: number, length?: number): Uint8Array;
+  /** Consecutive pieces, each valid only until the next is asked for. */
+  chunks(): Iterable<Uint8Array>;
+}
+
+export class MemoryBytes implements ByteSource {
+  constructor(private readonly bytes: Uint8Array) {}
+
+  get byteLength(): number {
+    return this.bytes.byteLength;
+  }
+
+  read(offset = 0, length = this.byteLength - offset): Uint8Array {
+    return this.bytes.subarray(offset, offset + length);
+  }
+
+  chunks(): Iterable<Uint8Array> {
+    return [this.bytes];
+  }
+}
+
+/** Computed on every read and never kept, so that a whole model can be rewritten one tensor at a time. */
+export class ComputedBytes implements ByteSource {
+  constructor(
+    readonly byteLength: number,
+    private readonly compute: () => Uint8Array,
+  ) {}
+
+  read(offset = 0, length = this.byteLength - offset): Uint8Array {
+    return this.compute().subarray(offset, offset + length);
+  }
+
+  chunks(): Iterable<Uint8Array> {
+    return [this.compute()];
+  }
+}
+
+export function bytesOf(view: ArrayBufferView): Uint8Array {
+  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
+}
+
+/** A piece of the file that the IR has no word for. The reader attaches it and the writer puts it back. */
+export interface CarriedField {
+  readonly id: number;
+  readonly bytes: ByteSource;
+}
+
+export type Metadata = { key: string; value: string; carried?: CarriedField[] }[];
+
+/** What every part of a model may hold besides its meaning. */
+export interface Annotated {
+  doc?: string;
+  metadata?: Metadata;
+  carried?: CarriedField[];
+}

@@ -1,0 +1,168 @@
+import { InputError } from '../protocol/errors';
+import { textOf, type Attribute } from './attribute';
+import type { Annotated, CarriedField, Metadata } from './bytes';
+import type { Graph } from './graph';
+import type { Tensor } from './tensor';
+import type { Value } from './value';
+
+/** An omitted optional input or output is `undefined`. */
+export type Slots = readonly (Value | undefined)[];
+
+export class Node implements Annotated {
+  name = '';
+  /** The standard domain is always the empty string here. */
+  domain = '';
+  overload = '';
+  doc?: string;
+  metadata?: Metadata;
+  carried?: CarriedField[];
+  /** Position in the graph. Maintained by `Graph`. */
+  graph: Graph | undefined;
+  previous: Node | undefined;
+  next: Node | undefined;
+
+  private inputSlots: Slots = [];
+  private outputSlots: Slots = [];
+  private readonly attributeMap = new Map<string, Attribute>();
+
+  constructor(
+    public op: string,
+    inputs: Slots = [],
+    outputs: Slots = [],
+  ) {
+    this.setInputs(inputs);
+    this.setOutputs(outputs);
+  }
+
+  /** "Conv" in the standard domain, "com.microsoft::Attention" elsewhere: the key of every table of operators. */
+  get qualifiedOp(): string {
+    return this.domain ? `${this.domain}::${this.op}` : this.op;
+  }
+
+  /** What to call it in a message: its name, or that of its first output when it has none. */
+  get label(): string {
+    return this.name || (this.outputSlots.find(Boolean)?.name ?? this.op);
+  }
+
+  is(...qualifiedOps: string[]): boolean {
+    return qualifiedOps.includes(this.qualifiedOp);
+  }
+
+  get inputs(): Slots {
+    return this.inputSlots;
+  }
+
+  get outputs(): Slots {
+    return this.outputSlots;
+  }
+
+  /** An input that the operator requires. */
+  input(index = 0): Value {
+    return this.inputSlots[index] ?? this.missing(`input ${index}`);
+  }
+
+  output(index = 0): Value {
+    return this.outputSlots[index] ?? this.missing(`output ${index}`);
+  }
+
+  setInputs(inputs: Slots): void {
+    for (const value of this.inputSlots) if (!inputs.includes(value)) value?.readers.delete(this);
+    this.inputSlots = [...inputs];
+    for (const value of inputs) value?.readers.add(this);
+  }
+
+  setInput(index: number, value: Value | undefined): void {
+    const inputs = [...this.inputSlots];
+    inputs[index] = value;
+    this.setInputs(inputs);
+  }
+
+  replaceInput(old: Value, value: Value): void {
+    this.setInputs(this.inputSlots.map((input) => (input === old ? value : input)));
+  }
+
+  /** Taking a value that another node produces moves it here, with its name and its readers. */
+  setOutputs(outputs: Slots): void {
+    for (const value of this.outputSlots) if (value?.producer === this) value.producer = value.graph = undefined;
+    this.outputSlots = [...outputs];
+    for (const value of outputs) {
+      if (!value) continue;
+      const former = value.producer;
+      if (former) former.outputSlots = former.outputSlots.map((output) => (output === value ? undefined : output));
+      value.producer = this;
+      value.graph = this.graph;
+    }
+  }
+
+  setOutput(index: number, value: Value | undefined): void {
+    const outputs = [...this.outputSlots];
+    outputs[index] = value;
+    this.setOutputs(outputs);
+  }
+
+  get attributes(): ReadonlyMap<string, Attribute> {
+    return this.attributeMap;
+  }
+
+  /** `undefined` removes it. */
+  setAttribute(name: string, attribute: Attribute | undefined): void {
+    if (attribute) this.attributeMap.set(name, attribute);
+    else this.attributeMap.delete(name);
+    for (const graph of graphsIn(attribute)) graph.owner = this;
+  }
+
+  get subgraphs(): Graph[] {
+    const graphs: Graph[] = [];
+    for (const attribute of this.attributeMap.values()) graphs.push(...graphsIn(attribute));
+    return graphs;
+  }
+
+  int(name: string): number | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'int' ? Number(found.value) : undefined;
+  }
+
+  ints(name: string): number[] | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'ints' ? found.value.map(Number) : undefined;
+  }
+
+  float(name: string): number | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'float' ? found.value : undefined;
+  }
+
+  floats(name: string): readonly number[] | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'floats' ? found.value : undefined;
+  }
+
+  string(name: string): string | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'string' ? textOf(found.value) : undefined;
+  }
+
+  strings(name: string): string[] | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'strings' ? found.value.map(textOf) : undefined;
+  }
+
+  tensor(name: string): Tensor | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'tensor' ? found.value : undefined;
+  }
+
+  subgraph(name: string): Graph | undefined {
+    const found = this.attributeMap.get(name);
+    return found?.kind === 'graph' ? found.value : undefined;
+  }
+
+  private missing(slot: string): never {
+    throw new InputError(`The ${this.op} node "${this.label}" lacks its ${slot}; export the model again.`);
+  }
+}
+
+function graphsIn(attribute: Attribute | undefined): readonly Graph[] {
+  if (attribute?.kind === 'graph') return [attribute.value];
+  return attribute?.kind === 'graphs' ? attribute.value : [];
+}

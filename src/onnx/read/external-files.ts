@@ -1,0 +1,94 @@
+import { realpathSync, statSync } from 'node:fs';
+import path from 'node:path';
+import type { ByteSource } from '../../ir/bytes';
+import { codeOf, InputError } from '../../protocol/errors';
+import { FileBytes, SourceFile } from '../file-bytes';
+import type { ReadProblem } from './problem';
+
+/** Stands in for weights that cannot be reached, so that the rest of the model can still be shown. */
+class UnavailableBytes implements ByteSource {
+  constructor(
+    readonly byteLength: number,
+    private readonly reason: string,
+  ) {}
+
+  read(): never {
+    throw new InputError(this.reason);
+  }
+
+  chunks(): never {
+    return this.read();
+  }
+}
+
+/** Finds the data files that one model names, and keeps it from naming any other file. */
+export class ExternalFiles {
+  private readonly byLocation = new Map<string, SourceFile | ReadProblem>();
+  private readonly tooShort = new Map<SourceFile, ReadProblem>();
+
+  constructor(
+    private readonly modelPath: string,
+    private readonly followLinks: boolean,
+  ) {}
+
+  get files(): SourceFile[] {
+    const files = [...this.byLocation.values()].filter((entry) => entry instanceof SourceFile);
+    return [...new Map(files.map((file) => [file.path, file])).values()];
+  }
+
+  get problems(): ReadProblem[] {
+    return [...[...this.byLocation.values()].filter((entry) => 'message' in entry), ...this.tooShort.values()];
+  }
+
+  range(location: string, offset: number, length: number): ByteSource {
+    const file = this.byLocation.get(location) ?? this.find(location);
+    this.byLocation.set(location, file);
+    if ('message' in file) return new UnavailableBytes(length, file.message);
+    const valid = Number.isSafeInteger(offset) && Number.isSafeInteger(length) && offset >= 0 && length >= 0;
+    if (valid && offset + length <= file.size) return new FileBytes(file, offset, length);
+    const message =
+      `The data file ${file.path} has ${file.size} bytes, but the model looks for ${length} bytes at ${offset}; ` +
+      'it is cut off or belongs to another model, so copy it again.';
+    this.tooShort.set(file, { code: 'external-data-missing', message });
+    return new UnavailableBytes(valid ? length : 0, message);
+  }
+
+  private find(location: string): SourceFile | ReadProblem {
+    const folder = path.dirname(this.modelPath);
+    const filePath = path.resolve(folder, location.replaceAll('\\', '/'));
+    if (path.win32.isAbsolute(location) || location.includes('\0') || !isInside(folder, filePath)) {
+      return {
+        code: 'external-data-outside',
+        message: `The model names the data file "${location}", which is outside its folder; save it again with its data beside it.`,
+      };
+    }
+    try {
+      const stats = statSync(filePath);
+      if (!stats.isFile()) throw new Error();
+      const target = realpathSync(filePath);
+      if (this.followLinks || this.trustedFolders().some((trusted) => isInside(trusted, target))) {
+        return new SourceFile(filePath, stats);
+      }
+      return {
+        code: 'external-data-linked',
+        message: `The data file ${filePath} is a link to ${target}, outside the model's folder; if you trust it, allow that with --follow-links.`,
+      };
+    } catch (error) {
+      const advice =
+        codeOf(error) === 'EACCES' ? 'cannot be read; check its permissions' : 'is missing; put it beside the model';
+      return { code: 'external-data-missing', message: `The model keeps its weights in ${filePath}, which ${advice}.` };
+    }
+  }
+
+  /** The model's folder and, where the model is itself a link, its target's. A Hugging Face cache also has `blobs`. */
+  private trustedFolders(): string[] {
+    const folder = realpathSync(path.dirname(this.modelPath));
+    const cache = /^(.*[\\/]models--[^\\/]+)[\\/]snapshots[\\/]/.exec(folder)?.[1];
+    return [folder, path.dirname(realpathSync(this.modelPath)), ...(cache ? [path.join(cache, 'blobs')] : [])];
+  }
+}
+
+function isInside(folder: string, file: string): boolean {
+  const relative = path.relative(folder, file);
+  return relative !== '' && relative.split(path.sep)[0] !== '..' && !path.isAbsolute(relative);
+}

@@ -1,0 +1,34 @@
+export const ExitCode = {
+  done: 0,
+  failed: 1,
+  badInput: 2,
+  /** A result was written, but it is broken or misses a goal that the user set. */
+  shortOfGoal: 3,
+} as const;
+export type ExitCode = (typeof ExitCode)[keyof typeof ExitCode];
+
+/** A failure whose message is written for the user: it names the cause and the next step, and needs no stack. */
+export class JobError extends Error {
+  constructor(
+    message: string,
+    readonly exitCode: ExitCode = ExitCode.failed,
+  ) {
+    super(message);
+  }
+}
+
+/** Bad usage, or a model or data file that cannot be read. */
+export class InputError extends JobError {
+  constructor(message: string) {
+    super(message, ExitCode.badInput);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system error, such as ENOENT. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+}

@@ -1,0 +1,68 @@
+import type { ExitCode } from './errors';
+import type { ReportView } from './report';
+
+export type OptionValue = string | number | boolean | string[];
+export type OptionValues = Record<string, OptionValue | undefined>;
+
+/** A job as the fronts see it: enough to build its form and its flags. */
+export interface JobDescription {
+  /** Also the name of the command. */
+  id: string;
+  title: string;
+  description: string;
+  fields: OptionField[];
+}
+
+export interface OptionField {
+  key: string;
+  label: string;
+  help: string;
+  kind: 'boolean' | 'number' | 'text' | 'choice' | 'list' | 'path';
+  choices?: { value: string; help?: string }[];
+  /** Absent where the job decides; `automatic` then says how. */
+  default?: OptionValue;
+  automatic?: string;
+  required: boolean;
+  /** What a path names, which decides the dialog that picks it. */
+  path?: 'model' | 'data' | 'file' | 'output';
+  /** `argument` is positional on the command line; `hidden` has a flag but no place in the form. */
+  place: 'argument' | 'main' | 'advanced' | 'hidden';
+  /** A heading among the advanced options. */
+  group?: string;
+  /** The form shows the field only while another one is unset or has one of these values. */
+  appliesWhen?: { key: string; values: string[] };
+  shortFlag?: string;
+  placeholder?: string;
+}
+
+export interface JobRequest {
+  job: string;
+  options: OptionValues;
+}
+
+export interface JobProgress {
+  stage: string;
+  /** Steps within the stage, where they can be counted. */
+  done?: number;
+  total?: number;
+}
+
+export interface JobResult {
+  /** What --json prints. */
+  report: object;
+  view: ReportView;
+  exitCode: ExitCode;
+  /** The model that the job wrote, if any. */
+  outputModel?: string;
+}
+
+export type JobOutcome =
+  | { status: 'done'; result: JobResult }
+  | { status: 'cancelled' }
+  | {
+      status: 'failed';
+      message: string;
+      exitCode: ExitCode;
+      /** A stack or the end of the process's error output, for a log. */
+      details?: string;
+    };

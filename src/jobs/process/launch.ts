@@ -1,0 +1,83 @@
+import { fork } from 'node:child_process';
+import { rm } from 'node:fs/promises';
+import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from 'vscode-jsonrpc/node';
+import { ExitCode } from '../../protocol/errors';
+import type { JobOutcome, JobProgress, JobRequest } from '../../protocol/jobs';
+import { ProgressNotification, RunRequest, ScratchNotification } from './channel';
+
+export interface LaunchOptions {
+  /** The built `worker.js`. */
+  workerPath: string;
+  /** A Node executable to use in place of this process's own. */
+  nodePath?: string;
+  onProgress?: (progress: JobProgress) => void;
+}
+
+export interface RunningJob {
+  readonly pid: number | undefined;
+  /** Settles, and never rejects, once the process has gone and its temporary files with it. */
+  readonly outcome: Promise<JobOutcome>;
+  cancel(): void;
+}
+
+const KEPT_ERROR_OUTPUT = 4000;
+
+/** Runs one job in a process of its own. The runtime blocks its thread and may crash, so cancelling is killing. */
+export function launchJob(request: JobRequest, { workerPath, nodePath, onProgress }: LaunchOptions): RunningJob {
+  const child = fork(workerPath, [], {
+    execPath: nodePath,
+    execArgv: ['--expose-gc'],
+    env: { ...process.env, ELECTRON_RUN_AS_NODE: '1', ORT_DISABLE_TELEMETRY: '1' },
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+  });
+  const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));
+  const scratchFolders: string[] = [];
+  let outcome: JobOutcome | undefined;
+  let stage = 'Starting';
+  let errorOutput = '';
+
+  const finish = (result: JobOutcome): void => {
+    outcome ??= result;
+    child.kill('SIGKILL');
+  };
+  child.stderr?.on(
+    'data',
+    (chunk: Buffer) => (errorOutput = (errorOutput + chunk.toString()).slice(-KEPT_ERROR_OUTPUT)),
+  );
+  child.on('error', (error) => {
+    // Errors of a process that did start are failed writes to it, and its exit says more.
+    if (child.pid !== undefined) return;
+    const message = `The job process could not be started (${error.message}); check the path of Node.`;
+    outcome ??= { status: 'failed', message, exitCode: ExitCode.failed };
+  });
+  connection.onNotification(ProgressNotification, (progress) => {
+    stage = progress.stage;
+    if (!outcome) onProgress?.(progress);
+  });
+  connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
+  connection.listen();
+  child.once('spawn', () => {
+    // A rejection means that the process has gone, which `close` reports.
+    connection.sendRequest(RunRequest, request).then(finish, () => undefined);
+  });
+
+  const ended = async (): Promise<JobOutcome> => {
+    const how = await new Promise<string>((resolve) => {
+      child.once('close', (code, signal) => resolve(signal ?? `exit code ${code}`));
+    });
+    connection.dispose();
+    const removals = scratchFolders.map((folder) => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
+    await Promise.allSettled(removals);
+    return outcome ?? crashed(how, stage, errorOutput);
+  };
+  return { pid: child.pid, outcome: ended(), cancel: () => finish({ status: 'cancelled' }) };
+}
+
+function crashed(how: string, stage: string, details: string): JobOutcome {
+  const outOfMemory = how === 'SIGKILL' || /out of memory|bad_alloc/i.test(details);
+  const advice = outOfMemory
+    ? 'it may have run out of memory, so close other programs or try --no-verify'
+    : 'try again, and report it with the log (--verbose) if it happens again';
+  const message = `The job process stopped unexpectedly (${how}) in the stage "${stage}"; ${advice}.`;
+  return { status: 'failed', message, exitCode: ExitCode.failed, details };
+}

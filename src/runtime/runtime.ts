@@ -1,0 +1,46 @@
+import type { Model } from '../ir/model';
+import { encodeModel, ModelImage } from '../onnx/write-model';
+import type { Scratch } from './scratch';
+import { Session, type SessionOptions } from './session';
+
+/** Models up to this size go to the runtime as bytes; larger ones through a file that it can map. */
+const IN_MEMORY_UP_TO = 16 << 20;
+
+/** How a job runs models: with its settings, and with a place for the files that this takes. */
+export class Runtime {
+  constructor(
+    readonly scratch: Scratch,
+    private readonly defaults: SessionOptions = {},
+  ) {}
+
+  /** Opens a model file, or a model as it now stands in memory. The caller closes the session. */
+  open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
+    const settings = { ...this.defaults, ...options };
+    if (typeof source === 'string') return Session.open(source, settings);
+    if (weightBytes(source) <= IN_MEMORY_UP_TO) return Session.open(encodeModel(source), settings);
+    const written = new ModelImage(source, this.scratch.file('model.onnx'), { externalData: true }).write();
+    return Session.open(written.path, settings, () => this.scratch.remove(written.path, written.dataPath));
+  }
+
+  async withSession<T>(
+    source: Model | string,
+    options: SessionOptions,
+    use: (session: Session) => Promise<T>,
+  ): Promise<T> {
+    const session = await this.open(source, options);
+    try {
+      return await use(session);
+    } finally {
+      await session.close();
+    }
+  }
+}
+
+function weightBytes(model: Model): number {
+  let bytes = 0;
+  for (const graph of model.allGraphs()) {
+    for (const { tensor } of graph.initializers) bytes += tensor?.byteLength ?? 0;
+    for (const node of graph.nodeList()) bytes += node.tensor('value')?.byteLength ?? 0;
+  }
+  return bytes;
+}

@@ -1,0 +1,40 @@
+/** The job process: runs the one job that its parent asks for. */
+import {
+  createMessageConnection,
+  IPCMessageReader,
+  IPCMessageWriter,
+  type NotificationType,
+} from 'vscode-jsonrpc/node';
+import { executeJob } from '../jobs/execute';
+import { ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
+import type { JobProgress } from '../protocol/jobs';
+
+const PROGRESS_INTERVAL_MS = 50;
+const parent = process.ppid;
+
+/** Sent past the connection, whose queue would hold the message until the work that it announces is over. */
+function notify<Params>({ method }: NotificationType<Params>, params: Params): void {
+  // Long work keeps the disconnect event from arriving, so look for the parent here too.
+  if (process.ppid !== parent || !process.connected) process.exit(1);
+  process.send?.({ jsonrpc: '2.0', method, params });
+}
+
+let last = { stage: '', time: 0 };
+function onProgress(progress: JobProgress): void {
+  const time = performance.now();
+  if (progress.stage === last.stage && time - last.time < PROGRESS_INTERVAL_MS) return;
+  last = { stage: progress.stage, time };
+  notify(ProgressNotification, progress);
+}
+
+// Exiting, unlike dying of a signal, runs the handlers that remove temporary files.
+process.on('disconnect', () => process.exit(1));
+process.on('SIGHUP', () => process.exit(1));
+// Ctrl+C reaches the whole process group; the parent decides what it means.
+process.on('SIGINT', () => undefined);
+
+const connection = createMessageConnection(new IPCMessageReader(process), new IPCMessageWriter(process));
+connection.onRequest(RunRequest, (request) =>
+  executeJob(request, { onProgress, onScratch: (folder) => notify(ScratchNotification, { folder }) }),
+);
+connection.listen();

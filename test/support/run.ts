@@ -1,0 +1,30 @@
+import { Runtime } from '../../src/runtime/runtime';
+import { Scratch } from '../../src/runtime/scratch';
+import { tempFolder } from './files';
+import { sqnr } from './numbers';
+
+/** A job context for calling one stage directly. */
+export function testContext() {
+  const folder = tempFolder();
+  const warnings: string[] = [];
+  return {
+    runtime: new Runtime(new Scratch(() => folder), { threads: 1 }),
+    warnings,
+    progress() {},
+    warn: (message) => void warnings.push(message),
+  };
+}
+
+/** Runs a model, or a model file, in ONNX Runtime and returns its outputs by name. */
+export async function run(model, feeds, options = {}) {
+  const outputs = await testContext().runtime.withSession(model, options, (session) =>
+    session.run(new Map(Object.entries(feeds))),
+  );
+  return Object.fromEntries(outputs);
+}
+
+/** The lowest SQNR, in dB, over all outputs of two models. */
+export async function agreement(reference, result, feeds, options = {}): Promise<number> {
+  const [expected, actual] = [await run(reference, feeds, options), await run(result, feeds, options)];
+  return Math.min(...Object.keys(expected).map((name) => sqnr(expected[name], actual[name])));
+}

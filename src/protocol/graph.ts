@@ -1,0 +1,117 @@
+/** What the graph pane and the language server say to each other. */
+
+/** Positions in the model, subgraphs and functions included. They hold for as long as the file is the same. */
+export type GraphId = number;
+export type NodeId = number;
+export type ValueId = number;
+
+export const MAIN_GRAPH: GraphId = 0;
+
+export type GraphItem = { kind: 'node'; id: NodeId } | { kind: 'value'; id: ValueId };
+
+/** The server's side of the pane: `GraphViews` has the same three methods. */
+export interface GraphSource {
+  view(request: ViewRequest): Promise<GraphView>;
+  search(request: SearchRequest): Promise<SearchResult>;
+  locate(request: LocateRequest): Promise<GraphPlace | null>;
+}
+
+export interface ViewRequest {
+  graph: GraphId;
+  /** Draw every node, with nothing folded. */
+  raw: boolean;
+}
+
+export interface SearchRequest {
+  text: string;
+}
+
+export type LocateRequest = GraphItem | { kind: 'name'; name: string };
+
+export interface GraphPlace {
+  graph: GraphId;
+  item: GraphItem;
+}
+
+export interface SearchHit extends GraphPlace {
+  name: string;
+  /** The operator, or the type of a value. */
+  description: string;
+}
+
+export interface SearchResult {
+  /** The best few hundred. */
+  hits: SearchHit[];
+  total: number;
+}
+
+export interface GraphLink {
+  graph: GraphId;
+  label: string;
+}
+
+/** One graph, ready to draw. It is held in columns, since a graph may have 100,000 boxes. */
+export interface GraphView {
+  /** From the main graph down to this one. */
+  trail: GraphLink[];
+  faces: Face[];
+  edgeLabels: EdgeLabel[];
+  boxes: BoxColumns;
+  edges: EdgeColumns;
+}
+
+/** What a box shows, apart from its name. Repeated layers share one. */
+export interface Face {
+  /** `outer` is a value that a subgraph takes from the graph around it. */
+  kind: 'node' | 'input' | 'output' | 'outer';
+  /** The operator; empty for a value. */
+  op: string;
+  /** The element type that the node computes in; empty when unknown, and for a value. */
+  precision: string;
+  /** The attributes that matter most, or the type of a value. */
+  detail: string;
+  weights: WeightRow[];
+}
+
+export interface WeightRow {
+  role: string;
+  /** The shape, or the numbers themselves when they are few. */
+  text: string;
+  /** As stored. */
+  element: string;
+  quantized: boolean;
+}
+
+export interface EdgeLabel {
+  element: string;
+  shape: string;
+  /** The quantized type of the Q or DQ nodes that are folded into the edge; empty when there are none. */
+  badge: string;
+}
+
+export interface BoxColumns {
+  /** A NodeId or a ValueId, as the kind of the face says. */
+  id: number[];
+  name: string[];
+  /** Index into `faces`. */
+  face: number[];
+  /** The stored value behind each weight row, for all boxes in a row. */
+  weights: ValueId[];
+  /** Beside `weights`: the node that holds its scale and zero point, or −1. */
+  weightQuantizers: NodeId[];
+  /** Pairs of a node that has no box of its own and the index of the box that stands for it. */
+  folded: number[];
+  /** The subgraphs or the function that a box opens. */
+  bodies: (GraphLink & { box: number })[];
+}
+
+export interface EdgeColumns {
+  /** Indices of boxes. */
+  from: number[];
+  to: number[];
+  value: ValueId[];
+  /** Index into `edgeLabels`. */
+  label: number[];
+  /** The Q or DQ node behind the badge, or −1. */
+  quantizer: NodeId[];
+}

@@ -1,0 +1,84 @@
+import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } from '../../src/protocol/graph';
+
+/** All contact between the graph pane and the rest of the editor. The pane fills its parent, which must have a size. */
+export interface GraphPaneProps {
+  /** Keep it the same object between renders. A new one reloads the graph and keeps the view. */
+  source: GraphSource;
+  /** Of dist/webview/layout-worker.js. It is fetched and started from a blob, so CSP needs connect-src and worker-src blob:. */
+  workerUrl: string;
+  /** Highlighted where it is in sight. */
+  selection: GraphItem | undefined;
+  onSelect: (item: GraphItem | undefined) => void;
+  /** Each new object opens the graph and groups that hold it, scrolls to it, and reports it to `onSelect`. */
+  reveal?: LocateRequest;
+  /** The pointer rests on a quantization badge or a weight, or has left it. */
+  onHover?: (hover: GraphHover | undefined) => void;
+  /** Read once, when the pane is mounted. */
+  initialState?: GraphViewState;
+  onStateChange?: (state: GraphViewState) => void;
+  onExport?: (picture: GraphPicture) => void;
+  markers?: readonly NodeMarker[];
+  heat?: HeatOverlay;
+  onContextMenu?: (menu: GraphMenu) => void;
+}
+
+/** In the coordinates of the window, like those of `getBoundingClientRect`. */
+export interface Anchor {
+  x: number;
+  y: number;
+  width: number;
+  height: number;
+}
+
+export interface GraphHover {
+  /** The stored weight, or the value on the edge. */
+  value: ValueId;
+  /** The node that holds the scale and zero point. Absent for a weight in float. */
+  quantizer?: NodeId;
+  anchor: Anchor;
+}
+
+/** Plain JSON. */
+export interface GraphViewState {
+  graph: GraphId;
+  raw: boolean;
+  /** Whether nodes are grouped by name. Absent until the user chooses. */
+  grouped?: boolean;
+  /** For each graph that was visited. */
+  places: Record<GraphId, SavedPlace>;
+}
+
+export interface SavedPlace {
+  /** Paths of the open groups. */
+  open: string[];
+  /** The point of the drawing at the middle of the pane. */
+  x: number;
+  y: number;
+  zoom: number;
+}
+
+export interface GraphPicture {
+  format: 'svg' | 'png';
+  bytes: Uint8Array;
+}
+
+export interface NodeMarker {
+  node: NodeId;
+  severity: 'error' | 'warning';
+  message: string;
+}
+
+export interface HeatOverlay {
+  /** For the legend, such as "Error added". */
+  title: string;
+  /** By node name (`Node.label`). `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
+  nodes: ReadonlyMap<string, { level: number; text: string }>;
+}
+
+export interface GraphMenu {
+  /** The node, or all nodes of the group. */
+  nodes: { id: NodeId; name: string }[];
+  /** The group's path. */
+  group?: string;
+  anchor: Anchor;
+}

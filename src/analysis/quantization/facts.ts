@@ -1,0 +1,155 @@
+/** The numbers behind a quantized tensor, put into words. */
+import { constantOf } from '../../ir/edit';
+import { elementFacts, isFloat, limitsOf } from '../../ir/element-type';
+import { decodeElements } from '../../ir/elements';
+import type { Value } from '../../ir/value';
+import { formatShape } from '../../ir/value-type';
+import type { Explanation } from '../../protocol/explanation';
+import { formatNumber, plural } from '../../protocol/format';
+import type { Types } from '../inference/infer-types';
+import { peek } from '../inference/peek';
+import { isQuantize } from './operators';
+import { minimumOpset, needsOfQuantization } from './opset-needs';
+import type { Quantization } from './parameters';
+
+/** A hover must be quick, and a blocked weight can have millions of scales. */
+const MOST_PARAMETERS = 1 << 20;
+
+interface Span {
+  min: number;
+  max: number;
+}
+
+/** One zero point for each scale, or one for all. Either is absent when it is only known at run time. */
+export interface ParameterValues {
+  scales?: ArrayLike<number>;
+  zeroPoints?: ArrayLike<number>;
+}
+
+export function parameterValues(quantization: Quantization, most = Infinity): ParameterValues {
+  const { scale, zeroPoint, type, defaultZeroPoint = 0 } = quantization;
+  const scales = peek(constantOf(scale), most);
+  if (!zeroPoint)
+    return { scales, zeroPoints: quantization.measured && !isFloat(type) ? undefined : [defaultZeroPoint] };
+  const tensor = constantOf(zeroPoint);
+  const stored = peek(tensor, most);
+  const bits = type ? elementFacts(type).bits : 8;
+  if (!type || bits >= 8 || tensor?.type !== 'uint8' || !(stored instanceof Uint8Array))
+    return { scales, zeroPoints: stored };
+
+  // Packed zero points start each row on a new byte.
+  const codes = decodeElements(type, stored, (stored.length * 8) / bits);
+  const count = constantOf(scale)?.size ?? codes.length;
+  const rows = quantization.node?.int('N') ?? count / (constantOf(scale)?.dims.at(-1) ?? count);
+  const [perRow, padded] = [count / rows, (tensor.size * 8) / bits / rows];
+  return { scales, zeroPoints: codes.filter((_, index) => index % padded < perRow) };
+}
+
+export function describeNumbers(quantization: Quantization, types: Types): Pick<Explanation, 'formula' | 'facts'> {
+  const { type, scale, zeroPoint, node } = quantization;
+  const values = parameterValues(quantization, MOST_PARAMETERS);
+  const [scales, zeroPoints] = [spanOf(values.scales), spanOf(values.zeroPoints)];
+  const limits = type && type !== 'undefined' ? limitsOf(type) : undefined;
+  const range = limits && realRange(limits, values);
+  const needs = needsOfQuantization(quantization, types);
+  const opset = minimumOpset(needs);
+  const facts: [string, string | undefined][] = [
+    ['Type', limits && `${type}, ${formatSpan(limits)}`],
+    ['Scale', scale && describeParameter(scale, scales, types)],
+    [
+      'Zero point',
+      zeroPoint ? describeParameter(zeroPoint, zeroPoints, types) : zeroPoints && `${zeroPoints.min} (default)`,
+    ],
+    ['Granularity', describeGranularity(quantization)],
+    [
+      'Real range',
+      range &&
+        formatSpan(range) + (quantization.granularity === 'tensor' ? '' : ` over all ${quantization.granularity}s`),
+    ],
+    ['Step', scales && describeStep(quantization, scales)],
+    ['Symmetry', limits && zeroPoints && describeSymmetry(limits, zeroPoints)],
+    [
+      'Opset',
+      needs.length ? `${opset} or later, for ${needs.find((need) => need.opset === opset)?.reason}` : undefined,
+    ],
+    ['Domain', node?.domain || undefined],
+  ];
+  return {
+    formula: formulaOf(quantization, scales, zeroPoints, limits),
+    facts: facts.flatMap(([label, value]): Explanation['facts'] => (value ? [[label, value]] : [])),
+  };
+}
+
+export function describeGranularity({ granularity, axis, blockSize }: Quantization): string {
+  const direction = axis === undefined ? '' : ` along axis ${axis}`;
+  if (granularity === 'block') return `per block of ${blockSize}${direction}`;
+  return granularity === 'channel' ? `per channel${direction}` : 'per tensor';
+}
+
+function formulaOf(quantization: Quantization, scales?: Span, zeroPoints?: Span, limits?: Span): string {
+  const { node, data, granularity, type } = quantization;
+  const term = (name: string, span?: Span): string => {
+    if (span && span.min === span.max) return number(span.min);
+    return granularity === 'tensor' ? name : `${name}[${granularity}]`;
+  };
+  const scale = term('scale', scales);
+  const zero = term('zero_point', zeroPoints);
+  const magnitude = zero.replace('−', '');
+  const [plus, minus] = zero === magnitude ? ['+', '−'] : ['−', '+'];
+  if (!isQuantize(node) || data.producer !== node)
+    return zero === '0' ? `real = q × ${scale}` : `real = (q ${minus} ${magnitude}) × ${scale}`;
+  const rounded = `${isFloat(type) ? type : 'round'}(real / ${scale})${zero === '0' ? '' : ` ${plus} ${magnitude}`}`;
+  const clamps = limits && !(isFloat(type) && node?.int('saturate') === 0);
+  return clamps ? `q = clamp(${rounded}, ${number(limits.min)}, ${number(limits.max)})` : `q = ${rounded}`;
+}
+
+function describeParameter(value: Value, span: Span | undefined, types: Types): string {
+  const tensor = constantOf(value);
+  if (!tensor) return 'computed at run time';
+  if (!span) return tensor.size === 0 ? 'empty' : 'cannot be read';
+  if (tensor.size === 1) return `${number(span.min, 7)} (${tensor.type})`;
+  const layout = `${types.element(value)}${formatShape(tensor.dims)}`;
+  const sample = tensor.size > MOST_PARAMETERS ? `, from the first ${plural(MOST_PARAMETERS, 'value')}` : '';
+  return `${span.min === span.max ? 'all ' : ''}${formatSpan(span)} (${layout}${sample})`;
+}
+
+function describeStep({ type }: Quantization, scales: Span): string {
+  const smallest = type && elementFacts(type).codec?.smallestPositive;
+  if (!smallest) return formatSpan(scales);
+  return `${formatSpan({ min: scales.min * smallest, max: scales.max * smallest })} near zero, wider further out`;
+}
+
+function describeSymmetry(limits: Span, zeroPoints: Span): string {
+  const middle = Math.ceil((limits.min + limits.max) / 2);
+  if (zeroPoints.min === middle && zeroPoints.max === middle) return 'symmetric';
+  return zeroPoints.max === limits.min ? 'asymmetric, with no negative values' : 'asymmetric';
+}
+
+function realRange(limits: Span, { scales, zeroPoints }: ParameterValues): Span | undefined {
+  if (!scales || !zeroPoints) return undefined;
+  const ends = new Float64Array(scales.length * 2);
+  for (let i = 0; i < scales.length; i++) {
+    const zero = zeroPoints[zeroPoints.length === 1 ? 0 : i] ?? 0;
+    ends[2 * i] = (limits.min - zero) * scales[i]!;
+    ends[2 * i + 1] = (limits.max - zero) * scales[i]!;
+  }
+  return spanOf(ends);
+}
+
+function spanOf(values: ArrayLike<number> | undefined): Span | undefined {
+  if (!values?.length) return undefined;
+  let [min, max] = [Infinity, -Infinity];
+  for (let i = 0; i < values.length; i++) {
+    min = Math.min(min, values[i]!);
+    max = Math.max(max, values[i]!);
+  }
+  return { min, max };
+}
+
+function formatSpan({ min, max }: Span): string {
+  return Object.is(min, max) ? number(min) : `${number(min)} to ${number(max)}`;
+}
+
+function number(value: number, digits?: number): string {
+  return formatNumber(value, digits).replace(/^-/, '−');
+}

@@ -1,38 +1,50 @@
-/** Bundles every entry point into dist/. */
+/** Bundles every entry point. Usage: build.mjs [--target TARGET|all] [--outdir FOLDER] */
 import { existsSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import path from 'node:path';
+import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
+import { ROOT } from './lib/shell.mjs';
+import { hostTarget, TARGETS } from './lib/targets.mjs';
+import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const { target = hostTarget(), outdir = path.join(ROOT, 'dist') } = parseArgs({
+  options: { target: { type: 'string' }, outdir: { type: 'string' } },
+}).values;
 
-const present = (entries) => Object.fromEntries(Object.entries(entries).filter(([, file]) => existsSync(file)));
+const present = (entries) =>
+  Object.fromEntries(Object.entries(entries).filter(([, file]) => existsSync(path.join(ROOT, file))));
 const shared = {
+  absWorkingDir: ROOT,
   bundle: true,
-  outdir: 'dist',
   sourcemap: 'linked',
   logLevel: 'warning',
   minifySyntax: true,
   minifyWhitespace: true,
 };
+const forNode = {
+  ...shared,
+  outdir,
+  platform: 'node',
+  target: 'node20',
+  mainFields: ['module', 'main'],
+  supported: { 'dynamic-import': false },
+  external: ['vscode', 'sharp'],
+  plugins: [vendoredBinding],
+};
 
 await Promise.all([
   build({
-    ...shared,
+    ...forNode,
     entryPoints: present({
       cli: 'src/cli/main.ts',
       worker: 'src/worker/main.ts',
       server: 'src/server/main.ts',
       extension: 'src/extension/main.ts',
     }),
-    platform: 'node',
-    target: 'node20',
-    mainFields: ['module', 'main'],
-    supported: { 'dynamic-import': false },
-    external: ['vscode', 'onnxruntime-node', 'sharp'],
   }),
   build({
     ...shared,
-    outdir: 'dist/webview',
+    outdir: path.join(outdir, 'webview'),
     entryPoints: present({
       editor: 'webview/editor.tsx',
       job: 'webview/job.tsx',
@@ -42,3 +54,4 @@ await Promise.all([
     loader: { '.ttf': 'file' },
   }),
 ]);
+for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

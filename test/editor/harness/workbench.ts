@@ -1,0 +1,100 @@
+import { copyFileSync } from 'node:fs';
+import path from 'node:path';
+import { expect, type FrameLocator, type Locator, type Page } from '@playwright/test';
+
+/** Each theme's name in the picker, and the class that it puts on the workbench. */
+const THEMES = {
+  dark: ['Dark Modern', 'vs-dark'],
+  light: ['Light Modern', 'vs'],
+  'high-contrast': ['Dark High Contrast', 'hc-black'],
+  'high-contrast-light': ['Light High Contrast', 'hc-light'],
+} as const;
+
+/** One VS Code window, driven as a person drives it. */
+export class Workbench {
+  constructor(
+    readonly page: Page,
+    /** The open folder. */
+    readonly workspace: string,
+  ) {}
+
+  async ready(): Promise<void> {
+    await this.page.locator('.explorer-folders-view').waitFor({ state: 'attached', timeout: 90_000 });
+  }
+
+  path(name: string): string {
+    return path.resolve(this.workspace, name);
+  }
+
+  /** Copies a file into the workspace and returns its path there. */
+  addFile(source: string, name = path.basename(source)): string {
+    copyFileSync(source, this.path(name));
+    return this.path(name);
+  }
+
+  /** Runs a command by its title in the palette, such as "QuantLoupe: Quantize model". */
+  runCommand(title: string): Promise<void> {
+    return this.quickOpen(`>${title}`, title);
+  }
+
+  /** Opens a file, given by its name in the workspace or by its full path, in its default editor. */
+  async openFile(name: string): Promise<void> {
+    await this.quickOpen(this.path(name), path.basename(name));
+    await expect(this.tab(path.basename(name)).first()).toBeVisible();
+  }
+
+  /** Chooses an entry of the open quick pick. */
+  async pick(label: string): Promise<void> {
+    await this.quickPickRow(label).click();
+  }
+
+  async setTheme(theme: keyof typeof THEMES): Promise<void> {
+    const [label, className] = THEMES[theme];
+    await this.runCommand('Preferences: Color Theme');
+    await this.page.getByPlaceholder(/Select Color Theme/).fill(label);
+    await this.pick(label);
+    await expect(this.page.locator(`.monaco-workbench.${className}`)).toBeVisible();
+  }
+
+  /** The content of the webview in view. Where several are side by side, `index` counts in order of creation. */
+  webview(index = -1): FrameLocator {
+    return this.page.locator('iframe.webview.ready:visible').nth(index).contentFrame().frameLocator('#active-frame');
+  }
+
+  tab(title: string | RegExp): Locator {
+    return this.page.locator('.tabs-container .tab').filter({ hasText: title });
+  }
+
+  notification(text: string | RegExp): Locator {
+    return this.page.locator('.notifications-toasts .notification-list-item').filter({ hasText: text });
+  }
+
+  explorerItem(name: string): Locator {
+    return this.page.locator('.explorer-folders-view').getByRole('treeitem', { name, exact: true });
+  }
+
+  async screenshot(file: string): Promise<void> {
+    await this.page.screenshot({ path: file, animations: 'disabled' });
+  }
+
+  /** Asks again until the entry is there: the list is not refreshed when an extension loads or a webview takes focus. */
+  private async quickOpen(query: string, label: string): Promise<void> {
+    const input = this.page.locator('.quick-input-box input');
+    const briefly = { timeout: 5000 };
+    await expect(async () => {
+      if (await input.isVisible()) await input.press('Escape', briefly);
+      await this.page.locator('.command-center-center').click(briefly);
+      await input.fill(query, briefly);
+      await this.quickPickRow(label).click(briefly);
+    }).toPass({ timeout: 60_000 });
+    // Left where it clicked, the pointer would raise the tooltip of whatever opens under it.
+    await this.page.mouse.move(0, 0);
+  }
+
+  private quickPickRow(label: string): Locator {
+    return this.page
+      .locator('.quick-input-list .monaco-list-row:visible .label-name')
+      .filter({ hasText: label })
+      .first();
+  }
+}

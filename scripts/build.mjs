@@ -33,10 +33,11 @@ const forNode = {
 };
 
 await Promise.all([
+  // esbuild marks an output that starts with a shebang as executable.
+  build({ ...forNode, entryPoints: present({ cli: 'src/cli/main.ts' }), banner: { js: '#!/usr/bin/env node' } }),
   build({
     ...forNode,
     entryPoints: present({
-      cli: 'src/cli/main.ts',
       worker: 'src/worker/main.ts',
       server: 'src/server/main.ts',
       extension: 'src/extension/main.ts',

@@ -1,6 +1,7 @@
 /** Sets up and runs the tests. Usage: test.mjs [unit|editor|desktop] [options of that suite's runner] */
 import { ensureDependencies } from './lib/dependencies.mjs';
 import { announce, main, node, SetupError } from './lib/shell.mjs';
+import { NODE_VERSIONS, nodeExecutable } from './lib/tool-cache.mjs';
 
 function editorSuite(launcher, args) {
   announce(`Editor tests (${launcher})`);
@@ -9,6 +10,8 @@ function editorSuite(launcher, args) {
 
 const SUITES = {
   unit(args) {
+    // Installed here, so that a slow download does not count against a test's time limit.
+    for (const major of Object.keys(NODE_VERSIONS)) nodeExecutable(major);
     announce('Building');
     node(['scripts/build.mjs']);
     announce('Unit tests');

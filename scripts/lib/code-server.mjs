@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { run, SetupError } from './shell.mjs';
-import { cachedPackage, installWithoutScripts, node24 } from './tool-cache.mjs';
+import { cachedPackage, installWithoutScripts, nodeExecutable } from './tool-cache.mjs';
 
 const VERSION = '4.139.1';
 
@@ -14,7 +14,7 @@ export function codeServer() {
   const folder = cachedPackage('code-server', VERSION, (installed) => {
     for (const part of ['lib/vscode', 'lib/vscode/extensions']) installWithoutScripts(path.join(installed, part));
   });
-  return { node: node24(), entry: path.join(folder, 'out/node/entry.js') };
+  return { node: nodeExecutable(24), entry: path.join(folder, 'out/node/entry.js') };
 }
 
 /** A command line that keeps all state in the given folders, apart from any code-server that the user has. */

@@ -1,0 +1,61 @@
+import { tensorType, type Dim, type Shape } from '../../ir/value-type';
+import { schemaFor } from '../../onnx/schemas/lookup';
+import { isStatic, type Fact } from './fact';
+import { CONTAINERS } from './rules/containers';
+import { outputContent } from './rules/content';
+import { CONTROL_FLOW, type Subgraphs } from './rules/control-flow';
+import { outputElement } from './rules/elements';
+import { ELEMENTWISE } from './rules/elementwise';
+import { LAYERS } from './rules/layers';
+import { RESHAPING } from './rules/reshaping';
+import { SELECTION } from './rules/selection';
+import { SPATIAL } from './rules/spatial';
+import { VENDORS } from './rules/vendors';
+import type { Site } from './site';
+
+const SHAPES = new Map(
+  Object.entries({ ...ELEMENTWISE, ...RESHAPING, ...SELECTION, ...SPATIAL, ...LAYERS, ...VENDORS }),
+);
+/** No runtime takes more, and a damaged model must not make shapes grow with every node. */
+const HIGHEST_RANK = 64;
+
+/** What follows for a node's outputs from its inputs and attributes. */
+export function inferNode(site: Site, subgraphs: Subgraphs): Fact[] {
+  const { node } = site;
+  const op = node.qualifiedOp;
+  const control = CONTROL_FLOW.get(op);
+  if (control) return attempt(() => control(site, subgraphs)) ?? [];
+  if (node.attributes.size) for (const graph of node.subgraphs) subgraphs.run(graph, []);
+  const hasOpaqueInput = site.inputs.some((fact) => fact?.opaque);
+  const container = CONTAINERS.get(op);
+  if (container) return [{ ...attempt(() => container(site)), opaque: hasOpaqueInput }];
+
+  const schema = schemaFor(node.domain, node.op, site.opset);
+  const rule = SHAPES.get(op);
+  return node.outputs.map((value, output) => {
+    if (!value) return {};
+    const element = outputElement(site, schema, output);
+    const shape = rule && plausible(attempt(() => rule(site, output)));
+    const isPartlyCovered = !shape && node.domain !== '';
+    return {
+      type: (element ?? shape) ? tensorType(element ?? 'undefined', shape) : undefined,
+      content: element && isStatic(shape) ? attempt(() => outputContent(site, element, shape)) : undefined,
+      opaque: !rule || isPartlyCovered || (hasOpaqueInput && !isStatic(shape)),
+    };
+  });
+}
+
+/** A rule stops when it lacks a fact, and may trip over a malformed node. Either way its result is unknown. */
+function attempt<Result>(rule: () => Result): Result | undefined {
+  try {
+    return rule();
+  } catch {
+    return undefined;
+  }
+}
+
+function plausible(shape: Shape | undefined): Shape | undefined {
+  const isSize = (dim: Dim): boolean => typeof dim !== 'number' || (Number.isSafeInteger(dim) && dim >= 0);
+  if (!shape || shape.length > HIGHEST_RANK) return undefined;
+  return shape.every(isSize) ? shape : shape.map((dim) => (isSize(dim) ? dim : null));
+}

@@ -1,0 +1,42 @@
+import type { Shape } from '../../../ir/value-type';
+import { broadcast } from '../dims';
+import { forEach, type ShapeRule } from '../site';
+
+export function broadcastShapes(shapes: readonly Shape[]): Shape {
+  return shapes.reduce((a, b) => {
+    const [long, short] = a.length < b.length ? [b, a] : [a, b];
+    const lead = long.length - short.length;
+    return long.map((dim, axis) => (axis < lead ? dim : broadcast(dim, short[axis - lead] ?? null)));
+  });
+}
+
+export const sameShape: ShapeRule = (site) => site.shapeIfKnown(0);
+
+export const broadcasting =
+  (...inputs: number[]): ShapeRule =>
+  (site) =>
+    broadcastShapes(inputs.map((input) => site.shape(input)));
+
+/** Before opset 7, only the second input was stretched, and from any axis. */
+const allBroadcast: ShapeRule = (site) =>
+  site.int('broadcast') ? site.shape(0) : broadcastShapes(site.inputs.map((_, input) => site.shape(input)));
+
+export const ELEMENTWISE: Record<string, ShapeRule> = {
+  ...forEach(
+    `Abs Acos Acosh Asin Asinh Atan Atanh Bernoulli BitCast BitwiseNot Cast CastLike Ceil Celu Clip Cos Cosh CumProd
+     CumSum DequantizeLinear Dropout Elu Erf Exp EyeLike Floor Gelu GroupNormalization HardSigmoid HardSwish Hardmax
+     InstanceNormalization IsInf IsNaN LRN LeakyRelu Log LogSoftmax LpNormalization MeanVarianceNormalization Mish Neg
+     Not PRelu QuantizeLinear RMSNormalization RandomNormalLike RandomUniformLike Reciprocal RegexFullMatch Relu
+     ReverseSequence RotaryEmbedding Round Scatter ScatterElements ScatterND Selu Shrink Sigmoid Sign Sin Sinh Softmax
+     Softplus Softsign Sqrt Swish Tan Tanh TensorScatter ThresholdedRelu Trilu
+     ai.onnx.ml::Binarizer ai.onnx.ml::CategoryMapper ai.onnx.ml::Imputer ai.onnx.ml::LabelEncoder
+     ai.onnx.ml::Normalizer ai.onnx.ml::Scaler`,
+    sameShape,
+  ),
+  ...forEach(
+    `Add And BitShift BitwiseAnd BitwiseOr BitwiseXor Div Equal Greater GreaterOrEqual Less LessOrEqual Max Mean Min
+     Mod Mul Or Pow StringConcat Sub Sum Where Xor`,
+    allBroadcast,
+  ),
+  DynamicQuantizeLinear: (site, output) => (output === 0 ? site.shape(0) : []),
+};

@@ -1,0 +1,146 @@
+/** Carries facts through graphs, subgraphs and calls of local functions. */
+import type { Attribute } from '../../ir/attribute';
+import { capturedValues } from '../../ir/edit';
+import type { Graph } from '../../ir/graph';
+import { opsetVersion, type LocalFunction, type Model, type OpsetImport } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import type { Value } from '../../ir/value';
+import { tensorType, type Dim } from '../../ir/value-type';
+import { withDeclared } from './declared';
+import { either, factOfTensor, type Fact } from './fact';
+import { inferNode } from './infer-node';
+import type { Subgraphs } from './rules/control-flow';
+import { Site } from './site';
+
+/** Nested loops and calls multiply the visits to a node. These limits keep the whole linear. */
+const VISITS_PER_NODE = 8;
+const SPARE_VISITS = 200_000;
+const DEEPEST_CALL = 32;
+
+/** The main graph, or one call of a function. */
+interface Frame {
+  facts: Map<Value, Fact>;
+  opsets: readonly OpsetImport[];
+  bindings?: ReadonlyMap<string, Attribute>;
+  depth: number;
+}
+
+export class Walk {
+  private readonly main: Frame;
+  /** For values inside functions: what holds in every call. */
+  private readonly shared = new Map<Value, Fact>();
+  private readonly functions: Map<string, LocalFunction>;
+  private visitsLeft: number;
+  private hasSkippedCalls = false;
+
+  constructor(
+    private readonly model: Model,
+    /** The sizes that the inputs' symbols have. Undefined when declarations are to be ignored. */
+    private readonly declaredSymbols: ReadonlyMap<string, Dim> | undefined,
+  ) {
+    this.main = { facts: new Map(), opsets: model.opsets, depth: 0 };
+    this.functions = new Map(model.functions.map((f) => [functionKey(f.domain, f.name, f.overload), f]));
+    this.visitsLeft = model.allGraphs().reduce((sum, graph) => sum + VISITS_PER_NODE * graph.nodeCount, SPARE_VISITS);
+  }
+
+  start(inputs: readonly Fact[]): void {
+    this.graph(this.model.graph, this.model.graph.requiredInputs, inputs, this.main);
+  }
+
+  /** Values that the walk never reached, such as those of a function that nothing calls, have what they declare. */
+  factOf(value: Value): Fact {
+    const reached = this.main.facts.get(value) ?? (this.hasSkippedCalls ? undefined : this.shared.get(value));
+    return reached ?? storedFact(value) ?? this.completed(value, { opaque: true });
+  }
+
+  private graph(graph: Graph, parameters: readonly Value[], inputs: readonly Fact[], frame: Frame): Fact[] {
+    for (const [index, value] of parameters.entries())
+      frame.facts.set(value, this.completed(value, inputs[index] ?? { opaque: true }));
+    const subgraphs: Subgraphs = {
+      run: (inner, facts) => this.graph(inner, inner.requiredInputs, facts, frame),
+      mayRepeat: () => this.visitsLeft > 0,
+    };
+    for (const node of inDependencyOrder(graph)) this.node(node, frame, subgraphs);
+    return graph.outputs.map((value) => this.read(value, frame));
+  }
+
+  private node(node: Node, frame: Frame, subgraphs: Subgraphs): void {
+    this.visitsLeft--;
+    const inputs = node.inputs.map((value) => {
+      const fact = value && this.read(value, frame);
+      return fact?.omitted ? undefined : fact;
+    });
+    const site = new Site(node, opsetVersion(frame.opsets, node.domain) ?? 0, inputs, frame.bindings);
+    const callee = this.functions.size
+      ? this.functions.get(functionKey(node.domain, node.op, node.overload))
+      : undefined;
+    const results = callee ? this.call(callee, site, frame) : inferNode(site, subgraphs);
+    for (const [index, value] of node.outputs.entries())
+      if (value) frame.facts.set(value, this.completed(value, results[index] ?? { opaque: true }));
+  }
+
+  private call({ body, opsets, attributeDefaults }: LocalFunction, site: Site, caller: Frame): Fact[] {
+    if (caller.depth >= DEEPEST_CALL || this.visitsLeft <= 0) {
+      this.hasSkippedCalls = true;
+      return [];
+    }
+    const bindings = new Map(attributeDefaults);
+    for (const name of site.node.attributes.keys()) {
+      const attribute = site.attribute(name);
+      if (attribute) bindings.set(name, attribute);
+    }
+    const frame: Frame = { facts: new Map(), opsets: [...caller.opsets, ...opsets], bindings, depth: caller.depth + 1 };
+    const inputs = body.inputs.map((_, index) => site.inputs[index] ?? { omitted: true });
+    const results = this.graph(body, body.inputs, inputs, frame);
+    for (const [value, fact] of frame.facts) {
+      const earlier = this.shared.get(value);
+      this.shared.set(value, earlier ? eitherCall(earlier, fact) : fact);
+    }
+    return results;
+  }
+
+  private read(value: Value, { facts }: Frame): Fact {
+    let fact = facts.get(value);
+    if (!fact) facts.set(value, (fact = storedFact(value) ?? {}));
+    return fact;
+  }
+
+  private completed(value: Value, fact: Fact): Fact {
+    const declared = this.declaredSymbols && !fact.omitted ? value.type : undefined;
+    return declared && this.declaredSymbols ? withDeclared(fact, declared, this.declaredSymbols) : fact;
+  }
+}
+
+function storedFact({ tensor, sparse }: Value): Fact | undefined {
+  if (tensor) return factOfTensor(tensor);
+  return sparse && { type: tensorType(sparse.values.type, sparse.dims) };
+}
+
+/** Unlike two branches, two calls need not agree on types, so an unknown one says nothing of the other. */
+function eitherCall(a: Fact, b: Fact): Fact {
+  const isTyped = ({ type }: Fact): boolean =>
+    type !== undefined && !('element' in type && type.element === 'undefined');
+  return isTyped(a) && isTyped(b) ? either(a, b) : {};
+}
+
+function functionKey(domain: string, name: string, overload: string): string {
+  return `${domain}\0${name}\0${overload}`;
+}
+
+/** Runtimes accept nodes in any order. A node on a cycle comes when it is first met again. */
+function* inDependencyOrder(graph: Graph): Generator<Node> {
+  const isDone = new Map<Node, boolean>();
+  const pending = graph.nodeList().reverse();
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    const state = isDone.get(node);
+    if (state === undefined) {
+      isDone.set(node, false);
+      pending.push(node);
+      for (const value of node.attributes.size ? [...node.inputs, ...capturedValues(node)] : node.inputs)
+        if (value?.producer?.graph === graph && !isDone.has(value.producer)) pending.push(value.producer);
+    } else if (!state) {
+      isDone.set(node, true);
+      yield node;
+    }
+  }
+}

@@ -1,6 +1,7 @@
 /** The work of the layers that dominate a model's run time. */
 import type { Node } from '../ir/node';
 import type { Dim, Shape } from '../ir/value-type';
+import { best, product, sum } from './inference/dims';
 import type { Types } from './inference/infer-types';
 
 /** The sizes whose product is the count. */
@@ -12,11 +13,11 @@ const all = (shape: Shape | undefined, start = 0, end?: number): Factors => shap
 const convolution =
   (weight: number): Rule =>
   (_, input, output) => [[...all(output), ...all(input(weight), 1)]];
-const product =
+const matrixProduct =
   (second: number): Rule =>
   (node, input, output) => {
     const depths = [input(0)?.at(node.int('transA') ? -2 : -1), input(second)?.at(node.int('transB') ? -1 : -2)];
-    return [[...all(output), depths.find((size) => typeof size === 'number')]];
+    return [[...all(output), best(...depths)]];
   };
 /** Every step of every sequence meets every weight once. */
 const recurrent: Rule = (_, input) => [1, 2].map((weight) => [...all(input(0), 0, 2), ...all(input(weight))]);
@@ -50,10 +51,10 @@ const RULES = new Map<string, Rule>(
     DeformConv: convolution(1),
     QLinearConv: convolution(3),
     ConvTranspose: (_, input) => [[...all(input(0)), ...all(input(1), 1)]],
-    MatMul: product(1),
-    MatMulInteger: product(1),
-    QLinearMatMul: product(3),
-    Gemm: product(1),
+    MatMul: matrixProduct(1),
+    MatMulInteger: matrixProduct(1),
+    QLinearMatMul: matrixProduct(3),
+    Gemm: matrixProduct(1),
     Einsum: einsum,
     RNN: recurrent,
     GRU: recurrent,
@@ -61,11 +62,11 @@ const RULES = new Map<string, Rule>(
     Attention: attention,
     'com.microsoft::FusedConv': convolution(1),
     'com.microsoft::QLinearConv': convolution(3),
-    'com.microsoft::FusedGemm': product(1),
-    'com.microsoft::FusedMatMul': product(1),
-    'com.microsoft::QGemm': product(3),
-    'com.microsoft::DynamicQuantizeMatMul': product(1),
-    'com.microsoft::MatMulIntegerToFloat': product(1),
+    'com.microsoft::FusedGemm': matrixProduct(1),
+    'com.microsoft::FusedMatMul': matrixProduct(1),
+    'com.microsoft::QGemm': matrixProduct(3),
+    'com.microsoft::DynamicQuantizeMatMul': matrixProduct(1),
+    'com.microsoft::MatMulIntegerToFloat': matrixProduct(1),
     'com.microsoft::MatMulNBits': (node, _, output) => [[...all(output), node.int('K')]],
     'com.microsoft::DynamicQuantizeLSTM': recurrent,
     'com.microsoft::Attention': packedAttention,
@@ -76,15 +77,13 @@ const RULES = new Map<string, Rule>(
 
 /** For one run of the node. Zero for an operator that is no sum of products; undefined when a size is not known. */
 export function multiplyAdds(node: Node, types: Types): number | undefined {
-  const terms = RULES.get(node.qualifiedOp)?.(
-    node,
-    (index) => types.shape(node.inputs[index]),
-    types.shape(node.outputs[0]),
-  );
-  let total = 0;
-  for (const factors of terms ?? []) {
-    if (!factors.every((size) => typeof size === 'number')) return undefined;
-    total += factors.reduce((count, size) => count * size, 1);
-  }
-  return total;
+  const count = symbolicMultiplyAdds(node, types);
+  return typeof count === 'number' ? count : undefined;
+}
+
+/** The same in terms of the inputs' symbols, such as "1536*batch*length". */
+export function symbolicMultiplyAdds(node: Node, types: Types): Dim {
+  const input = (index: number): Shape | undefined => types.shape(node.inputs[index]);
+  const terms = RULES.get(node.qualifiedOp)?.(node, input, types.shape(node.outputs[0])) ?? [];
+  return sum(terms.map((factors) => product(factors.map((size) => size ?? null))));
 }

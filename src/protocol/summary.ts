@@ -68,4 +68,6 @@ export interface MultiplyAdds {
   uncountedNodes: number;
   /** True when an open first dimension of the inputs was taken as 1. */
   assumesBatchOfOne: boolean;
+  /** The whole count in the inputs' symbols, such as "1536*batch*length", where it depends on them and can be told. */
+  formula?: string;
 }

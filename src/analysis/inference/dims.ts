@@ -11,6 +11,9 @@ const NAME = /^[A-Za-z_][\w.]*$/;
 const CAPPED = /^min\((\d+),(.+)\)$/;
 /** Longer expressions help nobody, and must not grow with the depth of the graph. */
 const LONGEST = 96;
+/** Every layer of a deep model asks for the same few products. */
+const products = new Map<string, Dim>();
+const MOST_REMEMBERED = 1000;
 
 export function add(a: Dim, b: Dim): Dim {
   if (typeof a === 'number' && typeof b === 'number') return exact(a, b, a + b);
@@ -29,7 +32,14 @@ export function multiply(a: Dim, b: Dim): Dim {
   if (a === 0 || b === 0) return 0;
   if (typeof a === 'number' && typeof b === 'number') return exact(a, b, a * b);
   if (a === 1 || b === 1) return a === 1 ? b : a;
-  const [left, right] = [parse(a), parse(b)];
+  if (a === null || b === null) return null;
+  const key = `${typeof a} ${a}\0${typeof b} ${b}`;
+  if (products.size > MOST_REMEMBERED) products.clear();
+  if (!products.has(key)) products.set(key, expand(parse(a), parse(b)));
+  return products.get(key) ?? null;
+}
+
+function expand(left: Polynomial | undefined, right: Polynomial | undefined): Dim {
   if (!left || !right) return null;
   const result: Polynomial = new Map();
   for (const [first, x] of left)
@@ -68,11 +78,16 @@ export function divideUp(a: Dim, b: number): Dim {
 }
 
 export function product(dims: readonly Dim[]): Dim {
-  return dims.reduce(multiply, 1);
+  const numbers = dims.filter((dim) => typeof dim === 'number');
+  const others = dims.filter((dim) => typeof dim !== 'number');
+  // Multiplying the numbers first saves most of the symbolic steps.
+  return multiply(numbers.reduce<Dim>(multiply, 1), others.reduce<Dim>(multiply, 1));
 }
 
 export function sum(dims: readonly Dim[]): Dim {
-  return dims.reduce(add, 0);
+  const repeats = new Map<Dim, number>();
+  for (const dim of dims) repeats.set(dim, (repeats.get(dim) ?? 0) + 1);
+  return [...repeats].reduce<Dim>((total, [dim, times]) => add(total, multiply(dim, times)), 0);
 }
 
 /** True only when it is certain. */

@@ -70,7 +70,12 @@ function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
   if (stored?.lookup === node)
     return { kind: 'weight-only', type: types.element(stored.scale), weightType: types.element(stored.stored) };
   if (float) return { kind: 'float', type: float };
-  return { kind: carriesQuantizedData(node, types) ? 'quantized' : 'other', type: elements.find(Boolean) };
+  const type = elements.find(Boolean);
+  if (!carriesQuantizedData(node, types)) return { kind: 'other', type };
+  const reader = node.outputs[0]?.soleUser;
+  return constantOf(node.inputs[0]) && isDequantize(reader)
+    ? { kind: 'weight-only', type: types.element(reader?.outputs[0]), weightType: type }
+    : { kind: 'quantized', type };
 }
 
 function isUnit(node: Node, sources: readonly (Quantization | undefined)[], types: Types): boolean {

@@ -7,7 +7,7 @@ import type { Explanation } from '../../protocol/explanation';
 import type { Types } from '../inference/infer-types';
 import { describeGranularity, describeNumbers } from './facts';
 import { isDequantize, quantizedOperator } from './operators';
-import { quantizationOf, quantizationsAt, type Quantization } from './parameters';
+import { annotationsAbout, quantizationOf, quantizationsAt, type Quantization } from './parameters';
 import { scaledCastAt } from './scaled-cast';
 
 type Part = 'data' | 'scale' | 'zeroPoint';
@@ -106,15 +106,19 @@ export function explainAttribute(node: Node, name: string, types: Types): Explan
 /** For a badge or a name: a quantized value, the float value dequantized from one, a scale or a zero point. */
 export function explainValue(value: Value, types: Types): Explanation | undefined {
   const { producer } = value;
-  for (const node of [...(producer ? [producer] : []), ...value.readers]) {
-    for (const quantization of quantizationsAt(node, types)) {
-      if (quantization.scale === value) return explain(quantization, 'scale', types);
-      if (quantization.zeroPoint === value) return explain(quantization, 'zeroPoint', types);
-    }
+  for (const quantization of quantizationsAround(value, types)) {
+    if (quantization.scale === value) return explain(quantization, 'scale', types);
+    if (quantization.zeroPoint === value) return explain(quantization, 'zeroPoint', types);
   }
   const isDequantized = producer && (isDequantize(producer) || scaledCastAt(producer));
   const quantization = isDequantized ? quantizationsAt(producer, types)[0] : quantizationOf(value, types);
   return quantization && explain(quantization, 'data', types);
+}
+
+function* quantizationsAround(value: Value, types: Types): Generator<Quantization> {
+  if (value.producer) yield* quantizationsAt(value.producer, types);
+  for (const reader of value.readers) yield* quantizationsAt(reader, types);
+  yield* annotationsAbout(value, types);
 }
 
 const GLOBAL_SCALE: Explanation = {

@@ -66,7 +66,7 @@ export function describeNumbers(quantization: Quantization, types: Types): Pick<
       range &&
         formatSpan(range) + (quantization.granularity === 'tensor' ? '' : ` over all ${quantization.granularity}s`),
     ],
-    ['Step', scales && describeStep(quantization, scales)],
+    ['Step', describeStep(quantization, values.scales)],
     ['Symmetry', limits && zeroPoints && describeSymmetry(limits, zeroPoints)],
     [
       'Opset',
@@ -113,7 +113,10 @@ function describeParameter(value: Value, span: Span | undefined, types: Types): 
   return `${span.min === span.max ? 'all ' : ''}${formatSpan(span)} (${layout}${sample})`;
 }
 
-function describeStep({ type }: Quantization, scales: Span): string {
+function describeStep({ type }: Quantization, values: ArrayLike<number> | undefined): string | undefined {
+  // ONNX Runtime's int4 quantizer writes negative scales.
+  const scales = spanOf(values && Float64Array.from(values).map(Math.abs));
+  if (!scales) return undefined;
   const smallest = type && elementFacts(type).codec?.smallestPositive;
   if (!smallest) return formatSpan(scales);
   return `${formatSpan({ min: scales.min * smallest, max: scales.max * smallest })} near zero, wider further out`;

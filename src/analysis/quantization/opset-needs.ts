@@ -12,6 +12,7 @@ export const OLDEST_OPSET = 7;
 const OPSET_OF_TYPE: Partial<Record<ElementType, number>> = {
   int8: 10,
   uint8: 10,
+  int32: 10,
   float8e4m3fn: 19,
   float8e4m3fnuz: 19,
   float8e5m2: 19,
@@ -50,8 +51,10 @@ export function needsOfQuantization({ node, type, granularity, scale }: Quantiza
   if (!node || !operator) return type && elementFacts(type).bits < 8 ? needsOfPrecision({ type }) : [];
   const scaleType = types.element(scale);
   const own = operator.since ? [{ opset: operator.since, reason: node.op }] : [];
-  if (operator.kind === 'quantize' || operator.kind === 'dequantize')
-    return [...needsOfPrecision({ type, granularity, scaleType }), ...own];
+  if (operator.kind === 'quantize' || operator.kind === 'dequantize') {
+    const needs = needsOfPrecision({ type, granularity, scaleType });
+    return [...needs, ...own.filter(({ opset }) => opset > minimumOpset(needs))];
+  }
   // QLinearMatMul took float8 and half-precision scales later than Q/DQ did.
   const widened = node.is('QLinearMatMul')
     ? needsOfPrecision({ type, scaleType }).filter(({ opset }) => opset > 10)

@@ -1,10 +1,11 @@
 import { constantOf } from '../../ir/edit';
-import type { ElementType } from '../../ir/element-type';
+import { elementFacts, isFloat, type ElementType } from '../../ir/element-type';
+import type { Graph, QuantizationAnnotation } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Types } from '../inference/infer-types';
-import { isQuantize, quantizedOperator, type Operand } from './operators';
+import { isDequantize, isQuantize, quantizedOperator, type Operand } from './operators';
 import { scaledCastAt, type ScaledCast } from './scaled-cast';
 
 export type Granularity = 'tensor' | 'channel' | 'block';
@@ -36,7 +37,7 @@ export function quantizationOf(value: Value, types: Types): Quantization | undef
     if (found?.scale) return found;
     partial ??= found;
   }
-  return annotatedQuantization(value, types) ?? partial;
+  return annotationsAbout(value, types).find(({ data }) => data === value) ?? partial ?? ofTable(value, types);
 }
 
 export function isQuantized(model: Model): boolean {
@@ -51,16 +52,19 @@ export function isQuantized(model: Model): boolean {
 
 /** Every statement of parameters in the model, subgraphs and functions included. A Q/DQ pair makes two. */
 export function allQuantizations(model: Model, types: Types): Quantization[] {
-  return model.allGraphs().flatMap((graph) => {
-    const stated = graph.nodeList().flatMap((node) => quantizationsAt(node, types));
-    if (graph.quantizationAnnotations.length === 0) return stated;
-    const named = new Map(graph.values().map((value) => [value.name, value]));
-    const annotated = graph.quantizationAnnotations.flatMap(({ tensorName, parameters }) => {
-      const value = named.get(tensorName);
-      return value ? [ofAnnotation(value, parameters, (name) => named.get(name), types)] : [];
-    });
-    return [...stated, ...annotated];
-  });
+  return model
+    .allGraphs()
+    .flatMap((graph) => [
+      ...graph.nodeList().flatMap((node) => quantizationsAt(node, types)),
+      ...annotated(graph, graph.quantizationAnnotations, types),
+    ]);
+}
+
+/** What the quantization_annotation of its graph says where it names a value, as data or as a parameter. */
+export function annotationsAbout({ graph, name }: Value, types: Types): Quantization[] {
+  const mentions = ({ tensorName, parameters }: QuantizationAnnotation): boolean =>
+    tensorName === name || parameters.some(({ value }) => value === name);
+  return graph ? annotated(graph, graph.quantizationAnnotations.filter(mentions), types) : [];
 }
 
 function* nodesThatMayDescribe(value: Value): Generator<Node> {
@@ -106,26 +110,31 @@ function ofScaledCast(node: Node, { stored, scale, scaleInput, lookup }: ScaledC
   return { ...common, granularity: 'channel', axis };
 }
 
-function annotatedQuantization(value: Value, types: Types): Quantization | undefined {
-  const { graph } = value;
-  const annotation = graph?.quantizationAnnotations.find(({ tensorName }) => tensorName === value.name);
-  if (!graph || !annotation) return undefined;
-  const values = graph.values();
-  return ofAnnotation(value, annotation.parameters, (name) => values.find((other) => other.name === name), types);
+/** An embedding table whose rows are dequantized after they are picked. */
+function ofTable(value: Value, types: Types): Quantization | undefined {
+  const lookup = constantOf(value) && value.users.find((node) => node.is('Gather'));
+  const reader = lookup?.outputs[0]?.users.find(isDequantize);
+  const [rows] = reader ? quantizationsAt(reader, types) : [];
+  return rows?.granularity === 'tensor' && rows.data.producer === lookup
+    ? { ...rows, role: 'weight', data: value }
+    : undefined;
 }
 
-function ofAnnotation(
-  data: Value,
-  entries: readonly { key: string; value: string }[],
-  find: (name: string) => Value | undefined,
-  types: Types,
-): Quantization {
-  const [scale, zeroPoint] = ['SCALE_TENSOR', 'ZERO_POINT_TENSOR'].map((role) => {
-    const entry = entries.find(({ key }) => key === role);
-    return entry && find(entry.value);
+function annotated(graph: Graph, annotations: readonly QuantizationAnnotation[], types: Types): Quantization[] {
+  if (annotations.length === 0) return [];
+  const named = new Map(graph.values().map((value) => [value.name, value]));
+  return annotations.flatMap(({ tensorName, parameters }): Quantization[] => {
+    const data = named.get(tensorName);
+    const [scale, zeroPoint] = ['SCALE_TENSOR', 'ZERO_POINT_TENSOR'].map((role) =>
+      named.get(parameters.find(({ key }) => key === role)?.value ?? ''),
+    );
+    // The annotated value may still be float, which says nothing of the type that it is meant to get.
+    const type = [zeroPoint, data]
+      .map((value) => types.element(value))
+      .find((element) => element && (!isFloat(element) || elementFacts(element).bits <= 8));
+    const granularity = isSeveral(scale, types) ? 'channel' : 'tensor';
+    return data ? [{ role: 'value', data, scale, zeroPoint, type, granularity }] : [];
   });
-  const granularity = isSeveral(scale, types) ? 'channel' : 'tensor';
-  return { role: 'value', data, scale, zeroPoint, type: types.element(zeroPoint) ?? types.element(data), granularity };
 }
 
 function isSeveral(parameter: Value | undefined, types: Types): boolean {

@@ -26,7 +26,8 @@ export function scaledCastAt(node: Node | undefined): ScaledCast | undefined {
     const type = constantOf(stored)?.type;
     if (!stored || !scale || !type || !constantOf(scale)) continue;
     const { kind, bits } = elementFacts(type);
-    if (kind !== 'bool' && bits > 0 && bits <= 8) return { stored, scale, scaleInput, cast, lookup };
+    // With no zero point, unsigned numbers are a mask or an image rather than weights.
+    if ((kind === 'int' || kind === 'float') && bits <= 8) return { stored, scale, scaleInput, cast, lookup };
   }
   return undefined;
 }

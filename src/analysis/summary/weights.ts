@@ -4,6 +4,7 @@ import type { Model } from '../../ir/model';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { ModelSummary } from '../../protocol/summary';
+import { quantizedOperator } from '../quantization/operators';
 import type { Quantization } from '../quantization/parameters';
 import { Tally } from './tally';
 
@@ -21,7 +22,7 @@ export function summarizeWeights(model: Model, quantizations: readonly Quantizat
   for (const [value, tensor] of stored) {
     const quantization = quantized.get(value);
     bytes.add(quantization?.unpackedSize ? (quantization.type ?? tensor.type) : tensor.type, tensor.byteLength);
-    const isWeight = quantization ?? (isFloat(tensor.type) || isNarrowInteger(tensor));
+    const isWeight = quantization ?? (isFloat(tensor.type) || isIntegerWeight(value, tensor));
     if (isWeight && !settings.has(value)) parameters += quantization?.unpackedSize ?? tensor.size;
   }
   const largestTensors = stored
@@ -42,7 +43,8 @@ function storedTensors(model: Model): [Value, Tensor][] {
   return stored;
 }
 
-/** Wider integers are shapes and indices. */
-function isNarrowInteger({ type }: Tensor): boolean {
+/** Wider integers are shapes and indices, except for the bias of an integer operator. */
+function isIntegerWeight(value: Value, { type }: Tensor): boolean {
+  if (type === 'int32') return quantizedOperator(value.soleUser)?.kind === 'integer';
   return isInteger(type) && elementFacts(type).bits <= 16;
 }

@@ -35,18 +35,21 @@ const unsqueeze: ShapeRule = (site) => {
   return shape;
 };
 
-const concat: ShapeRule = (site) => {
-  const shapes = site.inputs.map((_, input) => site.shapeIfKnown(input));
-  // ONNX Runtime lets an empty input have any other sizes.
-  const filled = shapes.filter((shape) => shape && !shape.includes(0));
-  const first = filled[0] ?? shapes.find(Boolean) ?? unknown();
-  const joined = site.axis(1, first.length);
-  return first.map((dim, axis) =>
-    axis === joined
-      ? sum(shapes.map((shape) => shape?.[axis] ?? null))
-      : filled.reduce((known, shape) => best(known, shape?.[axis]), dim),
-  );
-};
+/** Joins every `stride`th input, from the `start`th on. */
+export const concatenation =
+  (start: number, stride: number): ShapeRule =>
+  (site) => {
+    const shapes = site.inputs.flatMap((_, input) => (input % stride === start ? [site.shapeIfKnown(input)] : []));
+    // ONNX Runtime lets an empty input have any other sizes.
+    const filled = shapes.filter((shape) => shape && !shape.includes(0));
+    const first = filled[0] ?? shapes.find(Boolean) ?? unknown();
+    const joined = site.axis(1, first.length);
+    return first.map((dim, axis) =>
+      axis === joined
+        ? sum(shapes.map((shape) => shape?.[axis] ?? null))
+        : filled.reduce((known, shape) => best(known, shape?.[axis]), dim),
+    );
+  };
 
 const split: ShapeRule = (site, output) => {
   const shape = site.shape(0);
@@ -99,7 +102,7 @@ export const RESHAPING: Record<string, ShapeRule> = {
   Reshape: reshape,
   Squeeze: squeeze,
   Unsqueeze: unsqueeze,
-  Concat: concat,
+  Concat: concatenation(0, 1),
   Split: split,
   Pad: pad,
   Flatten(site) {

@@ -1,10 +1,10 @@
 /** Operators of ONNX Runtime and TensorRT. */
 import type { Dim, Shape } from '../../../ir/value-type';
 import { add, divideExactly, multiply } from '../dims';
-import { forEach, Site, unknown, type ShapeRule } from '../site';
+import { forEach, unknown, type ShapeRule, type Site } from '../site';
 import { broadcasting, sameShape } from './elementwise';
 import { gemm, matMul, productShape, recurrent } from './layers';
-import { RESHAPING } from './reshaping';
+import { concatenation } from './reshaping';
 import { gathered } from './selection';
 import { convolution, globalPool, pool } from './spatial';
 
@@ -58,10 +58,7 @@ const MICROSOFT: Record<string, ShapeRule> = {
   ),
   ...forEach('QLinearAdd QLinearMul', broadcasting(0, 3)),
   QLinearWhere: broadcasting(0, 1, 4),
-  QLinearConcat(site, output) {
-    const parts = site.inputs.filter((_, index) => index % 3 === 2);
-    return RESHAPING.Concat?.(new Site(site.node, site.opset, parts), output);
-  },
+  QLinearConcat: concatenation(2, 3),
   ...forEach<ShapeRule>('SkipLayerNormalization SkipSimplifiedLayerNormalization', (site, output) =>
     output === 0 || output === 3 ? site.shape(0) : undefined,
   ),

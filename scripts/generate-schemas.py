@@ -1,6 +1,6 @@
-"""Write the operator signatures in src/onnx/generated. Needs `pip install onnx onnxruntime`.
+"""Write the operator signatures and function bodies in src/onnx/generated. Needs `pip install onnx onnxruntime`.
 
-The row layout is decoded by src/onnx/schemas/decode.ts. No documentation text is taken.
+The rows are decoded by decode.ts and function-body.ts in src/onnx/schemas. No documentation text is taken.
 """
 
 import json
@@ -63,13 +63,39 @@ def signature(schema):
     return [schema.since_version, int(schema.deprecated), inputs, outputs, constraints, attributes]
 
 
+def body_attribute(proto):
+    kind = onnx.AttributeProto.AttributeType.Name(proto.type).lower()
+    if proto.ref_attr_name:
+        return ["reference", proto.ref_attr_name, kind]
+    if kind == "graph":
+        return [kind, body([v.name for v in proto.g.input], [v.name for v in proto.g.output], proto.g.node)]
+    if kind == "tensor":
+        array = onnx.numpy_helper.to_array(proto.t)
+        return [kind, proto.t.data_type, array.shape, array.ravel().tolist()]
+    return [kind, plain(onnx.helper.get_attribute_value(proto))]
+
+
+def body(inputs, outputs, nodes):
+    rows = [[n.op_type, list(n.input), list(n.output), {a.name: body_attribute(a) for a in n.attribute}] for n in nodes]
+    return [list(inputs), list(outputs), rows]
+
+
+def function_bodies(schemas):
+    """The bodies that depend on no types or shapes and are written in the opset that brought their operator."""
+    for schema in schemas:
+        if not schema.domain and schema.since_version in schema.function_opset_versions:
+            function = onnx.FunctionProto.FromString(schema.get_function_with_opset_version(schema.since_version))
+            yield f"{schema.name}-{schema.since_version}", body(function.input, function.output, function.node)
+
+
 def table(name, rows):
     """Each row stays a string until it is asked for, which keeps start-up short."""
     entries = "".join(f"  {compact(key)}: `{compact(row).replace(chr(92), chr(92) * 2)}`,\n" for key, row in rows.items())
     return f"export const {name}: Readonly<Record<string, string>> = {{\n{entries}}};"
 
 
-schemas = onnx.defs.get_all_schemas_with_history() + [s for s in get_all_operator_schema() if s.domain == "com.microsoft"]
+standard = sorted(onnx.defs.get_all_schemas_with_history(), key=lambda s: (s.name, s.since_version))
+schemas = standard + [s for s in get_all_operator_schema() if s.domain == "com.microsoft"]
 signatures, newest = defaultdict(list), {}
 for schema in sorted(schemas, key=lambda s: (s.domain, s.name, s.since_version)):
     signatures[f"{schema.domain}::{schema.name}" if schema.domain else schema.name].append(signature(schema))
@@ -83,3 +109,4 @@ lines = [
     table("Signatures", signatures),
 ]
 (FOLDER / "signatures.ts").write_text("\n".join(lines) + "\n")
+(FOLDER / "function-bodies.ts").write_text(f"{CREDIT}\n{table('FunctionBodies', dict(function_bodies(standard)))}\n")

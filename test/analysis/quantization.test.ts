@@ -75,6 +75,16 @@ describe('parameters', () => {
     expect([scale.name, granularity, axis]).toEqual(['ws', 'channel', 1]);
   });
 
+  test('of a weight behind Cast, Sub and Mul include its zero point', () => {
+    const { node, value, types } = analyse(
+      'const zero float[] = 100; c = Cast<to=float>(w); d = Sub(c, zero); y = Mul(d, s)',
+      { w: Tensor.zeros('uint8', [4, 4]) },
+    );
+    expect(explainValue(value('w'), types).formula).toBe('real = (q − 100) × 0.5');
+    for (const name of ['c', 'd', 'y'])
+      expect(computePrecision(node(name), types)).toEqual({ kind: 'conversion', type: 'uint8' });
+  });
+
   test('of MatMulNBits give the weights that ONNX Runtime multiplies by', async () => {
     const [K, N] = [48, 2];
     const model = parseModel(

@@ -5,7 +5,7 @@ import type { Value } from '../../ir/value';
 import type { Types } from '../inference/infer-types';
 import { isDequantize, isQuantize, quantizedOperator } from './operators';
 import { quantizationsAt, type Quantization } from './parameters';
-import { scaledCastAt } from './scaled-cast';
+import { scaledCastAt, scaledCastThrough } from './scaled-cast';
 
 /**
  * - `quantized`: on quantized numbers with fixed parameters, as an integer operator or a DQ → op → Q unit.
@@ -64,10 +64,9 @@ function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
   const elements = [...node.inputs, ...node.outputs].map((value) => types.element(value));
   const float = node.is('Shape', 'Size') ? undefined : elements.find(isFloat);
   if (weight) return { kind: 'weight-only', type: float, weightType };
-  const castOf = node.is('Gather') ? node.outputs[0]?.soleUser : node;
-  const stored = castOf?.is('Cast') ? scaledCastAt(castOf.outputs[0]?.soleUser) : undefined;
-  if (stored?.cast === node) return { kind: 'conversion', type: types.element(stored.stored) };
-  if (stored?.lookup === node)
+  const stored = scaledCastThrough(node);
+  if (stored && stored.lookup !== node) return { kind: 'conversion', type: types.element(stored.stored) };
+  if (stored)
     return { kind: 'weight-only', type: types.element(stored.scale), weightType: types.element(stored.stored) };
   if (float) return { kind: 'float', type: float };
   const type = elements.find(Boolean);

@@ -73,7 +73,8 @@ function* nodesThatMayDescribe(value: Value): Generator<Node> {
   if (!constantOf(value)) return;
   const next = (node: Node): Node[] => node.outputs[0]?.users ?? [];
   const casts = value.users.flatMap((node) => (node.is('Gather') ? next(node) : node));
-  yield* casts.filter((node) => node.is('Cast')).flatMap(next);
+  const afterCasts = casts.filter((node) => node.is('Cast')).flatMap(next);
+  yield* afterCasts.flatMap((node) => (node.is('Sub') ? next(node) : node));
 }
 
 function resolve(node: Node, { data, defaultType, ...operand }: Operand, types: Types): Quantization | undefined {
@@ -100,10 +101,19 @@ function scaleAfter(node: Node, role: Operand['role']): Value | undefined {
   return role === 'input' ? inputScale : scales.inputs.find((input) => input !== inputScale);
 }
 
-function ofScaledCast(node: Node, { stored, scale, scaleInput, lookup }: ScaledCast, types: Types): Quantization {
+function ofScaledCast(node: Node, scaled: ScaledCast, types: Types): Quantization {
+  const { stored, scale, scaleInput, zeroPoint, lookup } = scaled;
   const dims = constantOf(scale)?.dims ?? [];
   const varying = dims.flatMap((size, axis) => (size > 1 ? [axis - dims.length] : []));
-  const common = { role: 'weight', data: stored, node, scale, scaleInput, type: types.element(stored) } as const;
+  const common = {
+    role: 'weight',
+    data: stored,
+    node,
+    scale,
+    scaleInput,
+    zeroPoint,
+    type: types.element(stored),
+  } as const;
   if (varying.length === 0) return { ...common, granularity: 'tensor' };
   const byRow = lookup && node.inputs[scaleInput] !== scale;
   const axis = fromFront(byRow ? (lookup.int('axis') ?? 0) : varying.at(-1), types.shape(stored)?.length);

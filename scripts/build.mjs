@@ -1,8 +1,8 @@
 /** Bundles every entry point. Usage: build.mjs [--target TARGET|all] [--outdir FOLDER] */
-import { existsSync } from 'node:fs';
+import { chmodSync, existsSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { build } from 'esbuild';
+import { ensureDependencies } from './lib/dependencies.mjs';
 import { ROOT } from './lib/shell.mjs';
 import { hostTarget, TARGETS } from './lib/targets.mjs';
 import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
@@ -10,6 +10,9 @@ import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
 const { target = hostTarget(), outdir = path.join(ROOT, 'dist') } = parseArgs({
   options: { target: { type: 'string' }, outdir: { type: 'string' } },
 }).values;
+
+ensureDependencies();
+const { build } = await import('esbuild');
 
 const present = (entries) =>
   Object.fromEntries(Object.entries(entries).filter(([, file]) => existsSync(path.join(ROOT, file))));
@@ -33,7 +36,6 @@ const forNode = {
 };
 
 await Promise.all([
-  // esbuild marks an output that starts with a shebang as executable.
   build({ ...forNode, entryPoints: present({ cli: 'src/cli/main.ts' }), banner: { js: '#!/usr/bin/env node' } }),
   build({
     ...forNode,
@@ -55,4 +57,5 @@ await Promise.all([
     loader: { '.ttf': 'file' },
   }),
 ]);
+if (existsSync(path.join(outdir, 'cli.js'))) chmodSync(path.join(outdir, 'cli.js'), 0o755);
 for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

@@ -1,5 +1,15 @@
 /** Builds a .vsix that holds one platform's binaries. Usage: package.mjs [--target TARGET] [--out FILE] */
-import { cpSync, existsSync, mkdtempSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
@@ -7,7 +17,8 @@ import { main, node, npm, ROOT, SetupError } from './lib/shell.mjs';
 import { hostTarget, TARGETS } from './lib/targets.mjs';
 
 const COPIED = ['package.json', 'package-lock.json', '.vscodeignore', 'README.md', 'LICENSE', 'media'];
-const manifest = JSON.parse(readFileSync(path.join(ROOT, 'package.json'), 'utf8'));
+const readManifest = (folder) => JSON.parse(readFileSync(path.join(folder, 'package.json'), 'utf8'));
+const manifest = readManifest(ROOT);
 
 await main(() => {
   const { target = hostTarget(), out = path.join(ROOT, `${manifest.name}-${target}-${manifest.version}.vsix`) } =
@@ -36,6 +47,11 @@ function installDependencies(stage, { os, cpu, libc }) {
     cwd: stage,
     quiet: true,
   });
+  // npm 10 installs the binaries for both C libraries.
+  for (const name of readdirSync(path.join(stage, 'node_modules/@img'))) {
+    const folder = path.join(stage, 'node_modules/@img', name);
+    if (readManifest(folder).libc?.includes(libc) === false) rmSync(folder, { recursive: true });
+  }
   renameSync(path.join(stage, 'node_modules'), path.join(stage, 'dist/node_modules'));
 }
 

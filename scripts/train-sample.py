@@ -88,6 +88,15 @@ def accuracy(model, images, labels):
     return (guesses == labels).float().mean().item()
 
 
+def unshare_weights(graph):
+    """The exporter stores equal weights once and joins them by Identity nodes, which would clutter the picture."""
+    weights = {weight.name: weight for weight in graph.initializer}
+    for node in [node for node in graph.node if node.op_type == "Identity"]:
+        graph.initializer.append(weights[node.input[0]])
+        graph.initializer[-1].name = node.output[0]
+        graph.node.remove(node)
+
+
 def export(model, example, path):
     exported = io.BytesIO()
     torch.onnx.export(
@@ -103,6 +112,7 @@ def export(model, example, path):
         dynamo=False,
     )
     proto = onnx.load_from_string(exported.getvalue())
+    unshare_weights(proto.graph)
     proto.graph.name = "fashion-mnist"
     proto.doc_string = "Sorts 28x28 grey pictures of clothes, with values from 0 to 1, into ten classes."
     credit = "Fashion-MNIST, Zalando Research (MIT licence)"

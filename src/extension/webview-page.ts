@@ -1,0 +1,80 @@
+import { randomBytes } from 'node:crypto';
+import * as vscode from 'vscode';
+import { messageOf } from '../protocol/errors';
+import type { Handlers, HostMessage, RequestMessage, RequestTable } from '../protocol/messages';
+
+export interface PageOptions<Requests extends RequestTable<Requests>> {
+  extensionUri: vscode.Uri;
+  /** The name of the script and the style sheet in dist/webview. */
+  bundle: 'editor' | 'job';
+  handlers: Handlers<Requests>;
+}
+
+/** Loads one of our bundles in a panel and answers its requests for as long as the panel lives. */
+export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
+  private open = true;
+
+  constructor(
+    readonly panel: vscode.WebviewPanel,
+    private readonly options: PageOptions<Requests>,
+  ) {
+    const { webview } = panel;
+    const folder = vscode.Uri.joinPath(options.extensionUri, 'dist', 'webview');
+    const listener = webview.onDidReceiveMessage((request: RequestMessage<Requests>) => void this.answer(request));
+    panel.onDidDispose(() => {
+      this.open = false;
+      listener.dispose();
+    });
+    webview.options = { enableScripts: true, localResourceRoots: [folder] };
+    webview.html = pageHtml(webview.asWebviewUri(folder).toString(), options.bundle, webview.cspSource);
+  }
+
+  emit(event: Event): void {
+    this.post({ kind: 'event', event });
+  }
+
+  private async answer<Method extends keyof Requests>(request: RequestMessage<Requests, Method>): Promise<void> {
+    const { id, method, params } = request;
+    try {
+      this.post({ kind: 'result', id, result: await this.options.handlers[method](params) });
+    } catch (error) {
+      this.post({ kind: 'error', id, message: messageOf(error) });
+    }
+  }
+
+  private post(message: HostMessage<Event>): void {
+    if (this.open) void this.panel.webview.postMessage(message);
+  }
+}
+
+/** The hash of no text. The toolkit adds an empty style element to test for :focus-visible. */
+const EMPTY_STYLE = `'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='`;
+
+/** Nothing from a model goes into this text: it reaches the page as data, in messages. */
+function pageHtml(folder: string, bundle: string, source: string): string {
+  const nonce = randomBytes(16).toString('base64');
+  const policy = [
+    `default-src 'none'`,
+    `script-src 'nonce-${nonce}'`,
+    `style-src ${source} ${EMPTY_STYLE}`,
+    `font-src ${source}`,
+    // Saving a graph as PNG draws its SVG as an image.
+    `img-src blob: data:`,
+    // A webview can start a worker only from a blob, so the page fetches the worker's script.
+    `connect-src ${source}`,
+    `worker-src blob:`,
+    `base-uri 'none'`,
+    `form-action 'none'`,
+  ].join('; ');
+  return `<!DOCTYPE html>
+<html lang="en">
+  <head>
+    <meta charset="UTF-8">
+    <meta http-equiv="Content-Security-Policy" content="${policy}">
+    <meta name="viewport" content="width=device-width, initial-scale=1">
+    <link rel="stylesheet" href="${folder}/${bundle}.css">
+    <script defer nonce="${nonce}" src="${folder}/${bundle}.js"></script>
+  </head>
+  <body data-assets="${folder}/"></body>
+</html>`;
+}

@@ -1,0 +1,123 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { Tensor } from '../../src/ir/tensor';
+import { ModelStore } from '../../src/server/model-store';
+import { answerQuery } from '../../src/server/queries';
+import { saveModel, tempFolder } from '../support/files';
+import { parseModel } from '../support/graph-text';
+
+const QUANTIZED = `
+  input x float[1,2]
+  const x_scale float[] = 0.5
+  const x_zero uint8[] = 128
+  const w int8[2,3] = 1 2 3 4 5 6
+  const w_scale float[3] = 0.25 0.125 2
+  const y_scale float[] = 4
+  const y_zero uint8[] = 7
+  q = QuantizeLinear(x, x_scale, x_zero)
+  real = DequantizeLinear(q, x_scale, x_zero)
+  weight = DequantizeLinear<axis=1>(w, w_scale)
+  layer = Gemm<alpha=0.1>(real, weight)
+  y = QuantizeLinear(layer, y_scale, y_zero)
+  output y uint8[1,3]
+`;
+
+function open(path) {
+  const model = new ModelStore().get(path);
+  const ask = (name, params?) => answerQuery(model, { name, params });
+  const id = (kind, name) => model.graphs.ids[`${kind}s`].items.findIndex((item) => item.name === name);
+  return { ask, id, details: (kind, name) => ask('details', { kind, id: id(kind, name) }) };
+}
+const openText = (text) => open(saveModel(parseModel(text)));
+const section = (details, title) => details.sections.find((candidate) => candidate.title === title);
+const texts = (entries) => Object.fromEntries(entries.map(({ label, text }) => [label, text]));
+
+describe('details of a node', () => {
+  test('show the parameters of the Q and DQ nodes around it', () => {
+    const layer = openText(QUANTIZED).details('node', 'layer');
+    const [a, b] = section(layer, 'Inputs').links;
+    const [y] = section(layer, 'Outputs').links;
+    expect(texts(layer.facts)).toEqual({ 'Computes in': 'uint8 × int8', 'Multiply-adds': '6' });
+    expect([a.role, b.role, y.role]).toEqual(['A', 'B', 'Y']);
+    expect(y.type).toBe('float[1, 3]');
+    expect(texts(a.entries)).toMatchObject({ scale: '0.5', 'zero point': '128' });
+    expect(texts(b.entries)).toMatchObject({ scale: '0.25, 0.125, …' });
+    expect(texts(y.entries)).toMatchObject({ scale: '4', 'zero point': '7' });
+    expect(a.entries.map(({ explanation }) => explanation.formula)).toEqual(Array(3).fill('real = (q − 128) × 0.5'));
+  });
+
+  test('explain the scale and zero point inputs of a Q node', () => {
+    const [, scale, zero] = section(openText(QUANTIZED).details('node', 'q'), 'Inputs').links;
+    expect(scale.entries).toMatchObject([{ text: '0.5', explanation: { title: expect.stringMatching(/^Scale/) } }]);
+    expect(zero.entries).toMatchObject([{ text: '128', explanation: { title: expect.stringMatching(/^Zero/) } }]);
+  });
+
+  test('list stated attributes, then defaults', () => {
+    const { entries } = section(openText(QUANTIZED).details('node', 'layer'), 'Attributes');
+    expect(entries.map(({ label, text, isDefault }) => `${label}=${text}${isDefault ? '?' : ''}`)).toEqual([
+      'alpha=0.1',
+      'beta=1?',
+      'transA=0?',
+      'transB=0?',
+    ]);
+  });
+
+  test('name types, number variadic slots, skip omitted ones and cope with unknown operators', () => {
+    const { details } = openText(`
+      opset acme 1
+      input x float[2]
+      half = Cast<to=float16>(x)
+      both = Concat<axis=0>(half, half)
+      y = acme::Mystery(both, , x)
+      output y float[4]
+    `);
+    const roles = (name) => section(details('node', name), 'Inputs').links.map(({ role }) => role);
+    expect(texts(section(details('node', 'half'), 'Attributes').entries)).toEqual({ to: 'float16' });
+    expect(roles('both')).toEqual(['inputs[0]', 'inputs[1]']);
+    expect(roles('y')).toEqual(['0', '2']);
+    expect(details('node', 'y').reference).toBeUndefined();
+  });
+});
+
+test('details of a weight give its size, numbers and readers', () => {
+  const weight = openText(QUANTIZED).details('value', 'w');
+  expect(weight.title).toBe('Weight');
+  expect(texts(weight.facts)).toEqual({ Type: 'int8[2, 3]', Elements: '6', Size: '6 B', Values: '1, 2, 3, 4, 5, 6' });
+  expect(section(weight, 'Read by').links).toMatchObject([{ role: 'DequantizeLinear', name: 'weight' }]);
+});
+
+test('a badge on a float value is explained by its quantizer, and a plain value by nothing', () => {
+  const { ask, id } = openText(QUANTIZED);
+  const value = id('value', 'layer');
+  expect(ask('explain', { value, quantizer: id('node', 'y') }).formula).toContain('round(real / 4) + 7');
+  expect(ask('explain', { value })).toBeNull();
+});
+
+test('an id from an earlier version of the file is refused in a sentence', () => {
+  expect(() => openText(QUANTIZED).ask('details', { kind: 'node', id: 99 })).toThrow(/no longer in the model/);
+});
+
+test('a model whose data file is missing still answers, with the problem', () => {
+  const model = parseModel('input x float[1,64]; y = MatMul(x, w); output y float[1,64]', {
+    w: Tensor.zeros('float', [64, 64]),
+  });
+  const path = saveModel(model, tempFolder(), 'model.onnx', { externalData: true });
+  const [, dataFile] = open(path).ask('open').files;
+  rmSync(dataFile);
+  const { ask, details } = open(path);
+  expect(ask('open').problems).toEqual([expect.stringContaining(dataFile)]);
+  expect(texts(details('value', 'w').facts)).toMatchObject({ Type: 'float[64, 64]', Values: 'cannot be read' });
+});
+
+test('the store keeps a model until told to forget it, and keeps no failure', () => {
+  const path = saveModel(parseModel(QUANTIZED));
+  const good = readFileSync(path);
+  const store = new ModelStore();
+  const first = store.get(path);
+  writeFileSync(path, '<!DOCTYPE html>');
+  expect(store.get(path)).toBe(first);
+  store.forget(path);
+  expect(() => store.get(path)).toThrow(/web page/);
+  writeFileSync(path, good);
+  expect(store.get(path).summary.nodeCount).toBe(5);
+});

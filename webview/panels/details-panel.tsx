@@ -1,0 +1,95 @@
+import type { JSX } from 'preact';
+import type { Entry, ItemDetails, ItemLink } from '../../src/protocol/details';
+import type { GraphItem } from '../../src/protocol/graph';
+import { Icon } from '../controls/icon';
+import { Disclosure, Facts, LinkButton, Notice, useFirstItems } from '../controls/plain';
+import { useAnswer } from '../host/use-answer';
+import { query } from './editor-host';
+import { Explained } from './explanation-hover';
+
+const FIRST_LINKS = 24;
+
+interface DetailsPanelProps {
+  /** Changes when the model must be asked again. */
+  reading: number;
+  item: GraphItem | undefined;
+  onShow: (item: GraphItem) => void;
+}
+
+export function DetailsPanel({ reading, item, onShow }: DetailsPanelProps): JSX.Element | null {
+  const { value, error } = useAnswer(async () => item && query('details', item), [reading, item?.kind, item?.id]);
+  if (!item) return <p class="panel-head muted">Select a node in the graph to see its inputs and attributes.</p>;
+  if (error) {
+    return (
+      <div class="panel-head">
+        <Notice tone="bad">{error}</Notice>
+      </div>
+    );
+  }
+  return value ? <Details details={value} onShow={onShow} /> : null;
+}
+
+function Details({ details, onShow }: { details: ItemDetails; onShow: (item: GraphItem) => void }): JSX.Element {
+  const { title, name, reference, doc, facts, sections } = details;
+  return (
+    <>
+      <div class="panel-head">
+        <div>
+          <h1>
+            {title}
+            {reference && (
+              <a href={reference} title={`Open the reference page of ${title}`}>
+                <Icon name="book" label="Reference page" />
+              </a>
+            )}
+          </h1>
+          <p class="muted">{name}</p>
+        </div>
+        {doc && <p class="panel-text">{doc}</p>}
+        <Entries entries={facts} />
+      </div>
+      {sections.map((section) => (
+        <Disclosure key={section.title} title={section.title}>
+          {section.kind === 'links' ? (
+            <Links links={section.links} onShow={onShow} />
+          ) : (
+            <Entries entries={section.entries} />
+          )}
+        </Disclosure>
+      ))}
+    </>
+  );
+}
+
+function Entries({ entries }: { entries: readonly Entry[] }): JSX.Element | null {
+  const show = ({ text, isDefault, explanation }: Entry): JSX.Element => (
+    <>
+      {explanation ? <Explained explanation={explanation}>{text}</Explained> : text}
+      {isDefault && <span class="muted"> (default)</span>}
+    </>
+  );
+  return entries.length > 0 ? <Facts facts={entries.map((entry) => [entry.label, show(entry)])} /> : null;
+}
+
+function Links({ links, onShow }: { links: readonly ItemLink[]; onShow: (item: GraphItem) => void }): JSX.Element {
+  const [shown, more] = useFirstItems(links, FIRST_LINKS);
+  return (
+    <>
+      <ul class="rows item-links">
+        {shown.map(({ item, role, name, type, entries }, index) => (
+          <li key={index} class="item-link" aria-label={role}>
+            <div class="row">
+              <strong>{role}</strong>
+              <span class="muted">{type}</span>
+            </div>
+            <LinkButton title={name} onClick={() => onShow(item)}>
+              {name}
+            </LinkButton>
+            <Entries entries={entries} />
+          </li>
+        ))}
+      </ul>
+      {more}
+    </>
+  );
+}

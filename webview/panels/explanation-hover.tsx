@@ -1,0 +1,112 @@
+import type { ComponentChildren, JSX, TargetedEvent } from 'preact';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import type { Explanation } from '../../src/protocol/explanation';
+import { Facts } from '../controls/plain';
+import type { Anchor } from '../graph/props';
+import './explanation-hover.css';
+
+interface Shown {
+  explanation: Explanation;
+  anchor: Anchor;
+  /** The left edge of the panel that holds the anchor. */
+  panelLeft?: number;
+}
+
+const HOVER_ID = 'explanation';
+const REST_MS = 200;
+/** Long enough to move the pointer onto the hover and select its text. */
+const LINGER_MS = 300;
+const GAP = 6;
+
+/** A page has one hover, shared by the graph and the panels. */
+class HoverController {
+  render: (shown: Shown | undefined) => void = () => undefined;
+  private timer: number | undefined;
+
+  show(shown: Shown | undefined, delay = 0): void {
+    this.stay();
+    this.timer = window.setTimeout(() => this.render(shown), delay);
+  }
+
+  leave(): void {
+    this.show(undefined, LINGER_MS);
+  }
+
+  stay(): void {
+    window.clearTimeout(this.timer);
+  }
+}
+export const hover = new HoverController();
+
+/** Text that explains itself under the pointer and when it has the keyboard's focus. */
+export function Explained(props: { explanation: Explanation; children: ComponentChildren }): JSX.Element {
+  const { explanation, children } = props;
+  const show = ({ currentTarget }: TargetedEvent<HTMLElement>, delay: number): void => {
+    const panelLeft = currentTarget.closest('[role=tabpanel]')?.getBoundingClientRect().left;
+    hover.show({ explanation, anchor: currentTarget.getBoundingClientRect(), panelLeft }, delay);
+  };
+  return (
+    <span
+      class="explained"
+      tabIndex={0}
+      aria-description={[explanation.title, explanation.meaning, explanation.formula].filter(Boolean).join('. ')}
+      aria-details={HOVER_ID}
+      onPointerEnter={(event) => show(event, REST_MS)}
+      onFocus={(event) => show(event, 0)}
+      onPointerLeave={() => hover.leave()}
+      onBlur={() => hover.leave()}
+    >
+      {children}
+    </span>
+  );
+}
+
+export function ExplanationHover(): JSX.Element | null {
+  const [shown, setShown] = useState<Shown>();
+  const element = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => {
+    hover.render = setShown;
+    const dismiss = (event: Event): void => {
+      if (!(event instanceof KeyboardEvent) || event.key === 'Escape') hover.show(undefined);
+    };
+    const events = ['keydown', 'wheel'];
+    for (const name of events) window.addEventListener(name, dismiss, { capture: true, passive: true });
+    return () => events.forEach((name) => window.removeEventListener(name, dismiss, { capture: true }));
+  }, []);
+  useLayoutEffect(() => {
+    if (shown && element.current) place(element.current, shown);
+  }, [shown]);
+  if (!shown) return null;
+
+  const { title, meaning, formula, facts } = shown.explanation;
+  return (
+    <div
+      ref={element}
+      id={HOVER_ID}
+      class="explanation"
+      role="tooltip"
+      onPointerEnter={() => hover.stay()}
+      onPointerLeave={() => hover.leave()}
+    >
+      <div>
+        <strong>{title}</strong>
+        <p>{meaning}</p>
+        {formula && <p class="formula mono">{formula}</p>}
+      </div>
+      {facts.length > 0 && <Facts facts={facts} />}
+    </div>
+  );
+}
+
+/** Beside a panel, so that its other rows stay in sight; else under the anchor, or above it. Always in the window. */
+function place(element: HTMLElement, { anchor, panelLeft = 0 }: Shown): void {
+  const width = element.offsetWidth + GAP;
+  const height = element.offsetHeight + GAP;
+  const under = anchor.y + anchor.height + GAP;
+  const [left, top] =
+    panelLeft > width
+      ? [panelLeft - width, anchor.y - GAP]
+      : [anchor.x, under + height <= window.innerHeight ? under : anchor.y - height];
+  element.style.left = `${Math.max(GAP, Math.min(left, window.innerWidth - width))}px`;
+  element.style.top = `${Math.max(GAP, Math.min(top, window.innerHeight - height))}px`;
+}

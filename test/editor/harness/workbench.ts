@@ -18,8 +18,10 @@ export class Workbench {
     readonly workspace: string,
   ) {}
 
+  /** Waits until VS Code knows the extension. Before that, a model would open as text. */
   async ready(): Promise<void> {
     await this.page.locator('.explorer-folders-view').waitFor({ state: 'attached', timeout: 90_000 });
+    await this.quickOpen('>QuantLoupe:', 'QuantLoupe:', { choose: false });
   }
 
   path(name: string): string {
@@ -78,15 +80,16 @@ export class Workbench {
   }
 
   /** Asks again until the entry is there: the list is not refreshed when an extension loads or a webview takes focus. */
-  private async quickOpen(query: string, label: string): Promise<void> {
+  private async quickOpen(query: string, label: string, { choose = true } = {}): Promise<void> {
     const input = this.page.locator('.quick-input-box input');
     const briefly = { timeout: 5000 };
     await expect(async () => {
       if (await input.isVisible()) await input.press('Escape', briefly);
       await this.page.locator('.command-center-center').click(briefly);
       await input.fill(query, briefly);
-      await this.quickPickRow(label).click(briefly);
+      await this.quickPickRow(label).click({ ...briefly, trial: !choose });
     }).toPass({ timeout: 60_000 });
+    if (!choose) await input.press('Escape');
     // Left where it clicked, the pointer would raise the tooltip of whatever opens under it.
     await this.page.mouse.move(0, 0);
   }

@@ -1,0 +1,4 @@
+import { layOut } from './layout';
+import type { LayoutRequest } from './types';
+
+addEventListener('message', ({ data }: MessageEvent<LayoutRequest>) => postMessage(layOut(data)));

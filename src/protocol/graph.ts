@@ -31,6 +31,8 @@ export type LocateRequest = GraphItem | { kind: 'name'; name: string };
 export interface GraphPlace {
   graph: GraphId;
   item: GraphItem;
+  /** For a value: the node to show, should the value itself be folded away. */
+  near?: NodeId;
 }
 
 export interface SearchHit extends GraphPlace {
@@ -66,33 +68,46 @@ export interface Face {
   kind: 'node' | 'input' | 'output' | 'outer';
   /** The operator; empty for a value. */
   op: string;
-  /** The element type that the node computes in; empty when unknown, and for a value. */
-  precision: string;
+  /** Absent for a value. */
+  precision?: Precision;
   /** The attributes that matter most, or the type of a value. */
   detail: string;
   weights: WeightRow[];
+}
+
+/** Precisions that share a colour. `other` is for shapes, indices, booleans and unknown types. */
+export type PrecisionFamily =
+  'float32' | 'float16' | 'float8' | 'int16' | 'int8' | 'int4' | 'weight-only' | 'conversion' | 'other';
+
+export interface Precision {
+  family: PrecisionFamily;
+  /** Short, such as "fp32" or "uint8 dynamic". */
+  label: string;
 }
 
 export interface WeightRow {
   role: string;
   /** The shape, or the numbers themselves when they are few. */
   text: string;
-  /** As stored. */
   element: string;
-  quantized: boolean;
+  /** In place of the element type, for a quantized weight. */
+  badge?: Precision;
 }
 
 export interface EdgeLabel {
   element: string;
   shape: string;
-  /** The quantized type of the Q or DQ nodes that are folded into the edge; empty when there are none. */
-  badge: string;
+  /** The quantized type of the Q/DQ pair that is folded into the edge. */
+  badge?: Precision;
 }
 
+/** Inputs, then nodes in the order of the file, then outputs. */
 export interface BoxColumns {
   /** A NodeId or a ValueId, as the kind of the face says. */
   id: number[];
   name: string[];
+  /** What to group by in place of the name, where the exporter recorded the module that a node came from. */
+  paths: Record<number, string>;
   /** Index into `faces`. */
   face: number[];
   /** The stored value behind each weight row, for all boxes in a row. */
@@ -112,6 +127,6 @@ export interface EdgeColumns {
   value: ValueId[];
   /** Index into `edgeLabels`. */
   label: number[];
-  /** The Q or DQ node behind the badge, or −1. */
+  /** The Q node behind the badge, or −1. */
   quantizer: NodeId[];
 }

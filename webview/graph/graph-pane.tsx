@@ -1,18 +1,135 @@
 import type { JSX } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import { MAIN_GRAPH, type GraphView } from '../../src/protocol/graph';
-import type { GraphPaneProps } from './props';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import type { GraphPlace, SearchHit } from '../../src/protocol/graph';
+import { Notice, ProgressBar } from '../controls/plain';
+import { LayoutClient } from '../layout/layout-client';
+import { canvasRuler } from './draw/canvas-painter';
+import { toPng, toSvg } from './draw/export';
+import { Explorer } from './explorer';
+import './graph.css';
+import type { Direction } from './model/graph-data';
+import { boxesOf, type Group } from './model/groups';
+import { sharesOf } from './model/precisions';
+import type { GraphPaneProps, GraphPicture } from './props';
+import type { Actions } from './ui/actions';
+import { Legend, ZoomControls } from './ui/footer';
+import { useTheme, useUpdates, useWhenSettled } from './ui/hooks';
+import { Minimap } from './ui/minimap';
+import { SearchBox } from './ui/search-box';
+import { Surface } from './ui/surface';
+import { Toolbar } from './ui/toolbar';
+import { useEmphasis } from './ui/use-emphasis';
 
-export function GraphPane({ source, onSelect }: GraphPaneProps): JSX.Element {
-  const [view, setView] = useState<GraphView>();
-  useEffect(() => void source.view({ graph: MAIN_GRAPH, raw: false }).then(setView), [source]);
+const SAVE_PAUSE = 100;
+
+export function GraphPane(props: GraphPaneProps): JSX.Element {
+  const { source, selection, reveal, onSelect, onContextMenu, onExport } = props;
+  const pane = useRef<HTMLDivElement>(null);
+  const searchInput = useRef<HTMLInputElement>(null);
+  const explorer = useExplorer(props);
+  const theme = useTheme(pane);
+  const { drawing, viewport } = explorer;
+  const data = drawing?.scene.data;
+  const fail = (error: unknown): void => explorer.fail(error);
+
+  const [group, setGroup] = useState<Group>();
+  const [tracing, setTracing] = useState<Direction>();
+  const [hits, setHits] = useState<readonly SearchHit[]>([]);
+  const [chosen, setChosen] = useState<ReadonlySet<string>>(new Set());
+  const shares = useMemo(() => sharesOf(data?.boxes ?? []), [data]);
+  const precisions = useMemo(
+    () => new Set(shares.map(({ label }) => label).filter((label) => chosen.has(label))),
+    [shares, chosen],
+  );
+  const emphasis = useEmphasis(drawing?.scene, { ...props, group, tracing, precisions, hits });
+  const subject = useMemo(() => drawing && theme && { drawing, theme, emphasis }, [drawing, theme, emphasis]);
+  useLayoutEffect(() => setGroup(undefined), [selection]);
+
+  const goTo = (place: GraphPlace): void => {
+    onSelect(place.item);
+    void explorer.reveal(place);
+  };
+  useLayoutEffect(() => {
+    let wanted = true;
+    if (reveal) source.locate(reveal).then((place) => wanted && place && goTo(place), fail);
+    return () => (wanted = false);
+  }, [reveal]);
+
+  const actions: Actions = {
+    explorer,
+    choose(unit) {
+      setGroup(unit?.kind === 'group' ? unit : undefined);
+      if (unit?.kind !== 'group') onSelect(unit?.item);
+      if (!unit) setTracing(undefined);
+    },
+    select: onSelect,
+    hover: (target) =>
+      props.onHover?.(
+        target && { value: target.quantized.value, quantizer: target.quantized.quantizer, anchor: target.anchor },
+      ),
+    openMenu({ unit }, anchor) {
+      const nodes = boxesOf(unit).flatMap(({ item, name }) => (item.kind === 'node' ? { id: item.id, name } : []));
+      if (nodes.length) onContextMenu?.({ nodes, group: unit.kind === 'group' ? unit.prefix : undefined, anchor });
+    },
+  };
+
+  const exportPicture = async (format: GraphPicture['format']): Promise<void> => {
+    if (!subject) return;
+    const bytes = format === 'svg' ? new TextEncoder().encode(toSvg(subject)) : await toPng(subject, viewport.area);
+    onExport?.({ format, bytes });
+  };
+  const startSearch = (event: KeyboardEvent): void => {
+    const isFind = event.key === 'f' && (event.ctrlKey || event.metaKey) && !event.shiftKey && !event.altKey;
+    if (!isFind && (event.key !== '/' || event.target === searchInput.current)) return;
+    event.preventDefault();
+    event.stopPropagation();
+    searchInput.current?.select();
+  };
+
   return (
-    <div class="graph-pane" style={{ height: '100%', overflow: 'auto' }}>
-      {view?.boxes.id.slice(0, 500).map((id, box) => (
-        <button key={id} onClick={() => onSelect({ kind: 'node', id })}>
-          {view.boxes.name[box]}
-        </button>
-      ))}
+    <div ref={pane} class="graph-pane" onKeyDown={startSearch}>
+      <Toolbar
+        explorer={explorer}
+        current={emphasis.current?.unit}
+        tracing={tracing}
+        onTrace={setTracing}
+        onExport={onExport && ((format) => void exportPicture(format).catch(fail))}
+      >
+        <SearchBox
+          input={searchInput}
+          source={source}
+          onHits={setHits}
+          onPick={goTo}
+          onLeave={() => pane.current?.querySelector<HTMLElement>('.graph-surface')?.focus()}
+          onError={fail}
+        />
+      </Toolbar>
+      <div class="graph-body">
+        <Surface subject={subject} actions={actions} />
+        <div class="graph-side">{subject && <Minimap subject={subject} viewport={viewport} />}</div>
+        <div class="graph-status">
+          {explorer.isBusy && <ProgressBar label="Drawing the graph" />}
+          {explorer.error && <Notice tone="bad">{explorer.error}</Notice>}
+          {data?.boxes.length === 0 && <p>This graph has no nodes.</p>}
+        </div>
+      </div>
+      <div class="graph-footer">
+        <Legend shares={shares} chosen={precisions} onChange={setChosen} heatTitle={props.heat?.title} />
+        <ZoomControls viewport={viewport} />
+      </div>
     </div>
   );
+}
+
+function useExplorer({ source, workerUrl, initialState, onStateChange }: GraphPaneProps): Explorer {
+  const [explorer] = useState(() => {
+    const ruler = canvasRuler(getComputedStyle(document.body).fontFamily);
+    return new Explorer(source, initialState, new LayoutClient(workerUrl), ruler);
+  });
+  useUpdates(explorer.changed);
+  useLayoutEffect(() => void explorer.load(source), [source]);
+  useLayoutEffect(() => () => explorer.dispose(), []);
+  // Every change of drawing also moves the viewport.
+  useWhenSettled(explorer.viewport.moved, SAVE_PAUSE, () => onStateChange?.(explorer.state()));
+  return explorer;
 }

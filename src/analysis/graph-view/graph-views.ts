@@ -1,5 +1,10 @@
-import type { Model } from '../../ir/model';
+import type { Graph } from '../../ir/graph';
+import type { LocalFunction, Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import { InputError } from '../../protocol/errors';
 import type {
+  GraphItem,
+  GraphLink,
   GraphPlace,
   GraphView,
   LocateRequest,
@@ -7,51 +12,101 @@ import type {
   SearchResult,
   ViewRequest,
 } from '../../protocol/graph';
+import { inferTypes, type Types } from '../inference/infer-types';
+import { Folding } from './folding';
 import { ModelIds } from './model-ids';
+import { SearchIndex } from './search-index';
+import { ViewBuilder } from './view-builder';
+
+const MOST_HITS = 200;
 
 /** Answers the graph pane's requests for one model, which must not change meanwhile. */
 export class GraphViews {
   /** `ids.nodes.get(id)` and `ids.nodes.idOf(node)`, and the same for `values` and `graphs`. */
   readonly ids: ModelIds;
+  private readonly folding: Folding;
+  private readonly functions: Map<string, LocalFunction>;
+  private index: SearchIndex | undefined;
 
-  constructor(model: Model) {
+  constructor(
+    private readonly model: Model,
+    private readonly types: Types = inferTypes(model),
+  ) {
     this.ids = new ModelIds(model);
+    this.folding = new Folding(this.ids.graphs.items);
+    this.functions = new Map(model.functions.map((local) => [signature(local, local.name), local]));
   }
 
-  view({ graph }: ViewRequest): GraphView {
-    const nodes = this.ids.graphs.get(graph)?.nodeList() ?? [];
-    return {
-      trail: [{ graph, label: 'Model' }],
-      faces: nodes.map(({ op }) => ({ kind: 'node', op, precision: '', detail: '', weights: [] })),
-      edgeLabels: [],
-      boxes: {
-        id: nodes.map((node) => this.ids.nodes.idOf(node)),
-        name: nodes.map((node) => node.label),
-        face: nodes.map((_, index) => index),
-        weights: [],
-        weightQuantizers: [],
-        folded: [],
-        bodies: [],
-      },
-      edges: { from: [], to: [], value: [], label: [], quantizer: [] },
-    };
+  view({ graph: id, raw }: ViewRequest): GraphView {
+    const graph = this.ids.graphs.get(id);
+    if (!graph) throw new InputError('The model no longer has this subgraph; go back to the main graph.');
+    const trail: GraphLink[] = [];
+    let outermost = graph;
+    for (; outermost.owner && outermost.parent; outermost = outermost.parent) {
+      const { owner } = outermost;
+      const body = this.subgraphsOf(owner).find((link) => this.ids.graphs.get(link.graph) === outermost);
+      if (body) trail.unshift({ ...body, label: `${owner.label.split('/').at(-1)} · ${body.label}` });
+    }
+    const local = this.model.functions.find(({ body }) => body === outermost);
+    trail.unshift(this.link(this.model.graph, 'Main graph'), ...(local ? [this.link(local.body, local.name)] : []));
+    const builder = new ViewBuilder(graph, {
+      ids: this.ids,
+      types: this.types,
+      folding: raw ? new Folding([]) : this.folding,
+      opsets: (local ?? this.model).opsets,
+      bodiesOf: (node) => this.bodiesOf(node),
+    });
+    return { trail, ...builder.build() };
   }
 
   search({ text }: SearchRequest): SearchResult {
-    const hits = this.ids.nodes.items.flatMap((node, id) => {
-      const place = node.label.includes(text) && this.locate({ kind: 'node', id });
-      return place ? [{ ...place, name: node.label, description: node.op }] : [];
+    const found = (this.index ??= new SearchIndex(this.ids, this.types, this.folding)).find(text);
+    const hits = found.slice(0, MOST_HITS).flatMap(({ item, name, description }) => {
+      const place = this.placeOf(item);
+      return place ? [{ ...place, name, description }] : [];
     });
-    return { hits: hits.slice(0, 200), total: hits.length };
+    return { hits, total: found.length };
   }
 
+  /** A name is that of a node, or else of a value. */
   locate(request: LocateRequest): GraphPlace | null {
-    const { nodes, values, graphs } = this.ids;
-    const item =
-      request.kind === 'name'
-        ? { kind: 'node' as const, id: nodes.items.findIndex((node) => node.label === request.name) }
-        : request;
-    const graph = (item.kind === 'node' ? nodes : values).get(item.id)?.graph;
-    return graph ? { graph: graphs.idOf(graph), item } : null;
+    if (request.kind !== 'name') return this.placeOf({ kind: request.kind, id: request.id });
+    const id = this.ids.nodes.items.findIndex(({ label }) => label === request.name);
+    if (id >= 0) return this.placeOf({ kind: 'node', id });
+    return this.placeOf({ kind: 'value', id: this.ids.values.items.findIndex(({ name }) => name === request.name) });
   }
+
+  private placeOf(item: GraphItem): GraphPlace | null {
+    const { nodes, values, graphs } = this.ids;
+    const value = item.kind === 'value' ? values.get(item.id) : undefined;
+    const [reader] = value?.readers ?? [];
+    const near = value?.producer ?? reader;
+    // A weight is drawn where it is read.
+    const home = value?.tensor ? (reader?.graph ?? value.graph) : (value?.graph ?? reader?.graph);
+    const graph = item.kind === 'node' ? nodes.get(item.id)?.graph : home;
+    return graph ? { graph: graphs.idOf(graph), item, near: near && nodes.idOf(near) } : null;
+  }
+
+  private bodiesOf(node: Node): GraphLink[] {
+    const local = this.functions.size ? this.functions.get(signature(node, node.op)) : undefined;
+    return [...(local ? [this.link(local.body, 'function')] : []), ...this.subgraphsOf(node)];
+  }
+
+  private subgraphsOf(node: Node): GraphLink[] {
+    const links: GraphLink[] = [];
+    for (const [name, { kind, value }] of node.attributes) {
+      if (kind === 'graph') links.push(this.link(value, name));
+      if (kind === 'graphs') links.push(...value.map((graph, index) => this.link(graph, `${name}[${index}]`)));
+    }
+    // Files list attributes by name, which puts "else" first.
+    return node.is('If') ? links.sort((a, b) => b.label.localeCompare(a.label)) : links;
+  }
+
+  private link(graph: Graph, label: string): GraphLink {
+    return { graph: this.ids.graphs.idOf(graph), label };
+  }
+}
+
+function signature({ domain, overload }: Node | LocalFunction, name: string): string {
+  return JSON.stringify([domain, name, overload]);
 }

@@ -1,0 +1,150 @@
+import type { Graph } from '../../ir/graph';
+import type { Node } from '../../ir/node';
+import type { Value } from '../../ir/value';
+import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphLink, GraphView } from '../../protocol/graph';
+import { quantizationsAt } from '../quantization/parameters';
+import { nodeFace, valueFace, type FaceContext } from './faces';
+import { valuesReadBy } from './folding';
+import { Numbering, type ModelIds } from './model-ids';
+import { badgeOf, shortType } from './wording';
+
+export interface ViewContext extends FaceContext {
+  ids: ModelIds;
+  bodiesOf: (node: Node) => GraphLink[];
+}
+
+/** Stores equal things once. */
+class Pool<T> {
+  readonly items: T[] = [];
+  private readonly keys = new Numbering<string>();
+
+  indexOf(item: T): number {
+    const index = this.keys.idOf(JSON.stringify(item));
+    this.items[index] ??= item;
+    return index;
+  }
+}
+
+/** Turns one graph into boxes and edges. */
+export class ViewBuilder {
+  private readonly faces = new Pool<Face>();
+  private readonly edgeLabels = new Pool<EdgeLabel>();
+  private readonly boxes: BoxColumns = {
+    id: [],
+    name: [],
+    paths: {},
+    face: [],
+    weights: [],
+    weightQuantizers: [],
+    folded: [],
+    bodies: [],
+  };
+  private readonly edges: EdgeColumns = { from: [], to: [], value: [], label: [], quantizer: [] };
+  private readonly boxOfNode = new Map<Node, number>();
+  private readonly boxOfValue = new Map<Value, number>();
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly context: ViewContext,
+  ) {}
+
+  build(): Omit<GraphView, 'trail'> {
+    const { graph } = this;
+    const { folding } = this.context;
+    const shown = graph.nodeList().filter((node) => !folding.hides(node));
+    const reads = shown.map(valuesReadBy);
+    for (const input of graph.requiredInputs) this.boxOfValue.set(input, this.addValue('input', input));
+    for (const value of [...reads.flat(), ...graph.outputs]) this.addIfOuter(value);
+    for (const node of shown) this.addNode(node);
+    for (const output of graph.outputs) this.connect(this.addValue('output', output), [output]);
+    shown.forEach((node, index) => this.connect(this.boxOfNode.get(node) ?? 0, reads[index] ?? []));
+    this.hostFoldedNodes();
+    return { faces: this.faces.items, edgeLabels: this.edgeLabels.items, boxes: this.boxes, edges: this.edges };
+  }
+
+  private addBox(id: number, name: string, face: Face): number {
+    this.boxes.name.push(name);
+    this.boxes.face.push(this.faces.indexOf(face));
+    return this.boxes.id.push(id) - 1;
+  }
+
+  private addValue(kind: Face['kind'], value: Value): number {
+    const { ids, types } = this.context;
+    return this.addBox(ids.values.idOf(value), value.name, valueFace(kind, value, types));
+  }
+
+  private addIfOuter(read: Value): void {
+    const { folding } = this.context;
+    if (folding.weightOf(read)) return;
+    const value = this.quantizerBefore(read)?.inputs[0] ?? read;
+    if (value.graph === this.graph || this.boxOfValue.has(value)) return;
+    this.boxOfValue.set(value, this.addValue('outer', value));
+  }
+
+  private addNode(node: Node): void {
+    const { ids, bodiesOf } = this.context;
+    const { face, weights } = nodeFace(node, this.context);
+    const box = this.addBox(ids.nodes.idOf(node), node.label, face);
+    this.boxOfNode.set(node, box);
+    const module = torchModuleOf(node);
+    if (module) this.boxes.paths[box] = `${module}.${node.label}`;
+    for (const output of node.outputs) if (output) this.boxOfValue.set(output, box);
+    for (const { stored, quantizer } of weights) {
+      this.boxes.weights.push(ids.values.idOf(stored));
+      this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
+    }
+    for (const body of bodiesOf(node)) this.boxes.bodies.push({ ...body, box });
+  }
+
+  private quantizerBefore(value: Value): Node | undefined {
+    return value.graph === this.graph ? this.context.folding.quantizerBefore(value) : undefined;
+  }
+
+  private connect(to: number, reads: readonly Value[]): void {
+    const { ids, types, folding } = this.context;
+    for (const read of new Set(reads)) {
+      if (folding.weightOf(read)) continue;
+      const quantizer = this.quantizerBefore(read);
+      const source = quantizer?.inputs[0] ?? read;
+      const from = this.boxOfValue.get(source);
+      if (from === undefined) continue;
+      const badge = quantizer && badgeOf(quantizationsAt(quantizer, types)[0]?.type);
+      this.edges.from.push(from);
+      this.edges.to.push(to);
+      this.edges.value.push(ids.values.idOf(quantizer?.outputs[0] ?? read));
+      this.edges.label.push(this.edgeLabels.indexOf({ ...shortType(types.of(source) ?? types.of(read)), badge }));
+      this.edges.quantizer.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
+    }
+  }
+
+  /** A folded node is found at the first box that it leads to, and a nested one at the box that opens its graph. */
+  private hostFoldedNodes(): void {
+    const { ids, folding } = this.context;
+    const hosts = new Map(this.boxOfNode);
+    const host = (node: Node, box: number | undefined): void => {
+      if (box === undefined) return;
+      hosts.set(node, box);
+      this.boxes.folded.push(ids.nodes.idOf(node), box);
+    };
+    for (const node of this.graph.nodeList().reverse()) {
+      if (folding.hides(node)) {
+        const [reader] = node.outputs[0]?.readers ?? [];
+        const source = node.inputs[0];
+        host(node, (reader && hosts.get(reader)) ?? (source && this.sourceBox(source)));
+      } else if (node.attributes.size) {
+        for (const body of node.subgraphs) for (const nested of body.allNodes()) host(nested, hosts.get(node));
+      }
+    }
+  }
+
+  /** For a pair that leads only to a graph output. */
+  private sourceBox(value: Value): number | undefined {
+    return this.boxOfValue.get(value) ?? this.boxOfValue.get(value.producer?.inputs[0] ?? value);
+  }
+}
+
+/** PyTorch names nodes by operator alone, and records `['', 'layer1', 'layer1.0', 'add']` beside them. */
+function torchModuleOf({ metadata }: Node): string | undefined {
+  const scopes = metadata?.find(({ key }) => key === 'pkg.torch.onnx.name_scopes')?.value;
+  return scopes?.split(', ').at(-2)?.replace(/[[']/g, '');
+}

@@ -1,0 +1,94 @@
+import { expect, test } from 'vitest';
+import { toSvg } from '../../webview/graph/draw/export';
+import { Theme } from '../../webview/graph/draw/theme';
+import { Explorer } from '../../webview/graph/explorer';
+import { centreOf } from '../../webview/graph/model/drawing';
+import { heatByFigure, litBoxes, markersByFigure } from '../../webview/graph/model/emphasis';
+import { trace } from '../../webview/graph/model/graph-data';
+import { layOut } from '../../webview/layout/layout';
+import { chainOf, layerNames, ruler, viewsOf } from './support';
+
+const large = viewsOf(chainOf(layerNames(60)));
+
+async function explore(views, state?) {
+  const explorer = new Explorer(views, state, { layOut: async (request) => layOut(request) }, ruler);
+  explorer.viewport.resize(800, 600);
+  await explorer.load(views);
+  return explorer;
+}
+
+const onScreen = ({ drawing, viewport }, unit) => viewport.toScreen(drawing.placeOf(unit).rect);
+
+test('a long graph opens at its input, at full size', async () => {
+  const explorer = await explore(large);
+  const input = onScreen(explorer, explorer.drawing.scene.data.boxes[0]);
+  expect(explorer.viewport.camera.zoom).toBe(1);
+  expect(centreOf(input).x).toBeCloseTo(400);
+  expect(input.y).toBeCloseTo(28);
+});
+
+test('a group opens where it is', async () => {
+  const explorer = await explore(large);
+  const group = explorer.drawing.scene.tree.groups[3];
+  const before = onScreen(explorer, group);
+  await explorer.toggle(group);
+  expect(explorer.drawing.placeOf(group).figure.isFrame).toBe(true);
+  expect(onScreen(explorer, group).y).toBeCloseTo(before.y);
+});
+
+test('revealing a node opens its group and puts it under the middle of the pane', async () => {
+  const explorer = await explore(large);
+  await explorer.reveal(large.locate({ kind: 'name', name: '/model/layers.40/b' }));
+  const hit = explorer.drawing.hitAt(explorer.viewport.toDrawing({ x: 400, y: 300 }));
+  expect(hit.figure.unit.name).toBe('/model/layers.40/b');
+});
+
+test('a saved state, and a reload, give the same view', async () => {
+  const explorer = await explore(large);
+  await explorer.reveal(large.locate({ kind: 'name', name: '/model/layers.40/b' }));
+  explorer.viewport.zoomBy(0.5);
+  const state = JSON.parse(JSON.stringify(explorer.state()));
+  expect(state.places[0]).toMatchObject({ open: ['/model/layers.40/'], zoom: 0.5 });
+  expect((await explore(large, state)).state()).toEqual(state);
+  await explorer.load(viewsOf(chainOf(layerNames(61))));
+  expect(explorer.drawing.scene.tree.groups).toHaveLength(61);
+  expect(explorer.state()).toEqual(state);
+});
+
+test('a subgraph that is gone gives way to the main graph', async () => {
+  const explorer = await explore(large, { graph: 5, raw: false, places: {} });
+  expect([explorer.settings.graph, explorer.error]).toEqual([0, undefined]);
+});
+
+test('of two changes in quick succession, the later wins', async () => {
+  const explorer = await explore(large);
+  await Promise.all([explorer.setOptions({ raw: true }, undefined), explorer.setOptions({ raw: false }, undefined)]);
+  expect([explorer.settings.raw, explorer.isBusy]).toEqual([false, false]);
+});
+
+test('a closed group shows the worst marker and the most heat in it', async () => {
+  const { scene } = (await explore(large)).drawing;
+  const figure = scene.figureOf(scene.tree.groups[0]);
+  const markers = ['warning', 'error'].map((severity, node) => ({ node, severity, message: severity }));
+  const nodes = new Map([0.2, 0.9, 0.4].map((level, at) => [layerNames(1)[at], { level, text: `${level}` }]));
+  expect(markersByFigure(scene, markers).get(figure)[0].severity).toBe('error');
+  expect(heatByFigure(scene, { title: '', nodes }).get(figure).text).toBe('0.9');
+});
+
+test('a trace follows one direction, and the legend narrows it', async () => {
+  const views = viewsOf('input x float[4]; a = Relu(x); b = Neg(x); s = Shape(a); output s int64; output b float');
+  const { boxes } = (await explore(views)).drawing.scene.data;
+  const names = (found) => [...found].map(({ name }) => name);
+  expect(names(trace([boxes[3]], 'inputs'))).toEqual(['s', 'a', 'x']);
+  expect(names(litBoxes(boxes, new Set(['fp32']), trace([boxes[1]], 'outputs')))).toEqual(['a']);
+});
+
+test('names stay text in an exported SVG', async () => {
+  const views = viewsOf(chainOf(['first']));
+  views.ids.nodes.get(0).name = '<script>"&\u0000';
+  const { drawing } = await explore(views);
+  const theme = new Theme(() => '#336699', '"Segoe UI"', false);
+  const svg = toSvg({ drawing, theme, emphasis: { markers: new Map(), matches: new Set() } });
+  expect(svg).toContain('>&#60;script&#62;&#34;&#38;\uFFFD</text>');
+  expect(svg).toContain('font-family="&#34;Segoe UI&#34;"');
+});

@@ -1,0 +1,137 @@
+import { describe, expect, test } from 'vitest';
+import { GraphViews } from '../../src/analysis/graph-view/graph-views';
+import { Tensor } from '../../src/ir/tensor';
+import { Value } from '../../src/ir/value';
+import { nodeNamed, parseModel } from '../support/graph-text';
+import { dataOf, viewsOf } from './support';
+
+const names = ({ boxes }) => boxes.map(({ name }) => name);
+const edges = (data) => data.edges.map(({ from, to, label }) => `${from.name} ${label.badge?.label ?? '>'} ${to.name}`);
+const boxNamed = ({ boxes }, name) => boxes.find((box) => box.name === name);
+const PARAMETERS = 'const s float[] = 0.5; const z uint8[] = 128';
+const weights = { w: Tensor.zeros('int8', [4, 8]) };
+
+describe('a Q/DQ model', () => {
+  const views = viewsOf(
+    `input x float[N,4]; ${PARAMETERS}
+     xq = QuantizeLinear(x, s, z); xd = DequantizeLinear(xq, s, z)
+     wd = DequantizeLinear(w, s)
+     m = MatMul(xd, wd)
+     mq = QuantizeLinear(m, s, z); y = DequantizeLinear(mq, s, z)
+     output y float[N,8]`,
+    weights,
+  );
+  const data = dataOf(views);
+
+  test('has pairs as badges, with inferred shapes', () => {
+    expect(names(data)).toEqual(['x', 'm', 'y']);
+    expect(edges(data).sort()).toEqual(['m uint8 y', 'x uint8 m']);
+    const [edge] = boxNamed(data, 'm').outputs;
+    expect(edge.label.shape).toBe('N×8');
+    expect(views.ids.nodes.get(edge.quantizer).name).toBe('mq');
+  });
+
+  test('has a weight and its DQ as a row of the node', () => {
+    const { face, weights } = boxNamed(data, 'm');
+    expect(face.precision).toEqual({ family: 'int8', label: 'uint8' });
+    expect(face.weights).toMatchObject([{ role: 'B', text: '4×8', badge: { label: 'int8' } }]);
+    expect(views.ids.values.get(weights[0].value).name).toBe('w');
+    expect(views.ids.nodes.get(weights[0].quantizer).name).toBe('wd');
+  });
+
+  test('finds a box for every node and value', () => {
+    for (const [kind, { items }] of [
+      ['node', views.ids.nodes],
+      ['value', views.ids.values],
+    ]) {
+      expect(items.filter((_, id) => !data.boxOf(views.locate({ kind, id })))).toEqual([]);
+    }
+  });
+
+  test('shows every node when raw', () => {
+    expect(names(dataOf(views, 0, true))).toEqual(['x', 'xq', 'xd', 'wd', 'm', 'mq', 'y', 'y']);
+  });
+
+  test.each([
+    ['matmul', ['m']],
+    ['op:quantize', ['xq', 'mq']],
+    ['precision:int8 op:matmul', ['m']],
+    ['type:4x8 name:w', ['wd', 'w']],
+    ['type:uint8[n,8]', ['mq']],
+    ['nothing', []],
+  ])('is searched for "%s"', (text, found) => {
+    expect(views.search({ text }).hits.map(({ name }) => name)).toEqual(found);
+  });
+});
+
+test.each([
+  ['a Q that something else reads too', 'q = QuantizeLinear(x, s, z); d = DequantizeLinear(q, s, z); c = Shape(q)'],
+  ['a pair with a computed scale', 'c = ReduceMax(x); q = QuantizeLinear(x, c, z); d = DequantizeLinear(q, c, z)'],
+  ['a Q that is an output', 'q = QuantizeLinear(x, s, z); d = DequantizeLinear(q, s, z); output q uint8'],
+])('%s keeps its boxes', (_, nodes) => {
+  const data = dataOf(viewsOf(`input x float[4]; ${PARAMETERS}; ${nodes}; y = Relu(d); output y float[4]`));
+  expect(names(data)).toEqual(expect.arrayContaining(['q', 'd']));
+});
+
+test('Constant nodes and a written-out dequantization fold into their reader', () => {
+  const views = viewsOf(
+    `input x float[2,4]
+     k = Constant<value=$w>(); half = Constant<value=$half>()
+     c = Cast<to=float>(k); wd = Mul(c, half)
+     m = MatMul(x, wd); y = Sub(half, m); output y float[2,8]`,
+    { ...weights, half: Tensor.scalar('float', 0.5) },
+  );
+  const data = dataOf(views);
+  expect(names(data)).toEqual(['x', 'm', 'y', 'y']);
+  expect(boxNamed(data, 'm').face).toMatchObject({
+    precision: { family: 'weight-only', label: 'int8 → fp32' },
+    weights: [{ badge: { label: 'int8' } }],
+  });
+  expect(boxNamed(data, 'y').face.detail).toBe('0.5 − x');
+});
+
+test('an integer operator shows its weight, with the parameters behind the badge', () => {
+  const data = dataOf(
+    viewsOf(
+      `input x uint8[2,4]; ${PARAMETERS}; const wz int8[] = 0
+       y = QLinearMatMul(x, s, z, w, s, wz, s, z); output y uint8[2,8]`,
+      weights,
+    ),
+  );
+  expect(boxNamed(data, 'y').face).toMatchObject({ detail: '', weights: [{ text: '4×8', badge: { label: 'int8' } }] });
+});
+
+test('a subgraph has a trail, and shows what it takes from outside', () => {
+  const views = viewsOf(`
+    input x float[4]; input c bool[]; const k float[] = 2
+    r = Relu(x)
+    [choice] y = If<else_branch={ b = Neg(r); output b float }, then_branch={ a = Mul(r, k); output a float }>(c)
+    output y float[4]`);
+  const main = dataOf(views);
+  expect(edges(main)).toContain('r > choice');
+  const { bodies } = boxNamed(main, 'choice');
+  expect(bodies.map(({ label }) => label)).toEqual(['then_branch', 'else_branch']);
+  const branch = dataOf(views, bodies[0].graph);
+  expect(branch.trail.map(({ label }) => label)).toEqual(['Main graph', 'choice · then_branch']);
+  expect(branch.boxes.map(({ name, face }) => `${face.kind} ${name}`)).toEqual(['outer r', 'node a', 'output a']);
+  const place = views.locate({ kind: 'name', name: 'a' });
+  expect(place.graph).toBe(bodies[0].graph);
+  expect(main.boxOfNode(place.item.id).name).toBe('choice');
+});
+
+test('a call opens its function', () => {
+  const model = parseModel('input x float[4]; y = local::Twice(x); output y float[4]');
+  const { graph: body, opsets } = parseModel('input a float[4]; b = Add(a, a); output b float[4]');
+  const definition = { name: 'Twice', domain: 'local', overload: '', attributeNames: [], attributeDefaults: new Map() };
+  model.functions.push({ ...definition, opsets, body });
+  const views = new GraphViews(model);
+  const inner = dataOf(views, boxNamed(dataOf(views), 'y').bodies[0].graph);
+  expect(inner.trail.map(({ label }) => label)).toEqual(['Main graph', 'Twice']);
+  expect(edges(inner).sort()).toEqual(['a > b', 'b > b']);
+});
+
+test('a damaged graph, with an undefined name and a cycle, still has a view', () => {
+  const model = parseModel('input x float[4]; a = Add(x, x); b = Add(a, a); output b float[4]');
+  nodeNamed(model, 'a').setInputs([new Value('lost'), nodeNamed(model, 'b').output()]);
+  expect(edges(dataOf(new GraphViews(model)))).toEqual(expect.arrayContaining(['lost > a', 'b > a', 'a > b']));
+});

@@ -1,0 +1,156 @@
+import { badgeWidth, CHEVRON_WIDTH, HEADER_HEIGHT, NOTE_HEIGHT, PADDING, rowsTop, SPACE } from '../model/cards';
+import { centreOf, rowRect, type PlacedFigure } from '../model/drawing';
+import type { Box } from '../model/graph-data';
+import { inflate } from '../model/spatial-index';
+import { SMALL, TINY, TITLE, type Font } from '../model/text';
+import { paintBox, polyline } from './painter';
+import { paintBadge, shadesOf, type Stage } from './stage';
+
+const RADIUS = 5;
+const FRAME_RADIUS = 8;
+const BAR_HEIGHT = 4;
+/** For when the ordinary title would be too small to read. */
+const FAR_TITLE: Font = { size: 20 };
+
+export function radiusOf({ figure: { unit, isFrame } }: PlacedFigure): number {
+  if (unit.kind === 'box' && unit.face.kind !== 'node') return HEADER_HEIGHT / 2;
+  return isFrame ? FRAME_RADIUS : RADIUS;
+}
+
+export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure, withTitle: boolean): void {
+  const { painter, theme, zoom, area } = stage;
+  // A frame may be millions of pixels tall.
+  const top = Math.max(rect.y, area.y - 2 * FRAME_RADIUS);
+  const bottom = Math.min(rect.y + rect.height, area.y + area.height + 2 * FRAME_RADIUS);
+  paintBox(painter, inflate({ ...rect, y: top, height: bottom - top }, -0.5), FRAME_RADIUS, {
+    fill: theme.ground(figure.depth + 1),
+    stroke: theme.border,
+    lineWidth: Math.max(1, 0.7 / zoom),
+  });
+  if (!withTitle) return;
+  const middle = rect.y + HEADER_HEIGHT / 2;
+  paintChevron(stage, rect.x + PADDING, middle, 'down');
+  painter.text(figure.card.title, rect.x + PADDING + CHEVRON_WIDTH, middle, TITLE, theme.muted);
+}
+
+export function paintFarCard(stage: Stage, placed: PlacedFigure): void {
+  const { painter, theme, drawing, zoom } = stage;
+  const { rect, figure } = placed;
+  const { strongFill, strongBorder } = shadesOf(figure, stage);
+  paintBox(painter, rect, radiusOf(placed), { fill: strongFill, stroke: strongBorder, lineWidth: 1 / zoom });
+  const { x, y } = centreOf(rect);
+  painter.text(
+    drawing.scene.ruler.fit(figure.card.title, FAR_TITLE, rect.width - 6),
+    x,
+    y,
+    FAR_TITLE,
+    theme.text,
+    'center',
+  );
+}
+
+export function paintCard(stage: Stage, placed: PlacedFigure): void {
+  const { unit } = placed.figure;
+  if (unit.kind === 'group') paintClosedGroup(stage, placed);
+  else if (unit.face.kind === 'node') paintNode(stage, placed, unit);
+  else paintValue(stage, placed, unit);
+}
+
+function paintValue({ painter, theme }: Stage, placed: PlacedFigure, { face }: Box): void {
+  const { rect, figure } = placed;
+  const ink = { fill: theme.surface, stroke: theme.muted, dashed: face.kind === 'outer' };
+  paintBox(painter, inflate(rect, -0.5), radiusOf(placed), ink);
+  const middle = rect.y + HEADER_HEIGHT / 2;
+  painter.text(figure.card.title, rect.x + PADDING + 3, middle, TITLE, theme.text);
+  painter.text(figure.card.tag, rect.x + rect.width - PADDING - 3, middle, TINY, theme.muted, 'right');
+}
+
+function paintNode(stage: Stage, placed: PlacedFigure, box: Box): void {
+  const { painter, theme, drawing } = stage;
+  const { rect, figure } = placed;
+  const { title, detail, tag, note, rows, isWeighty } = figure.card;
+  const shades = shadesOf(figure, stage);
+  const outline = inflate(rect, -0.5);
+  paintBox(painter, outline, RADIUS, { fill: isWeighty ? shades.strongFill : shades.fill });
+  if (rows.length) {
+    const y = rect.y + rowsTop(figure.card);
+    const height = outline.y + outline.height - y;
+    painter.path({ fill: theme.background }, (pen) => {
+      pen.box({ ...outline, y, height }, RADIUS);
+      pen.box({ ...outline, y, height: RADIUS }, 0);
+    });
+  }
+  paintBox(painter, outline, RADIUS, { stroke: isWeighty ? shades.strongBorder : shades.border });
+  const left = rect.x + PADDING;
+  const middle = rect.y + HEADER_HEIGHT / 2;
+  painter.text(title, left, middle, TITLE, theme.text);
+  painter.text(detail, left + drawing.scene.ruler.width(title, TITLE) + SPACE - 2, middle, SMALL, theme.muted);
+  painter.text(tag, rect.x + rect.width - PADDING, middle, TINY, shades.text, 'right');
+  painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, theme.muted);
+  rows.forEach((_, row) => paintRow(stage, placed, box, row));
+}
+
+function paintRow(stage: Stage, placed: PlacedFigure, box: Box, index: number): void {
+  const { painter, theme, emphasis, drawing } = stage;
+  const { ruler } = drawing.scene;
+  const row = placed.figure.card.rows[index];
+  const weight = box.weights[index];
+  if (!row) return;
+  const rect = rowRect(placed, index);
+  const left = rect.x + PADDING;
+  const right = rect.x + rect.width - PADDING;
+  const { y } = centreOf(rect);
+  const focus = theme.shades('focus');
+  if (!weight) {
+    painter.text(row.text, left, y, SMALL, focus.text);
+    return paintChevron(stage, right - SPACE, y, 'right');
+  }
+  if (emphasis.selection?.kind === 'value' && emphasis.selection.id === weight.value) {
+    const around = { ...rect, x: rect.x + 2.5, width: rect.width - 5 };
+    paintBox(painter, around, 3, { fill: focus.strongFill, stroke: focus.solid });
+  }
+  painter.text(row.role, left, y, SMALL, theme.muted);
+  painter.text(row.text, left + ruler.width(row.role, SMALL) + SPACE - 2, y, SMALL, theme.text);
+  if (row.badge) paintBadge(stage, row.badge, right + 3 - badgeWidth(row.badge, ruler), y);
+  else painter.text(row.element, right, y, TINY, theme.muted, 'right');
+}
+
+function paintClosedGroup(stage: Stage, { rect, figure }: PlacedFigure): void {
+  const { painter, theme } = stage;
+  const { title, tag, note, shares } = figure.card;
+  const { fill, border, strongBorder } = shadesOf(figure, stage);
+  // A second sheet shows behind it, as in a stack.
+  paintBox(painter, inflate({ ...rect, x: rect.x + 3, y: rect.y + 3 }, -0.5), RADIUS, { fill, stroke: border });
+  paintBox(painter, inflate(rect, -0.5), RADIUS, { fill, stroke: strongBorder });
+  const left = rect.x + PADDING;
+  const middle = rect.y + HEADER_HEIGHT / 2;
+  paintChevron(stage, left, middle, 'right');
+  painter.text(title, left + CHEVRON_WIDTH, middle, TITLE, theme.text);
+  painter.text(tag, rect.x + rect.width - PADDING, middle, TINY, theme.muted, 'right');
+  painter.text(note, left, rect.y + rect.height - 12, TINY, theme.muted);
+  const total = shares.reduce((sum, { count }) => sum + count, 0);
+  let x = left;
+  for (const { family, count } of shares) {
+    const width = ((rect.width - 2 * PADDING + 1) * count) / total;
+    const bar = { x, y: rect.y + HEADER_HEIGHT, width: Math.max(1, width - 1), height: BAR_HEIGHT };
+    paintBox(painter, bar, 1, { fill: theme.shades(family, 0.85).solid });
+    x += width;
+  }
+}
+
+const CHEVRONS = {
+  right: [
+    [3, -4],
+    [7, 0],
+    [3, 4],
+  ],
+  down: [
+    [1, -2],
+    [5, 2],
+    [9, -2],
+  ],
+} as const;
+
+function paintChevron({ painter, theme }: Stage, x: number, y: number, heading: keyof typeof CHEVRONS): void {
+  painter.path({ stroke: theme.muted, lineWidth: 1.3 }, (pen) => polyline(pen, x, y, CHEVRONS[heading]));
+}

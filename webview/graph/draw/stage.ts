@@ -1,0 +1,44 @@
+import type { Precision } from '../../../src/protocol/graph';
+import type { Rect } from '../../layout/types';
+import { badgeWidth } from '../model/cards';
+import type { Drawing } from '../model/drawing';
+import type { Emphasis } from '../model/emphasis';
+import type { Figure } from '../model/scene';
+import { inflate } from '../model/spatial-index';
+import { BADGE } from '../model/text';
+import { paintBox, type Painter } from './painter';
+import type { Shades, Theme } from './theme';
+
+/** What a picture is made from. */
+export interface Subject {
+  drawing: Drawing;
+  theme: Theme;
+  emphasis: Emphasis;
+}
+
+export interface Stage extends Subject {
+  painter: Painter;
+  /** The part of the drawing to paint. */
+  area: Rect;
+  zoom: number;
+}
+
+export const FADED = 0.22;
+const BADGE_HEIGHT = 14;
+
+/** By heat while there is an overlay, else by precision. */
+export function shadesOf(figure: Figure, { theme, emphasis }: Subject): Shades {
+  const heat = emphasis.heat?.get(figure);
+  if (emphasis.heat) return heat ? theme.heat(heat.level) : theme.shades('other');
+  return theme.shades(figure.card.family);
+}
+
+/** `y` is its middle. Returns its width. */
+export function paintBadge({ painter, theme, drawing }: Stage, badge: Precision, x: number, y: number): number {
+  const { strongFill, strongBorder, text } = theme.shades(badge.family);
+  const width = badgeWidth(badge, drawing.scene.ruler);
+  const rect = { x: Math.round(x), y: y - BADGE_HEIGHT / 2, width, height: BADGE_HEIGHT };
+  paintBox(painter, inflate(rect, -0.5), BADGE_HEIGHT / 2, { fill: strongFill, stroke: strongBorder });
+  painter.text(badge.label, rect.x + width / 2, y - 0.5, BADGE, text, 'center');
+  return width;
+}

@@ -1,0 +1,35 @@
+import type { GraphItem } from '../../../src/protocol/graph';
+import type { Rect } from '../../layout/types';
+import type { Explorer } from '../explorer';
+import type { Hit } from '../model/drawing';
+import type { Quantized } from '../model/graph-data';
+import type { Unit } from '../model/groups';
+import type { Figure } from '../model/scene';
+
+/** What the pointer and the keyboard can ask of the pane. Rectangles are in the coordinates of the window. */
+export interface Actions {
+  explorer: Explorer;
+  /** Makes a box or a group the current one. A box is selected too. */
+  choose: (unit: Unit | undefined) => void;
+  select: (item: GraphItem) => void;
+  hover: (target?: { quantized: Quantized; anchor: Rect }) => void;
+  openMenu: (figure: Figure, anchor: Rect) => void;
+}
+
+/** The weight, or the value behind the badge, that is hit. */
+export function quantizedAt(hit: Hit | undefined): Quantized | undefined {
+  if (hit?.kind === 'caption') return hit.net.caption.badge && hit.net.edges[0];
+  return hit?.kind === 'row' && hit.figure.unit.kind === 'box' ? hit.figure.unit.weights[hit.row] : undefined;
+}
+
+export function activate(hit: Hit | undefined, { explorer, choose, select }: Actions): void {
+  if (!hit) return choose(undefined);
+  if ('net' in hit) return select({ kind: 'value', id: hit.net.edges[0].value });
+  const { unit } = hit.figure;
+  const weight = quantizedAt(hit);
+  if (weight) return select({ kind: 'value', id: weight.value });
+  const body = hit.kind === 'row' && unit.kind === 'box' ? unit.bodies[hit.row - unit.weights.length] : undefined;
+  if (body) return void explorer.enter(body.graph);
+  choose(unit);
+  if (unit.kind === 'group') void explorer.toggle(unit);
+}

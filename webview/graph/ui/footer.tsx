@@ -1,0 +1,58 @@
+import type { JSX } from 'preact';
+import { formatCount } from '../../../src/protocol/format';
+import type { Share } from '../model/precisions';
+import type { Viewport } from '../viewport';
+import { useUpdates } from './hooks';
+import { ZOOM_STEP } from './keyboard';
+import { ToolButton } from './tool-button';
+
+interface LegendProps {
+  shares: readonly Share[];
+  /** When there are any, all others fade. */
+  chosen: ReadonlySet<string>;
+  onChange: (chosen: ReadonlySet<string>) => void;
+  heatTitle: string | undefined;
+}
+
+export function Legend({ shares, chosen, onChange, heatTitle }: LegendProps): JSX.Element {
+  const toggle = (label: string): void => {
+    const next = new Set(chosen);
+    if (!next.delete(label)) next.add(label);
+    onChange(next);
+  };
+  return (
+    <div class="graph-legend" role="group" aria-label="Precisions">
+      {heatTitle !== undefined && (
+        <span class="graph-heat-key">
+          {heatTitle}: less <span class="graph-ramp" /> more
+        </span>
+      )}
+      {shares.map(({ label, family, count }) => (
+        <button
+          key={label}
+          type="button"
+          class="graph-tool"
+          title={chosen.has(label) ? 'Stop filtering by this precision' : 'Show only nodes of this precision'}
+          aria-pressed={chosen.has(label)}
+          onClick={() => toggle(label)}
+        >
+          {heatTitle === undefined && <span class="graph-swatch" style={{ color: `var(--graph-${family})` }} />}
+          {label} <span class="graph-count">{formatCount(count)}</span>
+        </button>
+      ))}
+    </div>
+  );
+}
+
+export function ZoomControls({ viewport }: { viewport: Viewport }): JSX.Element {
+  useUpdates(viewport.moved);
+  const percent = Math.round(viewport.camera.zoom * 100) || '<1';
+  return (
+    <div class="graph-zoom" role="group" aria-label="Zoom">
+      <ToolButton icon="zoom-out" label="Zoom out (−)" onClick={() => viewport.zoomBy(1 / ZOOM_STEP)} />
+      <ToolButton text={`${percent}%`} label="Actual size (1)" onClick={() => viewport.moveTo({ zoom: 1 })} />
+      <ToolButton icon="zoom-in" label="Zoom in (+)" onClick={() => viewport.zoomBy(ZOOM_STEP)} />
+      <ToolButton icon="screen-full" label="Fit to view (0)" onClick={() => viewport.fit()} />
+    </div>
+  );
+}

@@ -1,0 +1,140 @@
+import type { Rect } from '../layout/types';
+import { centreOf, type Point } from './model/drawing';
+import { inflate } from './model/spatial-index';
+
+/** The point of the drawing at the middle of the pane, and the scale. */
+export interface Camera extends Point {
+  zoom: number;
+}
+
+const MARGIN = 28;
+const MOST_ZOOM = 3;
+const READABLE_ZOOM = 0.8;
+
+export class Listeners {
+  private readonly listeners = new Set<() => void>();
+
+  /** Returns the way to stop listening. */
+  add(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => void this.listeners.delete(listener);
+  }
+
+  notify(): void {
+    for (const listener of this.listeners) listener();
+  }
+}
+
+function clamp(value: number, a: number, b: number): number {
+  return Math.min(Math.max(a, b), Math.max(Math.min(a, b), value));
+}
+
+/** Which part of the drawing is in sight. Screen points count from the pane's top left corner. */
+export class Viewport {
+  readonly moved = new Listeners();
+  camera: Camera = { x: 0, y: 0, zoom: 1 };
+  width = 0;
+  height = 0;
+  bounds: Rect = { x: 0, y: 0, width: 0, height: 0 };
+
+  /** A pane has no size until it is shown. */
+  async whenSized(): Promise<void> {
+    if (this.width && this.height) return;
+    await new Promise<void>((resolve) => {
+      const stop = this.moved.add(() => this.width && this.height && (stop(), resolve()));
+    });
+  }
+
+  get area(): Rect {
+    const { x, y, zoom } = this.camera;
+    const [width, height] = [this.width / zoom, this.height / zoom];
+    return { x: x - width / 2, y: y - height / 2, width, height };
+  }
+
+  toDrawing({ x, y }: Point): Point {
+    const { area, camera } = this;
+    return { x: area.x + x / camera.zoom, y: area.y + y / camera.zoom };
+  }
+
+  toScreen({ x, y, width, height }: Rect): Rect {
+    const { area } = this;
+    const { zoom } = this.camera;
+    return { x: (x - area.x) * zoom, y: (y - area.y) * zoom, width: width * zoom, height: height * zoom };
+  }
+
+  /** Keeps the top edge where it is. */
+  resize(width: number, height: number): void {
+    const y = this.camera.y + (height - this.height) / 2 / this.camera.zoom;
+    [this.width, this.height] = [width, height];
+    this.moveTo({ y });
+  }
+
+  /** Some of the drawing always stays in sight. */
+  moveTo(change: Partial<Camera>): void {
+    const { x, y, zoom: wanted } = { ...this.camera, ...change };
+    const zoom = this.allowedZoom(wanted);
+    const [slackX, slackY] = [Math.max(0, this.width / 2 - 80) / zoom, Math.max(0, this.height / 2 - 80) / zoom];
+    const { width, height } = this.bounds;
+    this.camera = { x: clamp(x, -slackX, width + slackX), y: clamp(y, -slackY, height + slackY), zoom };
+    this.moved.notify();
+  }
+
+  panBy(dx: number, dy: number): void {
+    const { x, y, zoom } = this.camera;
+    this.moveTo({ x: x + dx / zoom, y: y + dy / zoom });
+  }
+
+  zoomBy(factor: number, about: Point = { x: this.width / 2, y: this.height / 2 }): void {
+    this.pin(this.toDrawing(about), about, this.allowedZoom(this.camera.zoom * factor));
+  }
+
+  /** Puts a point of the drawing at a point of the screen. */
+  pin(point: Point, screen: Point, zoom = this.camera.zoom): void {
+    const x = point.x + (this.width / 2 - screen.x) / zoom;
+    this.moveTo({ x, y: point.y + (this.height / 2 - screen.y) / zoom, zoom });
+  }
+
+  fit(): void {
+    this.moveTo({ ...centreOf(this.bounds), zoom: this.fittingZoom() });
+  }
+
+  /** The whole drawing if it can be read like that, else its top, around the first box. */
+  showStart(first: Rect | undefined): void {
+    if (this.fittingZoom() >= READABLE_ZOOM || !first) return this.fit();
+    const zoom = clamp((this.width - 2 * MARGIN) / this.bounds.width, READABLE_ZOOM, 1);
+    const half = (this.width / 2 - MARGIN) / zoom;
+    const x = clamp(centreOf(first).x, half, this.bounds.width - half);
+    this.pin({ x, y: 0 }, { x: this.width / 2, y: MARGIN }, zoom);
+  }
+
+  /** Goes to a box, at a zoom where it can be read, unless it is in plain sight. */
+  reveal(rect: Rect): void {
+    const { x, y } = this.overhang(rect);
+    const isReadable = this.camera.zoom >= READABLE_ZOOM;
+    if (x || y || !isReadable) this.moveTo({ ...centreOf(rect), zoom: isReadable ? this.camera.zoom : 1 });
+  }
+
+  /** Scrolls as little as it can. */
+  scrollTo(rect: Rect): void {
+    const { x, y } = this.overhang(rect);
+    if (x || y) this.panBy(x, y);
+  }
+
+  /** How far a rectangle lies out of sight, on the screen. If it is too large, its start counts. */
+  private overhang(rect: Rect): Point {
+    const { x, y, width, height } = inflate(this.toScreen(rect), MARGIN / 2);
+    return {
+      x: Math.min(x, Math.max(0, x + width - this.width)),
+      y: Math.min(y, Math.max(0, y + height - this.height)),
+    };
+  }
+
+  private fittingZoom(): number {
+    const across = Math.max(1, this.width - 2 * MARGIN) / this.bounds.width;
+    return Math.min(1, across, Math.max(1, this.height - 2 * MARGIN) / this.bounds.height);
+  }
+
+  private allowedZoom(zoom: number): number {
+    return clamp(zoom, Math.min(0.2, this.fittingZoom()), MOST_ZOOM);
+  }
+}

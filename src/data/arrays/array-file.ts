@@ -1,0 +1,92 @@
+import { createReadStream, statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import yauzl from 'yauzl';
+import { InputError, JobError, messageOf } from '../../protocol/errors';
+import { NpyCursor, readNpyHeader, type NpyHeader } from './npy';
+import { StreamReader } from './stream-reader';
+
+const MOST_ARRAYS = 10_000;
+
+export interface StoredArray {
+  header: NpyHeader;
+  cursor: NpyCursor;
+}
+
+/** An .npy or .npz file, told apart by content. Arrays are opened by name; that of an .npy is "". */
+export class ArrayFile {
+  private readonly readers: StreamReader[] = [];
+
+  private constructor(
+    readonly path: string,
+    private readonly members: Map<string, { size: number; stream: () => Promise<Readable> }>,
+    private readonly archive?: yauzl.ZipFile,
+  ) {}
+
+  static open(path: string): Promise<ArrayFile> {
+    return reading(path, async () => {
+      const start = await readStart(path);
+      if (start[0] === '\x80') throw new InputError(`${path} is a Python pickle; ${SAVE_PROPERLY}`);
+      if (start !== 'PK') {
+        const stream = (): Promise<Readable> => Promise.resolve(createReadStream(path));
+        return new ArrayFile(path, new Map([['', { size: statSync(path).size, stream }]]));
+      }
+      const archive = await yauzl.openPromise(path, { autoClose: false });
+      const file = new ArrayFile(path, new Map(), archive);
+      try {
+        if (archive.entryCount > MOST_ARRAYS) throw new Error(`it holds over ${MOST_ARRAYS} arrays`);
+        for await (const entry of archive.eachEntry()) {
+          if (!entry.fileName.endsWith('.npy')) continue;
+          const stream = (): Promise<Readable> => archive.openReadStreamPromise(entry);
+          file.members.set(entry.fileName.slice(0, -'.npy'.length), { size: entry.uncompressedSize, stream });
+        }
+        return file;
+      } catch (error) {
+        file.close();
+        throw error;
+      }
+    });
+  }
+
+  get names(): string[] {
+    return [...this.members.keys()];
+  }
+
+  array(name: string): Promise<StoredArray> {
+    return reading(this.path, async () => {
+      const member = this.members.get(name);
+      if (!member) throw new Error(`it no longer holds "${name}"`);
+      const reader = new StreamReader(await member.stream());
+      this.readers.push(reader);
+      const header = await readNpyHeader(reader, member.size);
+      return { header, cursor: new NpyCursor(reader, header) };
+    });
+  }
+
+  close(): void {
+    for (const reader of this.readers) reader.close();
+    this.archive?.close();
+  }
+}
+
+export const SAVE_PROPERLY =
+  'save plain arrays with numpy.savez(file, **inputs), using one file for each sample if their shapes differ.';
+
+/** Turns whatever goes wrong in reading a data file into a message that names it. */
+export async function reading<T>(path: string, read: () => Promise<T>): Promise<T> {
+  try {
+    return await read();
+  } catch (error) {
+    if (error instanceof JobError) throw error;
+    throw new InputError(`${path} cannot be read as NumPy data (${messageOf(error)}); save it again with numpy.save or numpy.savez.`);
+  }
+}
+
+async function readStart(path: string): Promise<string> {
+  const handle = await open(path);
+  try {
+    return (await handle.read(Buffer.alloc(2), 0, 2, 0)).buffer.toString('latin1');
+  } finally {
+    await handle.close();
+  }
+}

@@ -1,0 +1,62 @@
+import type { Tensor } from '../ir/tensor';
+
+export interface Sample {
+  /** Position in the whole data set. */
+  index: number;
+  /** One tensor for each input, shaped and typed as the model takes it. */
+  feeds: ReadonlyMap<string, Tensor>;
+  /** The right class for each item of the batch, where the data has labels. */
+  labels?: readonly number[];
+}
+
+/** Inputs for one model, read one sample at a time and as often as needed. */
+export interface Dataset {
+  readonly count: number;
+  /** Made up, so that figures measured on it are only indicative. */
+  readonly generated: boolean;
+  /** For the report: what was read, and what was done to it. No local paths. */
+  readonly description: string;
+  /** Whole sentences on anything that was skipped or assumed. */
+  readonly warnings: readonly string[];
+  /** All samples, or those at the given ascending indices. */
+  samples(indices?: readonly number[]): AsyncIterable<Sample> | Iterable<Sample>;
+}
+
+export function allIndices(count: number): number[] {
+  return Array.from({ length: count }, (_, index) => index);
+}
+
+/** The samples at the given ascending positions. */
+export function subset(dataset: Dataset, positions: readonly number[]): Dataset {
+  const { generated, description, warnings } = dataset;
+  return {
+    count: positions.length,
+    generated,
+    description,
+    warnings,
+    samples: (indices) => dataset.samples(indices?.map((index) => positions[index]!) ?? positions),
+  };
+}
+
+/** At most `most` samples from across the whole set, since sets are often sorted by class or by source. */
+export function spread(dataset: Dataset, most: number): Dataset {
+  if (dataset.count <= most) return dataset;
+  return subset(dataset, allIndices(most).map((step) => Math.floor(((step + 0.5) * dataset.count) / most)));
+}
+
+export function datasetOf(samples: readonly Sample[], facts: Omit<Dataset, 'count' | 'samples'>): Dataset {
+  const { generated, description, warnings } = facts;
+  return { count: samples.length, generated, description, warnings, samples: (indices) => indices?.map((index) => samples[index]!) ?? samples };
+}
+
+/** Holds a small set in memory, for work that goes over it many times. */
+export async function loadAll(dataset: Dataset): Promise<Dataset> {
+  const samples: Sample[] = [];
+  for await (const sample of dataset.samples()) samples.push(sample);
+  return datasetOf(samples, dataset);
+}
+
+export async function firstSample(dataset: Dataset): Promise<Sample> {
+  for await (const sample of dataset.samples([0])) return sample;
+  throw new Error('A data set is never empty.');
+}

@@ -1,0 +1,90 @@
+/** Made-up inputs, for checking a model when the user has given no data. */
+import { constantOf } from '../ir/edit';
+import { isFloat } from '../ir/element-type';
+import type { Model } from '../ir/model';
+import { elementCount, Tensor } from '../ir/tensor';
+import type { Value } from '../ir/value';
+import { plural } from '../protocol/format';
+import { allIndices, type Dataset } from './dataset';
+import { modelInputs, type ModelInput } from './model-inputs';
+import { Random } from './random';
+
+/** Models often work for only some sizes of their open dimensions, so callers try these in turn. */
+const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 16, 1];
+const MOST_ELEMENTS = 1 << 24;
+/** Operators that pass token ids on unchanged. */
+const CARRIERS = ['Cast', 'Reshape', 'Squeeze', 'Unsqueeze', 'Identity', 'Flatten', 'Transpose'];
+
+/** Data sets that differ in the size given to open dimensions, likeliest first. */
+export function generatedDatasets(model: Model, count: number): Dataset[] {
+  const inputs = modelInputs(model);
+  const batchNames = new Set(inputs.filter(({ shape = [] }) => shape.length > 1).map(({ shape }) => shape?.[0]));
+  const byShapes = new Map<string, Dataset>();
+  for (const size of SIZES) {
+    // An unnamed open dimension inside a state tensor is as likely a batch as a length.
+    for (const innerBatch of [false, true]) {
+      const shapes = inputs.map(({ shape = [null] }) =>
+        shape.map((dim, axis) => {
+          if (typeof dim === 'number') return dim;
+          if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim)))) return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
+          if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
+          return innerBatch && axis < shape.length - 1 ? 1 : size;
+        }),
+      );
+      const open = inputs.some(({ shape = [null] }) => shape.some((dim) => typeof dim !== 'number'));
+      if (open && byShapes.size > 0 && shapes.some((dims) => elementCount(dims) > MOST_ELEMENTS)) continue;
+      const key = JSON.stringify(shapes);
+      if (!byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, count));
+    }
+  }
+  return [...byShapes.values()];
+}
+
+function generate(inputs: readonly ModelInput[], shapes: number[][], count: number): Dataset {
+  return {
+    count,
+    generated: true,
+    description: plural(count, 'generated sample'),
+    warnings: [],
+    *samples(indices = allIndices(count)) {
+      for (const index of indices) {
+        const random = new Random(Math.imul(index + 1, 0x2545f491));
+        yield { index, feeds: new Map(inputs.map((input, at) => [input.name, fill(input, shapes[at]!, random)])) };
+      }
+    },
+  };
+}
+
+function fill(input: ModelInput, dims: number[], random: Random): Tensor {
+  const size = elementCount(dims);
+  if (input.element === 'string') return Tensor.ofStrings(dims, allIndices(size).map(String));
+  const next = valuesFor(input, dims, random);
+  return Tensor.of(input.element, dims, new Float64Array(size).map((_, index) => next(index)));
+}
+
+function valuesFor({ name, element, value }: ModelInput, dims: number[], random: Random): (index: number) => number {
+  if (/mask/i.test(name)) return () => 1;
+  if (isFloat(element)) return () => random.uniform() * 2 - 1;
+  if (element === 'bool' || /type_ids|segment/i.test(name)) return () => 0;
+  if (/position/i.test(name)) return (index) => index % (dims.at(-1) ?? 1);
+  const { tableRows, comparedWith } = usesOf(value);
+  if (tableRows) return () => random.integer(tableRows);
+  if (elementCount(dims) === 1) return () => comparedWith ?? 1;
+  return () => random.integer(element === 'uint8' ? 256 : 2);
+}
+
+/** What the graph does with an integer input says which values it expects. */
+function usesOf(input: Value): { tableRows?: number; comparedWith?: number } {
+  let tableRows: number | undefined;
+  let comparedWith: number | undefined;
+  const values = [input];
+  for (const value of values) {
+    for (const user of value.users) {
+      const other = constantOf(user.inputs.find((candidate) => candidate !== value));
+      if (user.is(...CARRIERS) && user.inputs[0] === value) values.push(user.output());
+      else if (user.is('Gather') && user.inputs[1] === value && other) tableRows = Math.min(tableRows ?? Infinity, other.dims.at(user.int('axis') ?? 0) ?? 1);
+      else if (user.is('Equal') && other?.size === 1) comparedWith ??= other.numbers()[0];
+    }
+  }
+  return { tableRows, comparedWith };
+}

@@ -1,0 +1,25 @@
+import type { ElementType } from '../ir/element-type';
+import type { Model } from '../ir/model';
+import type { Value } from '../ir/value';
+import { formatType, type Shape } from '../ir/value-type';
+import { InputError } from '../protocol/errors';
+
+/** An input that data must be supplied for. */
+export interface ModelInput {
+  name: string;
+  element: ElementType;
+  shape: Shape | undefined;
+  value: Value;
+}
+
+export function modelInputs(model: Model): ModelInput[] {
+  return model.graph.requiredInputs.map((value) => {
+    const { name, element, shape, type } = value;
+    if (element) return { name, element, shape, value };
+    throw new InputError(`The input "${name}" is a ${formatType(type)}, and only tensors can be fed; use --no-verify and a mode that needs no data.`);
+  });
+}
+
+export function fitsShape(dims: readonly number[], shape: Shape | undefined): boolean {
+  return !shape || (dims.length === shape.length && shape.every((dim, axis) => typeof dim !== 'number' || dim === dims[axis]));
+}

@@ -1,0 +1,26 @@
+import { firstSample, type Dataset } from '../data/dataset';
+import { generatedDatasets } from '../data/generate';
+import type { Model } from '../ir/model';
+import { InputError } from '../protocol/errors';
+import { RuntimeError, type Session } from '../runtime/session';
+
+/** Generated samples that the model runs on. `session` holds that model. */
+export async function generateRunnableData(model: Model, session: Session, count: number): Promise<Dataset> {
+  let refusal: RuntimeError | undefined;
+  for (const dataset of generatedDatasets(model, count)) {
+    try {
+      await session.run((await firstSample(dataset)).feeds);
+      return dataset;
+    } catch (error) {
+      if (!(error instanceof RuntimeError)) throw error;
+      refusal ??= error;
+    }
+  }
+  throw new InputError(`The model does not run on generated inputs (${refusal?.reason}); give it real ones with --data.`);
+}
+
+/** Blames the data, with the sample, when the original model refuses it. */
+export function sampleRefused(error: unknown, index: number): never {
+  if (!(error instanceof RuntimeError)) throw error;
+  throw new InputError(`The model does not run on sample ${index + 1} of the data (${error.reason}); check its shapes and values.`);
+}

@@ -1,0 +1,67 @@
+/** The thresholds that docs/verification.md documents. */
+import { formatNumber, formatPercent, plural } from '../protocol/format';
+import type { Verdict } from '../protocol/report';
+import type { OutputFidelity } from './fidelity';
+
+export const THRESHOLDS = {
+  sqnr: { good: 20, broken: 10 },
+  /** Of winning classes, or of the elements of a discrete output. */
+  agreement: { good: 0.98, broken: 0.8 },
+};
+
+export interface Judgement {
+  verdict: Verdict;
+  /** A clause that names the figure which decided it. */
+  reason: string;
+}
+
+const SEVERITY: Verdict[] = ['good', 'check', 'broken'];
+
+function grade(value: number, { good, broken }: { good: number; broken: number }): Verdict {
+  return value >= good ? 'good' : value >= broken ? 'check' : 'broken';
+}
+
+function worst(judgements: readonly Judgement[]): Judgement {
+  return judgements.reduce((a, b) => (SEVERITY.indexOf(b.verdict) > SEVERITY.indexOf(a.verdict) ? b : a));
+}
+
+export function judgeOutput(output: OutputFidelity): Judgement {
+  const { sqnr, top1Agreement, equalShare, smallChannels, nonFinite, shapeMismatches } = output;
+  const name = `"${output.name}"`;
+  if (nonFinite) return { verdict: 'broken', reason: `${name} has ${plural(nonFinite, 'value')} that became or stopped being NaN or infinite` };
+  const found: Judgement[] = [];
+  if (shapeMismatches) {
+    const verdict = shapeMismatches === 1 ? 'broken' : 'check';
+    found.push({ verdict, reason: `${name} changed shape in ${formatPercent(shapeMismatches)} of the samples` });
+  }
+  if (equalShare !== undefined) {
+    found.push({ verdict: grade(equalShare, THRESHOLDS.agreement), reason: `${formatPercent(equalShare)} of ${name} is unchanged` });
+  } else if (top1Agreement === undefined) {
+    found.push({ verdict: grade(sqnr, THRESHOLDS.sqnr), reason: `${name} has an SQNR of ${sqnr.toFixed(1)} dB` });
+  } else {
+    // Scores may move a good deal while the winners stay, so the agreement lifts their SQNR by one grade.
+    const agreement = grade(top1Agreement, THRESHOLDS.agreement);
+    const lifted = sqnr >= THRESHOLDS.sqnr.broken ? 'good' : agreement === 'good' ? 'check' : 'broken';
+    const reason = `${name} picks the same class in ${formatPercent(top1Agreement)} of cases, at an SQNR of ${sqnr.toFixed(1)} dB`;
+    // Close scores with other winners are near-ties, which is no breakage.
+    found.push({ verdict: agreement === 'broken' && sqnr >= THRESHOLDS.sqnr.good ? 'check' : agreement, reason }, { verdict: lifted, reason });
+  }
+  if (smallChannels) {
+    const { count, peak, outputPeak } = smallChannels;
+    found.push({
+      verdict: grade(smallChannels.sqnr, THRESHOLDS.sqnr),
+      reason:
+        `the ${plural(count, 'small channel')} of ${name} (up to ${formatNumber(peak, 2)}, beside values up to ` +
+        `${formatNumber(outputPeak, 2)}) reach only ${smallChannels.sqnr.toFixed(1)} dB`,
+    });
+  }
+  return worst(found);
+}
+
+/** On generated inputs a model may be far from how it really works, so a low figure alone never calls it broken. */
+export function judge(outputs: readonly OutputFidelity[], generated: boolean): Judgement {
+  if (outputs.length === 0) return { verdict: 'unverified', reason: 'the model has no outputs that can be compared' };
+  const judgement = worst(outputs.toSorted((a, b) => a.sqnr - b.sqnr).map(judgeOutput));
+  const excusable = generated && judgement.verdict === 'broken' && outputs.every(({ nonFinite }) => !nonFinite);
+  return excusable ? { ...judgement, verdict: 'check' } : judgement;
+}

@@ -1,0 +1,129 @@
+import { freemem, totalmem } from 'node:os';
+import { firstSample, spread, type Dataset } from '../data/dataset';
+import type { Model } from '../ir/model';
+import { InputError } from '../protocol/errors';
+import { formatBytes } from '../protocol/format';
+import { RuntimeUnavailableError } from '../runtime/binding';
+import type { Context } from '../runtime/context';
+import { releaseMemory } from '../runtime/memory';
+import { RuntimeError, type Session } from '../runtime/session';
+import { OutputMeter, type OutputFidelity } from './fidelity';
+import { generateRunnableData, sampleRefused } from './runnable-data';
+import { compareSpeed, type Speed } from './speed';
+import { judge, type Judgement } from './verdict';
+
+const GENERATED_SAMPLES = 8;
+/** Larger models get fewer samples, so that checking stays a small part of a job. */
+const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
+/** The runtime keeps a packed copy of many weights beside the mapped file. */
+const MEMORY_PER_BYTE = 1.5;
+
+export interface Verification extends Judgement {
+  /** Whether the result loads in ONNX Runtime; absent where that was not tried. */
+  loads?: boolean;
+  /** What the figures were measured on. */
+  data?: { samples: number; generated: boolean };
+  outputs: OutputFidelity[];
+  speed?: Speed;
+  /** How the check differs from simply running the result, such as a simulation. */
+  notes: string[];
+}
+
+export interface Subject {
+  /** A file, or a model in memory. */
+  source: string | Model;
+  bytes: number;
+}
+
+export interface Comparison {
+  original: Subject;
+  result: Subject;
+  /** Has the original's inputs. */
+  model: Model;
+  dataset?: Dataset;
+}
+
+export function unverified(reason: string): Verification {
+  return { verdict: 'unverified', reason, outputs: [], notes: [] };
+}
+
+/** Loads the result in ONNX Runtime and runs it beside the original. What cannot be checked is said, not thrown. */
+export async function verify(comparison: Comparison, context: Context): Promise<Verification> {
+  const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
+  if (needed > availableMemory()) {
+    return unverified(`running both models needs about ${formatBytes(Math.round(needed))} of memory, and ${formatBytes(availableMemory())} is free`);
+  }
+  context.progress('Loading both models');
+  const sessions: Session[] = [];
+  const open = async ({ source }: Subject): Promise<Session | RuntimeError> => {
+    try {
+      const session = await context.runtime.open(source);
+      sessions.push(session);
+      return session;
+    } catch (error) {
+      if (error instanceof RuntimeError) return error;
+      throw error;
+    }
+  };
+  try {
+    const [original, result] = [await open(comparison.original), await open(comparison.result)];
+    const loads = !(result instanceof RuntimeError);
+    if (original instanceof RuntimeError) return { ...unverified(`ONNX Runtime cannot load the original (${original.reason})`), loads };
+    if (!loads) return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict: 'broken', loads };
+    return { ...(await runBoth(original, result, comparison, context)), loads };
+  } catch (error) {
+    if (error instanceof RuntimeUnavailableError) return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
+    throw error;
+  } finally {
+    for (const session of sessions) await session.close();
+  }
+}
+
+async function runBoth(original: Session, result: Session, comparison: Comparison, context: Context): Promise<Verification> {
+  const { fewest, most, modelBytesInAll } = SAMPLES;
+  const limit = Math.max(fewest, Math.min(most, Math.floor(modelBytesInAll / comparison.original.bytes)));
+  let dataset: Dataset;
+  try {
+    dataset = spread(comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES)), limit);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);
+  }
+  try {
+    const outputs = await measureOutputs(original, result, dataset, (done) => context.progress('Verifying', done, dataset.count));
+    context.progress('Timing');
+    const speed = await compareSpeed(original, result, (await firstSample(dataset)).feeds);
+    const { count: samples, generated } = dataset;
+    return { ...judge(outputs, generated), data: { samples, generated }, outputs, speed, notes: [] };
+  } catch (error) {
+    if (error instanceof RuntimeError) return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };
+    if (error instanceof InputError && dataset.generated) return unverified('the original does not run on all generated inputs; give real ones with --data');
+    throw error;
+  }
+}
+
+/** Compares the outputs that both models have. A RuntimeError from here is the result's fault. */
+export async function measureOutputs(
+  original: Session,
+  result: Session,
+  dataset: Dataset,
+  onProgress?: (done: number) => void,
+): Promise<OutputFidelity[]> {
+  const names = original.outputNames.filter((name) => result.outputNames.includes(name));
+  const meters = names.map((name) => new OutputMeter(name));
+  let done = 0;
+  for await (const { feeds, labels, index } of dataset.samples()) {
+    onProgress?.(done++);
+    const expected = await original.run(feeds, names).catch((error: unknown) => sampleRefused(error, index));
+    const actual = await result.run(feeds, names);
+    for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
+    releaseMemory();
+  }
+  return meters.map((meter) => meter.result());
+}
+
+function availableMemory(): number {
+  // macOS counts its file cache as used, so the free figure means little there.
+  const free = process.platform === 'darwin' ? totalmem() * 0.75 : freemem();
+  return Math.min(free, process.constrainedMemory() || Infinity);
+}

@@ -1,0 +1,55 @@
+import { clipBounds } from '../../analysis/clip-bounds';
+import { attribute } from '../../ir/attribute';
+import { Builder } from '../../ir/builder';
+import { removeIfUnused } from '../../ir/edit';
+import type { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import type { Value } from '../../ir/value';
+import type { Pass } from '../pass';
+import { affineOf, type Affine } from './affine';
+
+/** Constants of rank 0 or 1. The activation of a layer has at least that rank, so they add no axis. */
+const SCALAR = { rank: 1, axis: 0, count: 1 };
+
+/** Clip(x + 3, 0, 6) / 6 = HardSigmoid(x), also with a Mul before the division, as in x·Clip(x + 3, 0, 6) / 6. */
+export const fuseHardSwish: Pass = {
+  id: 'fuse-hard-swish',
+  summary: 'Written-out hard-sigmoids and hard-swishes fused',
+  run(model) {
+    let count = 0;
+    for (const node of model.graph.allNodes()) if (node.is('Clip') && fuse(model, node)) count++;
+    return count;
+  },
+};
+
+function fuse(model: Model, clip: Node): boolean {
+  const bounds = clipBounds(clip);
+  const before = affineOf(clip.input().producer, SCALAR);
+  if (bounds?.min !== 0 || bounds.max !== 6 || !matches(before, 1, 3) || !before.input.producer) return false;
+  const next = clip.output().soleUser;
+  const dividesBySix = (node: Node | undefined, value: Value): node is Node => {
+    const affine = affineOf(node, SCALAR);
+    return node?.graph === clip.graph && matches(affine, 1 / 6, 0) && affine.input === value;
+  };
+  const gate = (builder: Builder, output?: Value): Value =>
+    builder.op('HardSigmoid', [before.input], { alpha: attribute.float(1 / 6), beta: attribute.float(0.5) }, output);
+
+  const product = next?.is('Mul') ? next : undefined;
+  const last = product?.output().soleUser;
+  if (dividesBySix(next, clip.output())) {
+    gate(Builder.before(model, clip), next.output());
+    removeIfUnused(next);
+  } else if (product && product.inputs[0] !== product.inputs[1] && dividesBySix(last, product.output())) {
+    product.replaceInput(clip.output(), gate(Builder.before(model, clip)));
+    product.setOutput(0, last.output());
+    removeIfUnused(last);
+    removeIfUnused(clip);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+function matches(affine: Affine | undefined, scale: number, shift: number): affine is Affine {
+  return affine !== undefined && Math.abs(affine.scale[0]! / scale - 1) < 1e-6 && affine.shift[0] === shift;
+}

@@ -9,7 +9,9 @@ export interface Channels {
 
 /** Without an axis, everything is one channel. */
 export function channelsOf(dims: readonly number[], axis: number | undefined): Channels {
-  return axis === undefined ? { count: 1, run: elementCount(dims) } : { count: dims[axis]!, run: elementCount(dims.slice(axis + 1)) };
+  return axis === undefined
+    ? { count: 1, run: elementCount(dims) }
+    : { count: dims[axis]!, run: elementCount(dims.slice(axis + 1)) };
 }
 
 /** The shape in which one number for each channel broadcasts along `axis`. */

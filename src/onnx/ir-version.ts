@@ -21,12 +21,12 @@ const IR_OF_ML_OPSET = [3, 3, 6, 8, 9, 10];
 /** The lowest IR version that can express the model, which the most runtimes load. */
 export function lowestIrVersion(model: Model): number {
   let version: number = IrVersionOfOpset.findLast(([opset]) => opset <= model.opset)?.[1] ?? 3;
-  const need = (minimum: number | undefined, used: unknown = true): void => {
+  const need = (minimum: number | undefined, used: unknown): void => {
     if (used && minimum) version = Math.max(version, minimum);
   };
-  need(IR_OF_ML_OPSET[opsetVersion(model.opsets, 'ai.onnx.ml') ?? 0] ?? IR_OF_ML_OPSET.at(-1));
+  need(IR_OF_ML_OPSET[opsetVersion(model.opsets, 'ai.onnx.ml') ?? 0] ?? IR_OF_ML_OPSET.at(-1), true);
   for (const { attributeDefaults, overload, metadata, body } of model.functions) {
-    need(8);
+    need(8, true);
     need(9, attributeDefaults.size);
     need(10, overload || metadata || body.described.size);
   }
@@ -38,8 +38,8 @@ export function lowestIrVersion(model: Model): number {
       need(6, value.sparse);
     }
     for (const { element } of [...graph.inputs, ...graph.outputs, ...graph.initializers])
-      need(element && IR_OF_TYPE[element]);
-    for (const node of graph.nodeList()) need(IR_OF_TYPE[node.tensor('value')?.type ?? 'undefined']);
+      need(element && IR_OF_TYPE[element], true);
+    for (const node of graph.nodeList()) need(IR_OF_TYPE[node.tensor('value')?.type ?? 'undefined'], true);
   }
   return version;
 }

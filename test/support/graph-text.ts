@@ -96,14 +96,15 @@ function parseType(source) {
   return tensorType(element, dims === undefined ? undefined : split(dims, ',').map(dim));
 }
 
-/** Splits at separators that are outside all brackets. */
+/** Splits at separators that are outside all brackets and quotes. */
 function split(source, separators) {
   const parts = [''];
-  let depth = 0;
+  let [depth, quoted] = [0, false];
   for (const character of source) {
-    if ('<{[('.includes(character)) depth++;
-    if ('>}])'.includes(character)) depth--;
-    if (depth === 0 && separators.includes(character)) parts.push('');
+    if (character === '"') quoted = !quoted;
+    if (!quoted && '<{[('.includes(character)) depth++;
+    if (!quoted && '>}])'.includes(character)) depth--;
+    if (depth === 0 && !quoted && separators.includes(character)) parts.push('');
     else parts[parts.length - 1] += character;
   }
   return parts.map((part) => part.trim()).filter(Boolean);

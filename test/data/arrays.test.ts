@@ -1,0 +1,138 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { generatedDatasets } from '../../src/data/generate';
+import { openDataset } from '../../src/data/open-dataset';
+import { Tensor } from '../../src/ir/tensor';
+import { InputError } from '../../src/protocol/errors';
+import { tempFolder } from '../support/files';
+import { parseModel } from '../support/graph-text';
+import { randomTensor } from '../support/numbers';
+import { npy, npz } from '../support/numpy';
+
+const taking = (...inputs) =>
+  parseModel(`${inputs.map((input) => `input ${input}`).join('\n')}\n y = Identity(x); output y float`);
+const counting = (type, dims, from = 0) =>
+  Tensor.of(
+    type,
+    dims,
+    Array.from({ length: dims.reduce((a, b) => a * b, 1) }, (_, at) => from + at),
+  );
+
+/** One file, or a folder of them. */
+function save(content) {
+  const folder = tempFolder();
+  for (const [name, bytes] of Object.entries(Buffer.isBuffer(content) ? { 'data.npz': content } : content))
+    writeFileSync(path.join(folder, name), bytes);
+  return Buffer.isBuffer(content) ? path.join(folder, 'data.npz') : folder;
+}
+
+async function read(content, model, indices?) {
+  const samples = [];
+  for await (const { feeds, labels } of (await openDataset(save(content), model)).samples(indices)) {
+    const entries = [...feeds].map(([name, tensor]) => [name, `${tensor.type}[${tensor.dims}] ${tensor.numbers()}`]);
+    samples.push({ ...Object.fromEntries(entries), ...(labels && { labels }) });
+  }
+  return samples;
+}
+
+describe('every way to save the same samples', () => {
+  const stacked = counting('float', [2, 2, 3]);
+  const each = (dims, encode) => ({
+    'a.npy': encode(counting('float', dims)),
+    'b.NPZ': encode(counting('float', dims, 6)),
+  });
+  it.each([
+    ['npz', npz({ x: stacked })],
+    ['compressed', npz({ x: stacked }, { compressed: true })],
+    ['ZIP64', npz({ x: stacked }, { zip64: true })],
+    ['an unnamed array', npz({ arr_0: stacked })],
+    ['npy', npy(stacked)],
+    ['npy version 2', npy(stacked, { version: 2 })],
+    ['Fortran order', npy(stacked, { fortran: true })],
+    ['big-endian float64 in Fortran order', npy(counting('double', [2, 2, 3]), { bigEndian: true, fortran: true })],
+    ['big-endian float16', npy(counting('float16', [2, 2, 3]), { bigEndian: true })],
+    ['int32', npy(counting('int32', [2, 2, 3]))],
+    ['stacked with a batch axis', npy(counting('float', [2, 1, 2, 3]))],
+    ['a file each', each([1, 2, 3], (x) => npz({ x }))],
+    ['a file each, without a batch axis', each([2, 3], npy)],
+  ])('%s', async (_, content) => {
+    expect(await read(content, taking('x float[N,2,3]'))).toEqual([
+      { x: 'float[1,2,3] 0,1,2,3,4,5' },
+      { x: 'float[1,2,3] 6,7,8,9,10,11' },
+    ]);
+  });
+});
+
+it('reads chosen samples with their labels, and repeats a scalar input', async () => {
+  const content = npz(
+    { x: counting('int32', [4, 2]), rate: Tensor.scalar('int64', 8), labels: counting('int64', [4], 5) },
+    { compressed: true },
+  );
+  expect(await read(content, taking('x int64[N,2]', 'rate int64[]'), [1, 3])).toEqual([
+    { x: 'int64[1,2] 2,3', rate: 'int64[] 8', labels: [6] },
+    { x: 'int64[1,2] 6,7', rate: 'int64[] 8', labels: [8] },
+  ]);
+});
+
+it('fills a fixed batch and says what is left over', async () => {
+  const dataset = await openDataset(save(npy(counting('float', [5, 3]))), taking('x float[2,3]'));
+  expect([dataset.count, dataset.warnings]).toEqual([
+    2,
+    ["Left out 1 sample that did not fill the model's fixed batch."],
+  ]);
+});
+
+it.each([
+  [
+    npz({ x: counting('float', [2, 5, 5, 3]) }),
+    ['x float[N,3,5,5]'],
+    /data.npz, the input "x" expects shape \[N, 3, 5, 5\] but found \[2, 5, 5, 3\]; move the channel axis/,
+  ],
+  [
+    npz({ x: counting('float', [2, 2]) }),
+    ['x float[N,2]', 'mask int64[N,2]'],
+    /no array for the input "mask" \(it holds "x"\)/,
+  ],
+  [
+    npz({ x: counting('float', [2, 2]), z: counting('float', [3, 2]) }),
+    ['x float[1,2]', 'z float[1,2]'],
+    /different numbers of samples/,
+  ],
+  [npy(counting('float', [2]), { descriptor: '|O' }), ['x float[N]'], /pickled.*numpy.savez/],
+  [npy(Tensor.of('float', [1, 1], [0.5])), ['x int64[N,1]'], /expects int64 but found the float value 0.5/],
+  [npy(counting('float', [9, 2])).subarray(0, 150), ['x float[N,2]'], /cut off/],
+  [npy(counting('float', [0, 2])), ['x float[N,2]'], /found \[0, 2\]/],
+  [Buffer.from('PK not a zip'), ['x float[N,2]'], /cannot be read as NumPy data/],
+])('refuses data that does not fit (%#)', async (content, inputs, message) => {
+  await expect(read(content, taking(...inputs))).rejects.toThrow(message);
+});
+
+it('reads mutated files or refuses them with a message', async () => {
+  const files = [npy(randomTensor([3, 2])), npz({ x: randomTensor([3, 2]) }, { compressed: true })];
+  await fc.assert(
+    fc.asyncProperty(fc.constantFrom(...files), fc.nat(), fc.nat(255), async (file, at, byte) => {
+      const bytes = Buffer.from(file);
+      bytes[at % bytes.length] = byte;
+      await read(bytes, taking('x float[N,2]')).catch((error) => expect(error).toBeInstanceOf(InputError));
+    }),
+    { seed: 3, numRuns: 300 },
+  );
+});
+
+it('generates ids within the table, full masks, and the value that a scalar is compared with', () => {
+  const model = parseModel(
+    `input ids int64[batch,tokens]; input attention_mask int64[batch,tokens]; input rate int64[]
+     const usual int64[] = 16000
+     same = Equal(rate, usual); y = Gather(table, ids); output y float`,
+    { table: randomTensor([7, 8]) },
+  );
+  const [{ feeds }] = generatedDatasets(model, 1)[0].samples();
+  expect([feeds.get('ids').dims, Math.max(...feeds.get('ids').numbers()), feeds.get('rate').numbers()]).toEqual([
+    [1, 64],
+    6,
+    [16000],
+  ]);
+  expect(new Set(feeds.get('attention_mask').numbers())).toEqual(new Set([1]));
+});

@@ -1,0 +1,73 @@
+import { expect, it } from 'vitest';
+import { Tensor } from '../../src/ir/tensor';
+import { OutputMeter } from '../../src/measure/fidelity';
+import { judge } from '../../src/measure/verdict';
+import { verify } from '../../src/measure/verify';
+import { parseModel } from '../support/graph-text';
+import { testContext } from '../support/run';
+
+function measure(dims, reference, result, { name = 'y', type = 'float', labels = undefined } = {}) {
+  const meter = new OutputMeter(name);
+  meter.add(Tensor.of(type, dims, reference), Tensor.of(type, dims, result), labels);
+  return meter.result();
+}
+const verdictOf = (output, generated = false) => judge([output], generated).verdict;
+
+it('gives the figures of their definitions', () => {
+  const { sqnr, cosine, mse, maxAbsError } = measure([2], [3, 4], [3, 4.5]);
+  expect([mse, maxAbsError]).toEqual([0.125, 0.5]);
+  expect(sqnr).toBeCloseTo(20, 9);
+  expect(cosine).toBeCloseTo(27 / 5 / Math.hypot(3, 4.5), 9);
+});
+
+it.each([
+  [1.05, 'good'],
+  [1.2, 'check'],
+  [1.5, 'broken'],
+])('calls an error of ×%f %s', (factor, verdict) => {
+  expect(verdictOf(measure([2], [3, -4], [3 * factor, -4 * factor]))).toBe(verdict);
+});
+
+it('never calls a low figure on generated inputs broken, but does so for NaN', () => {
+  expect(verdictOf(measure([2], [3, 4], [0, 0]), true)).toBe('check');
+  expect(verdictOf(measure([2], [3, 4], [NaN, 4]), true)).toBe('broken');
+});
+
+it('counts winners and labels of class scores', () => {
+  const output = measure([2, 2], [0.9, 0.1, 0.4, 0.6], [0.8, 0.2, 0.6, 0.4], { labels: [0, 1] });
+  expect([output.top1Agreement, output.accuracy]).toEqual([0.5, { reference: 1, result: 0.5 }]);
+  expect(measure([1, 2], [3, 4], [4, 3]).top1Agreement).toBeUndefined();
+  expect(measure([1, 2], [3, 4], [4, 3], { name: 'logits' }).top1Agreement).toBe(0);
+});
+
+it.each([
+  ['last', [1, 2, 5], [600, 400, 300, 200, 0.9, 500, 450, 250, 150, 0.6]],
+  ['first', [1, 5, 2], [600, 500, 400, 450, 300, 250, 200, 150, 0.9, 0.6]],
+])('calls a detector with collapsed scores broken, with channels %s', (_, dims, boxes) => {
+  const output = measure(
+    dims,
+    boxes,
+    boxes.map((value) => (value < 1 ? 0 : value)),
+  );
+  expect(output.sqnr).toBeGreaterThan(50);
+  expect([output.smallChannels.sqnr, verdictOf(output)]).toEqual([0, 'broken']);
+});
+
+it('judges integer outputs by how many are unchanged', () => {
+  const output = measure([4], [1000, 2000, 3000, 4000], [1000, 2001, 3001, 4000], { type: 'int64' });
+  expect([output.equalShare, verdictOf(output)]).toEqual([0.5, 'broken']);
+});
+
+it.each([
+  ['y = Relu(x)', 'y = Relu(x)', 'good', /SQNR/],
+  ['y = Relu(x)', 'y = NoSuchOperator(x)', 'broken', /cannot load the result/],
+  ['y = NoSuchOperator(x)', 'y = Relu(x)', 'unverified', /cannot load the original/],
+  ['const s int64[2] = 7 11; y = Reshape(x, s)', 'y = Relu(x)', 'unverified', /not run.*--data/],
+])('verifies "%s" against "%s"', async (before, after, verdict, reason) => {
+  const [original, result] = [before, after].map((body) => ({
+    source: parseModel(`input x float[N,K]; ${body}; output y float`),
+    bytes: 100,
+  }));
+  const verification = await verify({ original, result, model: original.source }, testContext());
+  expect(verification).toMatchObject({ verdict, reason: expect.stringMatching(reason) });
+});

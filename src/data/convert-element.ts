@@ -7,13 +7,16 @@ import type { ModelInput } from './model-inputs';
 export function convertElement(tensor: Tensor, { name, element }: ModelInput, file: string): Tensor {
   if (tensor.type === element) return tensor;
   const refuse = (found: string): never => {
-    throw new InputError(`In ${file}, the input "${name}" expects ${element} but found ${found}; save it as ${element}.`);
+    throw new InputError(
+      `In ${file}, the input "${name}" expects ${element} but found ${found}; save it as ${element}.`,
+    );
   };
   if (tensor.type === 'string' || element === 'string') return refuse(tensor.type);
   const values = tensor.values();
   if (!isFloat(element)) {
     const { min, max } = limitsOf(element);
-    for (const value of values) if (!Number.isInteger(value) || value < min || value > max) refuse(`the ${tensor.type} value ${value}`);
+    for (const value of values)
+      if (!Number.isInteger(value) || value < min || value > max) refuse(`the ${tensor.type} value ${value}`);
   }
   return Tensor.of(element, tensor.dims, values);
 }

@@ -41,12 +41,21 @@ export function subset(dataset: Dataset, positions: readonly number[]): Dataset 
 /** At most `most` samples from across the whole set, since sets are often sorted by class or by source. */
 export function spread(dataset: Dataset, most: number): Dataset {
   if (dataset.count <= most) return dataset;
-  return subset(dataset, allIndices(most).map((step) => Math.floor(((step + 0.5) * dataset.count) / most)));
+  return subset(
+    dataset,
+    allIndices(most).map((step) => Math.floor(((step + 0.5) * dataset.count) / most)),
+  );
 }
 
 export function datasetOf(samples: readonly Sample[], facts: Omit<Dataset, 'count' | 'samples'>): Dataset {
   const { generated, description, warnings } = facts;
-  return { count: samples.length, generated, description, warnings, samples: (indices) => indices?.map((index) => samples[index]!) ?? samples };
+  return {
+    count: samples.length,
+    generated,
+    description,
+    warnings,
+    samples: (indices) => indices?.map((index) => samples[index]!) ?? samples,
+  };
 }
 
 /** Holds a small set in memory, for work that goes over it many times. */

@@ -26,7 +26,8 @@ export function generatedDatasets(model: Model, count: number): Dataset[] {
       const shapes = inputs.map(({ shape = [null] }) =>
         shape.map((dim, axis) => {
           if (typeof dim === 'number') return dim;
-          if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim)))) return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
+          if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim))))
+            return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
           if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
           return innerBatch && axis < shape.length - 1 ? 1 : size;
         }),
@@ -59,7 +60,11 @@ function fill(input: ModelInput, dims: number[], random: Random): Tensor {
   const size = elementCount(dims);
   if (input.element === 'string') return Tensor.ofStrings(dims, allIndices(size).map(String));
   const next = valuesFor(input, dims, random);
-  return Tensor.of(input.element, dims, new Float64Array(size).map((_, index) => next(index)));
+  return Tensor.of(
+    input.element,
+    dims,
+    new Float64Array(size).map((_, index) => next(index)),
+  );
 }
 
 function valuesFor({ name, element, value }: ModelInput, dims: number[], random: Random): (index: number) => number {
@@ -82,7 +87,8 @@ function usesOf(input: Value): { tableRows?: number; comparedWith?: number } {
     for (const user of value.users) {
       const other = constantOf(user.inputs.find((candidate) => candidate !== value));
       if (user.is(...CARRIERS) && user.inputs[0] === value) values.push(user.output());
-      else if (user.is('Gather') && user.inputs[1] === value && other) tableRows = Math.min(tableRows ?? Infinity, other.dims.at(user.int('axis') ?? 0) ?? 1);
+      else if (user.is('Gather') && user.inputs[1] === value && other)
+        tableRows = Math.min(tableRows ?? Infinity, other.dims.at(user.int('axis') ?? 0) ?? 1);
       else if (user.is('Equal') && other?.size === 1) comparedWith ??= other.numbers()[0];
     }
   }

@@ -16,10 +16,15 @@ export function modelInputs(model: Model): ModelInput[] {
   return model.graph.requiredInputs.map((value) => {
     const { name, element, shape, type } = value;
     if (element) return { name, element, shape, value };
-    throw new InputError(`The input "${name}" is a ${formatType(type)}, and only tensors can be fed; use --no-verify and a mode that needs no data.`);
+    throw new InputError(
+      `The input "${name}" is a ${formatType(type)}, and only tensors can be fed; use --no-verify and a mode that needs no data.`,
+    );
   });
 }
 
 export function fitsShape(dims: readonly number[], shape: Shape | undefined): boolean {
-  return !shape || (dims.length === shape.length && shape.every((dim, axis) => typeof dim !== 'number' || dim === dims[axis]));
+  return (
+    !shape ||
+    (dims.length === shape.length && shape.every((dim, axis) => typeof dim !== 'number' || dim === dims[axis]))
+  );
 }

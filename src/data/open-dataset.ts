@@ -15,6 +15,11 @@ export async function openDataset(location: string, model: Model): Promise<Datas
   if (inputs.length === 0) throw new InputError('The model has no inputs, so it takes no data; leave out --data.');
   if (!stats.isDirectory()) return await openArrayDataset([source], inputs, true);
   const names = readdirSync(source).filter((name) => /^[^.].*\.np[yz]$/i.test(name));
-  if (names.length === 0) throw new InputError(`The folder ${source} holds no .npy or .npz files; put one in it for each sample.`);
-  return await openArrayDataset(names.sort().map((name) => path.join(source, name)), inputs, false);
+  if (names.length === 0)
+    throw new InputError(`The folder ${source} holds no .npy or .npz files; put one in it for each sample.`);
+  return await openArrayDataset(
+    names.sort().map((name) => path.join(source, name)),
+    inputs,
+    false,
+  );
 }

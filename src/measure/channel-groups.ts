@@ -32,7 +32,9 @@ export class ChannelGroups {
   /** Channels come first or last, after the batch. */
   static forShape(dims: readonly number[]): ChannelGroups[] {
     const axes = dims.length < 2 ? [] : [...new Set([1, dims.length - 1])];
-    return axes.filter((axis) => dims[axis]! > 1 && dims[axis]! <= MOST_CHANNELS).map((axis) => new ChannelGroups(axis, dims[axis]!));
+    return axes
+      .filter((axis) => dims[axis]! > 1 && dims[axis]! <= MOST_CHANNELS)
+      .map((axis) => new ChannelGroups(axis, dims[axis]!));
   }
 
   add(dims: readonly number[], reference: ArrayLike<number>, result: ArrayLike<number>): void {
@@ -65,7 +67,13 @@ export class ChannelGroups {
     }
     return groups.slice(1).map((group) => {
       const sum = (key: 'signal' | 'noise'): number => group.reduce((total, channel) => total + channel[key], 0);
-      return { axis: this.axis, count: group.length, peak: group[0]!.peak, outputPeak, sqnr: decibels(sum('signal'), sum('noise')) };
+      return {
+        axis: this.axis,
+        count: group.length,
+        peak: group[0]!.peak,
+        outputPeak,
+        sqnr: decibels(sum('signal'), sum('noise')),
+      };
     });
   }
 }

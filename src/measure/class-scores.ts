@@ -32,12 +32,16 @@ export class ClassScores {
   }
 
   get top1Agreement(): number | undefined {
-    return this.rows > 0 && (this.normalised || this.namedAsScores || this.labelled > 0) ? this.agreeing / this.rows : undefined;
+    return this.rows > 0 && (this.normalised || this.namedAsScores || this.labelled > 0)
+      ? this.agreeing / this.rows
+      : undefined;
   }
 
   get accuracy(): { reference: number; result: number } | undefined {
     const { labelled } = this;
-    return labelled > 0 ? { reference: this.referenceRight / labelled, result: this.resultRight / labelled } : undefined;
+    return labelled > 0
+      ? { reference: this.referenceRight / labelled, result: this.resultRight / labelled }
+      : undefined;
   }
 }
 

@@ -47,13 +47,21 @@ export class OutputMeter {
     } else if (reference.type === 'string') {
       const actual = result.strings();
       const matches = reference.strings().map((text, index) => Number(text === actual[index]));
-      this.sums.add(matches.map(() => 1), matches);
+      this.sums.add(
+        matches.map(() => 1),
+        matches,
+      );
     } else {
       const [expected, actual] = [reference.values(), result.values()];
       this.sums.add(expected, actual);
       if (this.discrete) return;
       // Trailing axes of size 1, as a classifier that ends in a convolution leaves, hold no classes.
-      this.scores.add(dims.slice(1).findLast((dim) => dim > 1) ?? (dims.length === 1 ? dims[0]! : 1), expected, actual, labels);
+      this.scores.add(
+        dims.slice(1).findLast((dim) => dim > 1) ?? (dims.length === 1 ? dims[0]! : 1),
+        expected,
+        actual,
+        labels,
+      );
       for (const groups of (this.channels ??= ChannelGroups.forShape(dims))) groups.add(dims, expected, actual);
     }
   }

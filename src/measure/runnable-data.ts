@@ -16,11 +16,15 @@ export async function generateRunnableData(model: Model, session: Session, count
       refusal ??= error;
     }
   }
-  throw new InputError(`The model does not run on generated inputs (${refusal?.reason}); give it real ones with --data.`);
+  throw new InputError(
+    `The model does not run on generated inputs (${refusal?.reason}); give it real ones with --data.`,
+  );
 }
 
 /** Blames the data, with the sample, when the original model refuses it. */
 export function sampleRefused(error: unknown, index: number): never {
   if (!(error instanceof RuntimeError)) throw error;
-  throw new InputError(`The model does not run on sample ${index + 1} of the data (${error.reason}); check its shapes and values.`);
+  throw new InputError(
+    `The model does not run on sample ${index + 1} of the data (${error.reason}); check its shapes and values.`,
+  );
 }

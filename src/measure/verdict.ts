@@ -28,14 +28,21 @@ function worst(judgements: readonly Judgement[]): Judgement {
 export function judgeOutput(output: OutputFidelity): Judgement {
   const { sqnr, top1Agreement, equalShare, smallChannels, nonFinite, shapeMismatches } = output;
   const name = `"${output.name}"`;
-  if (nonFinite) return { verdict: 'broken', reason: `${name} has ${plural(nonFinite, 'value')} that became or stopped being NaN or infinite` };
+  if (nonFinite)
+    return {
+      verdict: 'broken',
+      reason: `${name} has ${plural(nonFinite, 'value')} that became or stopped being NaN or infinite`,
+    };
   const found: Judgement[] = [];
   if (shapeMismatches) {
     const verdict = shapeMismatches === 1 ? 'broken' : 'check';
     found.push({ verdict, reason: `${name} changed shape in ${formatPercent(shapeMismatches)} of the samples` });
   }
   if (equalShare !== undefined) {
-    found.push({ verdict: grade(equalShare, THRESHOLDS.agreement), reason: `${formatPercent(equalShare)} of ${name} is unchanged` });
+    found.push({
+      verdict: grade(equalShare, THRESHOLDS.agreement),
+      reason: `${formatPercent(equalShare)} of ${name} is unchanged`,
+    });
   } else if (top1Agreement === undefined) {
     found.push({ verdict: grade(sqnr, THRESHOLDS.sqnr), reason: `${name} has an SQNR of ${sqnr.toFixed(1)} dB` });
   } else {
@@ -44,7 +51,10 @@ export function judgeOutput(output: OutputFidelity): Judgement {
     const lifted = sqnr >= THRESHOLDS.sqnr.broken ? 'good' : agreement === 'good' ? 'check' : 'broken';
     const reason = `${name} picks the same class in ${formatPercent(top1Agreement)} of cases, at an SQNR of ${sqnr.toFixed(1)} dB`;
     // Close scores with other winners are near-ties, which is no breakage.
-    found.push({ verdict: agreement === 'broken' && sqnr >= THRESHOLDS.sqnr.good ? 'check' : agreement, reason }, { verdict: lifted, reason });
+    found.push(
+      { verdict: agreement === 'broken' && sqnr >= THRESHOLDS.sqnr.good ? 'check' : agreement, reason },
+      { verdict: lifted, reason },
+    );
   }
   if (smallChannels) {
     const { count, peak, outputPeak } = smallChannels;

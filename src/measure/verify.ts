@@ -51,7 +51,9 @@ export function unverified(reason: string): Verification {
 export async function verify(comparison: Comparison, context: Context): Promise<Verification> {
   const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
   if (needed > availableMemory()) {
-    return unverified(`running both models needs about ${formatBytes(Math.round(needed))} of memory, and ${formatBytes(availableMemory())} is free`);
+    return unverified(
+      `running both models needs about ${formatBytes(Math.round(needed))} of memory, and ${formatBytes(availableMemory())} is free`,
+    );
   }
   context.progress('Loading both models');
   const sessions: Session[] = [];
@@ -68,36 +70,51 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   try {
     const [original, result] = [await open(comparison.original), await open(comparison.result)];
     const loads = !(result instanceof RuntimeError);
-    if (original instanceof RuntimeError) return { ...unverified(`ONNX Runtime cannot load the original (${original.reason})`), loads };
-    if (!loads) return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict: 'broken', loads };
+    if (original instanceof RuntimeError)
+      return { ...unverified(`ONNX Runtime cannot load the original (${original.reason})`), loads };
+    if (!loads)
+      return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict: 'broken', loads };
     return { ...(await runBoth(original, result, comparison, context)), loads };
   } catch (error) {
-    if (error instanceof RuntimeUnavailableError) return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
+    if (error instanceof RuntimeUnavailableError)
+      return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
     throw error;
   } finally {
     for (const session of sessions) await session.close();
   }
 }
 
-async function runBoth(original: Session, result: Session, comparison: Comparison, context: Context): Promise<Verification> {
+async function runBoth(
+  original: Session,
+  result: Session,
+  comparison: Comparison,
+  context: Context,
+): Promise<Verification> {
   const { fewest, most, modelBytesInAll } = SAMPLES;
   const limit = Math.max(fewest, Math.min(most, Math.floor(modelBytesInAll / comparison.original.bytes)));
   let dataset: Dataset;
   try {
-    dataset = spread(comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES)), limit);
+    dataset = spread(
+      comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES)),
+      limit,
+    );
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);
   }
   try {
-    const outputs = await measureOutputs(original, result, dataset, (done) => context.progress('Verifying', done, dataset.count));
+    const outputs = await measureOutputs(original, result, dataset, (done) =>
+      context.progress('Verifying', done, dataset.count),
+    );
     context.progress('Timing');
     const speed = await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
     return { ...judge(outputs, generated), data: { samples, generated }, outputs, speed, notes: [] };
   } catch (error) {
-    if (error instanceof RuntimeError) return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };
-    if (error instanceof InputError && dataset.generated) return unverified('the original does not run on all generated inputs; give real ones with --data');
+    if (error instanceof RuntimeError)
+      return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };
+    if (error instanceof InputError && dataset.generated)
+      return unverified('the original does not run on all generated inputs; give real ones with --data');
     throw error;
   }
 }

@@ -63,7 +63,11 @@ export class LinearLayer {
     const { node } = this;
     if (this.channelsLast) return true;
     const pointwise = this.weight.dims.slice(2).every((dim) => dim === 1);
-    return node.is('Conv') && !node.ints('pads')?.some(Boolean) && (pointwise || !node.string('auto_pad')?.startsWith('SAME'));
+    return (
+      node.is('Conv') &&
+      !node.ints('pads')?.some(Boolean) &&
+      (pointwise || !node.string('auto_pad')?.startsWith('SAME'))
+    );
   }
 
   bias(): Float32Array {
@@ -80,7 +84,11 @@ export class LinearLayer {
   /** Multiplies each output channel, bias included. */
   scaleOutputs(model: Model, factors: ArrayLike<number>): void {
     this.scaleWeight(factors, 'outputOf');
-    if (this.node.inputs[2]) this.setBias(model, this.bias().map((value, channel) => value * factors[channel]!));
+    if (this.node.inputs[2])
+      this.setBias(
+        model,
+        this.bias().map((value, channel) => value * factors[channel]!),
+      );
   }
 
   /** Has the effect of multiplying each input channel. */
@@ -91,7 +99,8 @@ export class LinearLayer {
   /** Calls `visit` for each run of weights that joins one input channel to one output channel. */
   forEachRun(visit: (input: number, output: number, start: number, end: number) => void): void {
     const { layout } = this;
-    for (let run = 0; run < layout.runs; run++) visit(layout.inputOf(run), layout.outputOf(run), run * layout.run, (run + 1) * layout.run);
+    for (let run = 0; run < layout.runs; run++)
+      visit(layout.inputOf(run), layout.outputOf(run), run * layout.run, (run + 1) * layout.run);
   }
 
   /** The output, without bias or padding, for an input that is constant in each channel. */
@@ -115,8 +124,10 @@ export class LinearLayer {
 
 function layoutOf(node: Node, dims: readonly number[]): Layout | undefined {
   const [rows = 0, columns = 0, ...kernel] = dims;
-  const plainGemm = node.is('Gemm') && !node.int('transA') && (node.float('alpha') ?? 1) === 1 && (node.float('beta') ?? 1) === 1;
-  if (kernel.length > 0 ? !node.is('Conv', 'ConvTranspose') : dims.length !== 2 || !(plainGemm || node.is('MatMul'))) return undefined;
+  const plainGemm =
+    node.is('Gemm') && !node.int('transA') && (node.float('alpha') ?? 1) === 1 && (node.float('beta') ?? 1) === 1;
+  if (kernel.length > 0 ? !node.is('Conv', 'ConvTranspose') : dims.length !== 2 || !(plainGemm || node.is('MatMul')))
+    return undefined;
   const groups = node.int('group') ?? 1;
   const rowOf = (run: number): number => Math.floor(run / columns);
   const columnOf = (run: number): number => Math.floor(rowOf(run) / (rows / groups)) * columns + (run % columns);

@@ -8,7 +8,12 @@ import { lowestIrVersion } from '../onnx/ir-version';
 import type { Runtime } from './runtime';
 
 /** Runs nodes of `model` that need nothing but weights and each other, and returns the `wanted` values. */
-export async function evaluateNodes(model: Model, nodes: readonly Node[], wanted: readonly Value[], runtime: Runtime): Promise<Tensor[]> {
+export async function evaluateNodes(
+  model: Model,
+  nodes: readonly Node[],
+  wanted: readonly Value[],
+  runtime: Runtime,
+): Promise<Tensor[]> {
   const part = new Model(new Graph('constants'));
   const cloner = new Cloner();
   for (const node of nodes) part.graph.insert(cloner.node(node));
@@ -22,6 +27,8 @@ export async function evaluateNodes(model: Model, nodes: readonly Node[], wanted
   part.graph.setOutputs(wanted.map((value) => cloner.value(value)));
   part.opsets = model.opsets;
   part.irVersion = Math.max(4, lowestIrVersion(part));
-  const results = await runtime.withSession(part, { optimization: 'disabled', arena: false, threads: 1 }, (session) => session.run(new Map()));
+  const results = await runtime.withSession(part, { optimization: 'disabled', arena: false, threads: 1 }, (session) =>
+    session.run(new Map()),
+  );
   return part.graph.outputs.map(({ name }) => results.get(name)!);
 }

@@ -14,6 +14,7 @@ export interface SessionOptions {
   optimization?: 'disabled' | 'basic' | 'extended' | 'all';
   /** Off, memory goes back to the system between runs, at some cost in speed. */
   arena?: boolean;
+  memoryPattern?: boolean;
   /** Saves the graph as the runtime will run it, which shows what was fused. */
   saveOptimizedTo?: string;
   /** Entries of the runtime's session configuration, without the "session." prefix. */
@@ -44,6 +45,7 @@ export class Session {
       intraOpNumThreads: options.threads ?? 0,
       graphOptimizationLevel: options.optimization ?? 'all',
       enableCpuMemArena: options.arena ?? true,
+      enableMemPattern: options.memoryPattern ?? true,
       // Spinning threads would take the cores from the JavaScript that runs between two calls.
       extra: { session: { 'intra_op.allow_spinning': '0', ...options.config } },
       ...(options.saveOptimizedTo && { optimizedModelFilePath: options.saveOptimizedTo }),

@@ -78,7 +78,9 @@ export async function reading<T>(path: string, read: () => Promise<T>): Promise<
     return await read();
   } catch (error) {
     if (error instanceof JobError) throw error;
-    throw new InputError(`${path} cannot be read as NumPy data (${messageOf(error)}); save it again with numpy.save or numpy.savez.`);
+    throw new InputError(
+      `${path} cannot be read as NumPy data (${messageOf(error)}); save it again with numpy.save or numpy.savez.`,
+    );
   }
 }
 

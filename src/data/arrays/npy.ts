@@ -103,7 +103,9 @@ export class NpyCursor {
 
   private async take(length: number): Promise<Buffer> {
     if (length > LARGEST_READ) {
-      throw new InputError('An array would need over 2 GB of memory at once; save it in C order, with one sample in each file.');
+      throw new InputError(
+        'An array would need over 2 GB of memory at once; save it in C order, with one sample in each file.',
+      );
     }
     const bytes = await this.reader.read(length);
     const { descriptor, itemBytes } = this.header;

@@ -26,7 +26,9 @@ export function readingsOf(stored: number[], { shape }: ModelInput, stacked: boo
 export function agreeOnCount(options: Reading[][]): Reading[] | undefined {
   const isSetting = ({ count, dims }: Reading): boolean => count === 1 && dims.every((dim) => dim === 1);
   for (const { count } of options.flat()) {
-    const chosen = options.map((readings) => readings.find((reading) => reading.count === count) ?? readings.find(isSetting));
+    const chosen = options.map(
+      (readings) => readings.find((reading) => reading.count === count) ?? readings.find(isSetting),
+    );
     if (chosen.every((reading) => reading !== undefined)) return chosen;
   }
   return undefined;

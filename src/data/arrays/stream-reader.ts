@@ -24,7 +24,7 @@ export class StreamReader {
   }
 
   private async consume(length: number, take: (piece: Buffer, at: number) => void): Promise<void> {
-    for (let done = 0; done < length; ) {
+    for (let done = 0; done < length;) {
       if (this.pending.length === 0) {
         const next = await this.chunks.next();
         if (next.done) throw new Error('it ends too early');

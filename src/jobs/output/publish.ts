@@ -1,5 +1,18 @@
 /** Moves finished files into place, so that at every instant the output is the old result or the new one, whole. */
-import { closeSync, constants, copyFileSync, existsSync, fsyncSync, linkSync, openSync, readdirSync, renameSync, rmSync, statfsSync, statSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  copyFileSync,
+  existsSync,
+  fsyncSync,
+  linkSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
 import path from 'node:path';
 import type { ModelImage, WrittenModel } from '../../onnx/write-model';
 import { codeOf, InputError, JobError } from '../../protocol/errors';
@@ -14,7 +27,9 @@ export function checkOutput(target: string, force: boolean, inputs: readonly str
   for (const input of inputs) {
     const other = statSync(input, { bigint: true, throwIfNoEntry: false });
     if (other?.ino === stats.ino && other.dev === stats.dev) {
-      throw new InputError(`The output ${target} is an input of this job, and inputs are never changed; choose another name.`);
+      throw new InputError(
+        `The output ${target} is an input of this job, and inputs are never changed; choose another name.`,
+      );
     }
   }
   if (!force) throw alreadyExists(target);
@@ -24,7 +39,9 @@ export function checkFreeSpace(folder: string, bytes: number): void {
   const { bavail, bsize, blocks } = statfsSync(folder);
   // Some network file systems report no size at all.
   if (blocks === 0 || bavail * bsize >= bytes) return;
-  throw new JobError(`The output needs ${formatBytes(bytes)}, but its disk has ${formatBytes(bavail * bsize)} free; free some space or choose another disk.`);
+  throw new JobError(
+    `The output needs ${formatBytes(bytes)}, but its disk has ${formatBytes(bavail * bsize)} free; free some space or choose another disk.`,
+  );
 }
 
 export function publishFile(staged: string, target: string, force: boolean): void {
@@ -40,7 +57,12 @@ export function publishFile(staged: string, target: string, force: boolean): voi
 }
 
 /** `image` has been written to the staging folder, with a data file named for `target`. */
-export async function publishModel(image: ModelImage, staged: WrittenModel, target: string, force: boolean): Promise<void> {
+export async function publishModel(
+  image: ModelImage,
+  staged: WrittenModel,
+  target: string,
+  force: boolean,
+): Promise<void> {
   const { dataPath } = staged;
   if (!dataPath) return publishFile(staged.path, target, force);
   const folder = path.dirname(target);
@@ -58,7 +80,8 @@ export async function publishModel(image: ModelImage, staged: WrittenModel, targ
     }
     publishFile(dataPath, dataTarget, force);
     publishFile(staged.path, target, force);
-    for (const name of readdirSync(folder)) if (name.startsWith(interimPrefix)) rmSync(path.join(folder, name), { force: true });
+    for (const name of readdirSync(folder))
+      if (name.startsWith(interimPrefix)) rmSync(path.join(folder, name), { force: true });
   });
 }
 

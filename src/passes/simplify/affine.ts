@@ -19,7 +19,9 @@ export interface ChannelShape {
 /** Reads a BatchNorm, or an Add, Sub, Mul or Div with a float32 constant, as an affine map over channels. */
 export function affineOf(node: Node | undefined, shape: ChannelShape): Affine | undefined {
   const affine = node?.is('BatchNormalization') ? fromBatchNorm(node, shape) : node && fromArithmetic(node, shape);
-  return affine && [...affine.scale, ...affine.shift].every((value) => Number.isFinite(Math.fround(value))) ? affine : undefined;
+  return affine && [...affine.scale, ...affine.shift].every((value) => Number.isFinite(Math.fround(value)))
+    ? affine
+    : undefined;
 }
 
 function fromArithmetic(node: Node, shape: ChannelShape): Affine | undefined {
@@ -32,7 +34,9 @@ function fromArithmetic(node: Node, shape: ChannelShape): Affine | undefined {
   if (node.is('Mul')) return { input, scale: constants, shift: all(0) };
   if (node.is('Div')) return { input, scale: constants.map((value) => 1 / value), shift: all(0) };
   if (node.is('Add')) return { input, scale: all(1), shift: constants };
-  return side === 1 ? { input, scale: all(1), shift: constants.map((value) => -value) } : { input, scale: all(-1), shift: constants };
+  return side === 1
+    ? { input, scale: all(1), shift: constants.map((value) => -value) }
+    : { input, scale: all(-1), shift: constants };
 }
 
 function fromBatchNorm(node: Node, { axis, count }: ChannelShape): Affine | undefined {
@@ -51,5 +55,7 @@ function fromBatchNorm(node: Node, { axis, count }: ChannelShape): Affine | unde
 function perChannel(constant: Tensor | undefined, { rank, axis, count }: ChannelShape): number[] | undefined {
   if (constant?.type !== 'float' || constant.dims.length > rank) return undefined;
   if (constant.size === 1) return new Array<number>(count).fill(constant.values()[0]!);
-  return constant.size === count && constant.dims[axis - (rank - constant.dims.length)] === count ? constant.numbers() : undefined;
+  return constant.size === count && constant.dims[axis - (rank - constant.dims.length)] === count
+    ? constant.numbers()
+    : undefined;
 }

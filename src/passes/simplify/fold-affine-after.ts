@@ -29,7 +29,11 @@ function foldNext(model: Model, layer: LinearLayer): boolean {
   const shifts = affine.shift.some(Boolean);
   if ((scales && !layer.ownsWeight) || (shifts && !layer.takesBias)) return false;
   if (scales) layer.scaleOutputs(model, affine.scale);
-  if (shifts) layer.setBias(model, layer.bias().map((value, channel) => value + affine.shift[channel]!));
+  if (shifts)
+    layer.setBias(
+      model,
+      layer.bias().map((value, channel) => value + affine.shift[channel]!),
+    );
   node.setOutput(0, next.output());
   removeIfUnused(next);
   return true;

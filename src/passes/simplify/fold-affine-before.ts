@@ -19,7 +19,8 @@ export const foldAffineBefore: Pass = {
   summary: 'Scales and shifts folded into the convolution after them',
   run(model) {
     let inferred: Types | undefined;
-    const rankOf = (value: Value): number | undefined => (inferred ??= inferTypes(model, { trustDeclared: false })).shape(value)?.length;
+    const rankOf = (value: Value): number | undefined =>
+      (inferred ??= inferTypes(model, { trustDeclared: false })).shape(value)?.length;
     let count = 0;
     for (const node of model.graph.allNodes()) {
       const layer = node.is('Conv') ? LinearLayer.of(node) : undefined;
@@ -51,7 +52,10 @@ function fold(model: Model, layer: LinearLayer, rankOf: (value: Value) => number
     input = builder.op('Add', [input, builder.constant('shift', Tensor.scalar('float', shift / scale))]);
   } else if (shift !== 0) {
     const response = layer.responseTo(everyChannel(shift));
-    layer.setBias(model, layer.bias().map((value, channel) => value + response[channel]!));
+    layer.setBias(
+      model,
+      layer.bias().map((value, channel) => value + response[channel]!),
+    );
   }
   if (scale !== 1) layer.scaleInputs(everyChannel(scale));
   rewireInput(node, 0, input);

@@ -46,7 +46,10 @@ export const foldConstants: Pass = {
         freezeOutput(node, 0, direct);
         removeIfUnused(node);
         count++;
-      } else if (foldable && [...node.inputs, ...node.outputs].every((value) => !value || crossesSession(types.element(value)))) {
+      } else if (
+        foldable &&
+        [...node.inputs, ...node.outputs].every((value) => !value || crossesSession(types.element(value)))
+      ) {
         batch.add(node);
         batchBytes += totalBytes(node.outputs, types);
         if (batchBytes > BATCH_BYTES) await flush();
@@ -61,7 +64,8 @@ export const foldConstants: Pass = {
 function knownIntegers(node: Node, types: Types): Tensor | undefined {
   const output = node.outputs.length === 1 ? node.outputs[0] : undefined;
   const [element, dims, content] = [types.element(output), fixedDims(output, types), types.content(output)];
-  if (!element || !isInteger(element) || !dims || !content?.every((item): item is number => Number.isSafeInteger(item))) return undefined;
+  if (!element || !isInteger(element) || !dims || !content?.every((item): item is number => Number.isSafeInteger(item)))
+    return undefined;
   return content.length === elementCount(dims) ? Tensor.of(element, dims, content) : undefined;
 }
 
@@ -72,7 +76,10 @@ function paysToFold(node: Node, types: Types): boolean {
   const made = totalBytes(node.outputs, types);
   // A weight with other readers stays, so folding would store it twice; pieces cut from it are another matter.
   const replaced = node.is('Slice', 'Gather') ? node.inputs : node.inputs.filter((input) => input?.soleUser === node);
-  const widens = node.is('Cast') && isInteger(types.element(node.inputs[0])) && elementFacts(types.element(node.inputs[0])!).bits <= 16;
+  const widens =
+    node.is('Cast') &&
+    isInteger(types.element(node.inputs[0])) &&
+    elementFacts(types.element(node.inputs[0])!).bits <= 16;
   return made <= totalBytes([...new Set(replaced)], types) + (widens ? 0 : FREE_BYTES) && made < Infinity;
 }
 
@@ -80,7 +87,8 @@ function paysToFold(node: Node, types: Types): boolean {
 function rearranged(node: Node, types: Types): Tensor | undefined {
   const [source, dims] = [node.inputs[0]?.tensor, fixedDims(node.outputs[0], types)];
   if (!source || !dims || source.type === 'string') return undefined;
-  if (node.is('Transpose')) return transposed(source, node.ints('perm') ?? dims.map((_, axis) => dims.length - 1 - axis));
+  if (node.is('Transpose'))
+    return transposed(source, node.ints('perm') ?? dims.map((_, axis) => dims.length - 1 - axis));
   return node.is(...RESHAPES) && elementCount(dims) === source.size ? source.reshaped(dims) : undefined;
 }
 
@@ -90,7 +98,9 @@ async function foldByRuntime(model: Model, candidates: Node[], context: Context)
   for (const node of candidates) {
     if (node.graph && node.inputs.every((input) => !input?.producer || nodes.has(input.producer))) nodes.add(node);
   }
-  const wanted = [...nodes].flatMap(({ outputs }) => outputs).filter((value): value is Value => Boolean(value?.users.some((user) => !nodes.has(user))));
+  const wanted = [...nodes]
+    .flatMap(({ outputs }) => outputs)
+    .filter((value): value is Value => Boolean(value?.users.some((user) => !nodes.has(user))));
   if (wanted.length === 0) return 0;
   try {
     const results = await evaluateNodes(model, [...nodes], wanted, context.runtime);
@@ -109,7 +119,10 @@ async function foldByRuntime(model: Model, candidates: Node[], context: Context)
     if (nodes.size === 1) return 0;
     // One node without a kernel must not hold back the others.
     const half = nodes.size >> 1;
-    return (await foldByRuntime(model, [...nodes].slice(0, half), context)) + (await foldByRuntime(model, [...nodes].slice(half), context));
+    return (
+      (await foldByRuntime(model, [...nodes].slice(0, half), context)) +
+      (await foldByRuntime(model, [...nodes].slice(half), context))
+    );
   }
 }
 

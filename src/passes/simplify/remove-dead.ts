@@ -9,7 +9,9 @@ export const removeDead: Pass = {
     const size = (): number => graphs.reduce((sum, graph) => sum + graph.nodeCount + graph.initializers.size, 0);
     const before = size();
     for (const graph of graphs) {
-      const annotated = new Set(graph.quantizationAnnotations.flatMap(({ parameters }) => parameters.map(({ value }) => value)));
+      const annotated = new Set(
+        graph.quantizationAnnotations.flatMap(({ parameters }) => parameters.map(({ value }) => value)),
+      );
       for (const node of graph.nodes()) removeIfUnused(node);
       for (const value of graph.initializers) if (!annotated.has(value.name)) removeIfUnused(value);
       for (const value of graph.described) if (!value.graph) graph.described.delete(value);

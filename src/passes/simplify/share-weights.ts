@@ -16,7 +16,9 @@ export function shareWeights(smallestBytes = 0): Pass {
       let count = 0;
       for (const graph of model.graph.allGraphs()) {
         const listed = new Set(graph.inputs);
-        const weights = [...graph.initializers].filter((value) => (value.tensor?.byteLength ?? -1) >= smallestBytes && !value.isOutput && !listed.has(value));
+        const weights = [...graph.initializers].filter(
+          (value) => (value.tensor?.byteLength ?? -1) >= smallestBytes && !value.isOutput && !listed.has(value),
+        );
         for (const [kept, ...copies] of [signature, head, digest].reduce(split, [weights])) {
           for (const copy of copies) {
             copy.replaceUses(kept!);

@@ -1,0 +1,84 @@
+import { formatBytes, formatList, plural } from '../../protocol/format';
+import type { Section } from '../../protocol/report';
+import type { Treatment } from '../../quantize/plan';
+import type { NodePlacement } from '../../quantize/quantize-model';
+
+const WORDS: Record<Treatment, string> = {
+  static: 'Quantized, with calibrated ranges',
+  dynamic: 'Quantized, with ranges found at run time',
+  stored: 'Weights quantized, computed in float',
+  float: 'Left in float',
+};
+/** The JSON report has them all. */
+const MOST_ROWS = 2000;
+
+function groupBy(nodes: readonly NodePlacement[], keyOf: (node: NodePlacement) => string): NodePlacement[][] {
+  const groups = new Map<string, NodePlacement[]>();
+  for (const node of nodes) if (!groups.get(keyOf(node))?.push(node)) groups.set(keyOf(node), [node]);
+  return [...groups.values()].sort((a, b) => weightBytes(b) - weightBytes(a));
+}
+
+function weightBytes(nodes: readonly NodePlacement[]): number {
+  return nodes.reduce((sum, node) => sum + node.weightBytes, 0);
+}
+
+/** "12 Conv, 1 Gemm". */
+function operators(nodes: readonly NodePlacement[]): string {
+  return formatList(groupBy(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
+}
+
+const weights = (nodes: readonly NodePlacement[]): string =>
+  weightBytes(nodes) ? formatBytes(weightBytes(nodes)) : '';
+const names = (nodes: readonly NodePlacement[]): string[] => nodes.slice(0, MOST_ROWS).map(({ name }) => name);
+
+export function placementSections(nodes: readonly NodePlacement[]): Section[] {
+  const inFloat = nodes.filter(({ reason }) => reason);
+  const sections: Section[] = [
+    {
+      kind: 'table',
+      title: 'Layers',
+      columns: [{ label: 'Treatment' }, { label: 'Nodes' }, { label: 'Float weights', numeric: true }],
+      rows: groupBy(nodes, ({ treatment }) => treatment).map((group) => ({
+        cells: [WORDS[group[0]!.treatment], operators(group), weights(group)],
+        nodes: names(group),
+      })),
+    },
+    {
+      kind: 'table',
+      title: 'What stayed in float, and why',
+      columns: [{ label: 'Nodes' }, { label: 'Why' }, { label: 'Weights' }],
+      rows: groupBy(inFloat, ({ reason }) => reason ?? '').map((group) => {
+        const stored = group.filter(({ treatment }) => treatment === 'stored').length;
+        const storage = !weightBytes(group)
+          ? ''
+          : stored === 0
+            ? 'float'
+            : stored === group.length
+              ? 'quantized'
+              : `${stored} of ${group.length} quantized`;
+        return {
+          cells: [
+            group.length === 1 ? `${group[0]!.op} ${group[0]!.name}` : operators(group),
+            group[0]!.reason ?? '',
+            storage,
+          ],
+          nodes: names(group),
+        };
+      }),
+    },
+    {
+      kind: 'table',
+      title: 'Placement of each node',
+      note:
+        nodes.length > MOST_ROWS
+          ? `The first ${MOST_ROWS} of ${plural(nodes.length, 'node')}; the JSON report has them all.`
+          : undefined,
+      secondary: true,
+      columns: [{ label: 'Node' }, { label: 'Operator' }, { label: 'Treatment' }, { label: 'Why' }],
+      rows: nodes
+        .slice(0, MOST_ROWS)
+        .map(({ name, op, treatment, reason }) => ({ cells: [name, op, treatment, reason ?? ''], nodes: [name] })),
+    },
+  ];
+  return sections.filter((section) => section.kind !== 'table' || section.rows.length > 0);
+}

@@ -1,0 +1,123 @@
+/** The course of every job that turns one model into another: read, change, write, verify, publish, report. */
+import { mkdirSync } from 'node:fs';
+import path from 'node:path';
+import type { Dataset } from '../../data/dataset';
+import { openDataset } from '../../data/open-dataset';
+import type { Model } from '../../ir/model';
+import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
+import { readModel, type ModelFile } from '../../onnx/read-model';
+import { ModelImage } from '../../onnx/write-model';
+import type { Change } from '../../passes/pass';
+import { ExitCode } from '../../protocol/errors';
+import type { JobResult, OptionValues } from '../../protocol/jobs';
+import type { Section } from '../../protocol/report';
+import type { TransformOptions } from '../common-options';
+import type { Job } from '../job';
+import type { JobContext } from '../job-context';
+import { checkFreeSpace, checkOutput, publishModel } from '../output/publish';
+import { requireSound } from './soundness';
+import { recordProvenance } from './provenance';
+import { factsOf, REPORT_FORMAT_VERSION, type Goal, type TransformReport } from './report';
+import { presentTransform } from './view';
+
+export interface TransformInput {
+  /** Change its `model` in place. */
+  file: ModelFile;
+  dataset?: Dataset;
+}
+
+/** What a job has to say once it has changed the model. */
+export interface Transformation {
+  changes: Change[];
+  /** Options that the job decided for itself, such as the mode. */
+  resolved?: OptionValues;
+  /** More fields for the JSON report, and how to show them. */
+  details?: object;
+  sections?: Section[];
+  /** In place of the usual check, for a result that cannot simply be run beside the original. */
+  verify?: (usual: Comparison) => Promise<Verification>;
+  /** Judges the user's goal, given the check of the finished file. */
+  goal?: (verification: Verification) => Goal | undefined;
+}
+
+/** Below this, a result counts as slower and not as noise. */
+const SLOWER = 0.9;
+
+export async function runTransform<Options extends TransformOptions & OptionValues>(
+  job: Job<Options>,
+  options: Options,
+  context: JobContext,
+  transform: (input: TransformInput) => Promise<Transformation> | Transformation,
+): Promise<JobResult> {
+  context.progress('Reading the model');
+  const file = readModel(options.model, { followLinks: options.followLinks });
+  const { model } = file;
+  requireSound(file);
+  const input = factsOf(model, file.path, file.bytes);
+  const target = path.resolve(job.outputOf(options) ?? '');
+  const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
+  checkOutput(target, options.force, inputs);
+  const staging = context.runtime.scratch.file('result');
+  const dataset = await openData(options, model, context);
+
+  const result = await transform({ file, dataset });
+  const resolved = { ...options, ...result.resolved };
+  recordProvenance(model, job, resolved);
+
+  context.progress('Writing');
+  mkdirSync(staging);
+  const image = new ModelImage(model, path.join(staging, path.basename(target)), {
+    externalData: options.externalData,
+  });
+  const dataPath = image.dataName && path.join(path.dirname(target), image.dataName);
+  if (dataPath) checkOutput(dataPath, options.force, inputs);
+  checkFreeSpace(staging, image.bytes);
+  const staged = image.write();
+
+  const comparison = {
+    original: { source: file.path, bytes: file.bytes },
+    result: { source: staged.path, bytes: staged.bytes },
+    model,
+    dataset,
+  };
+  const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
+  const verification = options.verify ? await check(comparison) : unverified('verification was turned off');
+  warnOfSlowdown(verification, context);
+  const goal = result.goal?.(verification);
+
+  for (const source of file.files) source.requireUnchanged();
+  context.progress('Saving');
+  await publishModel(image, staged, target, options.force);
+
+  const report: TransformReport = {
+    formatVersion: REPORT_FORMAT_VERSION,
+    job: job.id,
+    input,
+    output: { ...factsOf(model, target, staged.bytes), dataPath },
+    options: resolved,
+    data: dataset && { samples: dataset.count, description: dataset.description },
+    changes: result.changes,
+    verification,
+    goal,
+    warnings: context.warnings,
+  };
+  return {
+    report: { ...report, ...result.details },
+    view: presentTransform(job, report, result.sections ?? []),
+    exitCode: verification.verdict === 'broken' || goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done,
+    outputModel: target,
+  };
+}
+
+async function openData({ data }: TransformOptions, model: Model, context: JobContext): Promise<Dataset | undefined> {
+  if (!data) return undefined;
+  context.progress('Checking the data');
+  const dataset = await openDataset(data, model);
+  for (const warning of dataset.warnings) context.warn(warning);
+  return dataset;
+}
+
+function warnOfSlowdown({ speed }: Verification, context: JobContext): void {
+  if (speed && speed.speedup < SLOWER)
+    context.warn(`On this machine's CPU the result is ${(1 / speed.speedup).toFixed(2)}× slower than the original.`);
+}

@@ -1,0 +1,62 @@
+import path from 'node:path';
+import type { FactsSection, ReportView, Section } from '../../protocol/report';
+import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
+import type { Job } from '../job';
+import type { TransformReport } from './report';
+
+export function presentTransform(job: Job, report: TransformReport, own: readonly Section[]): ReportView {
+  const { input, output, verification, goal } = report;
+  return {
+    title: `${path.basename(input.path)} → ${path.basename(output.path)}`,
+    verdict: goal?.met === false && verification.verdict === 'good' ? 'check' : verification.verdict,
+    headline: [goal?.summary, verificationHeadline(verification)].filter(Boolean).join(' '),
+    figures: [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)],
+    warnings: [...report.warnings],
+    sections: [
+      ...outputsSection(verification),
+      ...own,
+      ...changesSection(report),
+      runSection(report),
+      optionsSection(job, report),
+    ],
+  };
+}
+
+function changesSection({ changes }: TransformReport): Section[] {
+  const rows = changes.map(({ summary, count }) => ({ cells: [summary, count.toLocaleString('en-US')] }));
+  return rows.length > 0
+    ? [
+        {
+          kind: 'table',
+          title: 'Graph changes',
+          columns: [{ label: 'Change' }, { label: 'Count', numeric: true }],
+          rows,
+          secondary: true,
+        },
+      ]
+    : [];
+}
+
+function runSection({ input, output, data }: TransformReport): FactsSection {
+  const change = (key: 'opset' | 'irVersion' | 'nodeCount'): string =>
+    input[key] === output[key] ? `${input[key]}` : `${input[key]} → ${output[key]}`;
+  const facts: FactsSection['facts'] = [['Written to', output.path]];
+  if (output.dataPath) facts.push(['Weights in', output.dataPath]);
+  if (data) facts.push(['Data', data.description]);
+  facts.push(['Opset', change('opset')], ['Nodes', change('nodeCount')]);
+  return { kind: 'facts', title: 'Result', facts };
+}
+
+function optionsSection({ fields }: Job, { options }: TransformReport): FactsSection {
+  const shown = fields.filter(
+    ({ key, place, path: isPath }) => options[key] !== undefined && place !== 'hidden' && !isPath,
+  );
+  const text = (value: unknown): string =>
+    typeof value === 'boolean' ? (value ? 'yes' : 'no') : Array.isArray(value) ? value.join(', ') : String(value);
+  return {
+    kind: 'facts',
+    title: 'Options',
+    facts: shown.map(({ key, label }) => [label, text(options[key])]),
+    secondary: true,
+  };
+}

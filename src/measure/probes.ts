@@ -1,0 +1,96 @@
+import { attribute } from '../ir/attribute';
+import { Builder } from '../ir/builder';
+import { cloneModel } from '../ir/clone';
+import { removeIfUnused } from '../ir/edit';
+import type { Graph } from '../ir/graph';
+import type { Model } from '../ir/model';
+import type { Node } from '../ir/node';
+import { Tensor } from '../ir/tensor';
+import { Value } from '../ir/value';
+import { tensorType } from '../ir/value-type';
+import { elementCode } from '../onnx/codes';
+
+export interface Probed {
+  model: Model;
+  /** For each value that could be reached, the output that returns it. */
+  outputs: Map<string, string>;
+}
+
+/**
+ * A copy of the model whose outputs are the named values, as float32. One from inside an If, Loop or Scan comes out
+ * flat: empty where its branch did not run, and with the elements of every iteration.
+ */
+export function probeModel(source: Model, names: ReadonlySet<string>): Probed {
+  const model = cloneModel(source);
+  const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
+  const outputs = new Map<string, string>();
+  const probes: Value[] = [];
+  for (const value of values) {
+    const probe = surface(model, value);
+    if (!probe) continue;
+    probes.push(probe);
+    outputs.set(value.name, probe.name);
+  }
+  const former = model.graph.outputs;
+  model.graph.setOutputs(probes);
+  former.forEach(removeIfUnused);
+  return { model, outputs };
+}
+
+function surface(model: Model, value: Value): Value | undefined {
+  if (!value.graph) return undefined;
+  let probe = new Builder(model, value.graph, 'probe').op('Cast', [value], { to: attribute.int(elementCode('float')) });
+  for (let graph: Graph | undefined = value.graph; graph?.owner; graph = graph.parent) {
+    const lift = LIFTS[graph.owner.qualifiedOp];
+    if (!lift) return undefined;
+    const inner = new Builder(model, graph, 'probe');
+    const flat = inner.op('Reshape', [probe, inner.constant('flat', Tensor.vector('int64', [-1]))]);
+    flat.type = VECTOR;
+    probe = inner.value('lifted');
+    lift(model, graph.owner, graph, flat, probe);
+  }
+  return probe;
+}
+
+const VECTOR = tensorType('float', [null]);
+const EMPTY = Tensor.vector('float', []);
+
+function inserted<T>(items: readonly T[], at: number, item: T): T[] {
+  return items.toSpliced(at, 0, item);
+}
+
+/** Each makes `owner` produce `lifted` from the vector `flat` of its subgraph. */
+const LIFTS: Record<
+  string,
+  ((model: Model, owner: Node, graph: Graph, flat: Value, lifted: Value) => void) | undefined
+> = {
+  If(model, owner, graph, flat, lifted) {
+    for (const branch of owner.subgraphs) {
+      const builder = new Builder(model, branch, 'probe');
+      const result = branch === graph ? flat : builder.op('Identity', [builder.constant('nothing', EMPTY)]);
+      result.type = VECTOR;
+      branch.setOutputs([...branch.outputs, result]);
+    }
+    owner.setOutputs([...owner.outputs, lifted]);
+  },
+  // Carried from one iteration to the next, since a scan output would need the same size in each.
+  Loop(model, owner, graph, flat, lifted) {
+    const builder = new Builder(model, graph, 'probe');
+    const carried = graph.inputs.length - 2;
+    const soFar = new Value(model.names.value('probe_so_far'), VECTOR);
+    const joined = builder.op('Concat', [soFar, flat], { axis: attribute.int(0) });
+    joined.type = VECTOR;
+    graph.setInputs([...graph.inputs, soFar]);
+    graph.setOutputs(inserted(graph.outputs, 1 + carried, joined));
+    owner.setInput(2 + carried, Builder.before(model, owner).constant('nothing', EMPTY));
+    owner.setOutputs(inserted(owner.outputs, carried, lifted));
+  },
+  Scan(_, owner, graph, flat, lifted) {
+    graph.setOutputs([...graph.outputs, flat]);
+    owner.setOutputs([...owner.outputs, lifted]);
+    for (const name of ['scan_output_axes', 'scan_output_directions']) {
+      const values = owner.ints(name);
+      if (values) owner.setAttribute(name, attribute.ints([...values, 0]));
+    }
+  },
+};

@@ -1,0 +1,44 @@
+import type { Model } from '../ir/model';
+import type { Context } from '../runtime/context';
+import { inlineFunctions } from './inline-functions';
+import { mergeChanges, runPasses, type Change, type Pass } from './pass';
+import { foldAffineAfter } from './simplify/fold-affine-after';
+import { foldAffineBefore } from './simplify/fold-affine-before';
+import { foldConstants } from './simplify/fold-constants';
+import { fuseHardSwish } from './simplify/hard-swish';
+import { liftConstants } from './simplify/lift-constants';
+import { plainForms } from './simplify/plain-forms';
+import { removeDead } from './simplify/remove-dead';
+import { removeNoOps } from './simplify/remove-no-ops';
+import { shareWeights } from './simplify/share-weights';
+import { uniqueNames } from './simplify/unique-names';
+import { unlistWeights } from './simplify/unlist-weights';
+
+/** Smaller duplicates, such as equal biases, are not worth tying together. */
+const SHARED_FROM_BYTES = 16 << 10;
+
+/** A function's body gets its weights from each caller, so only an inlined copy can be quantized. */
+const inlineCalls: Pass = {
+  id: 'inline-functions',
+  summary: 'Local functions inlined',
+  run(model) {
+    const count = model.functions.length;
+    if (count > 0) inlineFunctions(model);
+    return count - model.functions.length;
+  },
+};
+
+/** Brings a model into the form that quantizes best. It computes the same, up to float rounding. */
+export async function prepare(model: Model, context: Context): Promise<Change[]> {
+  const first = await runPasses(model, [inlineCalls, unlistWeights, uniqueNames, liftConstants, removeDead], context);
+  const folded = await runPasses(model, [removeNoOps, foldConstants], context, { untilStable: true });
+  const last = [
+    plainForms,
+    fuseHardSwish,
+    foldAffineAfter,
+    foldAffineBefore,
+    shareWeights(SHARED_FROM_BYTES),
+    removeDead,
+  ];
+  return mergeChanges([...first, ...folded, ...(await runPasses(model, last, context))]);
+}

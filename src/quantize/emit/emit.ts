@@ -1,0 +1,84 @@
+import type { Model } from '../../ir/model';
+import type { Value } from '../../ir/value';
+import { lowestIrVersion } from '../../onnx/ir-version';
+import type { Scratch } from '../../runtime/scratch';
+import type { Range } from '../../analysis/clip-bounds';
+import { parametersFor, type Parameters } from '../format';
+import type { Layer } from '../layers';
+import { TARGETS } from '../placement/targets';
+import type { Plan, RangeGroup, Site } from '../plan';
+import type { Settings } from '../settings';
+import { quantizeTensor } from '../weights/quantize-tensor';
+import { DynamicEmitter } from './dynamic';
+import { emitEmbedding } from './embedding';
+import { ActivationEmitter } from './qdq-activation';
+import { dequantizeBias, dequantizeWeight } from './qdq-layer';
+import { storeWeights } from './store-weights';
+import { StoredWeight } from './stored-weight';
+
+export interface EmitOptions {
+  settings: Settings;
+  /** The real range of each group of the plan. */
+  ranges: ReadonlyMap<RangeGroup, Range>;
+  scratch: Scratch;
+  onProgress?: (done: number, total: number) => void;
+}
+
+/** Rewrites the model as the plan says. Where a weight turns out not to be finite, the plan's decision is changed. */
+export function emitPlan(model: Model, plan: Plan, { settings, ranges, scratch, onProgress }: EmitOptions): void {
+  const parametersAt = (site: Site): Parameters =>
+    parametersFor(ranges.get(site.group)!, site.group.format, site.element);
+  const biasInputScale = ({ node }: Layer): number | undefined => {
+    const site = plan.decisions.get(node)?.treatment === 'static' ? plan.sites.get(node.input()) : undefined;
+    // A product of two half-precision scales would underflow.
+    const integerBias =
+      TARGETS[settings.target].integerBias && site?.element === 'float' && /int/.test(site.group.format.type);
+    return site && integerBias && !site.value.tensor ? parametersAt(site).scale : undefined;
+  };
+  const stored = storeWeights({ model, plan, settings, scratch, biasInputScale, onProgress });
+  const dynamic = new DynamicEmitter(model);
+
+  for (const layer of plan.layers.values()) {
+    const { node } = layer;
+    const treatment = plan.decisions.get(node)?.treatment ?? 'float';
+    const weights = layer.weights.flatMap(({ source }) => stored.get(source) ?? []);
+    if (treatment === 'float') continue;
+    if (weights.length < layer.weights.length) {
+      plan.decisions.set(node, { treatment: 'float', reason: 'its weight holds NaN or infinity' });
+    } else if (treatment === 'dynamic') {
+      dynamic.emit(layer, weights);
+    } else if (treatment === 'static') {
+      const inputScale = biasInputScale(layer);
+      for (const [at, { index }] of layer.weights.entries())
+        dequantizeWeight(model, node, index, weights[at]!, settings.floatWeights);
+      if (inputScale && layer.biasIndex) dequantizeBias(model, node, layer.biasIndex, inputScale, weights[0]!);
+    } else if (layer.kind === 'embedding') {
+      emitEmbedding(model, node, weights[0]!);
+    }
+  }
+  if (!settings.floatWeights) for (const weight of stored.values()) weight.replaceSource();
+
+  const activations = new ActivationEmitter(model, settings.dedicatedPairs);
+  for (const site of plan.sites.values()) {
+    if (site.value.tensor) quantizeOperand(model, site, site.value, { settings, scratch });
+    else activations.emit(site, parametersAt(site));
+  }
+  model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
+}
+
+/** A constant that a quantized Add, Mul or the like reads as it would an activation. */
+function quantizeOperand(
+  model: Model,
+  site: Site,
+  constant: Value,
+  { settings, scratch }: Pick<EmitOptions, 'settings' | 'scratch'>,
+): void {
+  const quantized =
+    constant.tensor && quantizeTensor(constant.tensor, { format: site.group.format, axis: undefined }, scratch);
+  if (!quantized) return;
+  const weight = new StoredWeight(model, constant, quantized);
+  for (const reader of site.readers) {
+    for (const [index, input] of reader.inputs.entries())
+      if (input === constant) dequantizeWeight(model, reader, index, weight, settings.floatWeights);
+  }
+}

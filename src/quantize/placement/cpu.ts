@@ -1,0 +1,81 @@
+/** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
+import { multiplyAdds } from '../../analysis/cost';
+import type { Node } from '../../ir/node';
+import type { Value } from '../../ir/value';
+import { conversionCost, layerGain, linkCost } from './cpu-costs';
+import { Choice } from './min-cut';
+import { movesData } from './operators';
+import type { Survey } from './survey';
+import type { Target } from './target';
+
+/** Operators without weights that have a fused integer kernel. */
+const LINKS = ['Add', 'Mul', 'Concat', 'AveragePool', 'GlobalAveragePool', 'Sigmoid', 'LeakyRelu'];
+/** A model with fewer multiply-adds runs in microseconds either way, so all of its layers are quantized. */
+const TOO_SMALL_TO_TIME = 4e6;
+const ALWAYS = 2 ** 40;
+
+export const cpu: Target = {
+  integerBias: true,
+  dynamicKernels: true,
+  refuses: ({ node }) => (node.is('ConvTranspose') ? 'the CPU provider has no integer ConvTranspose' : undefined),
+
+  choose(survey, layers, allowed) {
+    const { allLayers, forceDataMovement, activations } = survey.settings;
+    const work = [...survey.layers.keys()].reduce(
+      (sum, node) => sum + (multiplyAdds(node, survey.types) ?? Infinity),
+      0,
+    );
+    // No kernel takes more than 8 bits, so there is no speed to weigh.
+    const takeAll = allLayers || work < TOO_SMALL_TO_TIME || !activations.type.endsWith('int8');
+    const links = survey.nodes.filter((node) => allowed(node) && isLink(node, survey));
+    const choice = new Choice<Node>();
+    for (const node of layers)
+      choice.gain(
+        node,
+        takeAll || survey.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
+      );
+    for (const node of links)
+      choice.gain(node, forceDataMovement && movesData(node) ? ALWAYS : -linkCost(survey.activationsOf(node).length));
+    addConversions(choice, new Set([...layers, ...links]), survey);
+    return choice.solve();
+  },
+
+  mark(node, sites) {
+    if (writesFloat(node)) sites.readAll(node);
+    else sites.unit(node);
+  },
+};
+
+/** These kernels can return float at no cost, which spares their results a rounding. */
+function writesFloat(node: Node): boolean {
+  return node.is('MatMul', 'Gemm');
+}
+
+function isLink(node: Node, survey: Survey): boolean {
+  const inputs = survey.activationsOf(node);
+  const fuses = node.is(...LINKS) || movesData(node) || (node.is('Relu') && survey.settings.activations.symmetric);
+  // Constants here are biases, anchors and masks, which a shared 8-bit grid would harm.
+  return fuses && !survey.layers.has(node) && inputs.length > 0 && inputs.every((input) => !input.tensor);
+}
+
+/** A value costs a conversion where it passes from float to integer, and another where it passes back. */
+function addConversions(choice: Choice<Node>, candidates: ReadonlySet<Node>, survey: Survey): void {
+  const writers = new Map<Value, Node>();
+  const values = new Set<Value>();
+  for (const node of candidates) {
+    for (const value of survey.activationsOf(node)) values.add(value);
+    if (writesFloat(node)) continue;
+    for (const value of survey.resultsOf(node)) writers.set(value, node);
+  }
+  for (const value of new Set([...values, ...writers.keys()])) {
+    const cost = conversionCost(value, survey);
+    const writer = writers.get(value);
+    const readers = value.users.map((user) => (candidates.has(user) ? user : undefined));
+    choice.costOfSplit(
+      readers.filter((reader) => reader !== undefined),
+      [writer],
+      cost,
+    );
+    if (writer) choice.costOfSplit([writer], value.isOutput ? [undefined] : readers, cost);
+  }
+}

@@ -1,0 +1,121 @@
+/** Decides how each node is treated, and which values get Q/DQ pairs. */
+import type { Node } from '../../ir/node';
+import { TWO_ACTIVATIONS, type Layer } from '../layers';
+import type { Decision, Plan } from '../plan';
+import { SiteBuilder } from './site-builder';
+import type { Survey } from './survey';
+import { TARGETS } from './targets';
+
+/** About what the extra nodes and names of a stored weight take in the file. */
+const STORAGE_OVERHEAD_BYTES = 200;
+
+/** Nodes that were taken out of integer arithmetic after measuring, by name. */
+export type Demotions = ReadonlyMap<string, { treatment: 'stored' | 'float'; reason: string }>;
+
+export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
+  const { settings, layers } = survey;
+  const decisions = new Map<Node, Decision>();
+  const candidates = new Set<Node>();
+  const pinned = pinnedWeights(survey, demoted);
+  for (const node of survey.nodes) {
+    const layer = layers.get(node);
+    const [refusal, excluded, demotion] = [
+      survey.refused.get(node),
+      survey.excluded.get(node.name),
+      demoted.get(node.name),
+    ];
+    if (!layer && !refusal) continue;
+    if (excluded) decisions.set(node, { treatment: 'float', reason: excluded });
+    else if (demotion)
+      decisions.set(
+        node,
+        layer && demotion.treatment === 'stored'
+          ? storedOrFloat(layer, survey, demotion.reason)
+          : { ...demotion, treatment: 'float' },
+      );
+    else if (layer && pinned.has(node))
+      decisions.set(node, { treatment: 'float', reason: 'it shares a weight with a node that stays in float' });
+    else if (layer) decisions.set(node, decide(layer, survey));
+    else if (
+      refusal === TWO_ACTIVATIONS &&
+      settings.calibrated &&
+      settings.activationProducts &&
+      survey.isQuantizable(node.inputs[0])
+    )
+      decisions.set(node, { treatment: 'static' });
+    else decisions.set(node, { treatment: 'float', reason: refusal });
+    if (decisions.get(node)?.treatment === 'static') candidates.add(node);
+  }
+  if (!settings.calibrated) return { layers, decisions, sites: new Map() };
+
+  const allowed = (node: Node): boolean =>
+    !decisions.has(node) && !survey.excluded.has(node.name) && !demoted.has(node.name);
+  const chosen = TARGETS[settings.target].choose(survey, candidates, allowed);
+  for (const node of candidates) {
+    const layer = layers.get(node);
+    if (layer && !chosen.has(node))
+      decisions.set(node, storedOrFloat(layer, survey, 'an integer kernel would be no faster here'));
+  }
+  return planFor(survey, chosen, decisions);
+}
+
+/** The plan in which exactly the `chosen` nodes are between Q/DQ pairs. */
+export function planFor(
+  survey: Survey,
+  chosen: ReadonlySet<Node>,
+  others: ReadonlyMap<Node, Decision> = new Map(),
+): Plan {
+  const decisions = new Map(others);
+  const sites = new SiteBuilder(survey);
+  for (const node of survey.nodes) {
+    if (!chosen.has(node)) continue;
+    decisions.set(node, { treatment: 'static', wide: survey.wide.has(node.name) || undefined });
+    TARGETS[survey.settings.target].mark(node, sites, survey);
+  }
+  return { layers: survey.layers, decisions, sites: sites.finish() };
+}
+
+function decide(layer: Layer, survey: Survey): Decision {
+  const { settings } = survey;
+  const target = TARGETS[settings.target];
+  const otherwise = (reason: string): Decision => storedOrFloat(layer, survey, reason);
+  if (layer.kind === 'embedding')
+    return settings.floatWeights ? otherwise('weights were asked to stay float') : { treatment: 'stored' };
+  if (layer.noKernel) return otherwise(layer.noKernel);
+  if (settings.calibrated && (layer.kind === 'convolution' || layer.kind === 'product')) {
+    const refusal = target.refuses(layer, survey);
+    return refusal ? otherwise(refusal) : { treatment: 'static' };
+  }
+  if (!target.dynamicKernels || settings.floatWeights || !settings.weights.type.endsWith('int8'))
+    return otherwise(`${layer.node.op} has no Q/DQ form`);
+  if (survey.wide.has(layer.node.name)) return { ...otherwise('dynamic kernels take no 16-bit weights'), wide: true };
+  if (layer.kind === 'convolution') {
+    const oneZeroPoint = settings.weights.symmetric || !settings.perChannel;
+    if (!settings.integerConvolutions) return otherwise('dynamic integer convolutions are slower than float');
+    if (!layer.node.is('Conv') || !oneZeroPoint) return otherwise('ConvInteger cannot express it');
+  } else if (layer.kind !== 'product' && layer.weights[0]?.tensor.type !== 'float') {
+    return otherwise(`the integer ${layer.node.op} takes float32 only`);
+  }
+  return { treatment: 'dynamic' };
+}
+
+/** A layer that computes in float still has its weights stored as integers, unless that would save nothing. */
+function storedOrFloat({ weights }: Layer, { settings }: Survey, reason: string): Decision {
+  const saved = weights.reduce(
+    (sum, { tensor, axis }) => sum + tensor.byteLength - tensor.size - 4 * tensor.dims[axis]! - STORAGE_OVERHEAD_BYTES,
+    0,
+  );
+  return { treatment: saved > 0 && !settings.floatWeights ? 'stored' : 'float', reason };
+}
+
+/** A weight is stored once, so a node that must keep it in float keeps it so for all. */
+function pinnedWeights(survey: Survey, demoted: Demotions): Set<Node> {
+  const layers = [...survey.layers.values()];
+  const inFloat = layers.filter(
+    ({ node }) => survey.excluded.has(node.name) || demoted.get(node.name)?.treatment === 'float',
+  );
+  const sources = new Set(inFloat.flatMap(({ weights }) => weights.map(({ source }) => source)));
+  return new Set(
+    layers.filter(({ weights }) => weights.some(({ source }) => sources.has(source))).map(({ node }) => node),
+  );
+}

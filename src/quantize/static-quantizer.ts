@@ -1,0 +1,64 @@
+import type { Range } from '../analysis/clip-bounds';
+import { Cloner } from '../ir/clone';
+import type { Model } from '../ir/model';
+import type { Scratch } from '../runtime/scratch';
+import type { Calibration } from './calibrate/calibrate';
+import { rangeOf, type MethodName, type RangeRule } from './calibrate/methods';
+import { emitPlan } from './emit/emit';
+import { place, type Demotions } from './placement/place';
+import type { Survey } from './placement/survey';
+import { vetoes } from './placement/vetoes';
+import { copyPlan, rangeGroups, type Plan, type RangeGroup } from './plan';
+
+/** A surveyed and calibrated model, from which any number of quantized versions can be made. */
+export class StaticQuantizer {
+  private readonly known = new Map<string, Range | undefined>();
+
+  constructor(
+    readonly survey: Survey,
+    readonly calibration: Calibration,
+    readonly rule: RangeRule,
+    /** Range methods for the values around single nodes, by node name. */
+    readonly methods: ReadonlyMap<string, MethodName>,
+  ) {}
+
+  /** The target's placement, without the `demoted` nodes and those that calibration rules out. */
+  plan(demoted: Demotions = new Map()): Plan {
+    const all = new Map(demoted);
+    for (;;) {
+      const plan = place(this.survey, all);
+      const added = [...vetoes(plan, this.calibration)].filter(([name]) => !all.has(name));
+      if (added.length === 0) return plan;
+      for (const [name, demotion] of added) all.set(name, demotion);
+    }
+  }
+
+  rangeOf(group: RangeGroup): Range | undefined {
+    const method = group.nodes.map((name) => this.methods.get(name)).find(Boolean) ?? this.rule.method;
+    const key = JSON.stringify([method, group.observed, group.format, group.fixed, group.visible]);
+    if (!this.known.has(key)) this.known.set(key, rangeOf(group, this.calibration, { ...this.rule, method }));
+    return this.known.get(key);
+  }
+
+  /** Rewrites the surveyed model itself, after which this object is spent. */
+  emit(plan: Plan, scratch: Scratch, onProgress?: (done: number, total: number) => void): void {
+    emitPlan(this.survey.model, plan, {
+      settings: this.survey.settings,
+      ranges: this.ranges(plan),
+      scratch,
+      onProgress,
+    });
+  }
+
+  /** A quantized copy, to measure. */
+  trial(plan: Plan, scratch: Scratch): Model {
+    const cloner = new Cloner();
+    const model = cloner.model(this.survey.model);
+    emitPlan(model, copyPlan(plan, cloner), { settings: this.survey.settings, ranges: this.ranges(plan), scratch });
+    return model;
+  }
+
+  private ranges(plan: Plan): Map<RangeGroup, Range> {
+    return new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
+  }
+}

@@ -48,12 +48,12 @@ export function node(args, options) {
   run(process.execPath, args, options);
 }
 
-export function npm(args, { cwd = ROOT, ...options } = {}) {
+export function npm(args, options) {
   const program = findProgram('npm');
   if (!program) throw new SetupError('npm is not on the PATH; install it with Node.js.');
   // The flags of an npm command that started this script, --global among them, are inherited through the environment.
-  const local = ['--no-global', '--location=project', '--no-dry-run', `--prefix=${cwd}`];
-  run(program, [...args, ...local, '--no-audit', '--no-fund'], { cwd, ...options });
+  const local = ['--no-global', '--location=project', '--no-dry-run'];
+  run(program, [...args, ...local, '--no-audit', '--no-fund'], options);
 }
 
 /** The full path of the first of these programs that is on the PATH. */

@@ -1,5 +1,5 @@
 /** Bundles every entry point. Usage: build.mjs [--target TARGET|all] [--outdir FOLDER] */
-import { chmodSync, existsSync } from 'node:fs';
+import { chmodSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureDependencies } from './lib/dependencies.mjs';
@@ -14,8 +14,6 @@ const { target = hostTarget(), outdir = path.join(ROOT, 'dist') } = parseArgs({
 ensureDependencies();
 const { build } = await import('esbuild');
 
-const present = (entries) =>
-  Object.fromEntries(Object.entries(entries).filter(([, file]) => existsSync(path.join(ROOT, file))));
 const shared = {
   absWorkingDir: ROOT,
   bundle: true,
@@ -36,26 +34,26 @@ const forNode = {
 };
 
 await Promise.all([
-  build({ ...forNode, entryPoints: present({ cli: 'src/cli/main.ts' }), banner: { js: '#!/usr/bin/env node' } }),
+  build({ ...forNode, entryPoints: { cli: 'src/cli/main.ts' }, banner: { js: '#!/usr/bin/env node' } }),
   build({
     ...forNode,
-    entryPoints: present({
+    entryPoints: {
       worker: 'src/worker/main.ts',
       server: 'src/server/main.ts',
       extension: 'src/extension/main.ts',
-    }),
+    },
   }),
   build({
     ...shared,
     outdir: path.join(outdir, 'webview'),
-    entryPoints: present({
+    entryPoints: {
       editor: 'webview/editor.tsx',
       job: 'webview/job.tsx',
       'layout-worker': 'webview/layout/worker.ts',
-    }),
+    },
     target: 'es2022',
     loader: { '.ttf': 'file' },
   }),
 ]);
-if (existsSync(path.join(outdir, 'cli.js'))) chmodSync(path.join(outdir, 'cli.js'), 0o755);
+chmodSync(path.join(outdir, 'cli.js'), 0o755);
 for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

@@ -67,25 +67,24 @@ def body_attribute(proto):
     kind = onnx.AttributeProto.AttributeType.Name(proto.type).lower()
     if proto.ref_attr_name:
         return ["reference", proto.ref_attr_name, kind]
-    if kind == "graph":
-        return [kind, body([v.name for v in proto.g.input], [v.name for v in proto.g.output], proto.g.node)]
     if kind == "tensor":
         array = onnx.numpy_helper.to_array(proto.t)
         return [kind, proto.t.data_type, array.shape, array.ravel().tolist()]
     return [kind, plain(onnx.helper.get_attribute_value(proto))]
 
 
-def body(inputs, outputs, nodes):
-    rows = [[n.op_type, list(n.input), list(n.output), {a.name: body_attribute(a) for a in n.attribute}] for n in nodes]
-    return [list(inputs), list(outputs), rows]
+def body_node(node):
+    return [node.op_type, list(node.input), list(node.output), {a.name: body_attribute(a) for a in node.attribute}]
 
 
 def function_bodies(schemas):
-    """The bodies that depend on no types or shapes and are written in the opset that brought their operator."""
+    """The bodies that depend on no types, hold no subgraph, and are written in the opset of their own version."""
     for schema in schemas:
         if not schema.domain and schema.since_version in schema.function_opset_versions:
             function = onnx.FunctionProto.FromString(schema.get_function_with_opset_version(schema.since_version))
-            yield f"{schema.name}-{schema.since_version}", body(function.input, function.output, function.node)
+            if not any(a.HasField("g") for node in function.node for a in node.attribute):
+                nodes = [body_node(node) for node in function.node]
+                yield f"{schema.name}-{schema.since_version}", [list(function.input), list(function.output), nodes]
 
 
 def table(name, rows):

@@ -14,13 +14,12 @@ type GraphRow = [inputs: string[], outputs: string[], nodes: NodeRow[]];
 type NodeRow = [op: string, inputs: string[], outputs: string[], attributes: Record<string, AttributeRow>];
 type AttributeRow =
   | ['reference', name: string, kind: AttributeKind]
-  | ['graph', GraphRow]
   | ['tensor', elementCode: number, dims: number[], values: number[]]
   | ['int' | 'ints' | 'float' | 'floats' | 'string' | 'strings', PlainValue];
 
 const decoded = new Map<OperatorSchema, LocalFunction>();
 
-/** Written in the opset `schema.since`. Undefined where the standard has none, or one that depends on types. */
+/** Written in the opset `schema.since`. Undefined where the standard has none, or one that depends on types or branches. */
 export function functionBodyOf(schema: OperatorSchema): LocalFunction | undefined {
   const row = schema.domain ? undefined : FunctionBodies[`${schema.op}-${schema.since}`];
   if (!row || decoded.has(schema)) return decoded.get(schema);
@@ -32,15 +31,15 @@ export function functionBodyOf(schema: OperatorSchema): LocalFunction | undefine
     opsets: [{ domain: '', version: schema.since }],
     attributeNames: attributes.filter((entry) => !entry.default).map(({ name }) => name),
     attributeDefaults: new Map(attributes.flatMap((entry) => (entry.default ? [[entry.name, entry.default]] : []))),
-    body: decodeGraph(JSON.parse(row) as GraphRow, new Map()),
+    body: decodeGraph(JSON.parse(row) as GraphRow),
   };
   decoded.set(schema, definition);
   return definition;
 }
 
-function decodeGraph([inputs, outputs, nodes]: GraphRow, outer: ReadonlyMap<string, Value>): Graph {
+function decodeGraph([inputs, outputs, nodes]: GraphRow): Graph {
   const graph = new Graph('body');
-  const scope = new Map(outer);
+  const scope = new Map<string, Value>();
   const define = (name: string): Value => {
     const value = new Value(name);
     scope.set(name, value);
@@ -52,7 +51,7 @@ function decodeGraph([inputs, outputs, nodes]: GraphRow, outer: ReadonlyMap<stri
       op,
       reads.map((name) => scope.get(name)),
     );
-    for (const [name, row] of Object.entries(attributes)) node.setAttribute(name, decodeAttribute(row, scope));
+    for (const [name, row] of Object.entries(attributes)) node.setAttribute(name, decodeAttribute(row));
     node.setOutputs(writes.map(define));
     graph.insert(node);
   }
@@ -60,9 +59,8 @@ function decodeGraph([inputs, outputs, nodes]: GraphRow, outer: ReadonlyMap<stri
   return graph;
 }
 
-function decodeAttribute(row: AttributeRow, scope: ReadonlyMap<string, Value>): Attribute | undefined {
+function decodeAttribute(row: AttributeRow): Attribute | undefined {
   if (row[0] === 'reference') return { kind: 'reference', value: row[1], of: row[2] };
-  if (row[0] === 'graph') return attribute.graph(decodeGraph(row[1], scope));
   if (row[0] === 'tensor') return attribute.tensor(Tensor.of(elementTypeOf(row[1]), row[2], row[3]));
   return plainAttribute(row[0], row[1]);
 }

@@ -6,7 +6,7 @@ import { schemaFor } from '../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../onnx/schemas/schema';
 import { calleeKey, functionKey } from '../inline-functions';
 import { Refusal, type Blocker } from './blockers';
-import { fitSignature } from './fit-signature';
+import { acceptsAllOf, fitSignature } from './fit-signature';
 import { fitTypes } from './fit-types';
 import { KnownTypes } from './known-types';
 import { Rewrite } from './rewrite';
@@ -95,15 +95,10 @@ export class Conversion {
       this.attempt(node, from, to, to, 'adapted', (r) => fitTypes(r, formerSchemas.get(node)));
   }
 
-  /** The nodes whose operator has another version, or none, on the far side of the step, or an adapter for it. */
   private changing(nodes: readonly Node[], from: number, to: number): Node[] {
     const verdicts = new Map<string, boolean>();
     return nodes.filter(({ op, graph }) => {
-      if (!verdicts.has(op)) {
-        const schema = schemaFor('', op, from);
-        const isAdapted = adapterFor(op, Math.max(from, to)) !== undefined;
-        verdicts.set(op, !schema || schema !== schemaFor('', op, to) || isAdapted);
-      }
+      if (!verdicts.has(op)) verdicts.set(op, needsWork(op, from, to));
       return graph && verdicts.get(op);
     });
   }
@@ -151,6 +146,12 @@ export class Conversion {
       return [];
     }
   }
+}
+
+function needsWork(op: string, from: number, to: number): boolean {
+  const [schema, next] = [schemaFor('', op, from), schemaFor('', op, to)];
+  if (!schema || !next || adapterFor(op, Math.max(from, to))) return true;
+  return schema !== next && !acceptsAllOf(next, schema);
 }
 
 function writeOut(r: Rewrite, to: number): void {

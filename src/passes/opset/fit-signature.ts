@@ -1,4 +1,5 @@
 /** The part of a version step that follows from the two signatures alone. */
+import { isDeepStrictEqual } from 'node:util';
 import type { Attribute } from '../../ir/attribute';
 import { attributeDefault, slotAt } from '../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../onnx/schemas/schema';
@@ -6,6 +7,24 @@ import type { Rewrite } from './rewrite';
 
 /** A hint about memory that opsets before 6 allowed. It never changed a result. */
 const IGNORED_ATTRIBUTE = 'consumed_inputs';
+
+/** Whether every node of one version is, as it stands, a node of the other. Such a step need not look at any. */
+export function acceptsAllOf(next: OperatorSchema, schema: OperatorSchema): boolean {
+  const keepsSlots = (['inputs', 'outputs'] as const).every(
+    (side) =>
+      next[side].length === schema[side].length &&
+      schema[side].every(({ typeParameter, optional, variadic, types }, index) => {
+        const slot = next[side][index]!;
+        const isAlike =
+          slot.typeParameter === typeParameter && slot.optional === optional && slot.variadic === variadic;
+        return isAlike && [...types].every((type) => slot.types.has(type));
+      }),
+  );
+  const keepsAttributes =
+    next.attributes.size === schema.attributes.size &&
+    [...schema.attributes.values()].every((entry) => isDeepStrictEqual(entry, next.attributes.get(entry.name)));
+  return !next.deprecated && keepsSlots && keepsAttributes;
+}
 
 /** Runs after the adapter, and refuses whatever `next` still cannot say. */
 export function fitSignature(r: Rewrite, next: OperatorSchema): void {
@@ -47,11 +66,6 @@ function fitAttributes(r: Rewrite, next: OperatorSchema): void {
   }
 }
 
-/** Defaults are numbers, texts and lists of those. */
 function isSame(a: Attribute | undefined, b: Attribute | undefined): boolean {
-  const plain = (item: Attribute | undefined): string | undefined => {
-    if (item?.kind === 'int' || item?.kind === 'float' || item?.kind === 'string') return String(item.value);
-    return item?.kind === 'ints' || item?.kind === 'floats' || item?.kind === 'strings' ? item.value.join() : undefined;
-  };
-  return plain(a) !== undefined && plain(a) === plain(b);
+  return a !== undefined && isDeepStrictEqual(a.value, b?.value);
 }

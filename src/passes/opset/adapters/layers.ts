@@ -11,6 +11,10 @@ function requireInference(r: Rewrite): void {
   if (r.node.outputs.length > 1) r.node.setOutputs([r.node.output()]);
 }
 
+function writeAxes(r: Rewrite): void {
+  r.set({ axes: r.numbers('axes') });
+}
+
 export const LAYER_ADAPTERS: Adapters = {
   'BatchNormalization-14': { up: requireInference, down: requireInference },
   'BatchNormalization-15': {
@@ -34,8 +38,9 @@ export const LAYER_ADAPTERS: Adapters = {
         r.mapInput(index, (x) => r.reshape(r.op('Expand', [r.reshape(x, [-1, 1]), shape]), [-1]));
     },
   },
-  // Its function body changed at opset 18, and the ONNX checker cannot fill in the default axes of the new one.
-  'MeanVarianceNormalization-18': { up: (r) => r.set({ axes: r.numbers('axes') }) },
+  // Past opset 13, the ONNX checker fails on a node that leaves its axes to the default.
+  'MeanVarianceNormalization-14': { up: writeAxes },
+  'MeanVarianceNormalization-29': { down: writeAxes },
   'Dropout-10': {
     up: (r) => r.mapOutput(1, (mask) => r.cast(mask, 'bool', r.element())),
     down: (r) => r.mapOutput(1, (mask) => r.cast(mask, undefined, 'bool')),

@@ -1,5 +1,4 @@
 /** Operators that make, mask, pad or rearrange a tensor. */
-import { constantOf } from '../../../ir/edit';
 import { attribute } from '../../../ir/attribute';
 import { elementCount, Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
@@ -72,7 +71,25 @@ function countedRange(r: Rewrite): Value {
   return r.op('Add', [r.op('Mul', [steps, delta]), start]);
 }
 
+/** The standard's own body squeezes away a batch of 1, so the grid is summed here, one column of theta at a time. */
+function affineGrid(r: Rewrite): Value {
+  const type = r.element();
+  const dimensions = r.knownSize(0, 1) ?? (r.knownSize(1, 0) ?? r.refuse('the length of its size is unknown')) - 2;
+  const column = (index: number): Value =>
+    r.reshape(r.slice(r.node.input(), 2, index, index + 1), [0, ...repeated(1, dimensions), dimensions]);
+  const [zero, one, two] = [0, 1, 2].map((value) => r.scalar('float', value));
+  return range(0, dimensions).reduce((grid, axis) => {
+    const size = r.cast(r.op('Gather', [r.node.input(1), r.scalar('int64', axis + 2)]), 'int64', 'float');
+    const last = r.op('Sub', [size, one]);
+    const centred = r.op('Sub', [r.op('Mul', [r.op('Range', [zero, size, one]), two]), last]);
+    const coordinates = r.op('Div', [centred, r.number('align_corners') ? r.op('Max', [last, one]) : size]);
+    const along = r.reshape(r.cast(coordinates, 'float', type), [-1, ...repeated(1, dimensions - axis)]);
+    return r.op('Add', [grid, r.op('Mul', [along, column(dimensions - 1 - axis)])]);
+  }, column(dimensions));
+}
+
 export const TENSOR_EXPANSIONS: Expansions = {
+  AffineGrid: affineGrid,
   Trilu: trilu,
   CenterCropPad: centerCropPad,
   Pad: wrapPad,
@@ -89,9 +106,7 @@ export const TENSOR_EXPANSIONS: Expansions = {
     return r.op(type === 'bool' ? 'And' : 'Mul', [r.node.input(), r.constant(ones)]);
   },
   Resize(r) {
-    const enlarges = constantOf(r.node.input(1))
-      ?.numbers()
-      .every((scale) => scale >= 1);
+    const enlarges = r.knownValues(1)?.every((scale) => scale >= 1);
     if (!enlarges) r.refuse('older opsets can only enlarge, so they need constant scales of 1 or more');
     return r.op('Upsample', r.node.inputs, { mode: r.text('mode') });
   },

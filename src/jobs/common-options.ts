@@ -1,5 +1,7 @@
 import path from 'node:path';
 import * as z from 'zod';
+import { dataOptions } from './data/options';
+import { runtimeOptions } from './runtime-options';
 import { option } from './options';
 
 export const modelOptions = {
@@ -16,24 +18,6 @@ export const modelOptions = {
   }),
 };
 
-export const dataOptions = {
-  data: option(z.string().min(1).optional(), {
-    label: 'Sample data',
-    help: 'Real inputs: an .npz or .npy file with samples stacked on the first axis, or a folder with one such file per sample.',
-    place: 'main',
-    path: 'data',
-  }),
-};
-
-export const runtimeOptions = {
-  threads: option(z.int().min(1).optional(), {
-    label: 'Threads',
-    help: 'Threads for running models.',
-    automatic: 'one for each core',
-    group: 'Running',
-  }),
-};
-
 export const outputOptions = {
   output: option(z.string().min(1).optional(), {
     label: 'Output',
@@ -47,6 +31,21 @@ export const outputOptions = {
     label: 'Replace',
     help: 'Replace the output if it exists.',
     place: 'hidden',
+  }),
+};
+
+export const goalOptions = {
+  minSqnr: option(z.number().optional(), {
+    label: 'Lowest SQNR',
+    help: 'A goal in dB. The worst layers return to higher precision until it holds.',
+    placeholder: 'db',
+    group: 'Accuracy',
+  }),
+  maxDrop: option(z.number().min(0).optional(), {
+    label: 'Largest drop',
+    help: 'A goal in percentage points of accuracy, or of top-1 agreement where the data has no labels.',
+    placeholder: 'percent',
+    group: 'Accuracy',
   }),
 };
 

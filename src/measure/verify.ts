@@ -12,7 +12,7 @@ import { generateRunnableData, sampleRefused } from './runnable-data';
 import { compareSpeed, type Speed } from './speed';
 import { judge, type Judgement } from './verdict';
 
-const GENERATED_SAMPLES = 8;
+export const GENERATED_SAMPLES = 8;
 /** Larger models get fewer samples, so that checking stays a small part of a job. */
 const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
@@ -41,6 +41,11 @@ export interface Comparison {
   /** Has the original's inputs. */
   model: Model;
   dataset?: Dataset;
+}
+
+export function verificationSamples(dataset: Dataset, modelBytes: number): Dataset {
+  const { fewest, most, modelBytesInAll } = SAMPLES;
+  return spread(dataset, Math.max(fewest, Math.min(most, Math.floor(modelBytesInAll / modelBytes))));
 }
 
 export function unverified(reason: string): Verification {
@@ -90,14 +95,10 @@ async function runBoth(
   comparison: Comparison,
   context: Context,
 ): Promise<Verification> {
-  const { fewest, most, modelBytesInAll } = SAMPLES;
-  const limit = Math.max(fewest, Math.min(most, Math.floor(modelBytesInAll / comparison.original.bytes)));
   let dataset: Dataset;
   try {
-    dataset = spread(
-      comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES)),
-      limit,
-    );
+    const all = comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES));
+    dataset = verificationSamples(all, comparison.original.bytes);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);

@@ -105,7 +105,9 @@ const RULES = new Map<string, Rule>(
   } satisfies Record<string, Rule>),
 );
 
-export const WEIGHTED_OPERATORS: readonly string[] = [...RULES.keys()];
+export function weightBytesOf(layer: Layer | undefined): number {
+  return layer?.weights.reduce((sum, { tensor }) => sum + tensor.byteLength, 0) ?? 0;
+}
 
 export interface FoundLayers {
   layers: Map<Node, Layer>;

@@ -1,4 +1,5 @@
 import type { Model } from '../../ir/model';
+import type { GoalStatus } from '../../measure/goal';
 import type { Verification } from '../../measure/verify';
 import type { Change } from '../../passes/pass';
 import type { OptionValues } from '../../protocol/jobs';
@@ -28,14 +29,8 @@ export interface TransformReport {
   changes: Change[];
   verification: Verification;
   /** Something that the user asked the result to reach. */
-  goal?: Goal;
+  goal?: GoalStatus;
   warnings: readonly string[];
-}
-
-export interface Goal {
-  met: boolean;
-  /** A whole sentence with what was asked for and what was reached. */
-  summary: string;
 }
 
 export function factsOf(model: Model, path: string, bytes: number): ModelFacts {

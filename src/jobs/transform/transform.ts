@@ -2,8 +2,8 @@
 import { mkdirSync } from 'node:fs';
 import path from 'node:path';
 import type { Dataset } from '../../data/dataset';
-import { openDataset } from '../../data/open-dataset';
-import type { Model } from '../../ir/model';
+import type { OutputFidelity } from '../../measure/fidelity';
+import { checkGoal, type FidelityGoal } from '../../measure/goal';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import { ModelImage } from '../../onnx/write-model';
@@ -12,12 +12,13 @@ import { ExitCode } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Section } from '../../protocol/report';
 import type { TransformOptions } from '../common-options';
+import { openData } from '../data/open-data';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { checkFreeSpace, checkOutput, publishModel } from '../output/publish';
 import { requireSound } from './soundness';
 import { recordProvenance } from './provenance';
-import { factsOf, REPORT_FORMAT_VERSION, type Goal, type TransformReport } from './report';
+import { factsOf, REPORT_FORMAT_VERSION, type TransformReport } from './report';
 import { presentTransform } from './view';
 
 export interface TransformInput {
@@ -36,8 +37,8 @@ export interface Transformation {
   sections?: Section[];
   /** In place of the usual check, for a result that cannot simply be run beside the original. */
   verify?: (usual: Comparison) => Promise<Verification>;
-  /** Judges the user's goal, given the check of the finished file. */
-  goal?: (verification: Verification) => Goal | undefined;
+  /** What the user asked for, and the figures that the job measured on its way, which count if verification is off. */
+  goal?: { wanted: FidelityGoal; measured: OutputFidelity[] };
 }
 
 /** Below this, a result counts as slower and not as noise. */
@@ -83,7 +84,8 @@ export async function runTransform<Options extends TransformOptions & OptionValu
   const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
   const verification = options.verify ? await check(comparison) : unverified('verification was turned off');
   warnOfSlowdown(verification, context);
-  const goal = result.goal?.(verification);
+  const goal =
+    result.goal && checkGoal(result.goal.wanted, options.verify ? verification.outputs : result.goal.measured);
 
   for (const source of file.files) source.requireUnchanged();
   context.progress('Saving');
@@ -107,14 +109,6 @@ export async function runTransform<Options extends TransformOptions & OptionValu
     exitCode: verification.verdict === 'broken' || goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done,
     outputModel: target,
   };
-}
-
-async function openData({ data }: TransformOptions, model: Model, context: JobContext): Promise<Dataset | undefined> {
-  if (!data) return undefined;
-  context.progress('Checking the data');
-  const dataset = await openDataset(data, model);
-  for (const warning of dataset.warnings) context.warn(warning);
-  return dataset;
 }
 
 function warnOfSlowdown({ speed }: Verification, context: JobContext): void {

@@ -1,6 +1,6 @@
 /** Decides how each node is treated, and which values get Q/DQ pairs. */
 import type { Node } from '../../ir/node';
-import { TWO_ACTIVATIONS, type Layer } from '../layers';
+import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from '../layers';
 import type { Decision, Plan } from '../plan';
 import { SiteBuilder } from './site-builder';
 import type { Survey } from './survey';
@@ -8,6 +8,8 @@ import { TARGETS } from './targets';
 
 /** About what the extra nodes and names of a stored weight take in the file. */
 const STORAGE_OVERHEAD_BYTES = 200;
+/** The share of all weight bytes that may stay float for being small. It adds under 1% to the file. */
+const SPARED_SHARE = 0.0025;
 
 /** Nodes that were taken out of integer arithmetic after measuring, by name. */
 export type Demotions = ReadonlyMap<string, { treatment: 'stored' | 'float'; reason: string }>;
@@ -46,7 +48,7 @@ export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
     else decisions.set(node, { treatment: 'float', reason: refusal });
     if (decisions.get(node)?.treatment === 'static') candidates.add(node);
   }
-  if (!settings.calibrated) return { layers, decisions, sites: new Map() };
+  if (!settings.calibrated) return { layers, decisions: spareSmallest(decisions, survey), sites: new Map() };
 
   const allowed = (node: Node): boolean =>
     !decisions.has(node) && !survey.excluded.has(node.name) && !demoted.has(node.name);
@@ -56,7 +58,7 @@ export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
     if (layer && !chosen.has(node))
       decisions.set(node, storedOrFloat(layer, survey, 'an integer kernel would be no faster here'));
   }
-  return planFor(survey, chosen, decisions);
+  return planFor(survey, chosen, spareSmallest(decisions, survey));
 }
 
 /** The plan in which exactly the `chosen` nodes are between Q/DQ pairs. */
@@ -106,6 +108,20 @@ function storedOrFloat({ weights }: Layer, { settings }: Survey, reason: string)
     0,
   );
   return { treatment: saved > 0 && !settings.floatWeights ? 'stored' : 'float', reason };
+}
+
+/** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
+function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
+  const bySize = [...layers.values()].sort((a, b) => weightBytesOf(a) - weightBytesOf(b));
+  let left = SPARED_SHARE * bySize.reduce((sum, layer) => sum + weightBytesOf(layer), 0);
+  for (const layer of bySize) {
+    const decision = decisions.get(layer.node);
+    if (decision?.treatment !== 'stored' || layer.weights.some(({ source }) => source.readers.size > 1)) continue;
+    left -= weightBytesOf(layer);
+    if (left < 0) break;
+    decisions.set(layer.node, { treatment: 'float', reason: decision.reason ?? 'it is too small to save anything' });
+  }
+  return decisions;
 }
 
 /** A weight is stored once, so a node that must keep it in float keeps it so for all. */

@@ -1,0 +1,64 @@
+/** How users pick nodes: by operator type, or by a name that may be a pattern. */
+import type { Node } from '../ir/node';
+import { InputError } from '../protocol/errors';
+import { formatList } from '../protocol/format';
+
+export type NodeTest = (node: Node) => boolean;
+
+/**
+ * A pattern is read as the first of these that matches a node: an exact name, a wildcard pattern with * and ?, a
+ * regular expression for the whole name, or several patterns with commas between them. One that matches none of
+ * `nodes` is an error, since it is nearly always a typing mistake. `flag` names the option in that error.
+ */
+export function nodesNamed(patterns: readonly string[], nodes: readonly Node[], flag: string): NodeTest {
+  const labels = nodes.map((node) => node.label);
+  const known = new Set(labels);
+  const exact = new Set<string>();
+  const expressions: RegExp[] = [];
+  const add = (pattern: string): void => {
+    if (known.has(pattern)) return void exact.add(pattern);
+    const expression = [wildcard(pattern), regular(pattern)].find(
+      (candidate) => candidate && labels.some((label) => candidate.test(label)),
+    );
+    if (expression) return void expressions.push(expression);
+    if (pattern.includes(',')) return splitList([pattern]).forEach(add);
+    const near = labels.find((label) => label.toLowerCase().includes(pattern.toLowerCase()));
+    const advice = near ? `did you mean "${near}", or "*${pattern}*"?` : 'give a node name, with * for any text.';
+    throw new InputError(`${flag} "${pattern}" matches no node; ${advice}`);
+  };
+  patterns.forEach(add);
+  return ({ label }) => exact.has(label) || expressions.some((expression) => expression.test(label));
+}
+
+/** Operator types, with commas between them or not. Each must occur in the model. */
+export function nodesOfType(types: readonly string[], nodes: readonly Node[], flag: string): NodeTest {
+  const present = [...new Set(nodes.map((node) => node.op))].sort();
+  const tests = splitList(types).map((type) => {
+    const pattern = wildcard(type);
+    const test: NodeTest = (node) => pattern.test(node.op) || pattern.test(node.qualifiedOp);
+    if (!nodes.some(test))
+      throw new InputError(`${flag} "${type}" matches no node; the model has ${formatList(present, 30)}.`);
+    return test;
+  });
+  return (node) => tests.some((test) => test(node));
+}
+
+export function splitList(items: readonly string[]): string[] {
+  return items.flatMap((item) => item.split(',').map((part) => part.trim())).filter(Boolean);
+}
+
+function wildcard(pattern: string): RegExp {
+  const source = pattern
+    .replace(/[.+^${}()|[\]\\]/g, '\\$&')
+    .replace(/\*+/g, '.*')
+    .replaceAll('?', '.');
+  return new RegExp(`^${source}$`, 's');
+}
+
+function regular(pattern: string): RegExp | undefined {
+  try {
+    return new RegExp(`^(?:${pattern})$`, 's');
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,70 @@
+import { spread, type Dataset } from '../data/dataset';
+import type { Model } from '../ir/model';
+import { releaseMemory } from '../runtime/memory';
+import type { Runtime } from '../runtime/runtime';
+import type { Feeds, Session } from '../runtime/session';
+import { OutputMeter, type OutputFidelity } from './fidelity';
+import { generateRunnableData, sampleRefused } from './runnable-data';
+import { GENERATED_SAMPLES, verificationSamples } from './verify';
+
+/** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
+const KEPT_BYTES = 192 << 20;
+
+/** Measures any number of candidate models against one reference, on the same samples. */
+export class Referee {
+  private readonly expected = new Map<number, Feeds>();
+  private keptBytes = 0;
+  private session: Session | undefined;
+
+  /** A `reference` in memory must not change while the referee is in use. */
+  constructor(
+    private readonly reference: Model | string,
+    readonly dataset: Dataset,
+    private readonly runtime: Runtime,
+  ) {}
+
+  /** A referee on the very samples that will verify the finished result, for a goal that must hold there. */
+  static async forGoal(
+    original: { path: string; bytes: number; model: Model },
+    dataset: Dataset | undefined,
+    runtime: Runtime,
+  ): Promise<Referee> {
+    const data =
+      dataset ??
+      (await runtime.withSession(original.path, {}, (session) =>
+        generateRunnableData(original.model, session, GENERATED_SAMPLES),
+      ));
+    return new Referee(original.path, verificationSamples(data, original.bytes), runtime);
+  }
+
+  /** `most` limits the samples, for a quick look. */
+  async measure(candidate: Model | string, most = Infinity): Promise<OutputFidelity[]> {
+    try {
+      return await this.runtime.withSession(candidate, {}, async (session) => {
+        const meters = session.outputNames.map((name) => new OutputMeter(name));
+        for await (const { index, feeds, labels } of spread(this.dataset, most).samples()) {
+          const [expected, actual] = [await this.expectedFor(index, feeds), await session.run(feeds)];
+          for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
+          releaseMemory();
+        }
+        return meters.map((meter) => meter.result());
+      });
+    } finally {
+      await this.session?.close();
+      this.session = undefined;
+    }
+  }
+
+  private async expectedFor(index: number, feeds: Feeds): Promise<Feeds> {
+    const known = this.expected.get(index);
+    if (known) return known;
+    this.session ??= await this.runtime.open(this.reference);
+    const outputs = await this.session.run(feeds).catch((error: unknown) => sampleRefused(error, index));
+    const bytes = [...outputs.values()].reduce((sum, { byteLength }) => sum + byteLength, 0);
+    if (this.keptBytes + bytes <= KEPT_BYTES) {
+      this.expected.set(index, outputs);
+      this.keptBytes += bytes;
+    }
+    return outputs;
+  }
+}

@@ -52,6 +52,11 @@ export interface GraphLink {
   label: string;
 }
 
+export interface Body extends GraphLink {
+  /** Nested ones included. */
+  nodeCount: number;
+}
+
 /** One graph, ready to draw. It is held in columns, since a graph may have 100,000 boxes. */
 export interface GraphView {
   /** From the main graph down to this one. */
@@ -117,7 +122,7 @@ export interface BoxColumns {
   /** Pairs of a node that has no box of its own and the index of the box that stands for it. */
   folded: number[];
   /** The subgraphs or the function that a box opens. */
-  bodies: (GraphLink & { box: number })[];
+  bodies: (Body & { box: number })[];
 }
 
 export interface EdgeColumns {

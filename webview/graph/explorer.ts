@@ -128,7 +128,7 @@ export class Explorer {
       this.viewport.bounds = drawing.bounds;
       const place = this.places[wanted.graph];
       if (place) this.viewport.moveTo(place);
-      else this.viewport.showStart(drawing.first()?.rect);
+      else this.viewport.showStart(drawing);
       aim?.(drawing);
     } catch (error) {
       if (signal.aborted) return;

@@ -1,5 +1,5 @@
 import type { Rect } from '../layout/types';
-import { centreOf, type Point } from './model/drawing';
+import { centreOf, type Drawing, type Point } from './model/drawing';
 import { inflate } from './model/spatial-index';
 
 /** The point of the drawing at the middle of the pane, and the scale. */
@@ -98,12 +98,17 @@ export class Viewport {
     this.moveTo({ ...centreOf(this.bounds), zoom: this.fittingZoom() });
   }
 
-  /** The whole drawing if it can be read like that, else its top, around the first box. */
-  showStart(first: Rect | undefined): void {
+  /** The whole drawing if it can be read like that, else as much of its first screen as fits round the first box. */
+  showStart(drawing: Drawing): void {
+    const first = drawing.first()?.rect;
     if (this.fittingZoom() >= READABLE_ZOOM || !first) return this.fit();
-    const zoom = clamp((this.width - 2 * MARGIN) / this.bounds.width, READABLE_ZOOM, 1);
-    const half = (this.width / 2 - MARGIN) / zoom;
-    const x = clamp(centreOf(first).x, half, this.bounds.width - half);
+    let [left, right] = [first.x, first.x + first.width];
+    for (const { rect } of drawing.figures.within({ ...this.bounds, height: this.height / READABLE_ZOOM })) {
+      [left, right] = [Math.min(left, rect.x), Math.max(right, rect.x + rect.width)];
+    }
+    const zoom = clamp((this.width - 2 * MARGIN) / (right - left), READABLE_ZOOM, 1);
+    const half = Math.min((this.width / 2 - MARGIN) / zoom, (right - left) / 2);
+    const x = clamp(centreOf(first).x, left + half, right - half);
     this.pin({ x, y: 0 }, { x: this.width / 2, y: MARGIN }, zoom);
   }
 

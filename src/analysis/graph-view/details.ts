@@ -55,6 +55,6 @@ export function constantDetail(node: Node, constants: readonly (string | undefin
   const sign = SIGNS.get(node.qualifiedOp);
   const [left, right] = constants;
   if (sign && left && (right ?? !node.is('Add', 'Mul'))) return `${left} ${sign} ${right ?? 'x'}`;
-  if (sign && (left ?? right)) return `${sign} ${left ?? right}`;
+  if (sign && (left ?? right)) return `${sign} ${left ?? right}`.replace('+ -', '− ');
   return constants.filter(Boolean).join(', ');
 }

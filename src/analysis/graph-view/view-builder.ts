@@ -1,7 +1,7 @@
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphLink, GraphView } from '../../protocol/graph';
+import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphId, GraphLink, GraphView } from '../../protocol/graph';
 import { quantizationsAt } from '../quantization/parameters';
 import { nodeFace, valueFace, type FaceContext } from './faces';
 import { valuesReadBy } from './folding';
@@ -42,6 +42,8 @@ export class ViewBuilder {
   private readonly edges: EdgeColumns = { from: [], to: [], value: [], label: [], quantizer: [] };
   private readonly boxOfNode = new Map<Node, number>();
   private readonly boxOfValue = new Map<Value, number>();
+  /** Many nodes may call one function. */
+  private readonly nodeCounts = new Map<GraphId, number>();
 
   constructor(
     private readonly graph: Graph,
@@ -82,8 +84,11 @@ export class ViewBuilder {
   }
 
   private addNode(node: Node): void {
-    const { ids, bodiesOf } = this.context;
+    const { bodiesOf, ids } = this.context;
     const { face, weights } = nodeFace(node, this.context);
+    const bodies = bodiesOf(node);
+    // Its precision is whatever the nodes inside have.
+    if (bodies.length) face.precision = { family: 'other', label: '' };
     const box = this.addBox(ids.nodes.idOf(node), node.label, face);
     this.boxOfNode.set(node, box);
     const module = torchModuleOf(node);
@@ -93,7 +98,15 @@ export class ViewBuilder {
       this.boxes.weights.push(ids.values.idOf(stored));
       this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
-    for (const body of bodiesOf(node)) this.boxes.bodies.push({ ...body, box });
+    for (const body of bodies) {
+      this.boxes.bodies.push({ ...body, box, nodeCount: this.nodeCountOf(body.graph) });
+    }
+  }
+
+  private nodeCountOf(id: GraphId): number {
+    const count = this.nodeCounts.get(id) ?? [...(this.context.ids.graphs.get(id)?.allNodes() ?? [])].length;
+    this.nodeCounts.set(id, count);
+    return count;
   }
 
   private quantizerBefore(value: Value): Node | undefined {

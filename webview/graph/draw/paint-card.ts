@@ -103,6 +103,7 @@ function paintRow(stage: Stage, placed: PlacedFigure, box: Box, index: number): 
   const focus = theme.shades('focus');
   if (!weight) {
     painter.text(row.text, left, y, SMALL, focus.text);
+    painter.text(row.element, right - CHEVRON_WIDTH, y, TINY, theme.muted, 'right');
     return paintChevron(stage, right - SPACE, y, 'right');
   }
   if (emphasis.selection?.kind === 'value' && emphasis.selection.id === weight.value) {

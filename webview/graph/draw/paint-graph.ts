@@ -48,7 +48,8 @@ export function paintBlocks(
 ): void {
   const { painter, emphasis } = stage;
   const lastOf = new Map<string, Rect>();
-  for (const { figure, rect } of cards) {
+  const weightyLast = cards.toSorted((a, b) => Number(a.figure.card.isWeighty) - Number(b.figure.card.isWeighty));
+  for (const { figure, rect } of weightyLast) {
     const faded = isFaded(figure, emphasis);
     const fill = faded ? stage.theme.border : shadesOf(figure, stage).strongBorder;
     const last = lastOf.get(fill);

@@ -87,13 +87,17 @@ export function boxCard({ face, bodies }: Box, name: string, ruler: Ruler): Card
     isWeighty || bodies.length || saysMore(name, face.op) ? ruler.fit(withoutOp(name, face.op), TINY, MOST_TEXT) : '';
   const rows = [
     ...face.weights.map((row) => ({ ...row, text: ruler.fitShape(row.text, SMALL, MOST_SHAPE) })),
-    ...bodies.map(({ label }) => ({ role: '', text: ruler.fit(label, SMALL, MOST_SHAPE), element: '' })),
+    ...bodies.map(({ label, nodeCount }) => ({
+      role: '',
+      text: ruler.fit(label, SMALL, MOST_SHAPE),
+      element: plural(nodeCount, 'node'),
+    })),
   ];
   const rowWidth = ({ role, text, element, badge }: Row): number =>
     lineWidth(
-      ruler.width(role, SMALL),
+      role ? ruler.width(role, SMALL) : CHEVRON_WIDTH,
       ruler.width(text, SMALL),
-      badge ? badgeWidth(badge, ruler) : ruler.width(element, TINY) || CHEVRON_WIDTH,
+      badge ? badgeWidth(badge, ruler) : ruler.width(element, TINY),
     );
   const width = rows.reduce(
     (most, row) => Math.max(most, rowWidth(row)),
@@ -129,7 +133,7 @@ export function groupCard({ label, boxes }: Group, isOpen: boolean, ruler: Ruler
   const weighty = sharesOf(boxes.filter(({ face }) => hasMatrix(face)));
   const family = (weighty.length ? weighty : shares).toSorted((a, b) => b.count - a.count)[0]?.family ?? 'other';
   const tag = plural(boxes.length, 'node');
-  const summary = shares.map((share) => `${share.count} ${share.label}`).join(' · ');
+  const summary = shares.map(({ count, label }) => (shares.length > 1 ? `${count} ${label}` : label)).join(' · ');
   const note = ruler.fit(summary, TINY, MOST_TEXT);
   const width = Math.max(
     LEAST_WEIGHTY_WIDTH,

@@ -1,4 +1,5 @@
 import type {
+  Body,
   EdgeLabel,
   Face,
   GraphItem,
@@ -19,7 +20,7 @@ export interface Box {
   face: Face;
   /** Beside the weight rows of the face. */
   weights: Quantized[];
-  bodies: GraphLink[];
+  bodies: Body[];
   inputs: Edge[];
   outputs: Edge[];
 }

@@ -129,8 +129,8 @@ function axesOf({ label }: Edge): number {
   return label.shape.split('×').length;
 }
 
-function weightOf({ face }: Box): number {
-  return face.precision?.family === 'other' ? LIGHT : 1 + face.weights.length;
+function weightOf({ face, bodies }: Box): number {
+  return face.precision?.family === 'other' && bodies.length === 0 ? LIGHT : 1 + face.weights.length;
 }
 
 function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string | number): [Item, ...Item[]][] {

@@ -83,8 +83,8 @@ function commonScope(a: Scope | undefined, b: Scope | undefined): Scope | undefi
 function followReaders(boxes: readonly Box[], scopes: (Scope | undefined)[]): (Scope | undefined)[] {
   for (const { face, index, inputs, outputs } of boxes.toReversed()) {
     if (face.precision?.family !== 'conversion' && (face.kind !== 'node' || inputs.length > 0)) continue;
-    const readers = outputs.map(({ to }) => scopes[to.index]);
-    scopes[index] = readers.reduce(commonScope, readers[0]) ?? scopes[index];
+    const readers = outputs.filter(({ to }) => to.face.kind === 'node').map(({ to }) => scopes[to.index]);
+   if (readers.length) scopes[index] = readers.reduce(commonScope, readers[0]);
   }
   return scopes;
 }

@@ -8,6 +8,8 @@ export const SMALL: Font = { size: 11 };
 export const TINY: Font = { size: 10 };
 export const BADGE: Font = { size: 10, bold: true };
 
+const MOST_LETTERS = 18;
+
 /** Measures text from the widths of its characters, which is far quicker than asking for each of 100,000 names. */
 export class Ruler {
   private readonly widths = new Map<Font, Map<string, number>>();
@@ -28,12 +30,9 @@ export class Ruler {
 
   /** Shortens the names of symbolic sizes before it gives up any axis. */
   fitShape(shape: string, font: Font, most: number): string {
-    let text = shape;
-    for (let letters = 16; letters > 3 && this.width(text, font) > most; letters--) {
-      const shorten = (size: string): string =>
-        size.length > letters + 1 && /\D/.test(size) ? `${size.slice(0, letters)}…` : size;
-      text = shape.split('×').map(shorten).join('×');
-    }
+    let text = shortenSizes(shape, MOST_LETTERS);
+    for (let letters = MOST_LETTERS; letters > 3 && this.width(text, font) > most; letters--)
+      text = shortenSizes(shape, letters);
     return this.fit(text, font, most);
   }
 
@@ -49,4 +48,13 @@ export class Ruler {
     }
     return '…';
   }
+}
+
+/** A closing number stays, since generated names differ in nothing else. */
+function shortenSizes(shape: string, letters: number): string {
+  return shape.replace(/[^×⟨⟩]+/g, (size) => {
+    const number = /\d{1,4}$/.exec(size)?.[0] ?? '';
+    const isLong = size.length > letters + number.length + 1 && /\D/.test(size);
+    return isLong ? `${size.slice(0, number ? Math.min(letters, 7) : letters)}…${number}` : size;
+  });
 }

@@ -39,9 +39,11 @@ test('nodes are grouped by the modules that PyTorch recorded', () => {
 });
 
 test('the DQ of a weight stays with its layer, whatever it is called', () => {
-const layers = [0, 1, 2].map((at) => `[weights/dq${at}] d${at} = DequantizeLinear(w, s); [n${at}] v${at + 1} = Add(v${at}, d${at})`);
-const views = viewsOf(['input v0 float[]; const w int8[] = 1; const s float[] = 1', ...layers].join('\n'));
-expect(outline(new GroupTree(dataOf(views, 0, true).boxes, true).root)).toBe('......');
+  const layers = [0, 1, 2].map(
+    (at) => `[weights/dq${at}] d${at} = DequantizeLinear(w, s); [n${at}] v${at + 1} = Add(v${at}, d${at})`,
+  );
+  const views = viewsOf(['input v0 float[]; const w int8[] = 1; const s float[] = 1', ...layers].join('\n'));
+  expect(outline(new GroupTree(dataOf(views, 0, true).boxes, true).root)).toBe('......');
 });
 
 test('a small model starts open, and a large one closed', () => {

@@ -4,7 +4,7 @@ import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } 
 export interface GraphPaneProps {
   /** Keep it the same object between renders. A new one reloads the graph and keeps the view. */
   source: GraphSource;
-  /** Of dist/webview/layout-worker.js. It is fetched and started from a blob, so CSP needs connect-src and worker-src blob:. */
+  /** Of dist/webview/layout-worker.js, which is fetched and then started from a blob. */
   workerUrl: string;
   /** Highlighted where it is in sight. */
   selection: GraphItem | undefined;

@@ -98,7 +98,9 @@ function numbersOf(value: Value): string | undefined {
   const values = tensor && tensor.size <= MOST_INLINE_ELEMENTS && tensor.dims.length <= 1 ? peek(tensor) : undefined;
   if (!values) return undefined;
   // Exporters write "to the end" as the largest int64.
-  const texts = Array.from(values, (number) => (Math.abs(number) === 2 ** 63 ? `${number < 0 ? '-' : ''}∞` : formatNumber(number)));
+  const texts = Array.from(values, (number) =>
+    Math.abs(number) === 2 ** 63 ? `${number < 0 ? '-' : ''}∞` : formatNumber(number),
+  );
   return texts.length === 1 ? texts[0] : `[${texts.join(', ')}]`;
 }
 

@@ -40,11 +40,13 @@ export class SearchIndex {
   find(text: string): Entry[] {
     const query = text.trim().toLowerCase();
     if (!query) return [];
-    const tests = query.split(/\s+/).map(testFor);
+    const words = query.split(/\s+/);
+    const tests = words.map(testFor);
     const tiers: Entry[][] = [[], [], [], []];
     for (const entry of this.entries) {
       if (!tests.every((test) => test(entry))) continue;
-      const tier = entry.name.toLowerCase() === query ? 0 : entry.fields.op === query ? 1 : entry.isMinor ? 3 : 2;
+      const namesOperator = words.some((word) => entry.fields.op.startsWith(word));
+      const tier = entry.name.toLowerCase() === query ? 0 : entry.isMinor ? 3 : namesOperator ? 1 : 2;
       tiers[tier]?.push(entry);
     }
     return tiers.flat();

@@ -1,8 +1,8 @@
 import type { Rect } from '../../layout/types';
 import { inflate } from '../model/spatial-index';
 import { CanvasPainter } from './canvas-painter';
-import { DETAIL, paintGraph } from './paint-graph';
-import type { Subject } from './stage';
+import { paintGraph } from './paint-graph';
+import { DETAIL, type Subject } from './stage';
 import { SvgPainter } from './svg-painter';
 
 const MARGIN = 24;

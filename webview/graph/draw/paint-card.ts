@@ -4,7 +4,7 @@ import type { Box } from '../model/graph-data';
 import { inflate } from '../model/spatial-index';
 import { SMALL, TINY, TITLE, type Font } from '../model/text';
 import { paintBox, polyline } from './painter';
-import { paintBadge, shadesOf, type Stage } from './stage';
+import { DETAIL, paintBadge, shadesOf, type Stage } from './stage';
 
 const RADIUS = 5;
 const FRAME_RADIUS = 8;
@@ -17,7 +17,7 @@ export function radiusOf({ figure: { unit, isFrame } }: PlacedFigure): number {
   return isFrame ? FRAME_RADIUS : RADIUS;
 }
 
-export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure, withTitle: boolean): void {
+export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure): void {
   const { painter, theme, zoom, area } = stage;
   // A frame may be millions of pixels tall.
   const top = Math.max(rect.y, area.y - 2 * FRAME_RADIUS);
@@ -27,8 +27,12 @@ export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure, withTit
     stroke: theme.border,
     lineWidth: Math.max(1, 0.7 / zoom),
   });
-  if (!withTitle) return;
+  if (zoom < DETAIL.titles) return;
   const middle = rect.y + HEADER_HEIGHT / 2;
+  if (zoom < DETAIL.everything) {
+    const title = stage.drawing.scene.ruler.fit(figure.card.title, FAR_TITLE, rect.width - 2 * PADDING);
+    return painter.text(title, rect.x + PADDING, middle + 2, FAR_TITLE, theme.muted);
+  }
   paintChevron(stage, rect.x + PADDING, middle, 'down');
   painter.text(figure.card.title, rect.x + PADDING + CHEVRON_WIDTH, middle, TITLE, theme.muted);
 }
@@ -71,6 +75,7 @@ function paintNode(stage: Stage, placed: PlacedFigure, box: Box): void {
   const { title, detail, tag, note, rows, isWeighty } = figure.card;
   const shades = shadesOf(figure, stage);
   const outline = inflate(rect, -0.5);
+  const muted = stage.emphasis.heat?.has(figure) ? theme.text : theme.muted;
   paintBox(painter, outline, RADIUS, { fill: isWeighty ? shades.strongFill : shades.fill });
   if (rows.length) {
     const y = rect.y + rowsTop(figure.card);
@@ -84,9 +89,9 @@ function paintNode(stage: Stage, placed: PlacedFigure, box: Box): void {
   const left = rect.x + PADDING;
   const middle = rect.y + HEADER_HEIGHT / 2;
   painter.text(title, left, middle, TITLE, theme.text);
-  painter.text(detail, left + drawing.scene.ruler.width(title, TITLE) + SPACE - 2, middle, SMALL, theme.muted);
+  painter.text(detail, left + drawing.scene.ruler.width(title, TITLE) + SPACE - 2, middle, SMALL, muted);
   painter.text(tag, rect.x + rect.width - PADDING, middle, TINY, shades.text, 'right');
-  painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, theme.muted);
+  painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, muted);
   rows.forEach((_, row) => paintRow(stage, placed, box, row));
 }
 

@@ -6,10 +6,8 @@ import { BADGE } from '../model/text';
 import { paintCard, paintFarCard, paintFrame, radiusOf } from './paint-card';
 import { paintCaptions, paintWires } from './paint-nets';
 import { paintBox, polyline } from './painter';
-import { FADED, shadesOf, type Stage } from './stage';
+import { DETAIL, FADED, shadesOf, type Stage } from './stage';
 
-/** The least zoom at which each level of detail is drawn. */
-export const DETAIL = { everything: 0.5, titles: 0.25, lines: 0.04 };
 const MARKER_RADIUS = 7;
 const TRIANGLE = [
   [0, -8],
@@ -24,7 +22,7 @@ export function paintGraph(stage: Stage): void {
   const inSight = drawing.figures.within(inflate(area, 60));
   const cards = inSight.filter(({ figure }) => !figure.isFrame);
   if (zoom >= DETAIL.lines) {
-    for (const placed of inSight) if (placed.figure.isFrame) paintFrame(stage, placed, zoom >= DETAIL.titles);
+    for (const placed of inSight) if (placed.figure.isFrame) paintFrame(stage, placed);
     paintWires(stage, zoom >= DETAIL.titles);
   }
   if (zoom >= DETAIL.everything) paintCaptions(stage);
@@ -48,8 +46,10 @@ export function paintBlocks(
 ): void {
   const { painter, emphasis } = stage;
   const lastOf = new Map<string, Rect>();
-  const weightyLast = cards.toSorted((a, b) => Number(a.figure.card.isWeighty) - Number(b.figure.card.isWeighty));
-  for (const { figure, rect } of weightyLast) {
+  // Where many share a pixel, the one that matters most is painted last.
+  const rank = ({ figure }: PlacedFigure): number =>
+    emphasis.heat ? (emphasis.heat.get(figure)?.level ?? -1) : Number(figure.card.isWeighty);
+  for (const { figure, rect } of cards.toSorted((a, b) => rank(a) - rank(b))) {
     const faded = isFaded(figure, emphasis);
     const fill = faded ? stage.theme.border : shadesOf(figure, stage).strongBorder;
     const last = lastOf.get(fill);

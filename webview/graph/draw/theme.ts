@@ -38,7 +38,7 @@ export class Theme {
     const grey = (share: number, stark: number): string => hex(mix(this.paper, this.ink, isStark ? stark : share));
     this.background = hex(this.paper);
     this.text = hex(this.ink);
-    this.muted = grey(0.74, 1);
+    this.muted = grey(0.8, 1);
     this.wire = grey(0.48, 0.9);
     this.border = grey(0.26, 0.8);
     this.surface = grey(0.07, 0);

@@ -113,7 +113,8 @@ export function boxCard({ face, bodies }: Box, name: string, ruler: Ruler): Card
 }
 
 function hasMatrix({ weights, precision }: Face): boolean {
-  return precision?.family !== 'other' && weights.some(({ text }) => text.includes('×'));
+  const computes = precision?.family !== 'other' && precision?.family !== 'conversion';
+  return computes && weights.some(({ text }) => text.includes('×'));
 }
 
 function withoutOp(name: string, op: string): string {

@@ -84,7 +84,7 @@ function followReaders(boxes: readonly Box[], scopes: (Scope | undefined)[]): (S
   for (const { face, index, inputs, outputs } of boxes.toReversed()) {
     if (face.precision?.family !== 'conversion' && (face.kind !== 'node' || inputs.length > 0)) continue;
     const readers = outputs.filter(({ to }) => to.face.kind === 'node').map(({ to }) => scopes[to.index]);
-   if (readers.length) scopes[index] = readers.reduce(commonScope, readers[0]);
+    if (readers.length) scopes[index] = readers.reduce(commonScope, readers[0]);
   }
   return scopes;
 }

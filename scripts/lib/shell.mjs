@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const ROOT = path.resolve(fileURLToPath(import.meta.url), '../../..');
 
 /** A failure whose message says all that the reader needs. */
 export class SetupError extends Error {}

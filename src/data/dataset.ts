@@ -47,25 +47,12 @@ export function spread(dataset: Dataset, most: number): Dataset {
   );
 }
 
-export function datasetOf(samples: readonly Sample[], facts: Omit<Dataset, 'count' | 'samples'>): Dataset {
-  const { generated, description, warnings } = facts;
-  return {
-    count: samples.length,
-    generated,
-    description,
-    warnings,
-    samples: (indices) => indices?.map((index) => samples[index]!) ?? samples,
-  };
-}
-
-/** Holds a small set in memory, for work that goes over it many times. */
-export async function loadAll(dataset: Dataset): Promise<Dataset> {
-  const samples: Sample[] = [];
-  for await (const sample of dataset.samples()) samples.push(sample);
-  return datasetOf(samples, dataset);
-}
-
 export async function firstSample(dataset: Dataset): Promise<Sample> {
   for await (const sample of dataset.samples([0])) return sample;
   throw new Error('A data set is never empty.');
+}
+
+/** The shapes of the first sample, by input name. */
+export async function inputShapesOf(dataset: Dataset): Promise<Map<string, readonly number[]>> {
+  return new Map([...(await firstSample(dataset)).feeds].map(([name, { dims }]) => [name, dims]));
 }

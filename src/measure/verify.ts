@@ -25,6 +25,8 @@ export interface Verification extends Judgement {
   data?: { samples: number; generated: boolean };
   outputs: OutputFidelity[];
   speed?: Speed;
+  /** Quantized nodes that the runtime left as float operators, where that was looked at. */
+  unfused?: string[];
   /** How the check differs from simply running the result, such as a simulation. */
   notes: string[];
 }

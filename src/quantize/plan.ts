@@ -78,3 +78,11 @@ export function copyPlan(plan: Plan, cloner: Cloner): Plan {
     sites: new Map(sites.map((site) => [site.value, site])),
   };
 }
+
+/** What became of one node, for the report. */
+export interface NodePlacement extends Decision {
+  name: string;
+  op: string;
+  /** Of its weights, before quantizing. */
+  weightBytes: number;
+}

@@ -1,12 +1,14 @@
 import type { Format } from './format';
 
-export type TargetName = 'cpu';
+export type TargetName = 'cpu' | 'tensorrt' | 'qnn' | 'vitis';
 
 /** How a model is to be quantized, with every default filled in. */
 export interface Settings {
   /** Whether activation ranges are fixed from calibration, or found as the model runs. */
   calibrated: boolean;
   target: TargetName;
+  /** Fused units are written as QLinear operators in place of Q/DQ pairs. */
+  operatorFormat: boolean;
   activations: Format;
   weights: Format;
   perChannel: boolean;

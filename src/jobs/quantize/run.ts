@@ -1,62 +1,67 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
-import { prepare } from '../../passes/prepare';
 import { convertOpset } from '../../passes/opset/convert-opset';
-import { chooseOpset } from '../../passes/opset/policy';
+import { chooseOpset, TENSORRT_NEED } from '../../passes/opset/policy';
+import { runPasses } from '../../passes/pass';
+import { prepare } from '../../passes/prepare';
 import { InputError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
-import { quantizeModel } from '../../quantize/quantize-model';
-import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';
+import { saveBeside } from '../output/save-beside';
 import { runTransform } from '../transform/transform';
+import { blockedMode } from './blocked/run';
+import { chooseNodes } from './choices';
 import { quantizeJob, type QuantizeOptions } from './job';
+import { linearMode } from './linear';
+import type { Mode } from './mode';
 import { placementSections } from './view';
 
-export function runQuantize(options: QuantizeOptions, context: JobContext): Promise<JobResult> {
-  const mode = options.mode ?? (options.data ? 'int8' : 'dynamic');
-  if (mode === 'int8' && !options.data)
-    throw new InputError(
-      'The int8 mode needs sample inputs to calibrate on; give them with --data, or use --mode dynamic.',
-    );
-  return runTransform(quantizeJob, options, context, async ({ file, dataset }) => {
+export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
+  const options = {
+    ...given,
+    mode: given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic'),
+  };
+  const mode = modeOf(options);
+  return runTransform(quantizeJob, options, context, async ({ file, dataset, target }) => {
     const { model } = file;
-    if (isQuantized(model))
+    if (isQuantized(model)) {
       throw new InputError(
         `${file.path} is already quantized, and quantizing it twice would only add error; start from the float model.`,
       );
-    const settings: Settings = {
-      calibrated: mode === 'int8',
-      target: 'cpu',
-      activations: { type: 'uint8', symmetric: false },
-      weights: { type: 'int8', symmetric: true, reduced: options.reduceRange },
-      perChannel: options.perChannel,
-      channelAxes: new Map(),
-      allLayers: false,
-      integerConvolutions: false,
-      activationProducts: false,
-      forceDataMovement: false,
-      floatOutputs: new Set(),
-      floatWeights: false,
-      dedicatedPairs: false,
-    };
+    }
     context.progress('Preparing');
-    const opset = chooseOpset(
-      model,
-      { requested: options.opset, needs: [{ opset: 13, reason: 'per-channel Q/DQ' }] },
-      (message) => context.warn(message),
-    );
-    const changes = [...convertOpset(model, opset), ...(await prepare(model, context))];
-    const rule = {
-      method: 'minmax' as const,
-      percentile: 99.999,
-      movingAverage: false,
-      symmetricRange: false,
-      cutToVisible: false,
+    const former = model.allGraphs().flatMap((graph) => graph.nodeList());
+    const needs = [...mode.needs(model), ...(options.target === 'tensorrt' ? [TENSORRT_NEED] : [])];
+    const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
+    const changes = [
+      ...convertOpset(model, opset),
+      ...(await prepare(model, context)),
+      ...(await runPasses(model, mode.passes ?? [], context)),
+    ];
+    if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
+
+    const choices = chooseNodes(model, former, options);
+    const {
+      nodes,
+      measured,
+      details,
+      sections = [],
+      ...rest
+    } = await mode.quantize({ model, file, dataset, choices, target }, context);
+    if (nodes.every(({ treatment }) => treatment === 'float'))
+      context.warn('Nothing was quantized: the model has no layer that this mode can take.');
+    return {
+      ...rest,
+      changes,
+      details: { nodes, ...details },
+      sections: [...placementSections(nodes), ...sections],
+      goal: measured && { wanted: options, measured },
     };
-    const nodes = await quantizeModel(
-      model,
-      { settings, choices: { excluded: new Map(), wide: new Set() }, rule, dataset },
-      context,
-    );
-    return { changes, resolved: { mode }, details: { nodes }, sections: placementSections(nodes) };
   });
+}
+
+function modeOf(options: QuantizeOptions): Mode {
+  const { mode } = options;
+  return mode === 'dynamic' || mode === 'int8' || mode === 'int16' || mode === 'fp8'
+    ? linearMode(mode, options)
+    : blockedMode(options);
 }

@@ -1,7 +1,8 @@
 import { formatBytes, formatList, plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
-import type { Treatment } from '../../quantize/plan';
-import type { NodePlacement } from '../../quantize/quantize-model';
+import type { NodePlacement, Treatment } from '../../quantize/plan';
+import type { RefinementStep } from '../../quantize/refine/refinement';
+import { formatDecibels } from '../fidelity-view';
 
 const WORDS: Record<Treatment, string> = {
   static: 'Quantized, with calibrated ranges',
@@ -81,4 +82,19 @@ export function placementSections(nodes: readonly NodePlacement[]): Section[] {
     },
   ];
   return sections.filter((section) => section.kind !== 'table' || section.rows.length > 0);
+}
+
+export function refinementSection(steps: readonly RefinementStep[]): Section {
+  const rows = steps.filter(({ step, kept }) => kept || !steps.some((other) => other.step === step && other.kept));
+  // Of a step that was tried in several ways, only the best is shown; the JSON report has them all.
+  const best = rows.filter((row) => !rows.some((other) => other.step === row.step && other.sqnr > row.sqnr));
+  return {
+    kind: 'table',
+    title: 'Refinement',
+    note: 'Each step was measured on samples held out from calibration, on top of those kept before it.',
+    columns: [{ label: 'Step' }, { label: 'SQNR', numeric: true }, { label: 'Outcome' }],
+    rows: best.map(({ step, description, sqnr, kept }) => ({
+      cells: [description, formatDecibels(sqnr), step === 'start' ? 'start' : kept ? 'kept' : 'no better'],
+    })),
+  };
 }

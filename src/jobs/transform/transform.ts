@@ -1,12 +1,11 @@
 /** The course of every job that turns one model into another: read, change, write, verify, publish, report. */
-import { mkdirSync } from 'node:fs';
 import path from 'node:path';
 import type { Dataset } from '../../data/dataset';
 import type { OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, type FidelityGoal } from '../../measure/goal';
+import type { Model } from '../../ir/model';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
-import { ModelImage } from '../../onnx/write-model';
 import type { Change } from '../../passes/pass';
 import { ExitCode } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
@@ -15,7 +14,8 @@ import type { TransformOptions } from '../common-options';
 import { openData } from '../data/open-data';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
-import { checkFreeSpace, checkOutput, publishModel } from '../output/publish';
+import { checkOutput } from '../output/publish';
+import { stageModel } from '../output/stage-model';
 import { requireSound } from './soundness';
 import { recordProvenance } from './provenance';
 import { factsOf, REPORT_FORMAT_VERSION, type TransformReport } from './report';
@@ -25,10 +25,14 @@ export interface TransformInput {
   /** Change its `model` in place. */
   file: ModelFile;
   dataset?: Dataset;
+  /** Where the result will be. */
+  target: string;
 }
 
 /** What a job has to say once it has changed the model. */
 export interface Transformation {
+  /** The result, where that is a copy and not the model that was read. */
+  model?: Model;
   changes: Change[];
   /** Options that the job decided for itself, such as the mode. */
   resolved?: OptionValues;
@@ -52,28 +56,22 @@ export async function runTransform<Options extends TransformOptions & OptionValu
 ): Promise<JobResult> {
   context.progress('Reading the model');
   const file = readModel(options.model, { followLinks: options.followLinks });
-  const { model } = file;
   requireSound(file);
-  const input = factsOf(model, file.path, file.bytes);
+  const input = factsOf(file.model, file.path, file.bytes);
   const target = path.resolve(job.outputOf(options) ?? '');
   const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
   checkOutput(target, options.force, inputs);
-  const staging = context.runtime.scratch.file('result');
-  const dataset = await openData(options, model, context);
+  // An output folder that cannot be written should stop the job now, and not after the work.
+  context.runtime.scratch.folder();
+  const dataset = await openData(options, file.model, context);
 
-  const result = await transform({ file, dataset });
+  const result = await transform({ file, dataset, target });
+  const { model = file.model } = result;
   const resolved = { ...options, ...result.resolved };
   recordProvenance(model, job, resolved);
 
   context.progress('Writing');
-  mkdirSync(staging);
-  const image = new ModelImage(model, path.join(staging, path.basename(target)), {
-    externalData: options.externalData,
-  });
-  const dataPath = image.dataName && path.join(path.dirname(target), image.dataName);
-  if (dataPath) checkOutput(dataPath, options.force, inputs);
-  checkFreeSpace(staging, image.bytes);
-  const staged = image.write();
+  const staged = stageModel(model, target, { ...options, inputs }, context.runtime.scratch);
 
   const comparison = {
     original: { source: file.path, bytes: file.bytes },
@@ -89,13 +87,13 @@ export async function runTransform<Options extends TransformOptions & OptionValu
 
   for (const source of file.files) source.requireUnchanged();
   context.progress('Saving');
-  await publishModel(image, staged, target, options.force);
+  await staged.publish();
 
   const report: TransformReport = {
     formatVersion: REPORT_FORMAT_VERSION,
     job: job.id,
     input,
-    output: { ...factsOf(model, target, staged.bytes), dataPath },
+    output: { ...factsOf(model, target, staged.bytes), dataPath: staged.finalDataPath },
     options: resolved,
     data: dataset && { samples: dataset.count, description: dataset.description },
     changes: result.changes,

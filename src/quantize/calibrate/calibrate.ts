@@ -2,19 +2,21 @@ import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { observe } from '../../measure/observe';
 import type { Context } from '../../runtime/context';
+import type { Plan } from '../plan';
 import { Distribution } from './distribution';
 
 /** Each sample counts this much of the next one in the moving average. */
 const DECAY = 0.99;
 
 /** By the name of the value. */
-export type Calibration = Map<string, Distribution>;
+export type Calibration = ReadonlyMap<string, Distribution>;
 
 export interface CalibrationRequest {
-  names: ReadonlySet<string>;
+  names: Iterable<string>;
   histograms: boolean;
-  /** The size of the whole set, where `dataset` is one shard of it. */
+  /** The size of the whole set, where `dataset` is a part of it. */
   totalSamples?: number;
+  stage?: string;
 }
 
 /** A value that no sample reached, or that cannot be probed, gets an empty distribution. */
@@ -24,16 +26,32 @@ export async function calibrate(
   request: CalibrationRequest,
   context: Context,
 ): Promise<Calibration> {
-  const { names, histograms, totalSamples = dataset.count } = request;
-  const calibration: Calibration = new Map([...names].map((name) => [name, new Distribution(histograms)]));
+  const { histograms, totalSamples = dataset.count, stage = 'Calibrating' } = request;
+  const calibration = new Map([...request.names].map((name) => [name, new Distribution(histograms)]));
   await observe(
     model,
-    names,
+    new Set(calibration.keys()),
     dataset,
     (name, tensor, { index }) =>
       calibration.get(name)?.add(tensor.floats(), DECAY ** Math.max(0, totalSamples - 1 - index)),
     context,
-    'Calibrating',
+    stage,
   );
   return calibration;
+}
+
+/** Every value that the plan quantizes, and so every one that a plan with fewer quantized nodes can need. */
+export function valuesToCalibrate(plan: Plan): string[] {
+  return [...plan.sites.keys()].filter(({ tensor }) => !tensor).map(({ name }) => name);
+}
+
+/** What one run over the samples of all the parts would have given. */
+export function mergeCalibrations(parts: readonly Calibration[]): Calibration {
+  const merged = new Map<string, Distribution>();
+  for (const [name, distribution] of parts.flatMap((part) => [...part])) {
+    if (!merged.has(name))
+      merged.set(name, new Distribution(parts.every((part) => part.get(name)?.hasHistogram ?? true)));
+    merged.get(name)?.merge(distribution);
+  }
+  return merged;
 }

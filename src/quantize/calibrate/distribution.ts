@@ -5,7 +5,7 @@ import { bytesOf } from '../../ir/bytes';
 const BINS_PER_OCTAVE = 128;
 /** Values this many powers of two below the largest count as zero. */
 const OCTAVES = 16;
-const WINDOW = OCTAVES * BINS_PER_OCTAVE;
+export const WINDOW = OCTAVES * BINS_PER_OCTAVE;
 const NEGATIVE = 0x8000;
 
 const tally = new Uint32Array(1 << 16);
@@ -26,6 +26,8 @@ export interface Side {
   first: number;
   counts: Uint32Array | Float64Array;
 }
+
+type Summary = Pick<Distribution, 'count' | 'min' | 'max' | 'nonFinite'> & { average?: Distribution['average'] };
 
 export interface Bin {
   low: number;
@@ -69,9 +71,10 @@ export class Distribution {
     if (this.hasHistogram && min <= max) this.addToHistogram(values);
   }
 
-  merge(other: Distribution): void {
+  merge(other: Summary & { sides: readonly ({ first: number; counts: ArrayLike<number> } | undefined)[] }): void {
     this.addSummary(other);
-    for (const [sign, side] of other.sides.entries()) if (side) this.addCounts(sign, side.counts, side.first);
+    for (const [sign, side] of other.sides.entries())
+      if (side && this.hasHistogram) this.addCounts(sign, side.counts, side.first);
   }
 
   /** In ascending order, cut to the observed range, without the empty ones. What counts as zero has no width. */
@@ -92,9 +95,7 @@ export class Distribution {
     return [...negative.reverse(), ...(zeros > 0 ? [{ low: 0, high: 0, count: zeros }] : []), ...positive];
   }
 
-  private addSummary(
-    other: Pick<Distribution, 'count' | 'min' | 'max' | 'nonFinite'> & { average?: Distribution['average'] },
-  ): void {
+  private addSummary(other: Summary): void {
     this.count += other.count;
     this.nonFinite += other.nonFinite;
     this.min = Math.min(this.min, other.min);
@@ -131,6 +132,6 @@ export class Distribution {
       side = this.sides[sign] = { first, counts: overflows ? new Float64Array(WINDOW) : new Uint32Array(WINDOW) };
       if (old) side.counts.set(old.counts.subarray(first - old.first));
     }
-    for (let at = first - from; at < counts.length; at++) side.counts[at - first + from]! += counts[at]!;
+    for (let at = Math.max(0, first - from); at < counts.length; at++) side.counts[at - first + from]! += counts[at]!;
   }
 }

@@ -6,9 +6,10 @@ import type { RangeGroup } from '../plan';
 import type { Calibration } from './calibrate';
 import type { Bin, Distribution } from './distribution';
 import { entropyThreshold } from './entropy';
+import type { MethodName } from './method-names';
 import { leastErrorRange } from './squared-error';
 
-export type MethodName = 'minmax' | 'percentile' | 'entropy' | 'mse';
+export const DEFAULT_PERCENTILE = 99.999;
 
 export interface RangeRule {
   method: MethodName;

@@ -1,20 +1,19 @@
 import type { Model } from '../../ir/model';
-import type { Value } from '../../ir/value';
 import { lowestIrVersion } from '../../onnx/ir-version';
 import type { Scratch } from '../../runtime/scratch';
 import type { Range } from '../../analysis/clip-bounds';
 import { parametersFor, type Parameters } from '../format';
 import type { Layer } from '../layers';
-import { TARGETS } from '../placement/targets';
+import { targetOf } from '../placement/targets';
 import type { Plan, RangeGroup, Site } from '../plan';
 import type { Settings } from '../settings';
-import { quantizeTensor } from '../weights/quantize-tensor';
 import { DynamicEmitter } from './dynamic';
 import { emitEmbedding } from './embedding';
+import { emitOperands } from './operands';
+import { lowerToOperators } from './qoperator';
 import { ActivationEmitter } from './qdq-activation';
 import { dequantizeBias, dequantizeWeight } from './qdq-layer';
 import { storeWeights } from './store-weights';
-import { StoredWeight } from './stored-weight';
 
 export interface EmitOptions {
   settings: Settings;
@@ -28,11 +27,11 @@ export interface EmitOptions {
 export function emitPlan(model: Model, plan: Plan, { settings, ranges, scratch, onProgress }: EmitOptions): void {
   const parametersAt = (site: Site): Parameters =>
     parametersFor(ranges.get(site.group)!, site.group.format, site.element);
-  const biasInputScale = ({ node }: Layer): number | undefined => {
+  const biasInputScale = ({ node }: Pick<Layer, 'node'>): number | undefined => {
     const site = plan.decisions.get(node)?.treatment === 'static' ? plan.sites.get(node.input()) : undefined;
     // A product of two half-precision scales would underflow.
     const integerBias =
-      TARGETS[settings.target].integerBias && site?.element === 'float' && /int/.test(site.group.format.type);
+      targetOf(settings).integerBias && site?.element === 'float' && /int/.test(site.group.format.type);
     return site && integerBias && !site.value.tensor ? parametersAt(site).scale : undefined;
   };
   const stored = storeWeights({ model, plan, settings, scratch, biasInputScale, onProgress });
@@ -58,27 +57,13 @@ export function emitPlan(model: Model, plan: Plan, { settings, ranges, scratch, 
   }
   if (!settings.floatWeights) for (const weight of stored.values()) weight.replaceSource();
 
+  const operands = new Set([...plan.sites.values()].filter(({ value }) => value.tensor));
+  emitOperands(model, operands, { settings, scratch, inputScale: (node) => biasInputScale({ node }) });
+
   const activations = new ActivationEmitter(model, settings.dedicatedPairs);
   for (const site of plan.sites.values()) {
-    if (site.value.tensor) quantizeOperand(model, site, site.value, { settings, scratch });
-    else activations.emit(site, parametersAt(site));
+    if (!operands.has(site)) activations.emit(site, parametersAt(site));
   }
+  if (settings.operatorFormat) lowerToOperators(model, plan);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
-}
-
-/** A constant that a quantized Add, Mul or the like reads as it would an activation. */
-function quantizeOperand(
-  model: Model,
-  site: Site,
-  constant: Value,
-  { settings, scratch }: Pick<EmitOptions, 'settings' | 'scratch'>,
-): void {
-  const quantized =
-    constant.tensor && quantizeTensor(constant.tensor, { format: site.group.format, axis: undefined }, scratch);
-  if (!quantized) return;
-  const weight = new StoredWeight(model, constant, quantized);
-  for (const reader of site.readers) {
-    for (const [index, input] of reader.inputs.entries())
-      if (input === constant) dequantizeWeight(model, reader, index, weight, settings.floatWeights);
-  }
 }

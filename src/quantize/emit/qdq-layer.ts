@@ -9,6 +9,9 @@ import { Tensor } from '../../ir/tensor';
 import { storableScale } from '../format';
 import type { StoredWeight } from './stored-weight';
 
+/** A bias may take half of the int32 range; the rest is for the sum that it is added to. */
+export const LARGEST_BIAS = 2 ** 30;
+
 /**
  * Feeds an input of a node from a stored weight, through a DequantizeLinear of its own in the node's graph, which is
  * where runtimes look for it. With `keepFloat`, the float weight stays and a QuantizeLinear comes first.
@@ -53,7 +56,7 @@ export function dequantizeBias(
   const builder = Builder.before(model, node, bias.name);
   const perChannel = weight.quantized.axis !== undefined;
   const inputs = [
-    builder.constant('quantized', Tensor.vector('int32', levels)),
+    builder.constant('quantized', Tensor.of('int32', bias.tensor.dims, levels)),
     builder.constant('scale', Tensor.of(weight.element, perChannel ? [scales.length] : [], scales)),
   ];
   rewireInput(node, index, builder.op('DequantizeLinear', inputs, perChannel ? { axis: attribute.int(0) } : {}));

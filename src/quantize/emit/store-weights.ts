@@ -6,10 +6,8 @@ import type { Layer, Weight } from '../layers';
 import type { Decision, Plan } from '../plan';
 import type { Settings } from '../settings';
 import { quantizeTensor, type QuantizedTensor, type TensorRequest } from '../weights/quantize-tensor';
+import { LARGEST_BIAS } from './qdq-layer';
 import { StoredWeight } from './stored-weight';
-
-/** A bias may take half of the int32 range; the rest is for the sum that it is added to. */
-const LARGEST_BIAS = 2 ** 30;
 
 interface Use {
   layer: Layer;

@@ -15,6 +15,7 @@ const TOO_SMALL_TO_TIME = 4e6;
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
+  defaults: { symmetric: false, perChannel: true, activationProducts: false },
   integerBias: true,
   dynamicKernels: true,
   refuses: ({ node }) => (node.is('ConvTranspose') ? 'the CPU provider has no integer ConvTranspose' : undefined),
@@ -25,14 +26,14 @@ export const cpu: Target = {
       (sum, node) => sum + (multiplyAdds(node, survey.types) ?? Infinity),
       0,
     );
-    // No kernel takes more than 8 bits, so there is no speed to weigh.
+    // Only 8-bit integers have kernels, so for other types there is no speed to weigh.
     const takeAll = allLayers || work < TOO_SMALL_TO_TIME || !activations.type.endsWith('int8');
     const links = survey.nodes.filter((node) => allowed(node) && isLink(node, survey));
     const choice = new Choice<Node>();
     for (const node of layers)
       choice.gain(
         node,
-        takeAll || survey.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
+        takeAll || survey.choices.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
       );
     for (const node of links)
       choice.gain(node, forceDataMovement && movesData(node) ? ALWAYS : -linkCost(survey.activationsOf(node).length));
@@ -40,15 +41,15 @@ export const cpu: Target = {
     return choice.solve();
   },
 
-  mark(node, sites) {
-    if (writesFloat(node)) sites.readAll(node);
+  mark(node, sites, survey) {
+    if (writesFloat(node, survey)) sites.readAll(node);
     else sites.unit(node);
   },
 };
 
 /** These kernels can return float at no cost, which spares their results a rounding. */
-function writesFloat(node: Node): boolean {
-  return node.is('MatMul', 'Gemm');
+function writesFloat(node: Node, { settings }: Survey): boolean {
+  return node.is('MatMul', 'Gemm') && !settings.operatorFormat;
 }
 
 function isLink(node: Node, survey: Survey): boolean {
@@ -64,7 +65,7 @@ function addConversions(choice: Choice<Node>, candidates: ReadonlySet<Node>, sur
   const values = new Set<Value>();
   for (const node of candidates) {
     for (const value of survey.activationsOf(node)) values.add(value);
-    if (writesFloat(node)) continue;
+    if (writesFloat(node, survey)) continue;
     for (const value of survey.resultsOf(node)) writers.set(value, node);
   }
   for (const value of new Set([...values, ...writers.keys()])) {

@@ -30,17 +30,7 @@ export function movesData(node: Node): boolean {
 }
 
 /** Their other float inputs are settings, such as scales or bounds, which stay as they are. */
-const FIRST_INPUT_ONLY = new Set([
-  ...DATA_MOVEMENT,
-  'Clip',
-  'Pad',
-  'Pow',
-  'Dropout',
-  'BatchNormalization',
-  'Upsample',
-  'CastLike',
-  'TopK',
-]);
+const FIRST_INPUT_ONLY = new Set([...DATA_MOVEMENT, 'Clip', 'Pad', 'Pow', 'Dropout', 'Upsample', 'CastLike', 'TopK']);
 
 /** The inputs that carry data, whatever their type. */
 export function dataInputs(node: Node): Value[] {

@@ -2,9 +2,10 @@
 import type { Node } from '../../ir/node';
 import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from '../layers';
 import type { Decision, Plan } from '../plan';
+import type { Settings } from '../settings';
 import { SiteBuilder } from './site-builder';
 import type { Survey } from './survey';
-import { TARGETS } from './targets';
+import { targetOf } from './targets';
 
 /** About what the extra nodes and names of a stored weight take in the file. */
 const STORAGE_OVERHEAD_BYTES = 200;
@@ -23,10 +24,10 @@ export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
     const layer = layers.get(node);
     const [refusal, excluded, demotion] = [
       survey.refused.get(node),
-      survey.excluded.get(node.name),
+      survey.choices.excluded.get(node.name),
       demoted.get(node.name),
     ];
-    if (!layer && !refusal) continue;
+    if (!layer && !refusal && !demotion) continue;
     if (excluded) decisions.set(node, { treatment: 'float', reason: excluded });
     else if (demotion)
       decisions.set(
@@ -51,11 +52,13 @@ export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
   if (!settings.calibrated) return { layers, decisions: spareSmallest(decisions, survey), sites: new Map() };
 
   const allowed = (node: Node): boolean =>
-    !decisions.has(node) && !survey.excluded.has(node.name) && !demoted.has(node.name);
-  const chosen = TARGETS[settings.target].choose(survey, candidates, allowed);
+    !decisions.has(node) && !survey.choices.excluded.has(node.name) && !demoted.has(node.name);
+  const chosen = targetOf(settings).choose(survey, candidates, allowed, (node, reason) =>
+    decisions.set(node, { treatment: 'float', reason }),
+  );
   for (const node of candidates) {
     const layer = layers.get(node);
-    if (layer && !chosen.has(node))
+    if (layer && !chosen.has(node) && decisions.get(node)?.treatment === 'static')
       decisions.set(node, storedOrFloat(layer, survey, 'an integer kernel would be no faster here'));
   }
   return planFor(survey, chosen, spareSmallest(decisions, survey));
@@ -68,29 +71,31 @@ export function planFor(
   others: ReadonlyMap<Node, Decision> = new Map(),
 ): Plan {
   const decisions = new Map(others);
-  const sites = new SiteBuilder(survey);
+  const sites = new SiteBuilder(survey, targetOf(survey.settings));
   for (const node of survey.nodes) {
     if (!chosen.has(node)) continue;
-    decisions.set(node, { treatment: 'static', wide: survey.wide.has(node.name) || undefined });
-    TARGETS[survey.settings.target].mark(node, sites, survey);
+    decisions.set(node, { treatment: 'static', wide: survey.choices.wide.has(node.name) || undefined });
+    targetOf(survey.settings).mark(node, sites, survey);
   }
   return { layers: survey.layers, decisions, sites: sites.finish() };
 }
 
 function decide(layer: Layer, survey: Survey): Decision {
   const { settings } = survey;
-  const target = TARGETS[settings.target];
+  const target = targetOf(settings);
   const otherwise = (reason: string): Decision => storedOrFloat(layer, survey, reason);
-  if (layer.kind === 'embedding')
-    return settings.floatWeights ? otherwise('weights were asked to stay float') : { treatment: 'stored' };
+  if (layer.kind === 'embedding' && settings.floatWeights && target.dynamicKernels)
+    return otherwise('weights were asked to stay float');
+  if (layer.kind === 'embedding' && storesWeights(settings)) return { treatment: 'stored' };
   if (layer.noKernel) return otherwise(layer.noKernel);
-  if (settings.calibrated && (layer.kind === 'convolution' || layer.kind === 'product')) {
-    const refusal = target.refuses(layer, survey);
+  if (settings.calibrated && ['convolution', 'product', 'embedding'].includes(layer.kind)) {
+    const refusal = target.refuses?.(layer, survey);
     return refusal ? otherwise(refusal) : { treatment: 'static' };
   }
   if (!target.dynamicKernels || settings.floatWeights || !settings.weights.type.endsWith('int8'))
     return otherwise(`${layer.node.op} has no Q/DQ form`);
-  if (survey.wide.has(layer.node.name)) return { ...otherwise('dynamic kernels take no 16-bit weights'), wide: true };
+  if (survey.choices.wide.has(layer.node.name))
+    return { ...otherwise('dynamic kernels take no 16-bit weights'), wide: true };
   if (layer.kind === 'convolution') {
     const oneZeroPoint = settings.weights.symmetric || !settings.perChannel;
     if (!settings.integerConvolutions) return otherwise('dynamic integer convolutions are slower than float');
@@ -107,7 +112,11 @@ function storedOrFloat({ weights }: Layer, { settings }: Survey, reason: string)
     (sum, { tensor, axis }) => sum + tensor.byteLength - tensor.size - 4 * tensor.dims[axis]! - STORAGE_OVERHEAD_BYTES,
     0,
   );
-  return { treatment: saved > 0 && !settings.floatWeights ? 'stored' : 'float', reason };
+  return { treatment: saved > 0 && storesWeights(settings) ? 'stored' : 'float', reason };
+}
+
+function storesWeights(settings: Settings): boolean {
+  return targetOf(settings).dynamicKernels && !settings.floatWeights;
 }
 
 /** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
@@ -128,7 +137,7 @@ function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey): Map<
 function pinnedWeights(survey: Survey, demoted: Demotions): Set<Node> {
   const layers = [...survey.layers.values()];
   const inFloat = layers.filter(
-    ({ node }) => survey.excluded.has(node.name) || demoted.get(node.name)?.treatment === 'float',
+    ({ node }) => survey.choices.excluded.has(node.name) || demoted.get(node.name)?.treatment === 'float',
   );
   const sources = new Set(inFloat.flatMap(({ weights }) => weights.map(({ source }) => source)));
   return new Set(

@@ -6,10 +6,10 @@ import { widened, type Format } from '../format';
 import type { RangeGroup, Site } from '../plan';
 import type { Survey } from './survey';
 import { movesData } from './operators';
+import type { Target } from './target';
 import { visibleRange } from './visible-range';
 
-/** The range of these does not depend on the data. */
-const FIXED_RANGES: Record<string, Range | undefined> = { Softmax: { min: 0, max: 1 } };
+const PROBABILITY: Range = { min: 0, max: 1 };
 
 /** Collects the values that get Q/DQ pairs. Add nodes in the order of the graph. */
 export class SiteBuilder {
@@ -18,7 +18,10 @@ export class SiteBuilder {
   private readonly types: Types;
   private readonly format: Format;
 
-  constructor(private readonly survey: Survey) {
+  constructor(
+    private readonly survey: Survey,
+    private readonly target: Target,
+  ) {
     this.types = survey.types;
     this.format = survey.settings.activations;
   }
@@ -52,18 +55,16 @@ export class SiteBuilder {
       if (!first || group === first.group) continue;
       first.group.observed.push(...group.observed);
       first.group.nodes.push(...group.nodes);
-      first.group.fixed = undefined;
       for (const site of this.members.get(group) ?? []) this.join(site, first.group);
     }
   }
 
-  siteOf(value: Value): Site | undefined {
-    return this.sites.get(value);
-  }
-
   finish(): Map<Value, Site> {
     for (const { value, group, atSource } of this.sites.values()) {
-      if (group.nodes.some((name) => this.survey.wide.has(name))) group.format = widened(this.format);
+      if (group.nodes.some((name) => this.survey.choices.wide.has(name))) group.format = widened(this.format);
+      const root = group.observed.length === 1 && group.observed[0] === value.name ? value.producer : undefined;
+      if (root)
+        group.fixed = this.target.fixedRange?.(root, group.format) ?? (root.is('Softmax') ? PROBABILITY : undefined);
       if (atSource && this.members.get(group)?.length === 1) group.visible = visibleRange(value);
     }
     return this.sites;
@@ -81,7 +82,6 @@ export class SiteBuilder {
         observed: [value.name],
         format: this.format,
         nodes: [],
-        fixed: FIXED_RANGES[value.producer?.qualifiedOp ?? ''],
       };
       const group = sharing && !sharing.value.tensor ? sharing.group : own;
       site = {

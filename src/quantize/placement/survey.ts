@@ -1,40 +1,36 @@
 import { clipBounds } from '../../analysis/clip-bounds';
-import type { Types } from '../../analysis/inference/infer-types';
-import { isFloat } from '../../ir/element-type';
+import { inferTypes, type Types } from '../../analysis/inference/infer-types';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import type { Shape } from '../../ir/value-type';
 import { findLayers, type Layer } from '../layers';
+import type { NodeChoices } from '../node-choices';
 import type { Settings } from '../settings';
 import { dataInputs, movesData } from './operators';
-
-/** What the user asked for, node by node. */
-export interface NodeChoices {
-  /** Nodes to leave as they are, by name, with the reason. */
-  excluded: ReadonlyMap<string, string>;
-  /** Nodes to give 16 bits. */
-  wide: ReadonlySet<string>;
-}
 
 /** The facts about a prepared model that placement goes by. They hold for as long as the model is not edited. */
 export class Survey {
   readonly nodes: Node[];
   readonly layers: Map<Node, Layer>;
   readonly refused: Map<Node, string>;
-  readonly excluded: ReadonlyMap<string, string>;
-  readonly wide: ReadonlySet<string>;
+  readonly types: Types;
 
   constructor(
     readonly model: Model,
-    /** With the shapes of a real sample, where there is one. */
-    readonly types: Types,
     readonly settings: Settings,
-    { excluded, wide }: NodeChoices,
+    readonly choices: NodeChoices,
+    /** Those of a real sample, where there is one. */
+    private readonly inputShapes?: ReadonlyMap<string, Shape>,
   ) {
     this.nodes = [...model.graph.allNodes()];
+    this.types = inferTypes(model, { inputShapes });
     ({ layers: this.layers, refused: this.refused } = findLayers(model, settings.channelAxes));
-    this.excluded = excluded;
-    this.wide = wide;
+  }
+
+  /** The same survey of an edited copy of the model, or with other choices. */
+  of(model: Model, choices = this.choices): Survey {
+    return new Survey(model, this.settings, choices, this.inputShapes);
   }
 
   isQuantizable(value: Value | undefined): value is Value {
@@ -59,14 +55,23 @@ export class Survey {
     );
   }
 
-  absorbedClip(node: Node): Node | undefined {
-    const { symmetric, type } = this.settings.activations;
+  private absorbedClip(node: Node): Node | undefined {
+    const { activations, target } = this.settings;
+    // A symmetric quantizer cannot stand in for a Relu, but Vitis fuses the Relu all the same.
+    const fusible = !activations.symmetric || target === 'vitis';
     const next = node.outputs.length === 1 ? node.outputs[0]?.soleUser : undefined;
     const bounds = clipBounds(next);
-    if (!next || !bounds || symmetric || isFloat(type) || movesData(node) || clipBounds(node)) return undefined;
-    return next.graph === node.graph && !this.excluded.has(next.name) && bounds.min <= 0 && bounds.max >= 0
+    if (!next || !bounds || !fusible || movesData(node) || clipBounds(node)) return undefined;
+    return next.graph === node.graph && !this.choices.excluded.has(next.name) && bounds.min <= 0 && bounds.max >= 0
       ? next
       : undefined;
+  }
+
+  /** These nodes and all that they depend on. */
+  upstreamOf(nodes: Iterable<Node>): Set<Node> {
+    const found = new Set(nodes);
+    for (const node of found) for (const input of node.inputs) if (input?.producer) found.add(input.producer);
+    return found;
   }
 
   /** Undefined where the shape is not fully known. */

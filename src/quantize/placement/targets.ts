@@ -1,5 +1,14 @@
-import type { TargetName } from '../settings';
+import { isFloat } from '../../ir/element-type';
+import type { Settings, TargetName } from '../settings';
 import { cpu } from './cpu';
+import { inputsOnly, tensorrt } from './tensorrt';
+import { qnn, vitis } from './npu';
 import type { Target } from './target';
 
-export const TARGETS: Record<TargetName, Target> = { cpu };
+export const TARGETS: Record<TargetName, Target> = { cpu, tensorrt, qnn, vitis };
+
+/** FP8 has one placement everywhere. A Q after an FP8 product would also keep ONNX Runtime from loading the model. */
+export function targetOf({ target, activations }: Settings): Target {
+  if (!isFloat(activations.type)) return TARGETS[target];
+  return { ...inputsOnly, refuses: target === 'tensorrt' ? tensorrt.refuses : inputsOnly.refuses };
+}

@@ -1,9 +1,11 @@
 import type { Range } from '../analysis/clip-bounds';
 import { Cloner } from '../ir/clone';
 import type { Model } from '../ir/model';
+import type { OutputFidelity } from '../measure/fidelity';
+import type { Referee } from '../measure/referee';
 import type { Scratch } from '../runtime/scratch';
 import type { Calibration } from './calibrate/calibrate';
-import { rangeOf, type MethodName, type RangeRule } from './calibrate/methods';
+import { rangeOf, type RangeRule } from './calibrate/methods';
 import { emitPlan } from './emit/emit';
 import { place, type Demotions } from './placement/place';
 import type { Survey } from './placement/survey';
@@ -11,15 +13,14 @@ import { vetoes } from './placement/vetoes';
 import { copyPlan, rangeGroups, type Plan, type RangeGroup } from './plan';
 
 /** A surveyed and calibrated model, from which any number of quantized versions can be made. */
-export class StaticQuantizer {
+export class Quantizer {
   private readonly known = new Map<string, Range | undefined>();
 
   constructor(
     readonly survey: Survey,
+    /** Empty in dynamic mode. */
     readonly calibration: Calibration,
     readonly rule: RangeRule,
-    /** Range methods for the values around single nodes, by node name. */
-    readonly methods: ReadonlyMap<string, MethodName>,
   ) {}
 
   /** The target's placement, without the `demoted` nodes and those that calibration rules out. */
@@ -27,17 +28,10 @@ export class StaticQuantizer {
     const all = new Map(demoted);
     for (;;) {
       const plan = place(this.survey, all);
-      const added = [...vetoes(plan, this.calibration)].filter(([name]) => !all.has(name));
+      const added = [...vetoes(this.survey, plan, this.calibration)].filter(([name]) => !all.has(name));
       if (added.length === 0) return plan;
       for (const [name, demotion] of added) all.set(name, demotion);
     }
-  }
-
-  rangeOf(group: RangeGroup): Range | undefined {
-    const method = group.nodes.map((name) => this.methods.get(name)).find(Boolean) ?? this.rule.method;
-    const key = JSON.stringify([method, group.observed, group.format, group.fixed, group.visible]);
-    if (!this.known.has(key)) this.known.set(key, rangeOf(group, this.calibration, { ...this.rule, method }));
-    return this.known.get(key);
   }
 
   /** Rewrites the surveyed model itself, after which this object is spent. */
@@ -50,8 +44,12 @@ export class StaticQuantizer {
     });
   }
 
-  /** A quantized copy, to measure. */
-  trial(plan: Plan, scratch: Scratch): Model {
+  /** Quantizes a copy and has it measured, on at most `samples` of the referee's. */
+  measure(plan: Plan, referee: Referee, scratch: Scratch, samples?: number): Promise<OutputFidelity[]> {
+    return scratch.temporarily((own) => referee.measure(this.copy(plan, own), samples));
+  }
+
+  private copy(plan: Plan, scratch: Scratch): Model {
     const cloner = new Cloner();
     const model = cloner.model(this.survey.model);
     emitPlan(model, copyPlan(plan, cloner), { settings: this.survey.settings, ranges: this.ranges(plan), scratch });
@@ -60,5 +58,12 @@ export class StaticQuantizer {
 
   private ranges(plan: Plan): Map<RangeGroup, Range> {
     return new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
+  }
+
+  private rangeOf(group: RangeGroup): Range | undefined {
+    const method = group.nodes.map((name) => this.survey.choices.methods.get(name)).find(Boolean) ?? this.rule.method;
+    const key = JSON.stringify([method, group.observed, group.format, group.fixed, group.visible]);
+    if (!this.known.has(key)) this.known.set(key, rangeOf(group, this.calibration, { ...this.rule, method }));
+    return this.known.get(key);
   }
 }

@@ -1,0 +1,91 @@
+import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { readTextFile } from '../../data/text-file';
+import { InputError } from '../../protocol/errors';
+import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
+import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensorrt-cache';
+import type { Knowledge } from '../../quantize/calibrated';
+import type { Context } from '../../runtime/context';
+import { besideModel } from '../common-options';
+import { checkOutput } from '../output/publish';
+import { saveText } from '../output/save-text';
+import type { QuantizeOptions } from './job';
+import type { ModeInput } from './mode';
+
+/** What one run takes from its --cache, and what it puts back. */
+export class CacheUse {
+  readonly known: Knowledge | undefined;
+  private readonly stored: CalibrationCache | undefined;
+  private readonly settingsKey: string;
+  private readonly targets: string[] = [];
+
+  /** A stored refinement is reused only by runs with the same `settings`. */
+  constructor(
+    { cache, keepIntermediate, force }: QuantizeOptions,
+    private readonly input: ModeInput,
+    settings: unknown,
+    context: Context,
+  ) {
+    const listed = JSON.stringify(settings, (_, value: unknown) =>
+      value instanceof Map || value instanceof Set ? [...value] : value,
+    );
+    this.settingsKey = createHash('sha256').update(listed).digest('hex');
+    const text = cache && (existsSync(cache) || !input.dataset) ? readTextFile(cache) : undefined;
+    if (cache && text !== undefined) context.progress('Reading the calibration cache');
+    if (cache && text !== undefined && isTensorRtCache(text)) {
+      this.known = { calibration: parseTensorRtCache(text, cache) };
+      const names = input.model.allGraphs().flatMap((graph) => graph.values().map(({ name }) => name));
+      if (!names.some((name) => this.known?.calibration.has(name)))
+        throw new InputError(`${cache} names no tensor of this model; use the cache that was made for it.`);
+    } else if (cache) {
+      this.stored = text === undefined ? undefined : checked(parseCache(text, cache), cache, input, context);
+      const refined = this.stored?.refined;
+      this.known = this.stored && {
+        calibration: this.stored.calibration,
+        refinement: refined?.settings === this.settingsKey ? refined.refinement : undefined,
+      };
+      if (input.dataset && !this.stored?.shards) this.targets.push(cache);
+    }
+    if (keepIntermediate && input.dataset && !cache) {
+      this.targets.push(besideModel(input.target, 'calibration.json'));
+      checkOutput(this.targets[0]!, force, []);
+    }
+  }
+
+  get inputShapes(): CalibrationCache['inputShapes'] {
+    return this.stored?.inputShapes;
+  }
+
+  get willSave(): boolean {
+    return this.targets.length > 0;
+  }
+
+  save({ calibration, refinement }: Knowledge, inputShapes: CalibrationCache['inputShapes']): void {
+    const { known, stored, input } = this;
+    if (
+      !this.willSave ||
+      (calibration.size === known?.calibration.size && (!refinement || refinement === known.refinement))
+    )
+      return;
+    const text = formatCache({
+      model: stored?.model ?? fingerprintOf(input.file),
+      samples: stored?.samples ?? input.dataset?.count ?? 0,
+      inputShapes: stored?.inputShapes ?? inputShapes,
+      calibration,
+      refined: refinement ? { settings: this.settingsKey, refinement } : stored?.refined,
+    });
+    for (const target of this.targets) saveText(target, text, true);
+  }
+}
+
+function checked(cache: CalibrationCache, path: string, { file }: ModeInput, context: Context): CalibrationCache {
+  if (cache.model !== fingerprintOf(file))
+    throw new InputError(
+      `${path} was made for another model, or another version of it; calibrate this one, to a new cache.`,
+    );
+  if (cache.shards)
+    context.warn(
+      `The cache holds only ${cache.shards.held.length} of ${cache.shards.of} shards; join them all with calibrate --merge.`,
+    );
+  return cache;
+}

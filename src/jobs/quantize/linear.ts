@@ -1,0 +1,148 @@
+/** The modes with one scale for a tensor or a channel: dynamic, int8, int16 and fp8. */
+import { needsOfPrecision } from '../../analysis/quantization/opset-needs';
+import { inputShapesOf, type Dataset } from '../../data/dataset';
+import type { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import { hasGoal } from '../../measure/goal';
+import { Referee } from '../../measure/referee';
+import { generateRunnableData } from '../../measure/runnable-data';
+import { plural } from '../../protocol/format';
+import type { OpsetNeed } from '../../protocol/summary';
+import { calibrated, type Calibrated } from '../../quantize/calibrated';
+import { weightBytesOf } from '../../quantize/layers';
+import { Survey } from '../../quantize/placement/survey';
+import { NOT_REACHED } from '../../quantize/placement/vetoes';
+import type { NodePlacement, Plan } from '../../quantize/plan';
+import { Quantizer } from '../../quantize/quantizer';
+import { reachGoal } from '../../quantize/refine/reach-goal';
+import type { Settings } from '../../quantize/settings';
+import type { JobContext } from '../job-context';
+import { CacheUse } from './cache-use';
+import { checkKernels } from './kernel-check';
+import type { QuantizeOptions } from './job';
+import type { Mode, ModeInput, ModeResult } from './mode';
+import { rangeRuleOf, settingsOf, type LinearModeName } from './settings';
+import { refinementSection } from './view';
+
+const RANDOM_SAMPLES = 16;
+
+export function linearMode(name: LinearModeName, options: QuantizeOptions): Mode {
+  const settings = settingsOf(name, options);
+  return {
+    needs: (model) => needsOf(settings, options, model),
+    quantize: (input, context) => quantize(input, settings, options, context),
+  };
+}
+
+function needsOf(
+  { calibrated: isStatic, activations, weights, perChannel, target }: Settings,
+  options: QuantizeOptions,
+  model: Model,
+): OpsetNeed[] {
+  const granularity = perChannel ? 'channel' : 'tensor';
+  const mayWiden = options.int16Nodes?.length || (target === 'qnn' && hasGoal(options));
+  const half = [...model.graph.initializers].find(
+    ({ element }) => element === 'float16' || element === 'bfloat16',
+  )?.element;
+  return [
+    ...needsOfPrecision({ type: weights.type, granularity }),
+    ...(isStatic
+      ? needsOfPrecision({ type: activations.type, scaleType: half })
+      : [{ opset: 11, reason: 'DynamicQuantizeLinear' }]),
+    ...(isStatic && mayWiden ? needsOfPrecision({ type: 'int16' }) : []),
+    ...(options.format === 'qoperator' ? [{ opset: 13, reason: 'operators on integers' }] : []),
+  ];
+}
+
+async function quantize(
+  input: ModeInput,
+  settings: Settings,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<ModeResult> {
+  const { model, file, choices } = input;
+  const { runtime } = context;
+  const { fixed, ...rule } = rangeRuleOf(options, settings);
+  let ready: Calibrated;
+  if (settings.calibrated) {
+    const cache = new CacheUse(options, input, [settings, rule, fixed], context);
+    const dataset = input.dataset ?? (options.randomData ? await randomData(input, context) : undefined);
+    const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
+    const request = {
+      rule,
+      refine: options.refine && !dataset?.generated,
+      methodIsFixed: fixed,
+      dataset,
+      cached: cache.known,
+      forCache: cache.willSave,
+    };
+    ready = await calibrated(new Survey(model, settings, choices, inputShapes), request, context);
+    cache.save(ready, inputShapes);
+  } else {
+    ready = {
+      quantizer: new Quantizer(new Survey(model, settings, choices), new Map(), rule),
+      demoted: new Map(),
+      calibration: new Map(),
+    };
+  }
+
+  const original = { path: file.path, bytes: file.bytes, model };
+  const { quantizer, plan, measured } = hasGoal(options)
+    ? await reachGoal(
+        ready.quantizer,
+        ready.demoted,
+        options,
+        await Referee.forGoal(original, input.dataset, runtime),
+        context,
+      )
+    : { quantizer: ready.quantizer, plan: ready.quantizer.plan(ready.demoted), measured: undefined };
+  // Emitting turns some nodes into other operators.
+  const ops = new Map(quantizer.survey.nodes.map((node) => [node, node.qualifiedOp]));
+  quantizer.emit(plan, runtime.scratch, (done, total) => context.progress('Quantizing weights', done, total));
+  const nodes = placementsOf(plan, ops);
+  warnOfPlacement(nodes, settings, context);
+
+  const steps = ready.refinement?.steps;
+  return {
+    model: quantizer.survey.model,
+    nodes,
+    measured,
+    resolved: { target: settings.target, perChannel: settings.perChannel },
+    details: {
+      formats: { activations: settings.calibrated ? settings.activations : undefined, weights: settings.weights },
+      calibration: settings.calibrated ? { method: quantizer.rule.method, refinement: steps } : undefined,
+    },
+    sections: steps ? [refinementSection(steps)] : [],
+    verify: (comparison) => checkKernels(comparison, nodes, settings, context),
+  };
+}
+
+async function randomData({ model, file }: ModeInput, context: JobContext): Promise<Dataset> {
+  context.warn(
+    'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
+  );
+  return await context.runtime.withSession(file.path, {}, (session) =>
+    generateRunnableData(model, session, RANDOM_SAMPLES),
+  );
+}
+
+function placementsOf(plan: Plan, ops: ReadonlyMap<Node, string>): NodePlacement[] {
+  return [...ops].flatMap(([node, op]) => {
+    const decision = plan.decisions.get(node);
+    return decision ? [{ name: node.name, op, ...decision, weightBytes: weightBytesOf(plan.layers.get(node)) }] : [];
+  });
+}
+
+function warnOfPlacement(nodes: readonly NodePlacement[], settings: Settings, context: JobContext): void {
+  const unreached = nodes.filter(({ reason }) => reason === NOT_REACHED).length;
+  if (unreached)
+    context.warn(
+      `Calibration has no range for ${plural(unreached, 'node')}, which compute in float; add samples that reach them.`,
+    );
+  const quantized = nodes.some(({ treatment }) => treatment === 'static' || treatment === 'dynamic');
+  if (settings.calibrated && !quantized && nodes.some(({ treatment }) => treatment === 'stored')) {
+    context.warn(
+      'No layer runs on integers, so only the weights were made smaller; --all-layers quantizes those that would be no faster.',
+    );
+  }
+}

@@ -1,0 +1,265 @@
+import * as z from 'zod';
+import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
+import { option } from '../options';
+import { BLOCKED_MODES } from './blocked/options';
+
+const STATIC = { key: 'mode', values: ['int8', 'int16', 'fp8'] };
+const LINEAR = { key: 'mode', values: ['dynamic', ...STATIC.values] };
+const names = (): z.ZodOptional<z.ZodArray<z.ZodString>> => z.array(z.string().min(1)).optional();
+
+export const precisionOptions = {
+  mode: option(z.enum(['dynamic', 'int8', 'int16', 'fp8', ...BLOCKED_MODES]).optional(), {
+    label: 'Mode',
+    help: 'What to quantize, and to which precision.',
+    automatic: 'int8 with sample data, else dynamic',
+    choiceHelp: {
+      dynamic: 'int8 weights; activations are scaled as the model runs. Needs no data.',
+      int8: 'int8 weights and activations, with ranges from sample data.',
+      int16: 'int8 weights and 16-bit activations, as NPUs run them.',
+      fp8: '8-bit floats for weights and activations, as recent GPUs run them.',
+      int4: '4-bit weights in blocks, for language models.',
+      nvfp4: "NVIDIA's 4-bit floats in blocks of 16.",
+    },
+    group: 'Precision',
+  }),
+  target: option(z.enum(['cpu', 'tensorrt', 'qnn', 'vitis']).optional(), {
+    label: 'Target',
+    help: 'The hardware that will run the model, which decides types and placement.',
+    automatic: 'cpu',
+    choiceHelp: {
+      cpu: "ONNX Runtime's CPU provider.",
+      tensorrt: 'NVIDIA GPUs.',
+      qnn: 'Qualcomm NPUs: every operator quantized.',
+      vitis: 'AMD NPUs: power-of-two scales.',
+    },
+    group: 'Precision',
+  }),
+  format: option(z.enum(['qdq', 'qoperator']).default('qdq'), {
+    label: 'Format',
+    help: 'How the quantized model is written.',
+    choiceHelp: {
+      qdq: 'Q/DQ pairs around ordinary operators.',
+      qoperator: 'Integer operators such as QLinearConv and MatMulNBits.',
+    },
+    group: 'Precision',
+  }),
+  activationType: option(z.enum(['uint8', 'int8', 'uint16', 'int16']).optional(), {
+    label: 'Activation type',
+    help: 'The integer type of activations.',
+    automatic: 'by mode and target',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['int8', 'int16'] },
+  }),
+  weightType: option(z.enum(['int8', 'uint8', 'int16', 'uint16']).optional(), {
+    label: 'Weight type',
+    help: 'The integer type of weights.',
+    automatic: 'int8',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['dynamic', 'int8', 'int16'] },
+  }),
+  fp8Type: option(z.enum(['e4m3', 'e5m2']).optional(), {
+    label: 'FP8 type',
+    help: 'The 8-bit float format.',
+    automatic: 'e4m3',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['fp8'] },
+  }),
+  symmetricActivations: option(z.boolean().optional(), {
+    label: 'Symmetric activations',
+    help: 'Put the zero point of activations in the middle of their type.',
+    automatic: 'by target',
+    group: 'Precision',
+    appliesWhen: STATIC,
+  }),
+  symmetricWeights: option(z.boolean().optional(), {
+    label: 'Symmetric weights',
+    help: 'Put the zero point of weights in the middle of their type.',
+    automatic: 'on for signed types',
+    group: 'Precision',
+  }),
+  perChannel: option(z.boolean().optional(), {
+    label: 'Per-channel weights',
+    help: 'Give each output channel of a weight its own scale.',
+    automatic: 'on, except for vitis',
+    group: 'Precision',
+    appliesWhen: LINEAR,
+  }),
+  channelAxis: option(names(), {
+    label: 'Channel axis',
+    help: "The weight's channel axis for an operator type, such as MatMul=0.",
+    placeholder: 'op=axis',
+    group: 'Precision',
+    appliesWhen: STATIC,
+  }),
+  reduceRange: option(z.boolean().default(false), {
+    label: 'Reduce range',
+    help: 'Use 7 bits for weights, so that x86 processors without VNNI cannot saturate.',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['dynamic', 'int8'] },
+  }),
+  floatType: option(z.enum(['fp32', 'fp16', 'bf16']).optional(), {
+    label: 'Float type',
+    help: 'Also convert what stays in float, scales included.',
+    automatic: 'as in the model',
+    group: 'Precision',
+  }),
+  opset: option(z.int().min(1).optional(), {
+    label: 'Opset',
+    help: 'The opset of the result. It is raised if the model or the precisions need more.',
+    automatic: 'the lowest that works',
+    group: 'Precision',
+  }),
+};
+
+export const calibrationOptions = {
+  method: option(z.enum(METHOD_NAMES).optional(), {
+    label: 'Range method',
+    help: 'How the range of an activation follows from its calibration.',
+    automatic: 'by measured error; minmax without refinement',
+    choiceHelp: {
+      minmax: 'Everything that was seen.',
+      percentile: 'All but the rarest large values.',
+      entropy: 'The least loss of information (KL divergence).',
+      mse: 'The least squared error.',
+    },
+    group: 'Calibration',
+    appliesWhen: STATIC,
+  }),
+  percentile: option(z.number().gt(50).max(100).optional(), {
+    label: 'Percentile',
+    help: 'The share of values, in percent, that the percentile method keeps.',
+    automatic: '99.999',
+    group: 'Calibration',
+    appliesWhen: { key: 'method', values: ['percentile'] },
+  }),
+  movingAverage: option(z.boolean().default(false), {
+    label: 'Moving average',
+    help: "With minmax, average each sample's extremes in place of taking the widest.",
+    group: 'Calibration',
+    appliesWhen: { key: 'method', values: ['minmax'] },
+  }),
+  symmetricRange: option(z.boolean().default(false), {
+    label: 'Symmetric range',
+    help: 'Widen each calibrated range to be the same on both sides of zero.',
+    group: 'Calibration',
+    appliesWhen: STATIC,
+  }),
+  nodeMethod: option(names(), {
+    label: 'Range method by node',
+    help: 'Another range method around some nodes, such as "*/attn/*=percentile".',
+    placeholder: 'pattern=method',
+    group: 'Calibration',
+    appliesWhen: STATIC,
+  }),
+  scaleRule: option(z.enum(['no-overflow', 'least-error']).optional(), {
+    label: 'Power-of-two rule',
+    help: 'Which power of two a scale becomes for the vitis target.',
+    automatic: 'least-error',
+    group: 'Calibration',
+    appliesWhen: { key: 'target', values: ['vitis'] },
+  }),
+  cache: option(z.string().min(1).optional(), {
+    label: 'Calibration cache',
+    help: "A cache of ours or of TensorRT's to take ranges from. With sample data, one of ours is made or brought up to date.",
+    path: 'file',
+    group: 'Calibration',
+    appliesWhen: STATIC,
+  }),
+  randomData: option(z.boolean().default(false), {
+    label: 'Random data',
+    help: 'Calibrate on generated inputs. The result is good for timing only.',
+    group: 'Calibration',
+    appliesWhen: STATIC,
+  }),
+  refine: option(z.boolean().default(true), {
+    label: 'Refine',
+    help: 'Win accuracy back by trying ranges, smoothing, bias correction and float layers on held-out samples.',
+    group: 'Accuracy',
+    appliesWhen: STATIC,
+  }),
+};
+
+export const selectionOptions = {
+  includeOps: option(names(), {
+    label: 'Only these operators',
+    help: 'Quantize only these operator types.',
+    placeholder: 'types',
+    group: 'Nodes',
+  }),
+  excludeOps: option(names(), {
+    label: 'Exclude operators',
+    help: 'Keep these operator types in float.',
+    placeholder: 'types',
+    group: 'Nodes',
+  }),
+  includeNodes: option(names(), {
+    label: 'Only these nodes',
+    help: 'Quantize only nodes with these names; * stands for any text.',
+    placeholder: 'pattern',
+    group: 'Nodes',
+  }),
+  excludeNodes: option(names(), {
+    label: 'Keep in float',
+    help: 'Keep nodes with these names in float; * stands for any text.',
+    placeholder: 'pattern',
+    group: 'Nodes',
+  }),
+  int16Nodes: option(names(), {
+    label: 'Use 16 bits',
+    help: 'Give nodes with these names 16-bit weights and activations.',
+    placeholder: 'pattern',
+    group: 'Nodes',
+    appliesWhen: LINEAR,
+  }),
+  subgraphs: option(z.boolean().default(true), {
+    label: 'Subgraphs',
+    help: 'Quantize inside If, Loop and Scan.',
+    group: 'Nodes',
+  }),
+};
+
+export const placementOptions = {
+  allLayers: option(z.boolean().default(false), {
+    label: 'All layers',
+    help: 'Quantize every layer that can be, also where that is expected to be slower than float.',
+    group: 'Placement',
+    appliesWhen: STATIC,
+  }),
+  activationMatmuls: option(z.boolean().optional(), {
+    label: 'MatMuls of two activations',
+    help: 'Quantize MatMuls that have no weight, as in attention.',
+    automatic: 'on for qnn and vitis',
+    group: 'Placement',
+    appliesWhen: STATIC,
+  }),
+  forceDataMovement: option(z.boolean().default(false), {
+    label: 'Force data movement',
+    help: 'Quantize Reshape, Transpose, MaxPool and the like even where their input is float.',
+    group: 'Placement',
+    appliesWhen: STATIC,
+  }),
+  floatOutputs: option(names(), {
+    label: 'Float outputs',
+    help: 'Put no Q/DQ pair on the outputs of these operator types.',
+    placeholder: 'types',
+    group: 'Placement',
+    appliesWhen: STATIC,
+  }),
+  floatWeights: option(z.boolean().default(false), {
+    label: 'Float weights',
+    help: 'Keep weights in float, behind a Q/DQ pair, for a compiler to quantize.',
+    group: 'Placement',
+  }),
+  dedicatedPairs: option(z.boolean().default(false), {
+    label: 'Dedicated pairs',
+    help: 'Give each reader of a value its own Q/DQ pair.',
+    group: 'Placement',
+    appliesWhen: STATIC,
+  }),
+  convInteger: option(z.boolean().default(false), {
+    label: 'Integer convolutions',
+    help: 'In dynamic mode, use ConvInteger. It is usually several times slower than float.',
+    group: 'Placement',
+    appliesWhen: { key: 'mode', values: ['dynamic'] },
+  }),
+};

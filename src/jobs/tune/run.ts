@@ -1,0 +1,6 @@
+import { JobError } from '../../protocol/errors';
+import type { JobResult } from '../../protocol/jobs';
+
+export function runTune(): Promise<JobResult> {
+  throw new JobError('This job is not built yet.');
+}

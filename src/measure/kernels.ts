@@ -1,0 +1,24 @@
+import { isDequantize } from '../analysis/quantization/operators';
+import type { Model } from '../ir/model';
+import { readModel } from '../onnx/read-model';
+import type { Runtime } from '../runtime/runtime';
+
+/**
+ * The names of nodes that still compute in float on dequantized inputs once the CPU provider has optimized the model.
+ * A fused node keeps its name but no longer reads from a DequantizeLinear.
+ */
+export async function unfusedNodes(source: string | Model, runtime: Runtime): Promise<Set<string>> {
+  const saveOptimizedTo = runtime.scratch.file('optimized.onnx');
+  try {
+    await runtime.withSession(source, { optimization: 'extended', saveOptimizedTo }, () => Promise.resolve());
+    // Its weights may be named relative to the original's folder, and are not needed.
+    const nodes = [...readModel(saveOptimizedTo, { tolerant: true }).model.graph.allNodes()];
+    return new Set(
+      nodes
+        .filter((node) => node.inputs.some((input) => isDequantize(input?.producer)) && node.outputs.length > 0)
+        .map(({ name }) => name),
+    );
+  } finally {
+    runtime.scratch.remove(saveOptimizedTo);
+  }
+}

@@ -1,0 +1,153 @@
+/** The calibration cache: one JSON object. docs/calibration.md describes it, and every release must read version 1. */
+import { createHash } from 'node:crypto';
+import * as z from 'zod';
+import { FileBytes } from '../../onnx/file-bytes';
+import type { ModelFile } from '../../onnx/read-model';
+import { InputError } from '../../protocol/errors';
+import type { Calibration } from '../calibrate/calibrate';
+import { Distribution, WINDOW } from '../calibrate/distribution';
+import { METHOD_NAMES } from '../calibrate/method-names';
+import type { Refinement } from '../refine/refinement';
+
+const FORMAT = 'quantloupe-calibration';
+const VERSION = 1;
+
+export interface CalibrationCache {
+  /** The SHA-256 of the model file and its data files, one after the other. */
+  model: string;
+  /** How many samples the whole data set has. */
+  samples: number;
+  /** Present while the cache holds only some parts of the set. */
+  shards?: { held: number[]; of: number };
+  /** Those of the first sample, which placement goes by. Absent in a shard that does not have it. */
+  inputShapes?: ReadonlyMap<string, readonly number[]>;
+  calibration: Calibration;
+  /** `settings` says which runs it holds for. */
+  refined?: { settings: string; refinement: Refinement };
+}
+
+const count = z.int().min(0);
+const pairs = <Value extends z.ZodType>(value: Value): z.ZodArray<z.ZodTuple<[z.ZodString, Value], null>> =>
+  z.array(z.tuple([z.string(), value]));
+const side = z.object({ first: z.int().min(1).max(0x7fff), counts: z.array(count).max(WINDOW) });
+const distributions = pairs(
+  z.object({
+    count,
+    nonFinite: count,
+    range: z
+      .tuple([z.number(), z.number()])
+      .refine(([min, max]) => min <= max)
+      .optional(),
+    average: z.object({ min: z.number(), max: z.number(), weight: z.number().min(0) }),
+    histogram: z.object({ positive: side.optional(), negative: side.optional() }).optional(),
+  }),
+);
+const fileSchema = z.object({
+  model: z.string(),
+  samples: count,
+  shards: z.object({ held: z.array(z.int().min(1)), of: z.int().min(1) }).optional(),
+  inputShapes: pairs(z.array(count)).optional(),
+  values: distributions,
+  refinement: z
+    .object({
+      settings: z.string(),
+      method: z.enum(METHOD_NAMES),
+      factors: pairs(z.array(z.number().positive())),
+      means: pairs(z.array(z.number())),
+      demoted: pairs(z.object({ treatment: z.enum(['stored', 'float']), reason: z.string() })),
+      values: distributions,
+      steps: z.array(z.object({ step: z.string(), description: z.string(), sqnr: z.number(), kept: z.boolean() })),
+    })
+    .optional(),
+});
+
+export function fingerprintOf({ files }: ModelFile): string {
+  const hash = createHash('sha256');
+  for (const file of files) for (const chunk of new FileBytes(file, 0, file.size).chunks()) hash.update(chunk);
+  return hash.digest('hex');
+}
+
+export function formatCache({ model, samples, shards, inputShapes, calibration, refined }: CalibrationCache): string {
+  const refinement = refined && {
+    settings: refined.settings,
+    method: refined.refinement.method,
+    factors: [...refined.refinement.factors],
+    means: [...refined.refinement.means],
+    demoted: [...refined.refinement.demoted],
+    values: encode(refined.refinement.calibration),
+    steps: refined.refinement.steps,
+  };
+  return `${JSON.stringify({ format: FORMAT, formatVersion: VERSION, model, samples, shards, inputShapes: inputShapes && [...inputShapes], values: encode(calibration), refinement })}\n`;
+}
+
+export function parseCache(text: string, path: string): CalibrationCache {
+  const refuse = (what: string): never => {
+    throw new InputError(`${path} ${what}; make it again with quantloupe calibrate.`);
+  };
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    refuse('is not a calibration cache, or is cut off');
+  }
+  const head =
+    z.object({ format: z.literal(FORMAT), formatVersion: z.int() }).safeParse(json).data ??
+    refuse('is not a calibration cache');
+  if (head.formatVersion > VERSION)
+    throw new InputError(
+      `${path} was written by a later QuantLoupe (format ${head.formatVersion}); update QuantLoupe.`,
+    );
+  const parsed = fileSchema.safeParse(json);
+  const { values, refinement, inputShapes, ...rest } =
+    parsed.data ?? refuse(`is damaged at ${parsed.error?.issues[0]?.path.join('.')}`);
+  return {
+    ...rest,
+    inputShapes: inputShapes && new Map(inputShapes),
+    calibration: decode(values),
+    refined: refinement && {
+      settings: refinement.settings,
+      refinement: {
+        method: refinement.method,
+        factors: new Map(refinement.factors),
+        means: new Map(refinement.means),
+        demoted: new Map(refinement.demoted),
+        calibration: decode(refinement.values),
+        steps: refinement.steps,
+      },
+    },
+  };
+}
+
+function encode(calibration: Calibration): z.output<typeof distributions> {
+  return [...calibration].map(([name, { count, nonFinite, min, max, average, hasHistogram, sides }]) => {
+    const [positive, negative] = sides.map((held) => held && { first: held.first, counts: [...held.counts] });
+    return [
+      name,
+      {
+        count,
+        nonFinite,
+        range: count ? [min, max] : undefined,
+        average,
+        histogram: hasHistogram ? { positive, negative } : undefined,
+      },
+    ];
+  });
+}
+
+function decode(entries: z.output<typeof distributions>): Calibration {
+  return new Map(
+    entries.map(([name, { range, count, histogram, ...rest }]) => {
+      const distribution = new Distribution(histogram !== undefined);
+      if (range)
+        distribution.merge({
+          ...rest,
+          count,
+          min: range[0],
+          max: range[1],
+          sides: [histogram?.positive, histogram?.negative],
+        });
+      else distribution.nonFinite = rest.nonFinite;
+      return [name, distribution];
+    }),
+  );
+}

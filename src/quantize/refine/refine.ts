@@ -1,0 +1,214 @@
+/** Tries ways to win accuracy back, and keeps each only if it helps on samples that calibration has not seen. */
+import { spread, type Dataset } from '../../data/dataset';
+import { lowestSqnr } from '../../measure/fidelity';
+import { observe } from '../../measure/observe';
+import { Referee } from '../../measure/referee';
+import { LinearLayer } from '../../passes/linear-layer';
+import { plural } from '../../protocol/format';
+import type { Context } from '../../runtime/context';
+import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
+import { ChannelStatistics } from '../calibrate/channel-statistics';
+import type { MethodName } from '../calibrate/method-names';
+import { place } from '../placement/place';
+import type { Quantizer } from '../quantizer';
+import { TrialCost } from './budget';
+import { factorsFor } from './factors';
+import { chooseFloatLayers } from './float-layers';
+import { applyRefinement, rescaledCopy, type Refinement, type RefinementStep } from './refinement';
+import type { Rescalable } from './rescale';
+import { measureSensitivity, quantizedNodes } from './sensitivity';
+
+/** A change must gain this much, in dB, so that luck on a few samples does not decide. */
+const MARGIN = 0.15;
+/** Above this, no layer is taken out of integer arithmetic. */
+const GOOD_ENOUGH = 32;
+const SMOOTHING = [0.5, 0.6, 0.7, 0.8];
+const EQUALISATION = [0.5];
+/** Nominal seconds; see TrialCost. */
+const BUDGET = { trials: 60, statistics: 2, sensitivity: 40, sensitivitySamples: 0.5 };
+const FEWEST_TRIALS = 8;
+
+export interface Samples {
+  /** Those that `base` was calibrated on. */
+  fitting: Dataset;
+  heldOut: Dataset;
+  all: Dataset;
+}
+
+/** Undefined for a model so large that trying versions of it would take many minutes. */
+export async function refine(
+  base: Quantizer,
+  samples: Samples,
+  methodIsFixed: boolean,
+  context: Context,
+): Promise<Refinement | undefined> {
+  const cost = new TrialCost(base.survey);
+  if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS) return undefined;
+  return await new Search(base, samples, cost, methodIsFixed, context).run();
+}
+
+class Search {
+  private best: Refinement;
+  private bestSqnr = -Infinity;
+  private readonly steps: RefinementStep[] = [];
+  private readonly referee: Referee;
+  private readonly statistics = new Map<string, ChannelStatistics>();
+  private readonly few: Dataset;
+
+  constructor(
+    private readonly base: Quantizer,
+    private readonly samples: Samples,
+    private readonly cost: TrialCost,
+    private readonly methodIsFixed: boolean,
+    private readonly context: Context,
+  ) {
+    this.best = {
+      method: base.rule.method,
+      factors: new Map(),
+      means: new Map(),
+      demoted: new Map(),
+      calibration: new Map(),
+      steps: this.steps,
+    };
+    this.referee = new Referee(base.survey.model, samples.heldOut, context.runtime);
+    this.few = spread(samples.fitting, cost.samplesWithin(BUDGET.statistics, 8, 64));
+  }
+
+  async run(): Promise<Refinement> {
+    this.context.progress('Choosing ranges');
+    await this.attempt('start', `Ranges by ${this.best.method}`, this.best);
+    for (const method of this.methods.filter((other) => other !== this.best.method))
+      await this.attempt('ranges', `Ranges by ${method}`, { ...this.best, method });
+    await this.gatherStatistics();
+    await this.rescale('smoothing', SMOOTHING, ({ readers }) => Boolean(readers[0]?.channelsLast));
+    await this.rescale('equalisation', EQUALISATION, ({ readers }) => !readers[0]?.channelsLast);
+    await this.correctBiases();
+    await this.keepInFloat();
+    const calibration = await this.calibrateChanged(
+      this.best.factors,
+      this.samples.all,
+      'Calibrating the rescaled values',
+    );
+    return { ...this.best, calibration };
+  }
+
+  private get methods(): MethodName[] {
+    return this.methodIsFixed ? [this.base.rule.method] : ['minmax', 'mse'];
+  }
+
+  private async attempt(step: RefinementStep['step'], description: string, candidate: Refinement): Promise<void> {
+    const outputs = await this.context.runtime.scratch.temporarily((scratch) => {
+      const quantizer = applyRefinement(this.base, candidate, scratch);
+      return quantizer.measure(quantizer.plan(candidate.demoted), this.referee, scratch);
+    });
+    const sqnr = lowestSqnr(outputs);
+    // A better setting of the same step replaces the last one at no price.
+    const rival = this.steps.findLast((earlier) => earlier.kept && earlier.step === step);
+    const kept = sqnr > this.bestSqnr + (rival ? 0 : MARGIN);
+    if (kept && rival) rival.kept = false;
+    if (kept) [this.best, this.bestSqnr] = [candidate, sqnr];
+    this.steps.push({ step, description, sqnr, kept });
+  }
+
+  private async gatherStatistics(): Promise<void> {
+    const { model, layers } = this.base.survey;
+    for (const layer of [...layers.keys()].flatMap((node) => LinearLayer.of(node) ?? [])) {
+      this.statistics.set(layer.node.input().name, new ChannelStatistics(layer));
+    }
+    await observe(
+      model,
+      new Set(this.statistics.keys()),
+      this.few,
+      (name, tensor) => this.statistics.get(name)?.add(tensor),
+      this.context,
+      'Measuring channels',
+    );
+    for (const [name, { isUsable }] of this.statistics) if (!isUsable) this.statistics.delete(name);
+  }
+
+  private async rescale(
+    step: 'smoothing' | 'equalisation',
+    alphas: readonly number[],
+    applies: (site: Rescalable) => boolean,
+  ): Promise<void> {
+    const { survey } = this.base;
+    const start = this.best;
+    const integer = new Set(
+      [...this.base.plan().decisions].filter(([, { treatment }]) => treatment === 'static').map(([node]) => node.name),
+    );
+    for (const alpha of alphas) {
+      const { factors } = rescaledCopy(survey, (site) => {
+        const peaks = this.statistics.get(site.value.name)?.peaks;
+        const useful =
+          peaks?.length === site.readers[0]?.inputChannels &&
+          applies(site) &&
+          site.readers.some(({ node }) => integer.has(node.name));
+        return peaks && useful
+          ? factorsFor(site, peaks, alpha, survey.settings.perChannel)
+          : start.factors.get(site.value.name);
+      });
+      const count = factors.size - start.factors.size;
+      if (count === 0) return;
+      const name = step === 'smoothing' ? `SmoothQuant at α ${alpha}` : 'Cross-layer equalisation';
+      const calibration = await this.calibrateChanged(factors, this.few, `Trying ${name}`);
+      for (const method of this.methods)
+        await this.attempt(step, `${name} of ${plural(count, 'value')}, ranges by ${method}`, {
+          ...start,
+          method,
+          factors,
+          calibration,
+        });
+    }
+  }
+
+  private calibrateChanged(factors: Refinement['factors'], dataset: Dataset, stage: string): Promise<Calibration> {
+    const { survey, changed } = rescaledCopy(this.base.survey, ({ value }) => factors.get(value.name));
+    const names = valuesToCalibrate(place(survey)).filter(
+      (name) => changed.has(name) || !this.base.calibration.has(name),
+    );
+    return calibrate(
+      survey.model,
+      dataset,
+      { names, histograms: true, totalSamples: this.samples.all.count, stage },
+      this.context,
+    );
+  }
+
+  private async correctBiases(): Promise<void> {
+    const means = new Map<string, number[]>();
+    for (const node of this.base.survey.layers.keys()) {
+      const mean = this.statistics.get(node.input().name)?.means;
+      if (mean && mean.length === LinearLayer.of(node)?.inputChannels) means.set(node.name, mean);
+    }
+    if (means.size === 0 || this.base.survey.settings.floatWeights) return;
+    this.context.progress('Trying bias correction');
+    await this.attempt('bias-correction', 'Bias correction', { ...this.best, means });
+  }
+
+  private async keepInFloat(): Promise<void> {
+    const { target } = this.base.survey.settings;
+    // On an NPU, a float layer sends the work back to the CPU.
+    if (this.bestSqnr >= GOOD_ENOUGH || target === 'qnn' || target === 'vitis') return;
+    const samples = this.cost.samplesWithin(BUDGET.sensitivitySamples, 4, this.samples.heldOut.count);
+    const mostTrials = this.cost.trialsWithin(BUDGET.sensitivity, samples);
+    if (mostTrials < FEWEST_TRIALS) return;
+    // Without corrected biases, which would shift every layer that a trial leaves in float.
+    const quantizer = applyRefinement(this.base, { ...this.best, means: new Map() }, this.context.runtime.scratch);
+    const plan = quantizer.plan();
+    const layers = quantizedNodes(quantizer, plan).filter((node) => plan.layers.has(node) || node.is('MatMul'));
+    if (layers.length < 2) return;
+    const ranking = await measureSensitivity(
+      quantizer,
+      plan,
+      layers,
+      { referee: this.referee, samples, mostTrials },
+      this.context,
+    );
+    const demoted = chooseFloatLayers(quantizer.survey, plan, ranking);
+    if (demoted.size > 0)
+      await this.attempt('float-layers', `${plural(demoted.size, 'sensitive layer')} in float`, {
+        ...this.best,
+        demoted,
+      });
+  }
+}

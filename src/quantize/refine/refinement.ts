@@ -1,0 +1,79 @@
+import { cloneModel } from '../../ir/clone';
+import type { Scratch } from '../../runtime/scratch';
+import type { Calibration } from '../calibrate/calibrate';
+import type { MethodName } from '../calibrate/method-names';
+import type { Demotions } from '../placement/place';
+import type { Survey } from '../placement/survey';
+import { Quantizer } from '../quantizer';
+import { correctBiases } from './bias-correction';
+import { findRescalable, rescale, type Rescalable } from './rescale';
+
+/** What refinement decided. It is data only, so a cache can hold it and a later run can apply it without measuring. */
+export interface Refinement {
+  method: MethodName;
+  /** For each rescaled value, in the order of the graph, what its channels are divided by. */
+  factors: ReadonlyMap<string, readonly number[]>;
+  /** For each layer whose bias is corrected, the means of its input before any rescaling. */
+  means: ReadonlyMap<string, readonly number[]>;
+  demoted: Demotions;
+  /** Of the values that the rescaling changed or added. */
+  calibration: Calibration;
+  steps: readonly RefinementStep[];
+}
+
+/** One thing that was tried, for the report. */
+export interface RefinementStep {
+  /** One of start, ranges, smoothing, equalisation, bias-correction and float-layers. */
+  step: string;
+  description: string;
+  /** On the held-out samples. */
+  sqnr: number;
+  kept: boolean;
+}
+
+export interface Rescaled {
+  survey: Survey;
+  /** The names of values whose calibration no longer holds. */
+  changed: Set<string>;
+  /** The factors that were applied, by the name of the value and by the name of each reader. */
+  factors: Map<string, readonly number[]>;
+  ofReader: Map<string, readonly number[]>;
+}
+
+/** A rescaled copy of the model. `factorsOf` is asked value by value, and sees the weights as they then are. */
+export function rescaledCopy(base: Survey, factorsOf: (site: Rescalable) => readonly number[] | undefined): Rescaled {
+  const model = cloneModel(base.model);
+  const result = {
+    changed: new Set<string>(),
+    factors: new Map<string, readonly number[]>(),
+    ofReader: new Map<string, readonly number[]>(),
+  };
+  for (const value of model.graph.allGraphs().flatMap((graph) => graph.values())) {
+    const site = findRescalable(value);
+    const factors = site && factorsOf(site);
+    if (!site || !factors || factors.length !== site.readers[0]?.inputChannels) continue;
+    for (const name of rescale(model, site, factors)) result.changed.add(name);
+    result.factors.set(value.name, factors);
+    for (const { node } of site.readers) result.ofReader.set(node.name, factors);
+  }
+  return { ...result, survey: base.of(model) };
+}
+
+/** A quantizer for a copy of the model with the refinement applied. Pass its `demoted` to `plan`. */
+export function applyRefinement(
+  { survey: base, calibration, rule }: Quantizer,
+  refinement: Refinement,
+  scratch: Scratch,
+): Quantizer {
+  const { survey, ofReader } = rescaledCopy(base, ({ value }) => refinement.factors.get(value.name));
+  const quantizer = new Quantizer(survey, new Map([...calibration, ...refinement.calibration]), {
+    ...rule,
+    method: refinement.method,
+  });
+  if (refinement.means.size === 0) return quantizer;
+  const means = [...refinement.means].map(
+    ([name, mean]) => [name, mean.map((value, channel) => value / (ofReader.get(name)?.[channel] ?? 1))] as const,
+  );
+  correctBiases(survey, quantizer.plan(refinement.demoted), new Map(means), scratch);
+  return quantizer;
+}

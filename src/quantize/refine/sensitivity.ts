@@ -1,0 +1,46 @@
+import type { Node } from '../../ir/node';
+import { lowestSqnr } from '../../measure/fidelity';
+import type { Referee } from '../../measure/referee';
+import type { Context } from '../../runtime/context';
+import { planFor } from '../placement/place';
+import type { Plan } from '../plan';
+import type { Quantizer } from '../quantizer';
+
+export interface Sensitivity {
+  /** One node, or several neighbours in a model with too many to try singly. */
+  nodes: Node[];
+  /** Noise over signal at the outputs when nothing else is quantized. These roughly add up to that of the whole. */
+  noise: number;
+}
+
+/** Quantizes each part of the plan alone and measures the outputs. The most harmful part comes first. */
+export async function measureSensitivity(
+  quantizer: Quantizer,
+  plan: Plan,
+  nodes: readonly Node[],
+  { referee, samples, mostTrials }: { referee: Referee; samples: number; mostTrials: number },
+  context: Context,
+): Promise<Sensitivity[]> {
+  const size = Math.ceil(nodes.length / mostTrials);
+  const parts = Array.from({ length: Math.ceil(nodes.length / size) }, (_, at) =>
+    nodes.slice(at * size, (at + 1) * size),
+  );
+  const results: Sensitivity[] = [];
+  for (const part of parts) {
+    context.progress('Finding the sensitive layers', results.length, parts.length);
+    const decisions = new Map(part.map((node) => [node, plan.decisions.get(node)!]));
+    const alone = planFor(
+      quantizer.survey,
+      new Set(part.filter((node) => decisions.get(node)?.treatment === 'static')),
+      decisions,
+    );
+    const outputs = await quantizer.measure(alone, referee, context.runtime.scratch, samples);
+    results.push({ nodes: part, noise: 10 ** (-lowestSqnr(outputs) / 10) });
+  }
+  return results.sort((a, b) => b.noise - a.noise);
+}
+
+/** The nodes that a plan gives less than float precision, in the order of the graph. */
+export function quantizedNodes({ survey }: Quantizer, plan: Plan): Node[] {
+  return survey.nodes.filter((node) => (plan.decisions.get(node)?.treatment ?? 'float') !== 'float');
+}

@@ -90,6 +90,20 @@ test('Constant nodes and a written-out dequantization fold into their reader', (
   expect(boxNamed(data, 'y').face.detail).toBe('0.5 − x');
 });
 
+test('an int8 embedding table is one Gather, unless something else reads its raw rows', () => {
+  const text = `input ids int64[N]; const scales float[4,1] = 1 2 3 4
+     rows = Gather(w, ids); s = Gather(scales, ids); c = Cast<to=float>(rows); m = Mul(c, s)
+     y = Relu(m); output y float[N,8]`;
+  const views = viewsOf(text, weights);
+  const data = dataOf(views);
+  expect(edges(data).sort()).toEqual(['ids > rows', 'rows > y', 'y > y']);
+  const lookup = boxNamed(data, 'rows');
+  expect(lookup.outputs[0].label).toEqual({ element: 'fp32', shape: 'N×8' });
+  expect(lookup.face.weights).toMatchObject([{ text: '4×8', badge: { label: 'int8' } }]);
+  expect(data.boxOfNode(lookup.weights[0].quantizer)).toBe(lookup);
+  expect(names(dataOf(viewsOf(`${text}; output rows int8`, weights)))).toContain('m');
+});
+
 test('an integer operator shows its weight, with the parameters behind the badge', () => {
   const data = dataOf(
     viewsOf(

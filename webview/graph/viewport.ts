@@ -103,7 +103,8 @@ export class Viewport {
     const first = drawing.first()?.rect;
     if (this.fittingZoom() >= READABLE_ZOOM || !first) return this.fit();
     let [left, right] = [first.x, first.x + first.width];
-    for (const { rect } of drawing.figures.within({ ...this.bounds, height: this.height / READABLE_ZOOM })) {
+    const screen = { ...this.bounds, height: this.height / READABLE_ZOOM };
+    for (const { rect } of [...drawing.figures.within(screen), ...drawing.captions.within(screen)]) {
       [left, right] = [Math.min(left, rect.x), Math.max(right, rect.x + rect.width)];
     }
     const zoom = clamp((this.width - 2 * MARGIN) / (right - left), READABLE_ZOOM, 1);

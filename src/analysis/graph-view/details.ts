@@ -10,7 +10,7 @@ const named = (name: string, value: string | number | undefined): string | false
   value !== undefined && `${name} ${value}`;
 
 const window: Describe = (node) => [
-  node.ints('kernel_shape')?.join('×'),
+  node.ints('kernel_shape')?.join('×').replace(/^\d+$/, 'kernel $&'),
   named('stride', several(node.ints('strides'))),
   named('groups', several([node.int('group') ?? 1])),
 ];

@@ -53,9 +53,10 @@ export function nodeFace(node: Node, context: FaceContext): { face: Face; weight
     if (!input || !weight) return undefined;
     const operand = operands.find((candidate) => isPartOf(candidate, input, index));
     if (kind && operand && operand.data !== input && !showsParameters) return undefined;
-    const text = operand || weight.quantizer ? undefined : numbersOf(weight.stored);
+    const quantizer =
+      weight.quantizer ?? (operand && node) ?? (index === 0 ? folding.dequantizerAfter(node) : undefined);
+    const text = quantizer ? undefined : numbersOf(weight.stored);
     if (text) return text;
-    const quantizer = weight.quantizer ?? (operand && node);
     rows.push(rowOf(node, index, { stored: weight.stored, quantizer }, operand, context));
     return undefined;
   });

@@ -15,15 +15,18 @@ export interface Weight {
 /** With constant inputs, these only say how a weight is stored. */
 const REPACKERS = new Set(['Cast', 'Identity', 'Reshape', 'Squeeze', 'Transpose', 'Unsqueeze']);
 
-/** Decides which nodes get no box: those that prepare a weight, and Q/DQ pairs. */
+/** Decides which nodes get no box: those that prepare a weight or dequantize its rows, and Q/DQ pairs. */
 export class Folding {
   private readonly weights = new Map<Value, Weight>();
   private readonly hidden = new Set<Node>();
+  /** The Gather of an embedding table, for each node that dequantizes its rows. */
+  private readonly lookups = new Map<Node, Node>();
+  private readonly dequantizers = new Map<Node, Node>();
 
   /** Outer graphs come before those nested in them. With no graphs, nothing is folded. */
   constructor(graphs: readonly Graph[]) {
     for (const graph of graphs) {
-      for (const node of graph.nodeList()) if (!this.foldWeight(node)) this.foldPair(node);
+      for (const node of graph.nodeList()) if (!this.foldWeight(node) && !this.foldLookup(node)) this.foldPair(node);
     }
   }
 
@@ -40,6 +43,31 @@ export class Folding {
   quantizerBefore({ producer }: Value): Node | undefined {
     const quantizer = producer && this.hides(producer) && isDequantize(producer) && producer.inputs[0]?.producer;
     return quantizer || undefined;
+  }
+
+  /** The Gather that a node is folded into. */
+  lookupBefore(node: Node): Node | undefined {
+    return this.lookups.get(node);
+  }
+
+  /** The folded Mul whose result a Gather's box gives. */
+  dequantizerAfter(lookup: Node): Node | undefined {
+    return this.dequantizers.get(lookup);
+  }
+
+  private foldLookup(product: Node): boolean {
+    const { lookup, cast, scaleInput = 0 } = scaledCastAt(product) ?? {};
+    if (!lookup || !cast) return false;
+    const scales = this.weightOf(product.inputs[scaleInput]) ? undefined : product.inputs[scaleInput]?.producer;
+    const steps = scales ? [cast, scales] : [cast];
+    const isPrivate = ({ graph, outputs }: Node): boolean => graph === product.graph && Boolean(outputs[0]?.soleUser);
+    if (![lookup, ...steps].every(isPrivate) || (scales && scales.inputs[1] !== lookup.inputs[1])) return false;
+    for (const step of [...steps, product]) {
+      this.hidden.add(step);
+      this.lookups.set(step, lookup);
+    }
+    this.dequantizers.set(lookup, product);
+    return true;
   }
 
   private foldWeight(node: Node): boolean {

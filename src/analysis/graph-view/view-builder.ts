@@ -84,7 +84,7 @@ export class ViewBuilder {
   }
 
   private addNode(node: Node): void {
-    const { bodiesOf, ids } = this.context;
+    const { bodiesOf, folding, ids } = this.context;
     const { face, weights } = nodeFace(node, this.context);
     const bodies = bodiesOf(node);
     // Its precision is whatever the nodes inside have.
@@ -93,7 +93,7 @@ export class ViewBuilder {
     this.boxOfNode.set(node, box);
     const module = torchModuleOf(node);
     if (module) this.boxes.paths[box] = `${module}.${node.label}`;
-    for (const output of node.outputs) if (output) this.boxOfValue.set(output, box);
+    for (const output of (folding.dequantizerAfter(node) ?? node).outputs) if (output) this.boxOfValue.set(output, box);
     for (const { stored, quantizer } of weights) {
       this.boxes.weights.push(ids.values.idOf(stored));
       this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
@@ -143,7 +143,8 @@ export class ViewBuilder {
       if (folding.hides(node)) {
         const [reader] = node.outputs[0]?.readers ?? [];
         const source = node.inputs[0];
-        host(node, (reader && hosts.get(reader)) ?? (source && this.sourceBox(source)));
+        const next = folding.lookupBefore(node) ?? reader;
+        host(node, (next && hosts.get(next)) ?? (source && this.sourceBox(source)));
       } else if (node.attributes.size) {
         for (const body of node.subgraphs) for (const nested of body.allNodes()) host(nested, hosts.get(node));
       }

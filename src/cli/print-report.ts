@@ -1,3 +1,4 @@
+import { plural } from '../protocol/format';
 import type { ReportView, Section, Tone, Verdict } from '../protocol/report';
 import { printable, type Style, type Terminal } from './terminal';
 
@@ -38,12 +39,19 @@ export function formatReport(view: ReportView, terminal: Terminal, verbose: bool
     ),
     ...view.sections
       .filter(({ secondary }) => verbose || !secondary)
-      .map((section) => formatSection(section, terminal)),
+      .map((section) => formatSection(verbose ? section : shortened(section), terminal)),
   ];
   return `${blocks
     .filter((lines) => lines.length > 0)
     .map((lines) => lines.join('\n'))
     .join('\n\n')}\n`;
+}
+
+function shortened(section: Section): Section {
+  if (section.kind !== 'table' || section.rows.length <= (section.terminalRows ?? Infinity)) return section;
+  const rows = section.rows.slice(0, section.terminalRows);
+  const rest = `--verbose lists ${plural(section.rows.length - rows.length, 'more row')}.`;
+  return { ...section, rows, note: [section.note, rest].filter(Boolean).join(' ') };
 }
 
 function formatSection(section: Section, terminal: Terminal): string[] {

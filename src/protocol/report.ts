@@ -1,3 +1,5 @@
+import type { OptionValues } from './jobs';
+
 /** A report as it is shown. Each job builds one; the terminal and the editor draw it without knowing the job. */
 export interface ReportView {
   title: string;
@@ -7,6 +9,10 @@ export interface ReportView {
   figures: Figure[];
   warnings: string[];
   sections: Section[];
+  /** Drawn together, between the figures and the sections. Their numbers are in the tables too. */
+  charts?: Chart[];
+  /** Ways to colour a model's graph. The first one for a model is its default. */
+  heat?: HeatMap[];
 }
 
 export type Verdict = 'good' | 'check' | 'broken' | 'unverified';
@@ -32,14 +38,29 @@ interface SectionBase {
 export interface TableSection extends SectionBase {
   kind: 'table';
   columns: { label: string; numeric?: boolean }[];
+  /** In the order that matters most. */
   rows: TableRow[];
+  /** The terminal prints only this many rows without --verbose. */
+  terminalRows?: number;
 }
 
-export interface TableRow {
-  cells: string[];
-  tone?: Tone;
-  /** Names of the nodes that the row is about, so that the editor can show them in the graph. */
+/** What a row or a point stands for, so that a front can act on it. */
+export interface Referent {
+  /** Names of the nodes that it is about, so that the editor can show them in the graph. */
   nodes?: string[];
+  /** The names that those nodes have in the original model, where that is another one. Options take these. */
+  originalNodes?: string[];
+  /** A run that would reproduce it. */
+  apply?: { job: string; options: OptionValues };
+}
+
+export interface TableRow extends Referent {
+  cells: string[];
+  /** One for each cell; they make the table sortable. A cell with null sorts last either way. */
+  sortKeys?: (number | string | null)[];
+  tone?: Tone;
+  /** Shown when the row is opened. */
+  detail?: { facts?: FactsSection['facts']; chart?: Chart };
 }
 
 export interface ListSection extends SectionBase {
@@ -50,4 +71,51 @@ export interface ListSection extends SectionBase {
 export interface FactsSection extends SectionBase {
   kind: 'facts';
   facts: [label: string, value: string][];
+}
+
+export type Chart = PointChart | HistogramChart;
+
+interface ChartBase {
+  title: string;
+  note?: string;
+}
+
+export interface Axis {
+  /** With its unit: "SQNR (dB)". */
+  label: string;
+  logarithmic?: boolean;
+}
+
+/** The points of a line come in order of x. */
+export interface PointChart extends ChartBase {
+  kind: 'line' | 'scatter';
+  x: Axis;
+  y: Axis;
+  series: { label: string; points: ChartPoint[] }[];
+}
+
+export interface ChartPoint extends Referent {
+  x: number;
+  y: number;
+  /** What it is and its figures, for a tooltip. */
+  label: string;
+  /** `notable` stands out from the rest, as a best trade-off does; `chosen` stands out from those. */
+  mark?: 'notable' | 'chosen';
+}
+
+/** Distributions over the same equal bins, from `min` to `max`. */
+export interface HistogramChart extends ChartBase {
+  kind: 'histogram';
+  min: number;
+  max: number;
+  series: { label: string; counts: number[] }[];
+}
+
+export interface HeatMap {
+  /** The path of the model whose graph it colours. */
+  model: string;
+  /** For the legend, such as "Error added". */
+  title: string;
+  /** `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
+  nodes: { name: string; level: number; text: string }[];
 }

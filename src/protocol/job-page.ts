@@ -29,7 +29,7 @@ export interface JobSetup {
 export type JobStatus =
   | { phase: 'editing'; problem?: FormProblem; cancelled?: boolean }
   | { phase: 'running'; progress: JobProgress }
-  | { phase: 'done'; report: ReportView; outputName?: string };
+  | { phase: 'done'; report: ReportView; wroteModel: boolean };
 
 export interface FormProblem {
   message: string;

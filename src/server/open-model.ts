@@ -16,7 +16,7 @@ export class OpenModel {
 
   constructor(readonly file: ModelFile) {
     this.types = inferTypes(file.model);
-    this.graphs = new GraphViews(file.model);
+    this.graphs = new GraphViews(file.model, this.types);
   }
 
   get summary(): ModelSummary {

@@ -70,6 +70,9 @@ test.each(['/models/data/a.npz', '/models', '/models/~', '/models/..a', '/other/
 test('messages name options by their labels', () => {
   expect(form.toProblem('--block-size cannot be "x".')).toEqual({ key: 'blockSize', message: 'Block size cannot be "x".' });
   expect(form.toProblem('Give --data, try --no-verify or send the log (--verbose) of a--mode.')).toEqual({
-    message: 'Give "Sample data", try turning off "Verify" or send the log of a--mode.',
+    message: 'Give "Sample data", try "Verify" turned off or send the log of a--mode.',
   });
+  expect(form.toProblem('Choose another name with -o.').message).toBe('Choose another name with "Output".');
+  const report = { title: '', headline: 'Use --data.', figures: [], warnings: ['Use --mode whole.'], sections: [] };
+  expect(form.toReport(report)).toMatchObject({ headline: 'Use "Sample data".', warnings: ['Use "Mode" whole.'] });
 });

@@ -39,6 +39,7 @@ describe('details of a node', () => {
     const [y] = section(layer, 'Outputs').links;
     expect(texts(layer.facts)).toEqual({ 'Computes in': 'uint8 × int8', 'Multiply-adds': '6' });
     expect([a.role, b.role, y.role]).toEqual(['A', 'B', 'Y']);
+    expect(b).toMatchObject({ name: 'w', type: 'int8[2, 3]' });
     expect(y.type).toBe('float[1, 3]');
     expect(texts(a.entries)).toMatchObject({ scale: '0.5', 'zero point': '128' });
     expect(texts(b.entries)).toMatchObject({ scale: '0.25, 0.125, …' });

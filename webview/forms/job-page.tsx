@@ -1,7 +1,6 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
 import type { JobStatus } from '../../src/protocol/job-page';
-import { Icon } from '../controls/icon';
 import { Notice } from '../controls/plain';
 import { Button } from '../controls/toolkit';
 import { useAnswer } from '../host/use-answer';
@@ -21,21 +20,18 @@ export function JobPage(): JSX.Element | null {
   if (!start || !status) return error ? <Notice tone="bad">{error}</Notice> : null;
 
   const { job, subject } = start.setup;
-  const output = status.phase === 'done' ? status.outputName : undefined;
   const showModel = (nodes?: string[]): void => void host.request('job/showModel', { nodes });
   return (
     <main class="job-page">
       <header>
-        <h1>{status.phase === 'done' ? status.report.title : job.title}</h1>
-        <p class="job-files muted">
-          <span title={subject.path}>{subject.name}</span>
-          {output && <Icon name="arrow-right" label="to" />}
-          {output && <span>{output}</span>}
+        <h1>{status.phase === 'done' ? 'Report' : job.title}</h1>
+        <p class="job-files muted" title={subject.path}>
+          {status.phase === 'done' ? status.report.title : subject.name}
         </p>
       </header>
       {status.phase === 'done' ? (
         <Report report={status.report} onShowNodes={showModel}>
-          {output && (
+          {status.wroteModel && (
             <Button icon="type-hierarchy" onClick={() => showModel()}>
               Show result
             </Button>

@@ -10,6 +10,7 @@ export interface ShowOptions {
   column?: vscode.ViewColumn;
   /** Names of nodes; the graph goes to the first that it has. */
   nodes?: string[];
+  preserveFocus?: boolean;
 }
 
 /** The custom editor for .onnx files, and the way for the rest of the extension to reach its tabs. */
@@ -34,9 +35,13 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
     return input instanceof vscode.TabInputCustom && input.viewType === VIEW_TYPE ? input.uri : undefined;
   }
 
-  async show(uri: vscode.Uri, { column, nodes }: ShowOptions = {}): Promise<void> {
+  async show(uri: vscode.Uri, { column, nodes, preserveFocus }: ShowOptions = {}): Promise<void> {
     const viewColumn = this.inSight(uri)?.panel.viewColumn ?? column;
-    await vscode.commands.executeCommand('vscode.openWith', uri, VIEW_TYPE, { viewColumn, preview: false });
+    await vscode.commands.executeCommand('vscode.openWith', uri, VIEW_TYPE, {
+      viewColumn,
+      preserveFocus,
+      preview: false,
+    });
     if (nodes) for (const editor of this.editorsOf(uri)) editor.emit({ type: 'reveal', nodes });
   }
 

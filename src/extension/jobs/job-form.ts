@@ -6,6 +6,7 @@ import { besideModel } from '../../jobs/common-options';
 import { flagName } from '../../jobs/options';
 import { appliesTo, type FormProblem, type JobSetup } from '../../protocol/job-page';
 import type { JobDescription, OptionField, OptionValue, OptionValues } from '../../protocol/jobs';
+import type { ReportView } from '../../protocol/report';
 
 /** `convert-opset` is `convertOpset`. */
 export function commandName(jobId: string): string {
@@ -71,21 +72,36 @@ export class JobForm {
     return path.isAbsolute(relative) || first === '..' || first === '~' ? file : relative || '.';
   }
 
+  toProblem(message: string): FormProblem {
+    const [flag = ''] = message.split(' ', 1);
+    const field = this.fieldOf(flag);
+    return { message: this.reword(field ? field.label + message.slice(flag.length) : message), key: field?.key };
+  }
+
+  /** Only its sentences: tables and facts hold names from the model. */
+  toReport(report: ReportView): ReportView {
+    return {
+      ...report,
+      headline: this.reword(report.headline),
+      warnings: report.warnings.map((warning) => this.reword(warning)),
+      sections: report.sections.map((section) => ({ ...section, note: section.note && this.reword(section.note) })),
+    };
+  }
+
   /** Jobs name options by their flags. In a form they go by their labels. */
-  toProblem(jobMessage: string): FormProblem {
-    const byFlag = new Map(this.job.fields.map((field) => [flagName(field.key), field]));
-    let key: string | undefined;
-    const message = jobMessage
+  private reword(text: string): string {
+    return text
       .replace(' (--verbose)', '')
       .replaceAll(this.subject, () => path.basename(this.subject))
-      .replace(/(?<![\w-])--(no-)?([a-z][a-z\d-]*)/g, (flag, negated: string | undefined, name: string, at: number) => {
-        const field = byFlag.get(name);
-        if (!field) return flag;
-        if (at === 0) key = field.key;
-        const label = at === 0 ? field.label : `"${field.label}"`;
-        return negated ? `turning off ${label}` : label;
+      .replace(/(?<=^|[ (])--?[a-z][a-z\d-]*/g, (flag) => {
+        const negated = flag.startsWith('--no-');
+        const field = this.fieldOf(flag.replace('--no-', '--'));
+        return field ? `"${field.label}"${negated ? ' turned off' : ''}` : flag;
       });
-    return { message, key };
+  }
+
+  private fieldOf(flag: string): OptionField | undefined {
+    return this.job.fields.find(({ key, shortFlag }) => flag === `--${flagName(key)}` || flag === `-${shortFlag}`);
   }
 
   private toOption(field: OptionField, value: OptionValue): OptionValue {

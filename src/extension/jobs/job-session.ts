@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import path from 'node:path';
 import * as vscode from 'vscode';
 import type { Job } from '../../jobs/job';
-import { InputError } from '../../protocol/errors';
+import { InputError, messageOf } from '../../protocol/errors';
 import type { JobPageEvent, JobPageRequests, JobStatus } from '../../protocol/job-page';
 import type { JobOutcome, OptionValues } from '../../protocol/jobs';
 import type { Handlers } from '../../protocol/messages';
-import type { ModelEditors } from '../editor/model-editors';
+import type { ModelEditors, ShowOptions } from '../editor/model-editors';
 import { WebviewPage } from '../webview-page';
 import { askForPath, confirmReplacing } from './dialogs';
 import { JobForm } from './job-form';
@@ -83,7 +83,7 @@ export class JobSession {
         const picked = field && (await askForPath(field, this.form.folder, folder));
         return picked && this.form.shorten(picked.fsPath);
       },
-      'job/showModel': ({ nodes }) => this.showModel(nodes),
+      'job/showModel': ({ nodes }) => this.showModel({ nodes }),
       'job/showLog': () => this.services.log.show(),
     };
   }
@@ -96,8 +96,9 @@ export class JobSession {
       const options = await this.confirmedOptions();
       if (options) await this.conclude(await this.launch(options, this.cancellation.token));
     } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      this.update({ phase: 'editing', problem: this.form.toProblem(error.message) });
+      const logged = !(error instanceof InputError);
+      if (logged) this.services.log.error(this.title, error);
+      this.update({ phase: 'editing', problem: { ...this.form.toProblem(messageOf(error)), logged } });
     } finally {
       this.cancellation.dispose();
       this.cancellation = undefined;
@@ -131,16 +132,21 @@ export class JobSession {
     }
     const { view, outputModel } = outcome.result;
     this.outputModel = outputModel;
-    this.update({ phase: 'done', report: view, outputName: outputModel && this.form.shorten(outputModel) });
+    this.update({
+      phase: 'done',
+      report: this.form.toReport(view),
+      wroteModel: outputModel !== undefined,
+    });
     this.reveal(true);
-    if (outputModel) await this.showModel();
+    // A job may end while the user types somewhere else.
+    if (outputModel) await this.showModel({ preserveFocus: true });
   }
 
   /** In another column than the report, so that both can be seen. */
-  private showModel(nodes?: string[]): Promise<void> {
+  private showModel(options: ShowOptions): Promise<void> {
     const own = this.page?.panel.viewColumn ?? vscode.ViewColumn.Two;
     const column = own === vscode.ViewColumn.One ? vscode.ViewColumn.Two : own - 1;
-    return this.services.editors.show(vscode.Uri.file(this.outputModel ?? this.subject), { column, nodes });
+    return this.services.editors.show(vscode.Uri.file(this.outputModel ?? this.subject), { ...options, column });
   }
 
   private update(status: JobStatus): void {

@@ -2,6 +2,7 @@ import { multiplyAdds } from '../../analysis/cost';
 import { computePrecision, type ComputePrecision } from '../../analysis/quantization/compute-precision';
 import { explainAttribute, explainInput } from '../../analysis/quantization/explain';
 import { quantizationsAt } from '../../analysis/quantization/parameters';
+import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
 import { constantOf } from '../../ir/edit';
 import type { Model, OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -73,15 +74,23 @@ function slotLinks(model: OpenModel, node: Node, side: Side, schema: OperatorSch
   return node[side].flatMap((value, index) => {
     if (!value) return [];
     const slot = schema && slotAt(schema, side, index);
-    const type = model.types.of(value);
+    const shown = (side === 'inputs' ? storedWeightBehind(model, value) : undefined) ?? value;
+    const type = model.types.of(shown);
     return {
-      item: { kind: 'value', id: model.graphs.ids.values.idOf(value) },
+      item: { kind: 'value', id: model.graphs.ids.values.idOf(shown) },
       role: !slot ? String(index) : slot.variadic ? `${slot.name}[${index - schema[side].length + 1}]` : slot.name,
-      name: value.name,
+      name: shown.name,
       type: type && formatType(type),
       entries: slotEntries(model, node, value, side === 'inputs' ? index : undefined),
     };
   });
+}
+
+/** The graph folds a weight's DQ into the layer that reads it, and so do the details. */
+function storedWeightBehind({ types }: OpenModel, value: Value): Value | undefined {
+  const { data, node } = quantizationAround(value, types) ?? {};
+  const isDirect = node === value.producer && !scaledCastAt(node)?.lookup;
+  return isDirect && constantOf(data) ? data : undefined;
 }
 
 function slotEntries({ types }: OpenModel, node: Node, value: Value, input: number | undefined): Entry[] {

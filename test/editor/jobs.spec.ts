@@ -1,0 +1,109 @@
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from './harness';
+import { processesOf } from './processes';
+import { addModel, fact } from './support';
+
+const LAYER = 'input x float[1,64]; y = MatMul(x, matrix); output y float[1,64]';
+
+/** One run of it would take years, so its job is sure to be under way whenever a test acts. */
+const ENDLESS = `
+  input x float[1,64]
+  const trips int64[] = 1000000000000000
+  start = MatMul(x, matrix)
+  y = Loop<body={
+    input i int64[]; input go bool[]; input state float[1,64]
+    again = Identity(go); next = Neg(state)
+    output again bool[]; output next float[1,64]
+  }>(trips, , start)
+  output y float[1,64]
+`;
+const RUNNING_THE_MODEL = /Loading both models|Verifying/;
+
+test('quantizes the sample from the palette with one click', async ({ vscode }) => {
+  await vscode.runCommand('QuantLoupe: Open sample model');
+  await expect(fact(vscode.webview(), 'Q/DQ precisions')).toHaveText('none');
+  await expect(vscode.page.locator('.editor-actions').getByRole('button', { name: 'Quantize model' })).toBeVisible();
+
+  await vscode.runCommand('QuantLoupe: Quantize model');
+  const form = vscode.webview(1);
+  await expect(form.getByRole('textbox', { name: 'Sample data' })).toHaveValue('fashion-mnist.npz');
+  await form.getByRole('button', { name: 'Quantize model' }).click();
+
+  await expect(vscode.tab(/^fashion-mnist\.quant\.onnx/)).toBeVisible({ timeout: 90_000 });
+  await expect(fact(vscode.webview(1), 'Q/DQ precisions')).toContainText('uint8');
+  const report = vscode.webview(0).getByRole('article', { name: 'Report' });
+  await expect(report.getByRole('listitem', { name: 'Size' })).toContainText(/3\.\d+× smaller/);
+  await expect(report.getByRole('listitem', { name: 'Fidelity' })).toContainText('dB');
+  await expect(report.getByRole('listitem', { name: 'Speed' })).toContainText('ms');
+
+  await report.getByRole('table', { name: 'Layers' }).getByRole('button').first().click();
+  await expect(fact(vscode.webview(1).getByRole('tabpanel', { name: 'Details' }), 'Computes in')).toContainText('int8');
+});
+
+test('asks for a model, keeps the values of a refused form, and asks before replacing', async ({ vscode }) => {
+  addModel(vscode, 'layer.onnx', LAYER);
+  const output = vscode.path('layer.quant.onnx');
+  writeFileSync(output, 'earlier');
+  await vscode.runCommand('QuantLoupe: Quantize model');
+  await vscode.pick('layer.onnx');
+  const form = vscode.webview(0);
+  const submit = form.getByRole('button', { name: 'Quantize model' });
+  const question = vscode.page.getByRole('dialog').filter({ hasText: 'layer.quant.onnx already exists' });
+
+  await form.getByRole('button', { name: 'Advanced' }).click();
+  const threads = form.getByRole('textbox', { name: 'Threads' });
+  await threads.fill('0');
+  await threads.press('Enter');
+  await expect(form.getByRole('alert')).toContainText('Threads cannot be "0"');
+  await expect(threads).toHaveValue('0');
+
+  await threads.fill('1');
+  await form.getByRole('combobox', { name: 'Mode' }).click();
+  await form.getByRole('option', { name: 'dynamic' }).click();
+  await submit.click();
+  await question.getByRole('button', { name: 'Cancel' }).click();
+  expect(readFileSync(output, 'utf8')).toBe('earlier');
+
+  await submit.click();
+  await question.getByRole('button', { name: 'Replace' }).click();
+  await expect(fact(vscode.webview(1), 'Q/DQ precisions')).toContainText('int8');
+  await form.getByRole('button', { name: 'Change options' }).click();
+  await form.getByRole('button', { name: 'Advanced 2 changed' }).click();
+  await expect(threads).toHaveValue('1');
+  await expect(form.getByRole('combobox', { name: 'Mode' })).toHaveJSProperty('value', 'dynamic');
+});
+
+test('a cancelled job and a killed one leave nothing behind, and the editor working', async ({ vscode }) => {
+  addModel(vscode, 'endless.onnx', ENDLESS);
+  await vscode.openFile('endless.onnx');
+  await expect(fact(vscode.webview(), 'Nodes')).toHaveText('4');
+  await vscode.explorerItem('endless.onnx').click({ button: 'right' });
+  await vscode.page.getByRole('menuitem', { name: 'Quantize model' }).hover();
+  await vscode.page.keyboard.press('Enter');
+  const form = vscode.webview(1);
+  const submit = form.getByRole('button', { name: 'Quantize model' });
+
+  await test.step('cancel', async () => {
+    await submit.click();
+    await vscode.notification(RUNNING_THE_MODEL).getByRole('button', { name: 'Cancel' }).click();
+    await expect(form.getByRole('status')).toContainText('Cancelled');
+    expect(processesOf('worker')).toEqual([]);
+    expect(readdirSync(vscode.workspace)).toEqual(['endless.onnx']);
+  });
+
+  await test.step('crash', async () => {
+    await submit.click();
+    await expect(vscode.notification(RUNNING_THE_MODEL)).toBeVisible();
+    process.kill(processesOf('worker')[0], 'SIGKILL');
+    await expect(form.getByRole('alert')).toContainText('The job process stopped unexpectedly');
+    expect(readdirSync(vscode.workspace)).toEqual(['endless.onnx']);
+  });
+
+  await test.step('run again', async () => {
+    await form.getByRole('button', { name: 'Advanced' }).click();
+    await form.getByRole('checkbox', { name: /^Verify/ }).press('Space');
+    await submit.click();
+    await expect(vscode.tab('endless.quant.onnx')).toBeVisible();
+    await expect(fact(vscode.webview(1), 'Q/DQ precisions')).toContainText('int8');
+  });
+});

@@ -11,6 +11,7 @@ import { RUNNERS } from './runners';
 
 export interface JobListener {
   onProgress?: (progress: JobProgress) => void;
+  onCheckpoint?: (result: JobResult) => void;
   onScratch?: (folder: string) => void;
 }
 
@@ -35,6 +36,7 @@ export async function runJob({ job: id, options }: JobRequest, listener: JobList
   const context: JobContext = {
     runtime: new Runtime(new Scratch(() => staging.path()), { threads }),
     warnings,
+    checkpoint: (result) => listener.onCheckpoint?.(result),
     progress: (stage, done, total) => listener.onProgress?.({ stage, done, total }),
     warn: (message) => void (warnings.includes(message) || warnings.push(message)),
   };

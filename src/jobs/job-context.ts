@@ -1,6 +1,9 @@
+import type { JobResult } from '../protocol/jobs';
 import type { Context } from '../runtime/context';
 
 export interface JobContext extends Context {
   /** What has been passed to `warn` so far. */
   readonly warnings: readonly string[];
+  /** Gives the result that is to stand if the user stops the job from now on. Its files must be in place. */
+  checkpoint(result: JobResult): void;
 }

@@ -6,7 +6,7 @@ import {
   type NotificationType,
 } from 'vscode-jsonrpc/node';
 import { executeJob } from '../jobs/execute';
-import { ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
+import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
 import type { JobProgress } from '../protocol/jobs';
 
 const PROGRESS_INTERVAL_MS = 50;
@@ -35,6 +35,10 @@ process.on('SIGINT', () => undefined);
 
 const connection = createMessageConnection(new IPCMessageReader(process), new IPCMessageWriter(process));
 connection.onRequest(RunRequest, (request) =>
-  executeJob(request, { onProgress, onScratch: (folder) => notify(ScratchNotification, { folder }) }),
+  executeJob(request, {
+    onProgress,
+    onCheckpoint: (result) => notify(CheckpointNotification, result),
+    onScratch: (folder) => notify(ScratchNotification, { folder }),
+  }),
 );
 connection.listen();

@@ -11,6 +11,7 @@ export function testContext() {
     runtime: new Runtime(new Scratch(() => folder), { threads: 1 }),
     warnings,
     progress() {},
+    checkpoint() {},
     warn: (message) => void warnings.push(message),
   };
 }

@@ -2,8 +2,8 @@ import { fork } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from 'vscode-jsonrpc/node';
 import { ExitCode } from '../../protocol/errors';
-import type { JobOutcome, JobProgress, JobRequest } from '../../protocol/jobs';
-import { ProgressNotification, RunRequest, ScratchNotification } from './channel';
+import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
+import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from './channel';
 
 export interface LaunchOptions {
   /** The built `worker.js`. */
@@ -17,6 +17,7 @@ export interface RunningJob {
   readonly pid: number | undefined;
   /** Settles, and never rejects, once the process has gone and its temporary files with it. */
   readonly outcome: Promise<JobOutcome>;
+  /** A job that has left a checkpoint ends as done, with that. */
   cancel(): void;
 }
 
@@ -33,6 +34,7 @@ export function launchJob(request: JobRequest, { workerPath, nodePath, onProgres
   const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));
   const scratchFolders: string[] = [];
   let outcome: JobOutcome | undefined;
+  let checkpoint: JobResult | undefined;
   let stage = 'Starting';
   let errorOutput = '';
 
@@ -55,6 +57,7 @@ export function launchJob(request: JobRequest, { workerPath, nodePath, onProgres
     if (!outcome) onProgress?.(progress);
   });
   connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
+  connection.onNotification(CheckpointNotification, (result) => void (checkpoint = result));
   connection.listen();
   child.once('spawn', () => {
     // A rejection means that the process has gone, which `close` reports.
@@ -68,6 +71,7 @@ export function launchJob(request: JobRequest, { workerPath, nodePath, onProgres
     connection.dispose();
     const removals = scratchFolders.map((folder) => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
     await Promise.allSettled(removals);
+    if (outcome?.status === 'cancelled' && checkpoint) return { status: 'done', result: checkpoint };
     return outcome ?? crashed(how, stage, errorOutput);
   };
   return { pid: child.pid, outcome: ended(), cancel: () => finish({ status: 'cancelled' }) };

@@ -22,7 +22,7 @@ import { measureSensitivity, quantizedNodes } from './sensitivity';
 const MARGIN = 0.15;
 /** Above this, no layer is taken out of integer arithmetic. */
 const GOOD_ENOUGH = 32;
-const SMOOTHING = [0.5, 0.6, 0.7, 0.8];
+const SMOOTHING = [0.5, 0.65, 0.8, 0.9];
 const EQUALISATION = [0.5];
 /** Nominal seconds; see TrialCost. */
 const BUDGET = { trials: 60, statistics: 2, sensitivity: 40, sensitivitySamples: 0.5 };

@@ -7,6 +7,8 @@ export interface Sample {
   feeds: ReadonlyMap<string, Tensor>;
   /** The right class for each item of the batch, where the data has labels. */
   labels?: readonly number[];
+  /** For a decoder fed from text: the first row's ids, unpadded. The logits at position i predict the id at i + 1. */
+  tokenIds?: readonly number[];
 }
 
 /** Inputs for one model, read one sample at a time and as often as needed. */

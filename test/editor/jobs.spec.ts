@@ -58,19 +58,26 @@ test('asks for a model, keeps the values of a refused form, and asks before repl
   await expect(threads).toHaveValue('0');
 
   await threads.fill('1');
-  await form.getByRole('combobox', { name: 'Mode' }).click();
-  await form.getByRole('option', { name: 'dynamic' }).click();
+  // Enter elsewhere does not submit, which would raise the question about replacing.
+  const mode = form.getByRole('combobox', { name: 'Mode' });
+  for (const key of ['Enter', 'ArrowDown', 'Enter']) await mode.press(key);
+  const list = form.getByRole('textbox', { name: 'one on each line' }).first();
+  await list.pressSequentially('a\nb');
+  await expect(list).toHaveValue('a\nb');
+  await list.clear();
+  await expect(question).toBeHidden();
+
   await submit.click();
   await question.getByRole('button', { name: 'Cancel' }).click();
   expect(readFileSync(output, 'utf8')).toBe('earlier');
 
-  await submit.click();
+  await submit.press('Enter');
   await question.getByRole('button', { name: 'Replace' }).click();
   await expect(fact(vscode.webview(1), 'Q/DQ precisions')).toContainText('int8');
   await form.getByRole('button', { name: 'Change options' }).click();
   await form.getByRole('button', { name: 'Advanced 2 changed' }).click();
   await expect(threads).toHaveValue('1');
-  await expect(form.getByRole('combobox', { name: 'Mode' })).toHaveJSProperty('value', 'dynamic');
+  await expect(mode).toHaveJSProperty('value', 'dynamic');
 });
 
 test('a cancelled job and a killed one leave nothing behind, and the editor working', async ({ vscode }) => {

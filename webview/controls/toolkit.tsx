@@ -45,6 +45,11 @@ provideVSCodeDesignSystem().register(
   vsCodeTextField(),
 );
 
+/** The toolkit submits the form on Enter in any control, also where that key starts a line or picks an option. */
+function keepEnter(event: KeyboardEvent): void {
+  if (event.key === 'Enter') event.stopPropagation();
+}
+
 interface ButtonProps {
   /** A `submit` button is the primary one of its form, and takes the focus when it appears. */
   kind?: 'submit' | 'secondary';
@@ -69,6 +74,7 @@ export function Button({ kind = 'secondary', icon, label, onClick, children }: B
   }, [submits]);
   return (
     <vscode-button
+      onKeyPressCapture={keepEnter}
       ref={element}
       appearance={submits ? 'primary' : 'secondary'}
       type={submits ? 'submit' : 'button'}
@@ -104,6 +110,7 @@ export function TextField({ label, value, placeholder, onChange }: TextProps): J
 export function TextArea({ label, value, placeholder, onChange }: TextProps): JSX.Element {
   return (
     <vscode-text-area
+      onKeyPressCapture={keepEnter}
       value={value}
       placeholder={placeholder}
       rows={3}
@@ -119,6 +126,7 @@ export function Checkbox(props: InputProps<boolean> & { children: ComponentChild
   const { label, value, onChange, children } = props;
   return (
     <vscode-checkbox
+      onKeyPressCapture={keepEnter}
       checked={value}
       onChange={({ currentTarget: { checked } }) => checked !== value && onChange(checked)}
     >
@@ -131,7 +139,12 @@ export function Checkbox(props: InputProps<boolean> & { children: ComponentChild
 export function Dropdown(props: InputProps<string> & { options: { value: string; text: string }[] }): JSX.Element {
   const { label, value, options, onChange } = props;
   return (
-    <vscode-dropdown value={value} aria-label={label} onChange={(event) => onChange(event.currentTarget.value)}>
+    <vscode-dropdown
+      onKeyPressCapture={keepEnter}
+      value={value}
+      aria-label={label}
+      onChange={(event) => onChange(event.currentTarget.value)}
+    >
       {options.map((option) => (
         <vscode-option key={option.value} value={option.value} selected={option.value === value}>
           {option.text}

@@ -23,7 +23,7 @@ export function Field(props: FieldProps & { invalid: boolean }): JSX.Element {
     <div class={`field field-${field.kind}${changed ? ' changed' : ''}${invalid ? ' invalid' : ''}`}>
       <div class="field-label">
         {field.label}
-        {field.place === 'main' && !field.required && <span class="muted"> (optional)</span>}
+        {field.place !== 'advanced' && !field.required && <span class="muted"> (optional)</span>}
       </div>
       {!isCheckbox(field) && <p class="muted">{field.help}</p>}
       <Control {...props} />

@@ -8,7 +8,6 @@ export interface Speed {
   /** Median time for one sample. */
   beforeMs: number;
   afterMs: number;
-  /** The median ratio within pairs of runs, which holds up when the machine is busy. */
   speedup: number;
 }
 
@@ -27,9 +26,6 @@ export async function compareSpeed(before: Session, after: Session, feeds: Feeds
   while (pairs.length < FEWEST_PAIRS || (pairs.length < MOST_PAIRS && performance.now() < deadline)) {
     pairs.push([await before.time(feeds), await after.time(feeds)]);
   }
-  return {
-    beforeMs: median(pairs.map(([time]) => time)),
-    afterMs: median(pairs.map(([, time]) => time)),
-    speedup: median(pairs.map(([a, b]) => a / b)),
-  };
+  const [beforeMs, afterMs] = [median(pairs.map(([time]) => time)), median(pairs.map(([, time]) => time))];
+  return { beforeMs, afterMs, speedup: beforeMs / afterMs };
 }

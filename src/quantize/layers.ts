@@ -122,6 +122,8 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
     const slots = rule?.weights(node) ?? [];
     if (!rule || slots.length === 0) continue;
     const weights = slots.map(([index, axis]) => weightAt(node, index, channelAxes.get(node.op) ?? axis));
+    // An int32 bias needs a weight scale for each output, which scales along another axis do not give.
+    const usual = slots.every(([index, axis], at) => axisOf(weights[at]) === axisOf(weightAt(node, index, axis)));
     const refusal = weights.find((weight) => typeof weight === 'string');
     const usable = weights.filter((weight) => typeof weight !== 'string');
     if (refusal) found.refused.set(node, refusal);
@@ -130,7 +132,7 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
         node,
         kind: rule.kind,
         weights: usable,
-        biasIndex: rule.biasIndex,
+        biasIndex: usual ? rule.biasIndex : undefined,
         noKernel: rule.noKernel?.(node, usable),
       });
   }
@@ -138,6 +140,10 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
 }
 
 export const TWO_ACTIVATIONS = 'it multiplies two activations and has no weight';
+
+function axisOf(weight: Weight | string | undefined): number | undefined {
+  return typeof weight === 'object' ? weight.axis : undefined;
+}
 
 function weightAt(node: Node, index: number, axis: number): Weight | string {
   const source = weightBehind(node.inputs[index]);

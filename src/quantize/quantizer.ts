@@ -36,10 +36,12 @@ export class Quantizer {
 
   /** Rewrites the surveyed model itself, after which this object is spent. */
   emit(plan: Plan, scratch: Scratch, onProgress?: (done: number, total: number) => void): void {
-    emitPlan(this.survey.model, plan, {
-      settings: this.survey.settings,
+    const { model, settings } = this.survey;
+    emitPlan(model, plan, {
+      settings,
       ranges: this.ranges(plan),
       scratch,
+      forCpu: settings.target === 'cpu',
       onProgress,
     });
   }
@@ -52,7 +54,12 @@ export class Quantizer {
   private copy(plan: Plan, scratch: Scratch): Model {
     const cloner = new Cloner();
     const model = cloner.model(this.survey.model);
-    emitPlan(model, copyPlan(plan, cloner), { settings: this.survey.settings, ranges: this.ranges(plan), scratch });
+    emitPlan(model, copyPlan(plan, cloner), {
+      settings: this.survey.settings,
+      ranges: this.ranges(plan),
+      scratch,
+      forCpu: true,
+    });
     return model;
   }
 

@@ -1,6 +1,9 @@
+import { cloneModel } from '../../ir/clone';
+import { isFloat } from '../../ir/element-type';
 import { unfusedNodes } from '../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { formatList, plural } from '../../protocol/format';
+import { guardFloat8 } from '../../quantize/emit/float8-guards';
 import type { NodePlacement } from '../../quantize/plan';
 import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';
@@ -18,8 +21,11 @@ export async function checkKernels(
   settings: Settings,
   context: JobContext,
 ): Promise<Verification> {
-  const verification = await verify(comparison, context);
   const { target, activations, weights } = settings;
+  const verification = await (isFloat(activations.type) && target !== 'cpu' ? verifyGuarded : verify)(
+    comparison,
+    context,
+  );
   const integer = nodes.filter(({ treatment, wide }) => (treatment === 'static' || treatment === 'dynamic') && !wide);
   if (!verification.speed || integer.length === 0) return verification;
   if (target !== 'cpu' || !activations.type.endsWith('int8') || !weights.type.endsWith('int8')) {
@@ -36,4 +42,13 @@ export async function checkKernels(
       `ONNX Runtime made no integer kernel of ${plural(unfused.length, 'quantized node')}: ${formatList(unfused)}.`,
     );
   return { ...verification, notes, unfused };
+}
+
+async function verifyGuarded(comparison: Comparison, context: JobContext): Promise<Verification> {
+  const source = cloneModel(comparison.model);
+  guardFloat8(source);
+  const verification = await verify({ ...comparison, result: { ...comparison.result, source } }, context);
+  const note =
+    "The CPU provider loads TensorRT's FP8 pattern only with its optimizations off, so a copy that computes the same was run.";
+  return { ...verification, loads: undefined, notes: [...verification.notes, note] };
 }

@@ -1,3 +1,4 @@
+import { isFloat } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import { lowestIrVersion } from '../../onnx/ir-version';
 import type { Scratch } from '../../runtime/scratch';
@@ -9,6 +10,7 @@ import type { Plan, RangeGroup, Site } from '../plan';
 import type { Settings } from '../settings';
 import { DynamicEmitter } from './dynamic';
 import { emitEmbedding } from './embedding';
+import { guardFloat8 } from './float8-guards';
 import { emitOperands } from './operands';
 import { lowerToOperators } from './qoperator';
 import { ActivationEmitter } from './qdq-activation';
@@ -20,11 +22,17 @@ export interface EmitOptions {
   /** The real range of each group of the plan. */
   ranges: ReadonlyMap<RangeGroup, Range>;
   scratch: Scratch;
+  /** The model must run on the CPU provider, whatever its target. */
+  forCpu: boolean;
   onProgress?: (done: number, total: number) => void;
 }
 
 /** Rewrites the model as the plan says. Where a weight turns out not to be finite, the plan's decision is changed. */
-export function emitPlan(model: Model, plan: Plan, { settings, ranges, scratch, onProgress }: EmitOptions): void {
+export function emitPlan(
+  model: Model,
+  plan: Plan,
+  { settings, ranges, scratch, forCpu, onProgress }: EmitOptions,
+): void {
   const parametersAt = (site: Site): Parameters =>
     parametersFor(ranges.get(site.group)!, site.group.format, site.element);
   const biasInputScale = ({ node }: Pick<Layer, 'node'>): number | undefined => {
@@ -64,6 +72,7 @@ export function emitPlan(model: Model, plan: Plan, { settings, ranges, scratch, 
   for (const site of plan.sites.values()) {
     if (!operands.has(site)) activations.emit(site, parametersAt(site));
   }
+  if (forCpu && isFloat(settings.activations.type)) guardFloat8(model);
   if (settings.operatorFormat) lowerToOperators(model, plan);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
 }

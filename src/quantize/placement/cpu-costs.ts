@@ -32,9 +32,7 @@ export function layerGain(node: Node, survey: Survey): number {
 }
 
 /** An operator without weights gains nothing itself, so it is quantized only to save conversions around it. */
-export function linkCost(inputs: number): number {
-  return inputs * CALL;
-}
+export const LINK_COST = 1;
 
 export function conversionCost(value: Value, survey: Survey): number {
   return CALL + CONVERT * (survey.sizeOf(value) ?? 0);

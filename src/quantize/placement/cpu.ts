@@ -2,7 +2,7 @@
 import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { conversionCost, layerGain, linkCost } from './cpu-costs';
+import { conversionCost, layerGain, LINK_COST } from './cpu-costs';
 import { Choice } from './min-cut';
 import { movesData } from './operators';
 import type { Survey } from './survey';
@@ -16,6 +16,7 @@ const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
   defaults: { symmetric: false, perChannel: true, activationProducts: false },
+  everyOperator: false,
   integerBias: true,
   dynamicKernels: true,
   refuses: ({ node }) => (node.is('ConvTranspose') ? 'the CPU provider has no integer ConvTranspose' : undefined),
@@ -28,15 +29,19 @@ export const cpu: Target = {
     );
     // Only 8-bit integers have kernels, so for other types there is no speed to weigh.
     const takeAll = allLayers || work < TOO_SMALL_TO_TIME || !activations.type.endsWith('int8');
-    const links = survey.nodes.filter((node) => allowed(node) && isLink(node, survey));
+    // What follows the last layer, such as a detector's decoding, is little work and often needs float.
+    const body = survey.upstreamOf(layers);
+    const forced = (node: Node): boolean => forceDataMovement && movesData(node);
+    const links = survey.nodes.filter(
+      (node) => allowed(node) && isLink(node, survey) && (body.has(node) || forced(node)),
+    );
     const choice = new Choice<Node>();
     for (const node of layers)
       choice.gain(
         node,
         takeAll || survey.choices.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
       );
-    for (const node of links)
-      choice.gain(node, forceDataMovement && movesData(node) ? ALWAYS : -linkCost(survey.activationsOf(node).length));
+    for (const node of links) choice.gain(node, forced(node) ? ALWAYS : -LINK_COST);
     addConversions(choice, new Set([...layers, ...links]), survey);
     return choice.solve();
   },

@@ -27,6 +27,7 @@ const NOT_DATA = [
 
 export const qnn: Target = {
   defaults: { symmetric: false, perChannel: true, activationProducts: true },
+  everyOperator: true,
   integerBias: true,
   dynamicKernels: false,
 

@@ -8,6 +8,8 @@ import type { Survey } from './survey';
 /** Where a kind of hardware wants its Q/DQ pairs. */
 export interface Target {
   readonly defaults: { symmetric: boolean; perChannel: boolean; activationProducts: boolean; powerOfTwo?: boolean };
+  /** The hardware has no float unit, so a float node sends the work back to the CPU. */
+  readonly everyOperator: boolean;
   /** Biases are stored as int32, behind a DequantizeLinear. */
   readonly integerBias: boolean;
   /** The runtime has kernels that quantize their input as they run, and folds weights stored behind Cast and Mul. */

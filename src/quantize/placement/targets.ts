@@ -7,7 +7,7 @@ import type { Target } from './target';
 
 export const TARGETS: Record<TargetName, Target> = { cpu, tensorrt, qnn, vitis };
 
-/** FP8 has one placement everywhere. A Q after an FP8 product would also keep ONNX Runtime from loading the model. */
+/** FP8 has one placement everywhere. */
 export function targetOf({ target, activations }: Settings): Target {
   if (!isFloat(activations.type)) return TARGETS[target];
   return { ...inputsOnly, refuses: target === 'tensorrt' ? tensorrt.refuses : inputsOnly.refuses };

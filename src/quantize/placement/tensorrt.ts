@@ -32,6 +32,7 @@ const LINKS = ['Add', 'Mul', 'BatchNormalization', 'Clip', 'AveragePool', 'Globa
 
 export const inputsOnly: Target = {
   defaults: { symmetric: true, perChannel: true, activationProducts: false },
+  everyOperator: false,
   integerBias: false,
   dynamicKernels: false,
   refuses: ({ kind }) => (kind === 'embedding' ? 'embedding tables stay float for this target' : undefined),

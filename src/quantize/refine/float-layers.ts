@@ -14,8 +14,12 @@ const WEIGHT_SHARE = 0.006;
 const SMALLEST_ERROR_SHARE = 0.025;
 const LEVERAGE = 2;
 
-/** The few layers that cause much of the error while they are a small part of the model. */
-export function chooseFloatLayers(survey: Survey, plan: Plan, ranking: readonly Sensitivity[]): Demotions {
+/** The few layers that cause much of the error while they are a small part of the model, and their share of its work. */
+export function chooseFloatLayers(
+  survey: Survey,
+  plan: Plan,
+  ranking: readonly Sensitivity[],
+): { demoted: Demotions; work: number } {
   const sum = (nodes: Iterable<Node>, amount: (node: Node) => number): number =>
     [...nodes].reduce((total, node) => total + amount(node), 0);
   const workOf = (node: Node): number => multiplyAdds(node, survey.types) ?? 0;
@@ -41,5 +45,5 @@ export function chooseFloatLayers(survey: Survey, plan: Plan, ranking: readonly 
     const reason = `${nodes.length > 1 ? 'with its neighbours ' : ''}it caused ${formatPercent(share)} of the error`;
     for (const { name } of treatment === 'float' ? nodes : integer) demoted.set(name, { treatment, reason });
   }
-  return demoted;
+  return { demoted, work: WORK_SHARE - workLeft };
 }

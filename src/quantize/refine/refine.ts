@@ -10,16 +10,20 @@ import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/cal
 import { ChannelStatistics } from '../calibrate/channel-statistics';
 import type { MethodName } from '../calibrate/method-names';
 import { place } from '../placement/place';
-import type { Quantizer } from '../quantizer';
+import { targetOf } from '../placement/targets';
+import { Quantizer } from '../quantizer';
 import { TrialCost } from './budget';
 import { factorsFor } from './factors';
 import { chooseFloatLayers } from './float-layers';
+import { withLogitOutputs } from './logits';
 import { applyRefinement, rescaledCopy, type Refinement, type RefinementStep } from './refinement';
 import type { Rescalable } from './rescale';
 import { measureSensitivity, quantizedNodes } from './sensitivity';
 
 /** A change must gain this much, in dB, so that luck on a few samples does not decide. */
 const MARGIN = 0.15;
+/** Float layers cost speed, so each 10% of the multiply-adds must gain 1 dB more. */
+const PRICE_OF_WORK = 10;
 /** Above this, no layer is taken out of integer arithmetic. */
 const GOOD_ENOUGH = 32;
 const SMOOTHING = [0.5, 0.65, 0.8, 0.9];
@@ -44,7 +48,14 @@ export async function refine(
 ): Promise<Refinement | undefined> {
   const cost = new TrialCost(base.survey);
   if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS) return undefined;
-  return await new Search(base, samples, cost, methodIsFixed, context).run();
+  const logits = withLogitOutputs(base.survey);
+  return await new Search(
+    logits ? new Quantizer(logits, base.calibration, base.rule) : base,
+    samples,
+    cost,
+    methodIsFixed,
+    context,
+  ).run();
 }
 
 class Search {
@@ -96,7 +107,12 @@ class Search {
     return this.methodIsFixed ? [this.base.rule.method] : ['minmax', 'mse'];
   }
 
-  private async attempt(step: RefinementStep['step'], description: string, candidate: Refinement): Promise<void> {
+  private async attempt(
+    step: RefinementStep['step'],
+    description: string,
+    candidate: Refinement,
+    margin = MARGIN,
+  ): Promise<void> {
     const outputs = await this.context.runtime.scratch.temporarily((scratch) => {
       const quantizer = applyRefinement(this.base, candidate, scratch);
       return quantizer.measure(quantizer.plan(candidate.demoted), this.referee, scratch);
@@ -104,7 +120,7 @@ class Search {
     const sqnr = lowestSqnr(outputs);
     // A better setting of the same step replaces the last one at no price.
     const rival = this.steps.findLast((earlier) => earlier.kept && earlier.step === step);
-    const kept = sqnr > this.bestSqnr + (rival ? 0 : MARGIN);
+    const kept = sqnr > this.bestSqnr + (rival ? 0 : margin);
     if (kept && rival) rival.kept = false;
     if (kept) [this.best, this.bestSqnr] = [candidate, sqnr];
     this.steps.push({ step, description, sqnr, kept });
@@ -186,16 +202,14 @@ class Search {
   }
 
   private async keepInFloat(): Promise<void> {
-    const { target } = this.base.survey.settings;
-    // On an NPU, a float layer sends the work back to the CPU.
-    if (this.bestSqnr >= GOOD_ENOUGH || target === 'qnn' || target === 'vitis') return;
+    if (this.bestSqnr >= GOOD_ENOUGH || targetOf(this.base.survey.settings).everyOperator) return;
     const samples = this.cost.samplesWithin(BUDGET.sensitivitySamples, 4, this.samples.heldOut.count);
     const mostTrials = this.cost.trialsWithin(BUDGET.sensitivity, samples);
     if (mostTrials < FEWEST_TRIALS) return;
     // Without corrected biases, which would shift every layer that a trial leaves in float.
     const quantizer = applyRefinement(this.base, { ...this.best, means: new Map() }, this.context.runtime.scratch);
     const plan = quantizer.plan();
-    const layers = quantizedNodes(quantizer, plan).filter((node) => plan.layers.has(node) || node.is('MatMul'));
+    const layers = quantizedNodes(quantizer, plan);
     if (layers.length < 2) return;
     const ranking = await measureSensitivity(
       quantizer,
@@ -204,11 +218,13 @@ class Search {
       { referee: this.referee, samples, mostTrials },
       this.context,
     );
-    const demoted = chooseFloatLayers(quantizer.survey, plan, ranking);
+    const { demoted, work } = chooseFloatLayers(quantizer.survey, plan, ranking);
     if (demoted.size > 0)
-      await this.attempt('float-layers', `${plural(demoted.size, 'sensitive layer')} in float`, {
-        ...this.best,
-        demoted,
-      });
+      await this.attempt(
+        'float-layers',
+        `${plural(demoted.size, 'sensitive layer')} in float`,
+        { ...this.best, demoted },
+        MARGIN + work * PRICE_OF_WORK,
+      );
   }
 }

@@ -3,6 +3,7 @@ import { lowestSqnr } from '../../measure/fidelity';
 import type { Referee } from '../../measure/referee';
 import type { Context } from '../../runtime/context';
 import { planFor } from '../placement/place';
+import { targetOf } from '../placement/targets';
 import type { Plan } from '../plan';
 import type { Quantizer } from '../quantizer';
 
@@ -40,7 +41,9 @@ export async function measureSensitivity(
   return results.sort((a, b) => b.noise - a.noise);
 }
 
-/** The nodes that a plan gives less than float precision, in the order of the graph. */
+/** The nodes that can return to float one by one, in the order of the graph. Off NPUs, the rest follow the layers. */
 export function quantizedNodes({ survey }: Quantizer, plan: Plan): Node[] {
-  return survey.nodes.filter((node) => (plan.decisions.get(node)?.treatment ?? 'float') !== 'float');
+  const isUnit = (node: Node): boolean =>
+    targetOf(survey.settings).everyOperator || plan.layers.has(node) || node.is('MatMul');
+  return survey.nodes.filter((node) => isUnit(node) && (plan.decisions.get(node)?.treatment ?? 'float') !== 'float');
 }

@@ -1,0 +1,13 @@
+import { constantOf } from '../ir/edit';
+import type { Node } from '../ir/node';
+
+/** The constant axes of a Squeeze, an Unsqueeze or a reduction, which are an attribute or an input by opset. */
+export function axesOf(node: Node): number[] | undefined {
+  return node.ints('axes') ?? constantOf(node.inputs[1])?.numbers();
+}
+
+/** Ascending and negative. Undefined if that takes a rank which is not known. */
+export function axesFromEnd(axes: readonly number[] | undefined, rank: number | undefined): number[] | undefined {
+  const counted = axes?.map((axis) => (axis < 0 ? axis : axis - (rank ?? NaN)));
+  return counted?.every((axis) => axis < 0) ? counted.sort((a, b) => a - b) : undefined;
+}

@@ -2,13 +2,14 @@
 import { constantOf } from '../../ir/edit';
 import { elementFacts, isFloat, limitsOf } from '../../ir/element-type';
 import { decodeElements } from '../../ir/elements';
+import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { formatShape } from '../../ir/value-type';
 import type { Explanation } from '../../protocol/explanation';
 import { formatNumber, plural } from '../../protocol/format';
 import type { Types } from '../inference/infer-types';
 import { peek } from '../inference/peek';
-import { isQuantize } from './operators';
+import { isDequantize, isQuantize } from './operators';
 import { minimumOpset, needsOfQuantization } from './opset-needs';
 import type { Quantization } from './parameters';
 
@@ -28,7 +29,7 @@ export interface ParameterValues {
 
 export function parameterValues(quantization: Quantization, most = Infinity): ParameterValues {
   const { scale, zeroPoint, type, defaultZeroPoint = 0 } = quantization;
-  const scales = peek(constantOf(scale), most);
+  const scales = scaleValues(quantization, most);
   if (!zeroPoint)
     return { scales, zeroPoints: quantization.measured && !isFloat(type) ? undefined : [defaultZeroPoint] };
   const tensor = constantOf(zeroPoint);
@@ -45,6 +46,24 @@ export function parameterValues(quantization: Quantization, most = Infinity): Pa
   return { scales, zeroPoints: codes.filter((_, index) => index % padded < perRow) };
 }
 
+function scaleValues({ scale, scaleType }: Quantization, most: number): ArrayLike<number> | undefined {
+  const levels = twoLevels(scale);
+  if (levels) {
+    const factor = peek(levels.global)?.[0];
+    const blocks = peek(levels.blocks, most);
+    return blocks && factor !== undefined ? Float32Array.from(blocks, (value) => value * factor) : undefined;
+  }
+  const tensor = constantOf(scale);
+  return peek(scaleType && tensor?.type === 'uint8' ? new Tensor(scaleType, tensor.dims, tensor.data) : tensor, most);
+}
+
+/** NVFP4 stores its block scales as float8, behind a DQ with one global scale. */
+function twoLevels(scale: Value | undefined): { blocks: Tensor; global: Tensor } | undefined {
+  const node = scale?.producer;
+  const [blocks, global] = node && isDequantize(node) ? node.inputs.map(constantOf) : [];
+  return blocks && isFloat(blocks.type) && global?.size === 1 ? { blocks, global } : undefined;
+}
+
 export function describeNumbers(quantization: Quantization, types: Types): Pick<Explanation, 'formula' | 'facts'> {
   const { type, scale, zeroPoint, node } = quantization;
   const values = parameterValues(quantization, MOST_PARAMETERS);
@@ -55,11 +74,8 @@ export function describeNumbers(quantization: Quantization, types: Types): Pick<
   const opset = minimumOpset(needs);
   const facts: [string, string | undefined][] = [
     ['Type', limits && `${type}, ${formatSpan(limits)}`],
-    ['Scale', scale && describeParameter(scale, scales, types)],
-    [
-      'Zero point',
-      zeroPoint ? describeParameter(zeroPoint, zeroPoints, types) : zeroPoints && `${zeroPoints.min} (default)`,
-    ],
+    ['Scale', scale && describeParameter(scale, scales)],
+    ['Zero point', zeroPoint ? describeParameter(zeroPoint, zeroPoints) : zeroPoints && `${zeroPoints.min} (default)`],
     ['Granularity', describeGranularity(quantization)],
     [
       'Real range',
@@ -103,12 +119,14 @@ function formulaOf(quantization: Quantization, scales?: Span, zeroPoints?: Span,
   return clamps ? `q = clamp(${rounded}, ${number(limits.min)}, ${number(limits.max)})` : `q = ${rounded}`;
 }
 
-function describeParameter(value: Value, span: Span | undefined, types: Types): string {
-  const tensor = constantOf(value);
+function describeParameter(value: Value, span: Span | undefined): string {
+  const levels = twoLevels(value);
+  const tensor = levels?.blocks ?? constantOf(value);
   if (!tensor) return 'computed at run time';
   if (!span) return tensor.size === 0 ? 'empty' : 'cannot be read';
   if (tensor.size === 1) return `${number(span.min, 7)} (${tensor.type})`;
-  const layout = `${types.element(value)}${formatShape(tensor.dims)}`;
+  const factor = levels ? ` × ${number(peek(levels.global)?.[0] ?? NaN)}` : '';
+  const layout = `${tensor.type}${formatShape(tensor.dims)}${factor}`;
   const sample = tensor.size > MOST_PARAMETERS ? `, from the first ${plural(MOST_PARAMETERS, 'value')}` : '';
   return `${span.min === span.max ? 'all ' : ''}${formatSpan(span)} (${layout}${sample})`;
 }

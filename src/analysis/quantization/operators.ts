@@ -1,4 +1,5 @@
 /** Every operator that knows about quantization, and which of its slots hold data, scales and zero points. */
+import { constantOf } from '../../ir/edit';
 import { isElementType, type ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
@@ -30,6 +31,12 @@ export interface Operand {
   defaultZeroPoint?: number;
   /** The number of weights, where the stored tensor is packed. */
   unpackedSize?: number;
+  /** Their shape, where the stored tensor's own does not tell. */
+  unpackedShape?: readonly number[];
+  /** What the scales are when they are stored as plain bytes. */
+  scaleType?: ElementType;
+  /** The numbers are reordered for a kernel, so their positions do not say which scale is theirs. */
+  hasPrivateLayout?: boolean;
 }
 
 export interface QuantizedOperator {
@@ -79,11 +86,13 @@ function packed(bits: number, unpackedSize: number | undefined): Partial<Operand
 
 const matrixBlocks: Extra = (node) => ({
   ...packed(node.int('bits') ?? 4, (node.int('K') ?? 0) * (node.int('N') ?? 0) || undefined),
+  unpackedShape: [node.int('N') ?? 0, node.int('K') ?? 0],
   axis: 1,
   blockSize: node.int('block_size'),
+  hasPrivateLayout: Boolean(node.inputs[4] ?? node.int('weight_prepacked')),
 });
 const tableBlocks: Extra = (node) => {
-  const table = node.inputs[0]?.tensor;
+  const table = constantOf(node.inputs[0]);
   const bits = node.int('bits') ?? 4;
   return {
     ...(table?.type === 'uint8' && packed(bits, (table.size * 8) / bits)),
@@ -93,9 +102,19 @@ const tableBlocks: Extra = (node) => {
 };
 const expertWeights: Extra = (node) => ({
   ...packed(node.int('expert_weight_bits') ?? 4, undefined),
-  axis: 1,
+  // Experts, outputs, inputs: a scale serves an output, or a block of its inputs.
+  axis: node.int('block_size') ? 2 : 1,
   blockSize: node.int('block_size') || undefined,
+  hasPrivateLayout: true,
 });
+/** Directions, inputs, gates: a scale serves a direction, or one column of it. */
+const recurrent = (data: number, scale: number): Describe =>
+  read('weight', data, scale, scale + 1, (node) => ({
+    axis: constantOf(node.inputs[scale])?.dims.length === 1 ? 0 : -1,
+  }));
+const microscaled =
+  (measured: boolean): Extra =>
+  (node) => ({ ...lastAxisBlocks('float8e4m3fn', 32, measured)(node), scaleType: 'float8e8m0' });
 
 const QUANTIZE = operator('quantize', written('value', 1, 2, quantizeTarget));
 const DEQUANTIZE = operator('dequantize', triple('value', 0, layout));
@@ -159,7 +178,7 @@ const MICROSOFT: Record<string, QuantizedOperator> = {
   MatMulInteger16: operator('integer', read('input', 0), read('weight', 1)),
   MatMulIntegerToFloat: operator('integer', read('input', 0, 2, 4), read('weight', 1, 3, 5, along(-1))),
   DynamicQuantizeMatMul: operator('dynamic', triple('weight', 1, along(-1))),
-  DynamicQuantizeLSTM: operator('dynamic', read('weight', 1, 8, 9, along(-1)), read('weight', 2, 10, 11, along(-1))),
+  DynamicQuantizeLSTM: operator('dynamic', recurrent(1, 8), recurrent(2, 10)),
   MatMulNBits: operator('weight-only', triple('weight', 1, matrixBlocks)),
   GatherBlockQuantized: operator('weight-only', read('weight', 0, 2, 3, tableBlocks)),
   QEmbedLayerNormalization: operator(
@@ -173,21 +192,19 @@ const MICROSOFT: Record<string, QuantizedOperator> = {
 };
 
 const TENSORRT: Record<string, QuantizedOperator> = {
-  TRT_FP8QuantizeLinear: operator('quantize', written('value', 1, undefined, fixed('float8e4m3fn'))),
-  TRT_FP8DequantizeLinear: operator('dequantize', read('value', 0, 1, undefined, fixed('float8e4m3fn'))),
-  TRT_INT4QuantizeLinear: operator('quantize', written('value', 1, undefined, fixed('int4'))),
-  TRT_INT4DequantizeLinear: operator('dequantize', read('value', 0, 1, undefined, fixed('int4'))),
+  TRT_FP8QuantizeLinear: operator('quantize', written('value', 1, 2, fixed('float8e4m3fn'))),
+  TRT_FP8DequantizeLinear: operator('dequantize', read('value', 0, 1, 2, fixed('float8e4m3fn'))),
+  TRT_INT4QuantizeLinear: operator('quantize', written('value', 1, 2, fixed('int4'))),
+  TRT_INT4DequantizeLinear: operator('dequantize', read('value', 0, 1, 2, fixed('int4'))),
   TRT_FP4DynamicQuantize: operator('quantize', written('value', 1, undefined, lastAxisBlocks('float4e2m1', 16, true))),
   // Stands for a whole Q/DQ pair on a weight that is still stored in float.
   TRT_FP4QDQ: operator('dequantize', read('value', 0, undefined, undefined, lastAxisBlocks('float4e2m1', 16, true))),
-  TRT_MXFP8DynamicQuantize: operator(
-    'quantize',
-    written('value', undefined, undefined, lastAxisBlocks('float8e4m3fn', 32, true)),
+  TRT_MXFP8DynamicQuantize: operator('quantize', written('value', undefined, undefined, microscaled(true))),
+  // TensorRT gives it the scales; Transformer Engine has it measure them.
+  TRT_MXFP8QuantizeLinear: operator('quantize', (node) =>
+    written('value', node.inputs[1] && 1, undefined, microscaled(!node.inputs[1]))(node),
   ),
-  TRT_MXFP8DequantizeLinear: operator(
-    'dequantize',
-    read('value', 0, 1, undefined, lastAxisBlocks('float8e4m3fn', 32, false)),
-  ),
+  TRT_MXFP8DequantizeLinear: operator('dequantize', read('value', 0, 1, undefined, microscaled(false))),
 };
 
 const DOMAINS = new Map(

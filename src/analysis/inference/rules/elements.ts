@@ -61,7 +61,8 @@ export function outputElement(site: Site, schema: OperatorSchema | undefined, ou
 /** TensorRT publishes no schemas. */
 function ofTensorRt(site: Site, output: number): ElementType | undefined {
   const operator = quantizedOperator(site.node);
-  if (operator?.kind === 'quantize') return output === 0 ? operator.operands(site.node)[0]?.type : undefined;
+  if (operator?.kind === 'quantize')
+    return output === 0 ? operator.operands(site.node)[0]?.type : named(site, 'scale_type');
   if (site.node.op === 'TRT_MXFP8DequantizeLinear') return named(site, 'output_dtype');
   return operator && site.element(site.has(1) ? 1 : 0);
 }

@@ -93,7 +93,7 @@ const TENSORRT: Record<string, ShapeRule> = {
      TRT_MXFP8DequantizeLinear`,
     sameShape,
   ),
-  ...forEach<ShapeRule>('TRT_FP4DynamicQuantize TRT_MXFP8DynamicQuantize', (site, output) => {
+  ...forEach<ShapeRule>('TRT_FP4DynamicQuantize TRT_MXFP8DynamicQuantize TRT_MXFP8QuantizeLinear', (site, output) => {
     const shape = site.shape(0);
     const axis = site.axis(-1, shape.length);
     return output === 0 ? shape : shape.with(axis, divideExactly(site.dim(0, axis), site.int('block_size') ?? null));

@@ -10,6 +10,11 @@ const READERS = [
     description: 'Show opsets, inputs, outputs, operators, sizes and precisions.',
     load: async () => (await import('./inspect')).inspect,
   },
+  {
+    name: 'check',
+    description: 'Find faults in the structure and the quantization. Exits with 1 on errors.',
+    load: async () => (await import('./check')).check,
+  },
 ];
 
 function withOutputFlags(command: Command): Command {

@@ -1,0 +1,36 @@
+import path from 'node:path';
+import { ModelChecks } from '../analysis/checks/check-model';
+import { readModel } from '../onnx/read-model';
+import type { CheckResult, DiagnosticCode } from '../protocol/diagnostics';
+import { ExitCode } from '../protocol/errors';
+import { plural } from '../protocol/format';
+import type { JobResult } from '../protocol/jobs';
+import type { ReportView, Section } from '../protocol/report';
+
+/** A damaged model is checked as far as it can be read. Only a file with nothing to read is refused. */
+export function check(model: string, followLinks: boolean): JobResult {
+  const file = readModel(model, { tolerant: true, followLinks });
+  const result = new ModelChecks(file).all();
+  return {
+    report: { path: file.path, ...result },
+    view: present(file.path, result),
+    exitCode: result.errors > 0 ? ExitCode.failed : ExitCode.done,
+  };
+}
+
+function present(model: string, { errors, warnings, diagnostics, omitted }: CheckResult): ReportView {
+  const codes = new Map(diagnostics.map(({ code, severity }) => [code, severity]));
+  const section = (code: DiagnosticCode, severity: string): Section => ({
+    kind: 'list',
+    title: `${severity}: ${code}`,
+    items: diagnostics.filter((diagnostic) => diagnostic.code === code).map(({ message }) => message),
+    note: omitted[code] ? `And ${omitted[code].toLocaleString('en-US')} more.` : undefined,
+  });
+  return {
+    title: path.basename(model),
+    headline: codes.size > 0 ? `${plural(errors, 'error')}, ${plural(warnings, 'warning')}.` : 'No problems found.',
+    figures: [],
+    warnings: [],
+    sections: [...codes].map((entry) => section(...entry)),
+  };
+}

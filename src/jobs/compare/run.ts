@@ -1,6 +1,104 @@
-import { JobError } from '../../protocol/errors';
+import { diffStructure, type TypedModel } from '../../analysis/diff/structure';
+import { inferTypes } from '../../analysis/inference/infer-types';
+import { inputShapesOf, type Dataset } from '../../data/dataset';
+import type { Model } from '../../ir/model';
+import { checkGoal, hasGoal } from '../../measure/goal';
+import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
+import { generateRunnableData } from '../../measure/runnable-data';
+import { GENERATED_SAMPLES, verify } from '../../measure/verify';
+import { readModel, type ModelFile } from '../../onnx/read-model';
+import { inlineFunctions } from '../../passes/inline-functions';
+import { ExitCode, JobError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
+import { RuntimeError } from '../../runtime/session';
+import { openData } from '../data/open-data';
+import { reportFormatOf, renderReport } from '../export/render-report';
+import type { JobContext } from '../job-context';
+import { checkOutput } from '../output/publish';
+import { saveText } from '../output/save-text';
+import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
+import { requireSound } from '../transform/soundness';
+import { alignInterface } from './align';
+import { compareJob, type CompareOptions } from './job';
+import type { CompareReport } from './report';
+import { presentComparison } from './view';
 
-export function runCompare(): Promise<JobResult> {
-  throw new JobError('This job is not built yet.');
+const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
+
+export async function runCompare(options: CompareOptions, context: JobContext): Promise<JobResult> {
+  const { output, force, followLinks } = options;
+  const format = output === undefined ? undefined : reportFormatOf(output);
+  context.progress('Reading the models');
+  const [reference, other] = [readModel(options.model, { followLinks }), readModel(options.other, { followLinks })];
+  [reference, other].forEach(requireSound);
+  const inputs = [...reference.files, ...other.files].map(({ path }) => path);
+  if (output) checkOutput(output, force, inputs);
+  const facts = {
+    reference: factsOf(reference.model, reference.path, reference.bytes),
+    other: factsOf(other.model, other.path, other.bytes),
+  };
+  const renamed = alignInterface(reference.model, other.model, context);
+  const dataset = (await openData(options, reference.model, context)) ?? (await generateData(reference, context));
+
+  const verification = await verify(
+    {
+      original: { source: reference.path, bytes: reference.bytes },
+      result: { source: renamed ? other.model : other.path, bytes: other.bytes },
+      model: reference.model,
+      dataset,
+    },
+    context,
+  );
+  const { verdict, reason, outputs, speed, data } = verification;
+  if (!data) throw new JobError(`The models could not be compared: ${reason}.`);
+  const goal = hasGoal(options) ? checkGoal(options, outputs) : undefined;
+
+  const inputShapes = await inputShapesOf(dataset);
+  const typed = (model: Model): TypedModel => {
+    if (model.functions.length > 0) inlineFunctions(model);
+    return { model, types: inferTypes(model, { inputShapes }) };
+  };
+  const [before, after] = [typed(reference.model), typed(other.model)];
+  const found = options.layers ? await findLayers(before, after, dataset, options, context) : NO_LAYERS;
+
+  const report: CompareReport = {
+    formatVersion: REPORT_FORMAT_VERSION,
+    job: compareJob.id,
+    ...facts,
+    data: { ...data, layerSamples: found.samples, description: dataset.description },
+    verdict,
+    reason,
+    outputs,
+    speed,
+    goal,
+    layers: found.layers,
+    structure: diffStructure(before, after, found.correspondences),
+    warnings: context.warnings,
+  };
+  const view = presentComparison(report, verification);
+  if (output && format) saveText(output, renderReport({ report, view }, format), force);
+  return { report, view, exitCode: goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done };
+}
+
+function generateData({ model, path }: ModelFile, { runtime }: JobContext): Promise<Dataset> {
+  return runtime.withSession(path, {}, (session) => generateRunnableData(model, session, GENERATED_SAMPLES));
+}
+
+/** The figures of the outputs are worth having even where the models cannot be taken apart. */
+async function findLayers(
+  reference: TypedModel,
+  other: TypedModel,
+  dataset: Dataset,
+  { layerSamples }: CompareOptions,
+  context: JobContext,
+): Promise<LayerFindings> {
+  try {
+    const found = await compareLayers({ reference, other }, dataset, context, layerSamples);
+    if (found.layers.length === 0) context.warn('The models have no layer in common, so only outputs were compared.');
+    return found;
+  } catch (error) {
+    if (!(error instanceof RuntimeError)) throw error;
+    context.warn(`Only outputs were compared, because the layers do not run on their own (${error.reason}).`);
+    return NO_LAYERS;
+  }
 }

@@ -1,0 +1,22 @@
+import type { OutputFidelity } from '../../measure/fidelity';
+import type { GoalStatus } from '../../measure/goal';
+import type { Speed } from '../../measure/speed';
+import type { Judgement } from '../../measure/verdict';
+import type { LayerComparison, StructureDiff } from '../../protocol/comparison';
+import type { ModelFacts } from '../transform/report';
+
+/** What `compare --json` prints. These names are public. */
+export interface CompareReport extends Judgement {
+  formatVersion: number;
+  job: string;
+  reference: ModelFacts;
+  other: ModelFacts;
+  data: { samples: number; layerSamples: number; generated: boolean; description: string };
+  outputs: OutputFidelity[];
+  speed?: Speed;
+  goal?: GoalStatus;
+  /** The one that adds the most error comes first. */
+  layers: LayerComparison[];
+  structure: StructureDiff;
+  warnings: readonly string[];
+}

@@ -1,0 +1,158 @@
+/**
+ * Measures layers with three sessions: the reference, the other model, and the other model cut at every shared
+ * result and fed there from the reference. One run of the last gives every layer's own error at once.
+ */
+import type { Range } from '../../analysis/clip-bounds';
+import type { TypedModel } from '../../analysis/diff/structure';
+import type { Dataset, Sample } from '../../data/dataset';
+import { scaledRuns } from '../../ir/channels';
+import type { Model } from '../../ir/model';
+import { Tensor } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import type { Context } from '../../runtime/context';
+import { releaseMemory } from '../../runtime/memory';
+import type { Feeds, Session } from '../../runtime/session';
+import { channelsAlong, ChannelSums, MASKED, type Gains } from './channel-sums';
+import { AS_WRITTEN, excerpt, windowsOf } from './excerpt';
+import { HistogramPair } from './histogram';
+import type { Layer } from './layers';
+import { realAt, tensorAt } from './stations';
+
+export class Reading {
+  readonly own: ChannelSums;
+  readonly accumulated: ChannelSums;
+  readonly histogram = new HistogramPair();
+  private readonly clipping = new Map<Value, { outside: number; all: number }>();
+
+  constructor(axis: number | undefined) {
+    this.own = new ChannelSums(axis);
+    this.accumulated = new ChannelSums(axis);
+  }
+
+  countClipped(quantized: Value, values: Float32Array, { min, max }: Range): void {
+    let { outside, all } = this.clipping.get(quantized) ?? { outside: 0, all: 0 };
+    for (let i = 0; i < values.length; i++)
+      if (values[i]! > max || (values[i]! < min && values[i]! > MASKED)) outside++;
+    all += values.length;
+    this.clipping.set(quantized, { outside, all });
+  }
+
+  get clippedShare(): number | undefined {
+    const shares = [...this.clipping.values()].map(({ outside, all }) => outside / Math.max(all, 1));
+    return shares.length > 0 ? Math.max(...shares) : undefined;
+  }
+}
+
+export interface BenchSetup {
+  reference: TypedModel;
+  other: TypedModel;
+  layers: readonly Layer[];
+  /** Where the channels are, for layers whose output may have been rescaled. */
+  axes: ReadonlyMap<Layer, number>;
+  dataset: Dataset;
+}
+
+export interface BenchRun {
+  stage: string;
+  gains: ReadonlyMap<Layer, Gains>;
+  /** Leaves out all but the layers' own error. */
+  ownOnly?: boolean;
+}
+
+export class Bench {
+  private readonly byValue: Map<Value, Layer>;
+
+  constructor(
+    private readonly setup: BenchSetup,
+    private readonly context: Context,
+  ) {
+    this.byValue = new Map(setup.layers.map((layer) => [layer.other.station.value, layer]));
+  }
+
+  async measure(layers: readonly Layer[], run: BenchRun): Promise<Map<Layer, Reading>> {
+    const { axes, dataset } = this.setup;
+    const readings = new Map(layers.map((layer) => [layer, new Reading(axes.get(layer))]));
+    const windows = windowsOf([...readings], ([{ elements }]) => elements);
+    let done = 0;
+    for (const window of windows) {
+      await this.measureWindow(new Map(window), run, () =>
+        this.context.progress(run.stage, done++, windows.length * dataset.count),
+      );
+    }
+    return readings;
+  }
+
+  private async measureWindow(readings: Map<Layer, Reading>, run: BenchRun, onSample: () => void): Promise<void> {
+    const { reference, other, dataset } = this.setup;
+    const layers = [...readings.keys()];
+    const results = layers.map((layer) => layer.other.station.value);
+    const inner = run.ownOnly ? [] : layers.flatMap(({ quantizers }) => quantizers.map(({ value }) => value));
+    const cut = excerpt(
+      other,
+      [...results, ...inner.filter((value) => value.producer && !this.byValue.has(value))],
+      this.setup.layers.map((layer) => layer.other.station),
+    );
+    const given = [...cut.inputs].map(([name, { value }]) => ({ name, layer: this.byValue.get(value)! }));
+    const needed = [...layers, ...given.map(({ layer }) => layer)].map((layer) => layer.reference.station.value);
+
+    const sessions: Session[] = [];
+    const open = async (model: Model): Promise<Session> =>
+      sessions[sessions.push(await this.context.runtime.open(model, AS_WRITTEN)) - 1]!;
+    try {
+      const [original, isolated] = [await open(excerpt(reference, needed).model), await open(cut.model)];
+      const whole = run.ownOnly ? undefined : await open(excerpt(other, results).model);
+      const measureSample = async ({ feeds }: Sample): Promise<void> => {
+        const expected = await original.run(feeds);
+        const [inputs, entering] = [new Map(feeds), new Map(feeds)];
+        for (const { name, layer } of given) {
+          const tensor = expected.get(layer.reference.station.value.name)!;
+          const real = this.scaled(layer, tensor.dims, realAt(layer.reference.station, tensor), run.gains.get(layer));
+          inputs.set(name, tensorAt(layer.other.station, tensor.dims, real));
+          entering.set(layer.other.station.value.name, inputs.get(name)!);
+        }
+        const [own, actual] = [await isolated.run(inputs), await whole?.run(feeds)];
+        for (const [layer, reading] of readings) {
+          this.record(layer, reading, run.gains.get(layer), { expected, own, actual });
+          for (const { value, range } of run.ownOnly ? [] : layer.quantizers)
+            reading.countClipped(value, (entering.get(value.name) ?? own.get(value.name)!).floats(), range);
+        }
+      };
+      for await (const sample of dataset.samples()) {
+        onSample();
+        await measureSample(sample);
+        releaseMemory();
+      }
+    } finally {
+      for (const session of sessions) await session.close();
+    }
+  }
+
+  private record(
+    layer: Layer,
+    reading: Reading,
+    gains: Gains | undefined,
+    runs: { expected: Feeds; own: Feeds; actual?: Feeds },
+  ): void {
+    const { station } = layer.other;
+    const tensor = runs.expected.get(layer.reference.station.value.name)!;
+    const { dims } = tensor;
+    const expected = realAt(layer.reference.station, tensor);
+    // Shapes that follow the values, as a list of detections does, can differ on some samples.
+    const [own, actual] = [runs.own, runs.actual].map((results) => {
+      const result = results?.get(station.value.name);
+      return tensor.size > 0 && result?.dims.join() === dims.join() ? realAt(station, result) : undefined;
+    });
+    if (own) reading.own.add(dims, expected, own);
+    if (!actual) return;
+    reading.accumulated.add(dims, expected, actual);
+    const inverse = gains?.map((gain) => 1 / gain);
+    reading.histogram.add(expected, this.scaled(layer, dims, actual, inverse));
+    if (station.grid)
+      reading.countClipped(station.value, this.scaled(layer, dims, expected, gains), station.grid.range);
+  }
+
+  private scaled(layer: Layer, dims: readonly number[], values: Float32Array, gains: Gains | undefined): Float32Array {
+    const { run } = channelsAlong(dims, this.setup.axes.get(layer));
+    return gains ? scaledRuns(Tensor.of('float', dims, values), run, gains).floats() : values;
+  }
+}

@@ -1,0 +1,125 @@
+import { familyOf } from '../../analysis/diff/families';
+import { describePrecision, type Correspondence, type TypedModel } from '../../analysis/diff/structure';
+import { computePrecision } from '../../analysis/quantization/compute-precision';
+import { firstSample, spread, type Dataset } from '../../data/dataset';
+import type { LayerComparison } from '../../protocol/comparison';
+import type { Context } from '../../runtime/context';
+import { releaseMemory } from '../../runtime/memory';
+import { RuntimeError } from '../../runtime/session';
+import { Bench } from './bench';
+import { straighten } from './branches';
+import { cutIntoLayers, type Layer, type Side } from './layers';
+import { matchStations } from './match';
+import { findRescalings, rescalableAxes } from './rescaling';
+import { sketchStations } from './sketches';
+import { stationsOf } from './stations';
+import { weightSqnr } from './weight-error';
+import { weightOf } from './weights';
+
+/** Large activations settle a figure in few samples, and cost the most. */
+const SAMPLES = { fewest: 2, most: 32, elementsInAll: 150e6 };
+const SCALING = new Set(['BatchNormalization', 'Mul', 'Div']);
+
+export interface LayerFindings {
+  /** The one that adds the most error comes first. */
+  layers: LayerComparison[];
+  correspondences: Correspondence[];
+  samples: number;
+}
+
+/** Compares two models layer by layer. Their inputs and outputs must have the same names. */
+export async function compareLayers(
+  models: { reference: TypedModel; other: TypedModel },
+  allData: Dataset,
+  context: Context,
+  samples?: number,
+): Promise<LayerFindings> {
+  const data = spread(allData, samples ?? SAMPLES.most);
+  const reference = await straighten(models.reference, data, context);
+  const other = await straighten(models.other, data, context);
+  context.progress('Matching layers');
+  const layers = await matchLayers(reference, other, data, context);
+  const affordable = Math.floor(SAMPLES.elementsInAll / layers.reduce((sum, { elements }) => sum + elements, 1));
+  const dataset = spread(data, samples ?? Math.max(SAMPLES.fewest, affordable));
+
+  const bench = new Bench({ reference, other, layers, axes: rescalableAxes(layers), dataset }, context);
+  const plain = await bench.measure(layers, { stage: 'Measuring layers', gains: new Map() });
+  const gains = await findRescalings(bench, plain);
+  const touched = new Set(layers.filter((layer) => [layer, ...layer.inputs].some((end) => gains.has(end))));
+  const again = await bench.measure([...touched], { stage: 'Measuring rescaled layers', gains });
+
+  const compared: LayerComparison[] = [];
+  for (const layer of layers) {
+    context.progress('Comparing weights', compared.length, layers.length);
+    const { own, accumulated, histogram, clippedShare } = again.get(layer) ?? plain.get(layer)!;
+    compared.push({
+      name: reference.originals([layer.reference.main])[0]!.label,
+      op: layer.reference.main.op,
+      nodes: reference.originals(layer.reference.nodes).map(({ label }) => label),
+      otherNodes: other.originals(layer.other.nodes).map(({ label }) => label),
+      depth: layer.depth,
+      precision: describePrecision(layer.other.main, other.types),
+      ownSqnr: own.sqnr(gains.get(layer)),
+      accumulatedSqnr: accumulated.sqnr(gains.get(layer)),
+      weightSqnr: await compareWeights(layer, touched.has(layer), reference, other, context),
+      clippedShare,
+      rescaled: gains.has(layer),
+      histogram: histogram.result(),
+    });
+    releaseMemory();
+  }
+  return {
+    layers: compared.sort((a, b) => a.ownSqnr - b.ownSqnr),
+    correspondences: layers.flatMap(({ reference: before, other: after }) => [
+      { before: reference.originals([before.main]), after: other.originals([after.main]) },
+      { before: reference.originals(before.nodes), after: other.originals(after.nodes) },
+    ]),
+    samples: dataset.count,
+  };
+}
+
+async function matchLayers(
+  reference: TypedModel,
+  other: TypedModel,
+  data: Dataset,
+  { runtime }: Context,
+): Promise<Layer[]> {
+  const { feeds } = await firstSample(data);
+  const [before, after] = [stationsOf(reference), stationsOf(other)];
+  const sketches = new Map([
+    ...(await sketchStations(reference, before, feeds, runtime)),
+    ...(await sketchStations(other, after, feeds, runtime)),
+  ]);
+  const outputNames = new Set(reference.model.graph.outputs.map(({ name }) => name));
+  return cutIntoLayers(other, matchStations(before, after, sketches, outputNames), sketches);
+}
+
+async function compareWeights(
+  layer: Layer,
+  rescaled: boolean,
+  reference: TypedModel,
+  other: TypedModel,
+  { runtime }: Context,
+): Promise<number | undefined> {
+  if (familyOf(layer.reference.main) !== familyOf(layer.other.main)) return undefined;
+  /** Nodes that scale the layer's values, other than to dequantize them. */
+  const scalings = ({ nodes, main, station }: Side, { types }: TypedModel): number =>
+    nodes.filter(
+      (node) =>
+        SCALING.has(node.op) &&
+        computePrecision(node, types).kind === 'float' &&
+        !(main.op.endsWith('Integer') && [node, node.outputs[0]?.soleUser].includes(station.value.producer)),
+    ).length;
+  const alpha = ({ main }: Side): number => (familyOf(main) === 'MatMul' ? (main.float('alpha') ?? 1) : 1);
+  const folded =
+    scalings(layer.reference, reference) !== scalings(layer.other, other) ||
+    alpha(layer.reference) !== alpha(layer.other);
+  try {
+    const expected = await weightOf(layer.reference.main, reference, runtime);
+    const actual = expected && (await weightOf(layer.other.main, other, runtime));
+    return expected && actual && weightSqnr(expected, actual, rescaled || folded);
+  } catch (error) {
+    if (error instanceof RuntimeError) return undefined;
+    throw error;
+  }
+}

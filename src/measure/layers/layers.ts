@@ -1,0 +1,128 @@
+/** Cuts two models at the results that they share. What lies between the cuts is a layer. */
+import type { Range } from '../../analysis/clip-bounds';
+import { familyOf, isHeavy, onlyConverts } from '../../analysis/diff/families';
+import type { TypedModel } from '../../analysis/diff/structure';
+import { isQuantize } from '../../analysis/quantization/operators';
+import { quantizationOf } from '../../analysis/quantization/parameters';
+import type { Node } from '../../ir/node';
+import { elementCount } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import { crossesSession } from '../../runtime/session';
+import { Grid } from './grid';
+import type { Sketch } from './sketches';
+import { readsOnlyShape, valuesRead, type Station } from './stations';
+
+/** A layer as one of the models has it. */
+export interface Side {
+  station: Station;
+  /** In order of execution. */
+  nodes: Node[];
+  /** The node that does most of the work. */
+  main: Node;
+}
+
+export interface Layer {
+  reference: Side;
+  other: Side;
+  /** On the first sample. */
+  elements: number;
+  depth: number;
+  inputs: Layer[];
+  readers: Layer[];
+  /** The float values that the other model quantizes on the way to the layer's result. */
+  quantizers: { value: Value; range: Range }[];
+}
+
+/** These hide much of what comes into them, so a quantizer before them may rightly cut that off. */
+const SATURATING = new Set(['Relu', 'Clip', 'HardSigmoid', 'HardSwish', 'Sigmoid', 'Tanh', 'Gelu']);
+const ARITHMETIC = new Set(['Add', 'Mul', 'Div']);
+const LONGEST_ACTIVATION = 6;
+/** Layers share short chains, such as a Q/DQ pair. A long one counts towards the first layer only. */
+const MOST_SHARED_STEPS = 6;
+
+export function cutIntoLayers(
+  other: TypedModel,
+  matches: ReadonlyMap<Station, Station>,
+  sketches: ReadonlyMap<Station, Sketch>,
+): Layer[] {
+  const matched = new Set(matches.values());
+  const unseen = new Set([...matches].flatMap(([{ grid }, station]) => (grid ? activationFrom(station, matched) : [])));
+  const pairs = [...matches].filter(([{ node }, station]) => node && !unseen.has(station));
+  pairs.sort(([a], [b]) => a.index - b.index);
+  const inActivation = new Map(
+    [...matches].flatMap(([{ value }, station]) => (unseen.has(station) ? [[value, station]] : [])),
+  );
+  const references = new Regions(pairs.map(([, station]) => station));
+  const others = new Regions(pairs.map(([station]) => station));
+
+  const layers = new Map<Value, Layer>();
+  for (const [station, counterpart] of pairs) {
+    const { cuts, ...side } = others.before(station);
+    const inputs = cuts.flatMap((cut) => layers.get(cut) ?? []);
+    const layer: Layer = {
+      reference: references.before(counterpart),
+      other: side,
+      elements: elementCount(sketches.get(station)?.dims ?? []),
+      depth: 1 + inputs.reduce((deepest, { depth }) => Math.max(deepest, depth), 0),
+      inputs,
+      readers: [],
+      quantizers: side.nodes.filter(isQuantize).flatMap((node) => {
+        const value = node.input();
+        const range = Grid.of(quantizationOf(node.output(), other.types))?.range;
+        if (!range || value.tensor || !crossesSession(other.types.element(value))) return [];
+        // Within an activation function, a quantizer may stand in for a Clip, and the low end is cut off anyway.
+        const family = inActivation.get(value)?.family;
+        return family === 'Clip' ? [] : { value, range: family ? { ...range, min: -Infinity } : range };
+      }),
+    };
+    for (const input of inputs) input.readers.push(layer);
+    layers.set(station.value, layer);
+  }
+  return [...layers.values()];
+}
+
+/** If only an activation function reads `start`, maybe written out in several nodes: all of it but its result. */
+function activationFrom(start: Station, matched: ReadonlySet<Station>): Station[] {
+  const inside = [start];
+  while (inside.length <= LONGEST_ACTIVATION) {
+    const open = inside.flatMap(({ readers }) => readers).filter((reader) => !inside.includes(reader));
+    const [next] = open.sort((a, b) => a.index - b.index);
+    if (!next?.inputs.every((input) => inside.includes(input))) break;
+    if (!SATURATING.has(next.family) && !ARITHMETIC.has(next.family)) break;
+    const closes = open.every((reader) => reader === next) && matched.has(next);
+    if (closes) return [...inside.slice(1), next].some(({ family }) => SATURATING.has(family)) ? inside : [];
+    inside.push(next);
+  }
+  return [];
+}
+
+class Regions {
+  private readonly cuts: Set<Value>;
+  private readonly claimed = new Set<Node>();
+  private readonly order: Map<Node, number>;
+
+  constructor(stations: readonly Station[]) {
+    this.cuts = new Set(stations.map(({ value }) => value));
+    this.order = new Map(stations[0]?.value.graph?.nodeList().map((node, index) => [node, index]));
+  }
+
+  /** Everything that a station is computed from, back to other cuts. */
+  before(station: Station): Side & { cuts: Value[] } {
+    const cuts = new Set<Value>();
+    const sharedSteps = new Map([[station.value.producer!, 0]]);
+    for (const [node, steps] of sharedSteps) {
+      for (const value of valuesRead(node)) {
+        const { producer } = value;
+        if (this.cuts.has(value)) cuts.add(value);
+        else if (producer && !producer.is('Constant') && !readsOnlyShape(producer) && steps < MOST_SHARED_STEPS)
+          sharedSteps.set(producer, this.claimed.has(producer) ? steps + 1 : 0);
+      }
+    }
+    const nodes = [...sharedSteps.keys()].sort((a, b) => this.order.get(a)! - this.order.get(b)!);
+    const own = nodes.filter((node) => !this.claimed.has(node) && !onlyConverts(node));
+    for (const node of nodes) this.claimed.add(node);
+    const last = station.node!;
+    const opening = own.find((node) => familyOf(node) === 'Add' && SATURATING.has(station.family));
+    return { station, nodes, main: own.findLast(isHeavy) ?? opening ?? last, cuts: [...cuts] };
+  }
+}

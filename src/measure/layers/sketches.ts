@@ -1,0 +1,52 @@
+import type { TypedModel } from '../../analysis/diff/structure';
+import { elementCount } from '../../ir/tensor';
+import { releaseMemory } from '../../runtime/memory';
+import type { Runtime } from '../../runtime/runtime';
+import type { Feeds } from '../../runtime/session';
+import { AS_WRITTEN, excerpt, windowsOf } from './excerpt';
+import { realAt, type Station } from './stations';
+
+const POINTS = 256;
+/** Its multiples spread evenly and fall into step with no axis. */
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
+/** For a tensor whose size shows only when the model runs. */
+const ASSUMED_ELEMENTS = 1 << 18;
+
+/** Enough of a tensor to recognise it by. Tensors of one shape are sampled at the same places. */
+export interface Sketch {
+  dims: readonly number[];
+  points: Float32Array;
+}
+
+/** Runs a model on one sample and sketches the result of every computing node. */
+export async function sketchStations(
+  typed: TypedModel,
+  stations: readonly Station[],
+  feeds: Feeds,
+  runtime: Runtime,
+): Promise<Map<Station, Sketch>> {
+  const sketches = new Map<Station, Sketch>();
+  const expectedSize = ({ value }: Station): number => {
+    const shape = typed.types.shape(value);
+    return shape?.every((dim) => typeof dim === 'number') ? elementCount(shape) : ASSUMED_ELEMENTS;
+  };
+  const computed = stations.filter(({ node }) => node);
+  for (const window of windowsOf(computed, expectedSize)) {
+    const values = window.map(({ value }) => value);
+    const results = await runtime.withSession(excerpt(typed, values).model, AS_WRITTEN, (session) =>
+      session.run(feeds),
+    );
+    for (const station of window) {
+      const tensor = results.get(station.value.name)!;
+      if (tensor.size === 0) continue;
+      const real = realAt(station, tensor);
+      const points = new Float32Array(POINTS).map(
+        (_, at) => real[Math.floor(((at * GOLDEN_RATIO) % 1) * real.length)]!,
+      );
+      sketches.set(station, { dims: tensor.dims, points });
+    }
+    results.clear();
+    releaseMemory();
+  }
+  return sketches;
+}

@@ -40,13 +40,14 @@ export function subset(dataset: Dataset, positions: readonly number[]): Dataset 
   };
 }
 
-/** At most `most` samples from across the whole set, since sets are often sorted by class or by source. */
+/** At most `most` positions from across the whole range, since sets are often sorted by class or by source. */
+export function spreadIndices(count: number, most: number): number[] {
+  if (count <= most) return allIndices(count);
+  return allIndices(most).map((step) => Math.floor(((step + 0.5) * count) / most));
+}
+
 export function spread(dataset: Dataset, most: number): Dataset {
-  if (dataset.count <= most) return dataset;
-  return subset(
-    dataset,
-    allIndices(most).map((step) => Math.floor(((step + 0.5) * dataset.count) / most)),
-  );
+  return dataset.count <= most ? dataset : subset(dataset, spreadIndices(dataset.count, most));
 }
 
 export async function firstSample(dataset: Dataset): Promise<Sample> {

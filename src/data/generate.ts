@@ -1,19 +1,16 @@
 /** Made-up inputs, for checking a model when the user has given no data. */
-import { constantOf } from '../ir/edit';
 import { isFloat } from '../ir/element-type';
 import type { Model } from '../ir/model';
 import { elementCount, Tensor } from '../ir/tensor';
-import type { Value } from '../ir/value';
 import { plural } from '../protocol/format';
 import { allIndices, type Dataset } from './dataset';
+import { usesOf } from './input-uses';
 import { modelInputs, type ModelInput } from './model-inputs';
 import { Random } from './random';
 
 /** Models often work for only some sizes of their open dimensions, so callers try these in turn. */
 const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 16, 1];
 const MOST_ELEMENTS = 1 << 24;
-/** Operators that pass token ids on unchanged. */
-const CARRIERS = ['Cast', 'Reshape', 'Squeeze', 'Unsqueeze', 'Identity', 'Flatten', 'Transpose'];
 
 /** Data sets that differ in the size given to open dimensions, likeliest first. */
 export function generatedDatasets(model: Model, count: number): Dataset[] {
@@ -76,21 +73,4 @@ function valuesFor({ name, element, value }: ModelInput, dims: number[], random:
   if (tableRows) return () => random.integer(tableRows);
   if (elementCount(dims) === 1) return () => comparedWith ?? 1;
   return () => random.integer(element === 'uint8' ? 256 : 2);
-}
-
-/** What the graph does with an integer input says which values it expects. */
-function usesOf(input: Value): { tableRows?: number; comparedWith?: number } {
-  let tableRows: number | undefined;
-  let comparedWith: number | undefined;
-  const values = [input];
-  for (const value of values) {
-    for (const user of value.users) {
-      const other = constantOf(user.inputs.find((candidate) => candidate !== value));
-      if (user.is(...CARRIERS) && user.inputs[0] === value) values.push(user.output());
-      else if (user.is('Gather') && user.inputs[1] === value && other)
-        tableRows = Math.min(tableRows ?? Infinity, other.dims.at(user.int('axis') ?? 0) ?? 1);
-      else if (user.is('Equal') && other?.size === 1) comparedWith ??= other.numbers()[0];
-    }
-  }
-  return { tableRows, comparedWith };
 }

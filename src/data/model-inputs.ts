@@ -1,8 +1,9 @@
 import type { ElementType } from '../ir/element-type';
 import type { Model } from '../ir/model';
 import type { Value } from '../ir/value';
-import { formatType, type Shape } from '../ir/value-type';
+import { formatShape, formatType, type Dim, type Shape } from '../ir/value-type';
 import { InputError } from '../protocol/errors';
+import { formatList } from '../protocol/format';
 
 /** An input that data must be supplied for. */
 export interface ModelInput {
@@ -27,4 +28,13 @@ export function fitsShape(dims: readonly number[], shape: Shape | undefined): bo
     !shape ||
     (dims.length === shape.length && shape.every((dim, axis) => typeof dim !== 'number' || dim === dims[axis]))
   );
+}
+
+export function fixedSize(dim: Dim | undefined): number | undefined {
+  return typeof dim === 'number' && dim > 0 ? dim : undefined;
+}
+
+/** `"x" float[N, 3]`, for messages. */
+export function describeInputs(inputs: readonly ModelInput[]): string {
+  return formatList(inputs.map(({ name, element, shape }) => `"${name}" ${element}${shape ? formatShape(shape) : ''}`));
 }

@@ -1,4 +1,3 @@
-import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
@@ -6,13 +5,12 @@ import { generatedDatasets } from '../../src/data/generate';
 import { openDataset } from '../../src/data/open-dataset';
 import { Tensor } from '../../src/ir/tensor';
 import { InputError } from '../../src/protocol/errors';
-import { tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
 import { npy, npz } from '../support/numpy';
+import { field, int } from '../onnx/wire';
+import { folderOf, load, taking } from './support';
 
-const taking = (...inputs) =>
-  parseModel(`${inputs.map((input) => `input ${input}`).join('\n')}\n y = Identity(x); output y float`);
 const counting = (type, dims, from = 0) =>
   Tensor.of(
     type,
@@ -20,12 +18,17 @@ const counting = (type, dims, from = 0) =>
     Array.from({ length: dims.reduce((a, b) => a * b, 1) }, (_, at) => from + at),
   );
 
+const tensorProto = (tensor, name = '') =>
+  Buffer.concat([
+    ...tensor.dims.map((dim) => int(1, dim)),
+    int(2, 1),
+    field(8, name),
+    field(9, Buffer.from(tensor.bytes())),
+  ]);
+
 /** One file, or a folder of them. */
 function save(content) {
-  const folder = tempFolder();
-  for (const [name, bytes] of Object.entries(Buffer.isBuffer(content) ? { 'data.npz': content } : content))
-    writeFileSync(path.join(folder, name), bytes);
-  return Buffer.isBuffer(content) ? path.join(folder, 'data.npz') : folder;
+  return Buffer.isBuffer(content) ? path.join(folderOf({ 'data.npz': content }), 'data.npz') : folderOf(content);
 }
 
 async function read(content, model, indices?) {
@@ -57,6 +60,16 @@ describe('every way to save the same samples', () => {
     ['stacked with a batch axis', npy(counting('float', [2, 1, 2, 3]))],
     ['a file each', each([1, 2, 3], (x) => npz({ x }))],
     ['a file each, without a batch axis', each([2, 3], npy)],
+    ['a folder with one stacked file and strays', { 'all.npy': npy(stacked), 'notes.txt': 'x', '._all.npy': 'x' }],
+    ['a key that looks like a path', npz({ '/model/../x': stacked })],
+    ['numbered files', { 's2.npy': npy(counting('float', [2, 3])), 's10.npy': npy(counting('float', [2, 3], 6)) }],
+    [
+      'ONNX test data',
+      {
+        'test_data_set_9/input_0.pb': tensorProto(counting('float', [1, 2, 3])),
+        'test_data_set_10/input_0.pb': tensorProto(counting('float', [1, 2, 3], 6)),
+      },
+    ],
   ])('%s', async (_, content) => {
     expect(await read(content, taking('x float[N,2,3]'))).toEqual([
       { x: 'float[1,2,3] 0,1,2,3,4,5' },
@@ -74,6 +87,48 @@ it('reads chosen samples with their labels, and repeats a scalar input', async (
     { x: 'int64[1,2] 2,3', rate: 'int64[] 8', labels: [6] },
     { x: 'int64[1,2] 6,7', rate: 'int64[] 8', labels: [8] },
   ]);
+});
+
+it('matches ONNX test tensors by name before number', async () => {
+  const files = {
+    'input_0.pb': tensorProto(counting('float', [1]), 'z'),
+    'input_1.pb': tensorProto(counting('float', [1], 5), 'x'),
+    'output_0.pb': 'unread',
+  };
+  const data = await load(files, taking('x float[1]', 'z float[1]'));
+  expect([data.shown(), data.warnings]).toEqual([{ x: '[1] 5', z: '[1] 0' }, []]);
+});
+
+it('takes samples from across the set with their labels, and counts strays', async () => {
+  const files = { 'x.npy': npy(counting('float', [6, 1])), 'labels.npy': npy(counting('int64', [6], 10)), 'a.log': '' };
+  const data = await load(files, taking('x float[N,1]'), { maxSamples: 2 });
+  expect([data.x.map((x) => x.numbers()[0]), data.labels]).toEqual([
+    [1, 4],
+    [11, 14],
+  ]);
+  expect(data.description).toBe('2 of 6 samples from 1 NumPy file; labels from labels.npy; 1 other file skipped');
+});
+
+it('refuses labels that are not one for each sample', async () => {
+  const [x, model] = [counting('float', [3, 1]), taking('x float[N,1]')];
+  const labels = path.join(folderOf({ 'y.json': [1, 0] }), 'y.json');
+  await expect(load({ 'x.npy': npy(x) }, model, { labels })).rejects.toThrow(
+    /holds 2 labels, but the data has 3 items/,
+  );
+  const oneHot = await load({ 'x.npz': npz({ x, labels: counting('int64', [3, 2]) }) }, model);
+  expect([oneHot.labels, oneHot.warnings]).toEqual([[], [expect.stringContaining('not used as labels')]]);
+});
+
+it('refuses an array that would unpack past the limit, from its header', async () => {
+  const header = Buffer.from(
+    npy(counting('float', [1, 1]))
+      .toString('latin1')
+      .replace('(1, 1), }' + ' '.repeat(8), '(1, 400000000), }'),
+    'latin1',
+  );
+  const file = npz({ x: header }, { compressed: true });
+  file.writeUInt32LE(2e9, file.indexOf('PK\x01\x02') + 24);
+  await expect(read(file, taking('x float[N,T]'))).rejects.toThrow(/needs 1.60 GB of memory at once/);
 });
 
 it('fills a fixed batch and says what is left over', async () => {

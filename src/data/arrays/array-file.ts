@@ -3,10 +3,9 @@ import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import yauzl from 'yauzl';
 import { InputError, JobError, messageOf } from '../../protocol/errors';
+import { DATA_LIMITS } from '../limits';
 import { NpyCursor, readNpyHeader, type NpyHeader } from './npy';
 import { StreamReader } from './stream-reader';
-
-const MOST_ARRAYS = 10_000;
 
 export interface StoredArray {
   header: NpyHeader;
@@ -31,14 +30,16 @@ export class ArrayFile {
         const stream = (): Promise<Readable> => Promise.resolve(createReadStream(path));
         return new ArrayFile(path, new Map([['', { size: statSync(path).size, stream }]]));
       }
-      const archive = await yauzl.openPromise(path, { autoClose: false });
+      // Members are named after inputs, which may look like the unsafe paths that yauzl refuses when it decodes names.
+      const archive = await yauzl.openPromise(path, { autoClose: false, decodeStrings: false });
       const file = new ArrayFile(path, new Map(), archive);
       try {
-        if (archive.entryCount > MOST_ARRAYS) throw new Error(`it holds over ${MOST_ARRAYS} arrays`);
+        if (archive.entryCount > DATA_LIMITS.arrays) throw new Error(`it holds over ${DATA_LIMITS.arrays} arrays`);
         for await (const entry of archive.eachEntry()) {
-          if (!entry.fileName.endsWith('.npy')) continue;
+          const name = entry.fileNameRaw.toString();
+          if (!name.endsWith('.npy')) continue;
           const stream = (): Promise<Readable> => archive.openReadStreamPromise(entry);
-          file.members.set(entry.fileName.slice(0, -'.npy'.length), { size: entry.uncompressedSize, stream });
+          file.members.set(name.slice(0, -'.npy'.length), { size: entry.uncompressedSize, stream });
         }
         return file;
       } catch (error) {

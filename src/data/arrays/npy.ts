@@ -2,13 +2,10 @@
 import type { ElementType } from '../../ir/element-type';
 import { elementCount, Tensor } from '../../ir/tensor';
 import { transposeBytes } from '../../ir/transpose';
-import { InputError } from '../../protocol/errors';
 import type { StreamReader } from './stream-reader';
 
 const MAGIC = '\x93NUMPY';
 const LONGEST_HEADER = 1 << 16;
-/** What is held in memory at once: one sample, or a whole array in Fortran order. */
-const LARGEST_READ = 2 ** 31 - 1;
 
 const ELEMENTS: Record<string, ElementType> = {
   f2: 'float16',
@@ -89,10 +86,6 @@ export class NpyCursor {
     return element === 'string' ? Tensor.ofStrings(dims, this.strings(bytes)) : Tensor.ofBytes(element, dims, bytes);
   }
 
-  close(): void {
-    this.reader.close();
-  }
-
   private async readWhole(): Promise<Buffer> {
     const { shape, itemBytes, fortranOrder } = this.header;
     const bytes = await this.take(elementCount(shape) * itemBytes);
@@ -102,11 +95,6 @@ export class NpyCursor {
   }
 
   private async take(length: number): Promise<Buffer> {
-    if (length > LARGEST_READ) {
-      throw new InputError(
-        'An array would need over 2 GB of memory at once; save it in C order, with one sample in each file.',
-      );
-    }
     const bytes = await this.reader.read(length);
     const { descriptor, itemBytes } = this.header;
     if (descriptor[0] !== '>' || descriptor[1] === 'S' || itemBytes === 1) return bytes;

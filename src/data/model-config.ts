@@ -1,0 +1,86 @@
+/** The JSON files that Hugging Face and ONNX Runtime GenAI exports keep beside a model. */
+import { existsSync } from 'node:fs';
+import path from 'node:path';
+import * as z from 'zod';
+import { InputError, messageOf } from '../protocol/errors';
+import type { DataSettings } from './settings';
+import { readTextFile } from './text-file';
+
+/** These files vary from one model family to the next, so a field in another form counts as absent. */
+export function lenient<Schema extends z.ZodType>(schema: Schema): z.ZodCatch<z.ZodOptional<Schema>> {
+  return schema.optional().catch(undefined);
+}
+
+const size = lenient(z.number().int().positive());
+const perChannel = lenient(z.array(z.number()).min(1));
+
+const CONFIG = z.object({
+  id2label: lenient(z.record(z.string(), z.string())),
+  max_position_embeddings: size,
+  n_positions: size,
+  hidden_size: size,
+  head_dim: size,
+  num_attention_heads: size,
+  n_head: size,
+});
+
+const GENAI_CONFIG = z.object({
+  model: lenient(z.object({ context_length: size, decoder: lenient(z.object({ head_size: size })) })),
+});
+
+const imageSize = lenient(
+  z.union([z.number().int().positive(), z.object({ height: size, width: size, shortest_edge: size })]),
+);
+const PREPROCESSOR_CONFIG = z.object({
+  do_normalize: lenient(z.boolean()),
+  do_rescale: lenient(z.boolean()),
+  do_center_crop: lenient(z.boolean()),
+  do_flip_channel_order: lenient(z.boolean()),
+  rescale_factor: lenient(z.number().positive()),
+  image_mean: perChannel,
+  image_std: lenient(z.array(z.number().positive()).min(1)),
+  size: imageSize,
+  crop_size: imageSize,
+  sampling_rate: size,
+});
+export type PreprocessorConfig = z.output<typeof PREPROCESSOR_CONFIG>;
+export const PREPROCESSOR_FILE = 'preprocessor_config.json';
+
+export function modelConfig(settings: DataSettings): z.output<typeof CONFIG> {
+  return readBeside(settings, 'config.json', CONFIG);
+}
+
+export function genaiConfig(settings: DataSettings): z.output<typeof GENAI_CONFIG> {
+  return readBeside(settings, 'genai_config.json', GENAI_CONFIG);
+}
+
+export function preprocessorConfig(settings: DataSettings): PreprocessorConfig {
+  return readBeside(settings, PREPROCESSOR_FILE, PREPROCESSOR_CONFIG);
+}
+
+/** Hugging Face repositories keep the model in a folder named onnx, and these files one level up. */
+export function findBeside({ model }: DataSettings, name: string): string | undefined {
+  if (!model) return undefined;
+  const folder = path.dirname(path.resolve(model));
+  const folders = path.basename(folder).toLowerCase() === 'onnx' ? [folder, path.dirname(folder)] : [folder];
+  return folders.map((candidate) => path.join(candidate, name)).find(existsSync);
+}
+
+export function readJsonFile(file: string): unknown {
+  const text = readTextFile(file);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`${file} is not valid JSON (${messageOf(error)}); download or export it again.`);
+  }
+}
+
+/** They are only hints: a file of the same name may belong to something else, and must not stop a job. */
+function readBeside<Schema extends z.ZodType>(settings: DataSettings, name: string, schema: Schema): z.output<Schema> {
+  const file = findBeside(settings, name);
+  try {
+    return schema.parse(file ? readJsonFile(file) : {});
+  } catch {
+    return schema.parse({});
+  }
+}

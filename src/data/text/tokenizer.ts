@@ -1,0 +1,83 @@
+/** A tokenizer.json. The library turns text into ids; padding and truncation, which it ignores, are read here. */
+import { existsSync, statSync } from 'node:fs';
+import path from 'node:path';
+import * as z from 'zod';
+import { InputError, messageOf } from '../../protocol/errors';
+import { findBeside, lenient, readJsonFile } from '../model-config';
+import type { DataSettings } from '../settings';
+
+const FILE_NAME = 'tokenizer.json';
+const count = z.number().int().positive();
+const direction = lenient(z.enum(['Left', 'Right']));
+
+const DEFINITION = z.looseObject({
+  model: z.looseObject({}),
+  truncation: lenient(z.object({ max_length: count, direction })),
+  padding: lenient(
+    z.object({
+      strategy: lenient(z.object({ Fixed: count })),
+      direction,
+      pad_to_multiple_of: lenient(count),
+      pad_id: lenient(z.number()),
+    }),
+  ),
+});
+const OPTIONAL_PARTS = { normalizer: null, pre_tokenizer: null, post_processor: null, decoder: null, added_tokens: [] };
+
+export interface TextTokenizer {
+  file: string;
+  vocabularySize: number;
+  /** The special tokens before and after a text. */
+  opening: number[];
+  closing: number[];
+  truncation: { length?: number; left: boolean };
+  padding: { length?: number; multiple: number; left: boolean; id: number };
+  /** Without special tokens. */
+  encode(text: string): number[];
+  spell(id: number): string;
+}
+
+export async function loadTokenizer(settings: DataSettings): Promise<TextTokenizer> {
+  const file = locate(settings);
+  const { data: definition } = DEFINITION.safeParse(readJsonFile(file));
+  const unusable = (reason: string): InputError =>
+    new InputError(`${file} cannot be used as a tokenizer (${reason}); set --tokenizer to the model's ${FILE_NAME}.`);
+  if (!definition) throw unusable('it has no "model" section');
+  const { Tokenizer } = await import('@huggingface/tokenizers');
+  try {
+    const tokenizer = new Tokenizer({ ...OPTIONAL_PARTS, ...definition }, {});
+    const { truncation, padding } = definition;
+    // The post-processor works on spellings, so one that no text can give shows where the text goes.
+    const marker = '\0';
+    const framed = tokenizer.post_processor?.post_process([marker], null, true).tokens ?? [marker];
+    const idsOf = (tokens: string[]): number[] => tokens.flatMap((token) => tokenizer.token_to_id(token) ?? []);
+    return {
+      file,
+      vocabularySize: tokenizer.get_vocab().size,
+      opening: idsOf(framed.slice(0, framed.indexOf(marker))),
+      closing: idsOf(framed.slice(framed.indexOf(marker) + 1)),
+      truncation: { length: truncation?.max_length, left: truncation?.direction === 'Left' },
+      padding: {
+        length: padding?.strategy?.Fixed,
+        multiple: padding?.pad_to_multiple_of ?? 1,
+        left: padding?.direction === 'Left',
+        id: padding?.pad_id ?? idsOf(['[PAD]', '<pad>', '<|endoftext|>'])[0] ?? 0,
+      },
+      // A character that the vocabulary lacks has no id where there is no unknown token.
+      encode: (text) => tokenizer.encode(text, { add_special_tokens: false }).ids.filter(Number.isInteger),
+      spell: (id) => tokenizer.id_to_token(id) ?? String(id),
+    };
+  } catch (error) {
+    throw unusable(messageOf(error));
+  }
+}
+
+function locate(settings: DataSettings): string {
+  const given = settings.tokenizer;
+  if (given) return existsSync(given) && statSync(given).isDirectory() ? path.join(given, FILE_NAME) : given;
+  const beside = findBeside(settings, FILE_NAME);
+  if (beside) return beside;
+  throw new InputError(
+    `Text needs a tokenizer, and there is no ${FILE_NAME} beside the model; put it there or set --tokenizer.`,
+  );
+}

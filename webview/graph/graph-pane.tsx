@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import type { GraphMenuContext } from '../../src/protocol/editor-page';
 import type { GraphPlace, SearchHit } from '../../src/protocol/graph';
 import { Notice, ProgressBar } from '../controls/plain';
 import { LayoutClient } from '../layout/layout-client';
@@ -8,8 +9,9 @@ import { toPng, toSvg } from './draw/export';
 import { Explorer } from './explorer';
 import './graph.css';
 import type { Direction } from './model/graph-data';
-import { boxesOf, type Group } from './model/groups';
+import type { Group } from './model/groups';
 import { sharesOf } from './model/precisions';
+import { selectionOf } from './model/selection';
 import type { GraphPaneProps, GraphPicture } from './props';
 import type { Actions } from './ui/actions';
 import { Legend, ZoomControls } from './ui/footer';
@@ -23,7 +25,7 @@ import { useEmphasis } from './ui/use-emphasis';
 const SAVE_PAUSE = 100;
 
 export function GraphPane(props: GraphPaneProps): JSX.Element {
-  const { source, selection, reveal, onSelect, onContextMenu, onExport } = props;
+  const { source, selection, reveal, onSelect, onExport } = props;
   const pane = useRef<HTMLDivElement>(null);
   const searchInput = useRef<HTMLInputElement>(null);
   const explorer = useExplorer(props);
@@ -44,6 +46,12 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
   const emphasis = useEmphasis(drawing?.scene, { ...props, group, tracing, precisions, hits });
   const subject = useMemo(() => drawing && theme && { drawing, theme, emphasis }, [drawing, theme, emphasis]);
   useLayoutEffect(() => setGroup(undefined), [selection]);
+
+  const { unit: chosenUnit } = emphasis;
+  useLayoutEffect(
+    () => props.onChoose?.({ item: selection, ...selectionOf(chosenUnit, tracing) }),
+    [selection, chosenUnit, tracing],
+  );
 
   const goTo = (place: GraphPlace): void => {
     onSelect(place.item);
@@ -67,9 +75,11 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
       props.onHover?.(
         target && { value: target.quantized.value, quantizer: target.quantized.quantizer, anchor: target.anchor },
       ),
-    openMenu({ unit }, anchor) {
-      const nodes = boxesOf(unit).flatMap(({ item, name }) => (item.kind === 'node' ? { id: item.id, name } : []));
-      if (nodes.length) onContextMenu?.({ nodes, group: unit.kind === 'group' ? unit.prefix : undefined, anchor });
+    menuContext(unit) {
+      const group = unit?.kind === 'group' ? unit.prefix : undefined;
+      const context: GraphMenuContext = { model: props.model ?? '', group, ...selectionOf(unit, tracing) };
+      const webviewSection = context.nodes.length > 0 ? 'graphNodes' : 'graph';
+      return { ...context, webviewSection, preventDefaultContextMenuItems: true };
     },
   };
 
@@ -114,7 +124,13 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
         </div>
       </div>
       <div class="graph-footer">
-        <Legend shares={shares} chosen={precisions} onChange={setChosen} heatTitle={props.heat?.title} />
+        <Legend
+          shares={shares}
+          chosen={precisions}
+          onChange={setChosen}
+          heatTitle={props.heat?.title}
+          onClearHeat={props.onClearHeat}
+        />
         <ZoomControls viewport={viewport} />
       </div>
     </div>

@@ -1,3 +1,4 @@
+import type { GraphSelection } from '../../src/protocol/editor-page';
 import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } from '../../src/protocol/graph';
 
 /** All contact between the graph pane and the rest of the editor. The pane fills its parent, which must have a size. */
@@ -19,7 +20,11 @@ export interface GraphPaneProps {
   onExport?: (picture: GraphPicture) => void;
   markers?: readonly NodeMarker[];
   heat?: HeatOverlay;
-  onContextMenu?: (menu: GraphMenu) => void;
+  onClearHeat?: () => void;
+  /** The current node or group, or the trace from it, has changed. */
+  onChoose?: (chosen: GraphSelection) => void;
+  /** Goes to the commands of the context menu. */
+  model?: string;
 }
 
 /** In the coordinates of the window, like those of `getBoundingClientRect`. */
@@ -73,12 +78,4 @@ export interface HeatOverlay {
   title: string;
   /** By node name (`Node.label`). `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
   nodes: ReadonlyMap<string, { level: number; text: string }>;
-}
-
-export interface GraphMenu {
-  /** The node, or all nodes of the group. */
-  nodes: { id: NodeId; name: string }[];
-  /** The group's path. */
-  group?: string;
-  anchor: Anchor;
 }

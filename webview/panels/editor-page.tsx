@@ -1,9 +1,10 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { GraphItem, GraphSource, LocateRequest } from '../../src/protocol/graph';
+import type { HeatMap } from '../../src/protocol/report';
 import { Notice, ProgressBar } from '../controls/plain';
 import { GraphPane } from '../graph/graph-pane';
-import type { GraphHover } from '../graph/props';
+import type { GraphHover, HeatOverlay } from '../graph/props';
 import { useAnswer } from '../host/use-answer';
 import { DetailsPanel } from './details-panel';
 import { host, query } from './editor-host';
@@ -25,6 +26,8 @@ export function EditorPage(): JSX.Element {
   const [selection, setSelection] = useState<GraphItem>();
   const [reveal, setReveal] = useState<LocateRequest>();
   const [panel, setPanel] = useState<PanelId>('summary');
+  const [heat, setHeat] = useState<HeatOverlay>();
+  const ready = useAnswer(() => host.request('editor/ready'), []);
   const opened = useAnswer(() => query('open'), [reading]);
   const explainHover = useGraphHover();
 
@@ -47,9 +50,9 @@ export function EditorPage(): JSX.Element {
   const goToNamed = (names: readonly string[]): void => void locateFirst(names).then((item) => item && goTo(item));
 
   useLayoutEffect(() => {
-    void host.request('editor/ready');
     return host.listen((event) => {
       if (event.type === 'reveal') return goToNamed(event.nodes);
+      if (event.type === 'heat') return setHeat(event.heat && overlayOf(event.heat));
       if (event.fileChanged) select(undefined);
       setReveal(undefined);
       setReading((count) => count + 1);
@@ -78,6 +81,10 @@ export function EditorPage(): JSX.Element {
             onSelect={select}
             reveal={reveal}
             onHover={explainHover}
+            heat={heat}
+            onClearHeat={() => void host.request('editor/clearHeat')}
+            onChoose={(chosen) => void host.request('editor/selected', chosen)}
+            model={ready.value?.model}
             initialState={host.state.graph}
             onStateChange={(graph) => host.save({ graph })}
             onExport={(picture) => void host.request('editor/savePicture', picture)}
@@ -104,6 +111,10 @@ export function EditorPage(): JSX.Element {
       <ExplanationHover />
     </div>
   );
+}
+
+function overlayOf({ title, nodes }: HeatMap): HeatOverlay {
+  return { title, nodes: new Map(nodes.map((node) => [node.name, node])) };
 }
 
 async function locateFirst(names: readonly string[]): Promise<GraphItem | undefined> {

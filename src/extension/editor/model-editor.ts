@@ -1,13 +1,21 @@
 import * as vscode from 'vscode';
 import { besideModel } from '../../jobs/common-options';
-import type { EditorPageEvent, EditorPageRequests } from '../../protocol/editor-page';
+import type { EditorPageEvent, EditorPageRequests, GraphSelection } from '../../protocol/editor-page';
 import { messageOf } from '../../protocol/errors';
 import type { ServerClient } from '../server-client';
 import { WebviewPage } from '../webview-page';
 import type { ModelDocument } from './model-document';
 
+export interface EditorServices {
+  server: ServerClient;
+  extensionUri: vscode.Uri;
+  onSelect: (selection: GraphSelection) => void;
+  onClearHeat: () => void;
+}
+
 /** One tab that shows a model. */
 export class ModelEditor {
+  selection: GraphSelection = { nodes: [] };
   private readonly page: WebviewPage<EditorPageRequests, EditorPageEvent>;
   /** Events wait here until the page listens. */
   private held: EditorPageEvent[] | undefined = [];
@@ -15,8 +23,7 @@ export class ModelEditor {
   constructor(
     readonly document: ModelDocument,
     readonly panel: vscode.WebviewPanel,
-    server: ServerClient,
-    extensionUri: vscode.Uri,
+    { server, extensionUri, onSelect, onClearHeat }: EditorServices,
   ) {
     this.page = new WebviewPage<EditorPageRequests, EditorPageEvent>(panel, {
       extensionUri,
@@ -26,7 +33,10 @@ export class ModelEditor {
         'editor/ready': () => {
           for (const event of this.held ?? []) this.page.emit(event);
           this.held = undefined;
+          return { model: document.uri.fsPath };
         },
+        'editor/selected': (selection) => onSelect((this.selection = selection)),
+        'editor/clearHeat': onClearHeat,
         'editor/reload': () => server.revive().then(() => document.reload()),
         'editor/savePicture': ({ format, bytes }) => this.savePicture(format, bytes),
       },

@@ -1,4 +1,6 @@
 import * as vscode from 'vscode';
+import type { GraphSelection } from '../../protocol/editor-page';
+import type { HeatMap } from '../../protocol/report';
 import type { ServerClient } from '../server-client';
 import { ModelDocument } from './model-document';
 import { ModelEditor } from './model-editor';
@@ -16,6 +18,11 @@ export interface ShowOptions {
 /** The custom editor for .onnx files, and the way for the rest of the extension to reach its tabs. */
 export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDocument> {
   private readonly editors = new Set<ModelEditor>();
+  /** By the model's URI. One stays until it is cleared or the model's last tab closes. */
+  private readonly heat = new Map<string, HeatMap>();
+  private readonly selected = new vscode.EventEmitter<GraphSelection & { model: vscode.Uri }>();
+  /** Also fires for a selection that `show` has made. */
+  readonly onDidSelect = this.selected.event;
 
   constructor(
     private readonly server: ServerClient,
@@ -45,14 +52,37 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
     if (nodes) for (const editor of this.editorsOf(uri)) editor.emit({ type: 'reveal', nodes });
   }
 
+  /** Colours a model's graph, now or when it opens. Without a map, the graph shows precisions again. */
+  setHeat(uri: vscode.Uri, heat: HeatMap | undefined): void {
+    if (heat) this.heat.set(uri.toString(), heat);
+    else this.heat.delete(uri.toString());
+    for (const editor of this.editorsOf(uri)) editor.emit({ type: 'heat', heat });
+  }
+
+  selectionIn(uri: vscode.Uri): GraphSelection | undefined {
+    const editors = this.editorsOf(uri);
+    return (editors.find(({ panel }) => panel.active) ?? this.inSight(uri) ?? editors[0])?.selection;
+  }
+
   openCustomDocument(uri: vscode.Uri): ModelDocument {
     return new ModelDocument(uri, this.server);
   }
 
   resolveCustomEditor(document: ModelDocument, panel: vscode.WebviewPanel): void {
-    const editor = new ModelEditor(document, panel, this.server, this.extensionUri);
+    const { uri } = document;
+    const editor = new ModelEditor(document, panel, {
+      server: this.server,
+      extensionUri: this.extensionUri,
+      onSelect: (selection) => this.selected.fire({ ...selection, model: uri }),
+      onClearHeat: () => this.setHeat(uri, undefined),
+    });
     this.editors.add(editor);
-    panel.onDidDispose(() => this.editors.delete(editor));
+    const heat = this.heat.get(uri.toString());
+    if (heat) editor.emit({ type: 'heat', heat });
+    panel.onDidDispose(() => {
+      this.editors.delete(editor);
+      if (this.editorsOf(uri).length === 0) this.heat.delete(uri.toString());
+    });
   }
 
   private editorsOf(uri: vscode.Uri): ModelEditor[] {

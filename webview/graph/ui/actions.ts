@@ -4,7 +4,6 @@ import type { Explorer } from '../explorer';
 import type { Hit } from '../model/drawing';
 import type { Quantized } from '../model/graph-data';
 import type { Unit } from '../model/groups';
-import type { Figure } from '../model/scene';
 
 /** What the pointer and the keyboard can ask of the pane. Rectangles are in the coordinates of the window. */
 export interface Actions {
@@ -13,7 +12,8 @@ export interface Actions {
   choose: (unit: Unit | undefined) => void;
   select: (item: GraphItem) => void;
   hover: (target?: { quantized: Quantized; anchor: Rect }) => void;
-  openMenu: (figure: Figure, anchor: Rect) => void;
+  /** What VS Code needs to fill the context menu of a unit, or of the background. */
+  menuContext: (unit: Unit | undefined) => object;
 }
 
 /** The weight, or the value behind the badge, that is hit. */

@@ -12,9 +12,10 @@ interface LegendProps {
   chosen: ReadonlySet<string>;
   onChange: (chosen: ReadonlySet<string>) => void;
   heatTitle: string | undefined;
+  onClearHeat: (() => void) | undefined;
 }
 
-export function Legend({ shares, chosen, onChange, heatTitle }: LegendProps): JSX.Element {
+export function Legend({ shares, chosen, onChange, heatTitle, onClearHeat }: LegendProps): JSX.Element {
   const toggle = (label: string): void => {
     const next = new Set(chosen);
     if (!next.delete(label)) next.add(label);
@@ -25,6 +26,7 @@ export function Legend({ shares, chosen, onChange, heatTitle }: LegendProps): JS
       {heatTitle !== undefined && (
         <span class="graph-heat-key">
           {heatTitle}: less <span class="graph-ramp" /> more
+          {onClearHeat && <ToolButton icon="close" label="Colour by precision again" onClick={onClearHeat} />}
         </span>
       )}
       {shares.map(({ label, family, count }) => (

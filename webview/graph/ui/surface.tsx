@@ -1,4 +1,4 @@
-import type { JSX } from 'preact';
+import type { JSX, TargetedMouseEvent } from 'preact';
 import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
 import { CanvasPainter } from '../draw/canvas-painter';
 import { paintGraph } from '../draw/paint-graph';
@@ -51,12 +51,13 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
   useFrames(viewport.moved, paint, [subject]);
 
   const current = subject?.drawing.placeOf(subject.emphasis.current?.unit);
-  const openMenu = (event: MouseEvent): void => {
+  // VS Code reads the attribute when the event has bubbled to the window, and shows the menu itself.
+  const prepareMenu = (event: TargetedMouseEvent<HTMLElement>): void => {
     const isByKey = event.button !== 2 && !event.ctrlKey;
     const hit = isByKey ? current : pointer.hitBy(event);
-    const spot = { x: event.clientX, y: event.clientY, width: 0, height: 0 };
-    if (hit && 'figure' in hit) actions.openMenu(hit.figure, isByKey ? pointer.toWindow(hit.rect) : spot);
-    event.preventDefault();
+    const unit = hit && 'figure' in hit ? hit.figure.unit : undefined;
+    if (unit) actions.choose(unit);
+    event.currentTarget.dataset.vscodeContext = JSON.stringify(actions.menuContext(unit));
   };
 
   return (
@@ -77,7 +78,7 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
       onPointerLeave={pointer.leave}
       onClick={pointer.click}
       onWheel={pointer.wheel}
-      onContextMenu={openMenu}
+      onContextMenu={prepareMenu}
       onKeyDown={(event) => subject && handleKey(event, { ...actions, drawing: subject.drawing, current })}
     >
       {subject && <canvas ref={canvas} aria-hidden />}

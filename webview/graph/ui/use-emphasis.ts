@@ -15,7 +15,7 @@ interface Interests extends Pick<GraphPaneProps, 'selection' | 'markers' | 'heat
 }
 
 /** Works out each overlay only when what it depends on has changed. */
-export function useEmphasis(scene: Scene | undefined, interests: Interests): Emphasis {
+export function useEmphasis(scene: Scene | undefined, interests: Interests): Emphasis & { unit: Unit | undefined } {
   const { selection, markers, heat, group, tracing, precisions, hits } = interests;
   const data = scene?.data;
   const selected = useMemo(() => selection && data?.boxOf({ item: selection }), [data, selection]);
@@ -26,7 +26,7 @@ export function useEmphasis(scene: Scene | undefined, interests: Interests): Emp
   const heated = useMemo(() => scene && heat && heatByFigure(scene, heat), [scene, heat]);
   const matches = useMemo(() => new Set(hits.flatMap((hit) => scene?.figureOf(data?.boxOf(hit)) ?? [])), [scene, hits]);
   return useMemo(
-    () => ({ selection, current: scene?.figureOf(unit), lit, markers: marked, heat: heated, matches }),
+    () => ({ selection, unit, current: scene?.figureOf(unit), lit, markers: marked, heat: heated, matches }),
     [scene, selection, unit, lit, marked, heated, matches],
   );
 }

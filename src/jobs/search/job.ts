@@ -1,10 +1,44 @@
 import * as z from 'zod';
-import { modelOptions } from '../common-options';
-import { defineJob } from '../job';
+import { besideModel, goalOptions, modelOptions, outputOptions, transformOptions } from '../common-options';
+import { dataOptions } from '../data/options';
+import { defineJob, type OptionsOf } from '../job';
+import { option } from '../options';
+import { precisionOptions, selectionOptions } from '../quantize/options';
+import { runtimeOptions } from '../runtime-options';
+
+const schema = z.strictObject({
+  ...modelOptions,
+  ...dataOptions,
+  budget: option(z.number().positive().default(120), {
+    label: 'Time budget',
+    help: 'Seconds after which the search stops and keeps the best so far.',
+    placeholder: 'seconds',
+    place: 'main',
+  }),
+  prefer: option(z.enum(['balanced', 'size', 'speed', 'fidelity']).default('balanced'), {
+    label: 'Prefer',
+    help: 'What decides between the candidates that are faithful enough.',
+    choiceHelp: {
+      balanced: 'Size and speed alike, and fidelity up to 40 dB.',
+      size: 'The smallest file.',
+      speed: "The fastest on this machine's CPU.",
+      fidelity: 'The nearest to the original.',
+    },
+    place: 'main',
+  }),
+  target: precisionOptions.target,
+  ...goalOptions,
+  excludeNodes: selectionOptions.excludeNodes,
+  ...outputOptions,
+  externalData: transformOptions.externalData,
+  ...runtimeOptions,
+});
 
 export const searchJob = defineJob({
   id: 'search',
   title: 'Find best quantization',
-  description: 'Find best quantization.',
-  schema: z.strictObject(modelOptions),
+  description: 'Try modes and options within a time budget, measure each, and write the best.',
+  schema,
+  output: ({ model, output }) => output ?? besideModel(model, 'quant.onnx'),
 });
+export type SearchOptions = OptionsOf<typeof searchJob>;

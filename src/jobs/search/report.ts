@@ -1,0 +1,42 @@
+import type { OutputFidelity } from '../../measure/fidelity';
+import type { Speed } from '../../measure/speed';
+import type { OptionValues } from '../../protocol/jobs';
+import type { ModelFacts } from '../transform/report';
+import type { Standing } from './choice';
+
+export interface Attempt {
+  /** What sets it apart, as on the command line. */
+  name: string;
+  job: string;
+  /** All that the job needs to make it again. */
+  options: OptionValues;
+  command: string;
+}
+
+export interface Measured extends Attempt, Standing {
+  status: 'measured';
+  bytes: number;
+  /** A clause that names the figure behind the verdict. */
+  reason: string;
+  outputs: OutputFidelity[];
+  speed?: Speed;
+  seconds: number;
+  warnings: readonly string[];
+}
+
+export type Trial = Measured | (Attempt & ({ status: 'failed'; error: string } | { status: 'untried' }));
+
+/** What `search --json` prints. These names are public. */
+export interface SearchReport {
+  formatVersion: number;
+  job: string;
+  input: ModelFacts;
+  output: { path: string; bytes: number };
+  data: { samples: number; generated: boolean };
+  prefer: string;
+  /** The one that was written. */
+  chosen: Measured;
+  /** In the order of trying. */
+  candidates: (Trial & { chosen: boolean; paretoBest: boolean })[];
+  warnings: readonly string[];
+}

@@ -1,0 +1,92 @@
+import path from 'node:path';
+import { Referee } from '../../measure/referee';
+import { readModel } from '../../onnx/read-model';
+import { ExitCode, JobError, messageOf } from '../../protocol/errors';
+import type { JobResult } from '../../protocol/jobs';
+import { openData } from '../data/open-data';
+import type { JobContext } from '../job-context';
+import { checkOutput } from '../output/publish';
+import { stageModel } from '../output/stage-model';
+import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
+import { requireSound } from '../transform/soundness';
+import type { Candidate } from './candidates';
+import { isBetter, isParetoBest } from './choice';
+import { searchJob, type SearchOptions } from './job';
+import type { Measured, SearchReport, Trial } from './report';
+import { Trials } from './trials';
+import { presentSearch } from './view';
+
+class OutOfTime extends Error {}
+
+/** Tries the candidates in order until the budget is spent. The output always holds the best so far. */
+export async function search(
+  candidates: readonly Candidate[],
+  options: SearchOptions,
+  context: JobContext,
+): Promise<JobResult> {
+  const deadline = performance.now() + options.budget * 1000;
+  const { runtime } = context;
+  context.progress('Reading the model');
+  const file = readModel(options.model, { followLinks: options.followLinks });
+  requireSound(file);
+  const target = path.resolve(searchJob.outputOf(options) ?? '');
+  const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
+  checkOutput(target, options.force, inputs);
+  const referee = await Referee.forGoal(file, await openData(options, file.model, context), runtime);
+  const trials = new Trials({ ...options, output: target }, file, referee, runtime);
+  if ((options.target ?? 'cpu') !== 'cpu')
+    context.warn(`Speed took no part in the choice, because this machine's CPU says nothing of ${options.target}.`);
+
+  const tried: Trial[] = candidates.map((candidate) => ({ ...trials.describe(candidate), status: 'untried' }));
+  const resultWith = (chosen: Measured): JobResult => {
+    const measured = tried.filter((trial) => trial.status === 'measured');
+    const report: SearchReport = {
+      formatVersion: REPORT_FORMAT_VERSION,
+      job: searchJob.id,
+      input: factsOf(file.model, file.path, file.bytes),
+      output: { path: target, bytes: chosen.bytes },
+      data: { samples: referee.dataset.count, generated: referee.dataset.generated },
+      prefer: options.prefer,
+      chosen,
+      candidates: tried.map((trial) => ({
+        ...trial,
+        chosen: trial === chosen,
+        paretoBest: trial.status === 'measured' && isParetoBest(trial, measured),
+      })),
+      warnings: [...new Set([...context.warnings, ...chosen.warnings])],
+    };
+    const fallsShort = chosen.verdict === 'broken' || chosen.goal?.met === false;
+    const exitCode = fallsShort ? ExitCode.shortOfGoal : ExitCode.done;
+    return { report, view: presentSearch(report), exitCode, outputModel: target };
+  };
+
+  let best: Measured | undefined;
+  let firstFailure: unknown;
+  for (const [index, candidate] of candidates.entries()) {
+    const attempt = trials.describe(candidate);
+    const progress = (stage: string): void => {
+      // The first result is waited for, however short the budget.
+      if (best && performance.now() > deadline) throw new OutOfTime();
+      context.progress(`${attempt.name}: ${stage}`, index, candidates.length);
+    };
+    try {
+      await trials.try(candidate, progress, async (measured, { model }) => {
+        tried[index] = measured;
+        if (best && !isBetter(measured, best, options.prefer)) return;
+        for (const source of file.files) source.requireUnchanged();
+        const placing = { force: options.force || best !== undefined, inputs, externalData: options.externalData };
+        await stageModel(model, target, placing, runtime.scratch).publish();
+        context.checkpoint(resultWith((best = measured)));
+      });
+    } catch (error) {
+      if (error instanceof OutOfTime) break;
+      // It was measured, so what failed is writing the output, and no other candidate would fare better.
+      if (tried[index]?.status === 'measured') throw error;
+      firstFailure ??= error;
+      tried[index] = { ...attempt, status: 'failed', error: messageOf(error) };
+    }
+    if (best) context.checkpoint(resultWith(best));
+  }
+  if (best) return resultWith(best);
+  throw firstFailure instanceof Error ? firstFailure : new JobError('There is no candidate to try; give at least one.');
+}

@@ -1,0 +1,131 @@
+/** Makes and measures one candidate after another. */
+import { mkdirSync, rmSync } from 'node:fs';
+import path from 'node:path';
+import { firstSample } from '../../data/dataset';
+import { lowestSqnr } from '../../measure/fidelity';
+import { checkGoal, hasGoal } from '../../measure/goal';
+import type { Referee } from '../../measure/referee';
+import { compareSpeed, type Speed } from '../../measure/speed';
+import { judge } from '../../measure/verdict';
+import { readModel, type ModelFile } from '../../onnx/read-model';
+import type { JobResult, OptionValues } from '../../protocol/jobs';
+import { Runtime } from '../../runtime/runtime';
+import { Scratch } from '../../runtime/scratch';
+import { fp16Job } from '../half/job';
+import { runFp16 } from '../half/run';
+import type { Job } from '../job';
+import type { JobContext } from '../job-context';
+import { quantizeJob } from '../quantize/job';
+import { runQuantize } from '../quantize/run';
+import type { Candidate } from './candidates';
+import { commandLine, flagsFor } from './command-line';
+import type { SearchOptions } from './job';
+import type { Attempt, Measured } from './report';
+
+type Maker = [job: Job, run: (options: OptionValues, context: JobContext) => Promise<JobResult>];
+
+function maker<Options>(job: Job<Options>, run: (options: Options, context: JobContext) => Promise<JobResult>): Maker {
+  return [job, (options, context) => run(job.parse(options), context)];
+}
+
+const MAKERS: Record<Candidate['job'], Maker> = {
+  quantize: maker(quantizeJob, runQuantize),
+  fp16: maker(fp16Job, runFp16),
+};
+
+export class Trials {
+  private readonly cache: string;
+
+  constructor(
+    private readonly options: SearchOptions,
+    private readonly original: ModelFile,
+    private readonly referee: Referee,
+    private readonly runtime: Runtime,
+  ) {
+    this.cache = runtime.scratch.file('calibration.json');
+  }
+
+  describe(candidate: Candidate): Attempt {
+    const [job] = MAKERS[candidate.job];
+    const shared: OptionValues = { ...this.options, force: undefined };
+    const inherited = job.fields.filter(({ key, default: usual }) => ![undefined, usual].includes(shared[key]));
+    const options = { ...Object.fromEntries(inherited.map(({ key }) => [key, shared[key]])), ...candidate.options };
+    const name = flagsFor(job, candidate.options).replace(/^--mode /, '');
+    return {
+      name: job === quantizeJob ? name : `${job.id} ${name}`.trim(),
+      job: job.id,
+      options,
+      command: commandLine(job, options),
+    };
+  }
+
+  /** The candidate's file lasts only while `use` runs. */
+  async try(
+    candidate: Candidate,
+    progress: JobContext['progress'],
+    use: (measured: Measured, file: ModelFile) => Promise<void>,
+  ): Promise<void> {
+    const started = performance.now();
+    const attempt = this.describe(candidate);
+    const folder = this.runtime.scratch.file('candidate');
+    mkdirSync(folder);
+    try {
+      // Under the final name, which a model records if it has a data file.
+      const output = path.join(folder, path.basename(this.options.output ?? 'model.onnx'));
+      const warnings = await this.make(candidate, { ...attempt.options, output, verify: false }, folder, progress);
+      progress('Measuring');
+      const file = readModel(output);
+      const figures = await this.measure(file);
+      const seconds = (performance.now() - started) / 1000;
+      await use({ ...attempt, status: 'measured', ...figures, seconds, warnings }, file);
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
+  }
+
+  private async make(
+    { job }: Candidate,
+    options: OptionValues,
+    folder: string,
+    progress: JobContext['progress'],
+  ): Promise<string[]> {
+    const warnings: string[] = [];
+    const calibrates =
+      job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
+    // With temporary files of its own, which go when it does.
+    const runtime = new Runtime(new Scratch(() => folder), { threads: this.options.threads });
+    await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, {
+      runtime,
+      progress,
+      warnings,
+      warn: (message) => void (warnings.includes(message) || warnings.push(message)),
+      checkpoint: () => undefined,
+    });
+    return warnings;
+  }
+
+  private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
+    const { options, referee, original } = this;
+    const outputs = await referee.measure(file.path);
+    const speed = (options.target ?? 'cpu') === 'cpu' ? await this.time(file) : undefined;
+    return {
+      bytes: file.bytes,
+      shrink: original.bytes / file.bytes,
+      speedup: speed?.speedup,
+      sqnr: lowestSqnr(outputs),
+      ...judge(outputs, referee.dataset.generated),
+      goal: hasGoal(options) ? checkGoal(options, outputs) : undefined,
+      outputs,
+      speed,
+    };
+  }
+
+  /** In turn with the original, so that ratios stay comparable while the machine's load changes. */
+  private async time({ path: candidate }: ModelFile): Promise<Speed> {
+    const { runtime, original, referee } = this;
+    const { feeds } = await firstSample(referee.dataset);
+    return await runtime.withSession(original.path, {}, (before) =>
+      runtime.withSession(candidate, {}, (after) => compareSpeed(before, after, feeds)),
+    );
+  }
+}

@@ -1,10 +1,11 @@
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { codeOf, ExitCode, InputError, JobError, messageOf } from '../protocol/errors';
-import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../protocol/jobs';
+import type { JobOutcome, JobProgress, JobRequest, JobResult, OptionValues } from '../protocol/jobs';
 import { Runtime } from '../runtime/runtime';
 import { Scratch } from '../runtime/scratch';
 import { findJob } from './catalog';
+import type { Job } from './job';
 import type { JobContext } from './job-context';
 import { StagingFolder } from './output/staging-folder';
 import { RUNNERS } from './runners';
@@ -25,26 +26,53 @@ export async function executeJob(request: JobRequest, listener: JobListener = {}
 }
 
 export async function runJob({ job: id, options }: JobRequest, listener: JobListener = {}): Promise<JobResult> {
-  const job = findJob(id);
-  const run = RUNNERS.get(id);
-  if (!job || !run) throw new InputError(`There is no job "${id}"; the jobs are ${[...RUNNERS.keys()].join(', ')}.`);
+  const { job, run } = lookUp(id);
   const output = job.outputOf(options);
   // Beside the output, a finished file can be renamed into place, and large ones stay off a /tmp that is in memory.
   const staging = new StagingFolder(output ? path.dirname(path.resolve(output)) : tmpdir(), listener.onScratch);
+  try {
+    return await run(
+      { ...options, ...(output && { output }) },
+      newContext(options, () => staging.path(), listener),
+    );
+  } finally {
+    staging.remove();
+  }
+}
+
+/** Runs a job as a part of another one, whose temporary folder it shares. */
+export async function runWithin(parent: JobContext, { job, options }: JobRequest, label: string): Promise<JobResult> {
+  return lookUp(job).run(options, contextWithin(parent, options, label));
+}
+
+/** A context with its own runtime settings. Its progress and warnings reach the parent under `label`. */
+export function contextWithin(parent: JobContext, options: OptionValues, label: string): JobContext {
+  const context = newContext(options, parent.runtime.scratch.folder, {
+    onProgress: ({ stage, done, total }) => parent.progress(`${label}: ${stage}`, done, total),
+  });
+  const warn = (message: string): void => {
+    context.warn(message);
+    if (!parent.warnings.some((known) => known.endsWith(message))) parent.warn(`${label}: ${message}`);
+  };
+  return { ...context, warn };
+}
+
+function lookUp(id: string): { job: Job; run: (options: OptionValues, context: JobContext) => Promise<JobResult> } {
+  const [job, run] = [findJob(id), RUNNERS.get(id)];
+  if (!job || !run) throw new InputError(`There is no job "${id}"; the jobs are ${[...RUNNERS.keys()].join(', ')}.`);
+  return { job, run };
+}
+
+function newContext(options: OptionValues, scratchFolder: () => string, listener: JobListener): JobContext {
   const warnings: string[] = [];
   const threads = typeof options.threads === 'number' ? options.threads : undefined;
-  const context: JobContext = {
-    runtime: new Runtime(new Scratch(() => staging.path()), { threads }),
+  return {
+    runtime: new Runtime(new Scratch(scratchFolder), { threads }),
     warnings,
     checkpoint: (result) => listener.onCheckpoint?.(result),
     progress: (stage, done, total) => listener.onProgress?.({ stage, done, total }),
     warn: (message) => void (warnings.includes(message) || warnings.push(message)),
   };
-  try {
-    return await run({ ...options, ...(output && { output }) }, context);
-  } finally {
-    staging.remove();
-  }
 }
 
 const SYSTEM_ERRORS: Record<string, string> = {

@@ -1,17 +1,46 @@
 import * as z from 'zod';
-import { modelOptions } from '../common-options';
-import { defineJob } from '../job';
+import { besideModel, goalOptions, transformOptions } from '../common-options';
+import { defineJob, type Job } from '../job';
+import { option } from '../options';
 
-export const fp16Job = defineJob({
-  id: 'fp16',
-  title: 'Convert to fp16',
-  description: 'Convert to fp16.',
-  schema: z.strictObject(modelOptions),
+const schema = z.strictObject({
+  keepIoTypes: option(z.boolean().default(true), {
+    label: 'Keep input and output types',
+    help: 'Leave the inputs and outputs in fp32, so that calling code need not change.',
+    group: 'Precision',
+  }),
+  opset: option(z.int().min(1).optional(), {
+    label: 'Opset',
+    help: 'The opset of the result. It is raised if the model or the precisions need more.',
+    automatic: 'the lowest that works',
+    group: 'Precision',
+  }),
+  ...goalOptions,
+  excludeOps: option(z.array(z.string().min(1)).optional(), {
+    label: 'Exclude operators',
+    help: 'Keep these operator types in fp32.',
+    placeholder: 'types',
+    group: 'Nodes',
+  }),
+  excludeNodes: option(z.array(z.string().min(1)).optional(), {
+    label: 'Keep in fp32',
+    help: 'Keep nodes with these names in fp32; * stands for any text.',
+    placeholder: 'pattern',
+    group: 'Nodes',
+  }),
+  ...transformOptions,
 });
+export type HalfOptions = z.output<typeof schema>;
 
-export const bf16Job = defineJob({
-  id: 'bf16',
-  title: 'Convert to bf16',
-  description: 'Convert to bf16.',
-  schema: z.strictObject(modelOptions),
-});
+function halfJob(id: 'fp16' | 'bf16'): Job<HalfOptions> {
+  return defineJob({
+    id,
+    title: `Convert to ${id}`,
+    description: `Halve a model's size with ${id}, keep in fp32 what needs it, and check the result.`,
+    schema,
+    output: ({ model, output }) => output ?? besideModel(model, `${id}.onnx`),
+  });
+}
+
+export const fp16Job = halfJob('fp16');
+export const bf16Job = halfJob('bf16');

@@ -1,10 +1,36 @@
-import { JobError } from '../../protocol/errors';
+import { cloneModel } from '../../ir/clone';
+import { convertOpset } from '../../passes/opset/convert-opset';
+import { chooseOpset } from '../../passes/opset/policy';
+import type { HalfType } from '../../passes/precision/half-type';
 import type { JobResult } from '../../protocol/jobs';
+import type { Job } from '../job';
+import type { JobContext } from '../job-context';
+import { runTransform } from '../transform/transform';
+import { halfNeeds, halve } from './halve';
+import { bf16Job, fp16Job, type HalfOptions } from './job';
 
-export function runFp16(): Promise<JobResult> {
-  throw new JobError('This job is not built yet.');
+export function runFp16(options: HalfOptions, context: JobContext): Promise<JobResult> {
+  return runHalf(fp16Job, 'float16', options, context);
 }
 
-export function runBf16(): Promise<JobResult> {
-  throw new JobError('This job is not built yet.');
+export function runBf16(options: HalfOptions, context: JobContext): Promise<JobResult> {
+  return runHalf(bf16Job, 'bfloat16', options, context);
+}
+
+function runHalf(job: Job<HalfOptions>, type: HalfType, options: HalfOptions, context: JobContext): Promise<JobResult> {
+  return runTransform(job, options, context, async ({ file, dataset }) => {
+    context.progress('Preparing');
+    const model = cloneModel(file.model);
+    const wishes = { requested: options.opset, needs: halfNeeds(type, model) };
+    const opset = chooseOpset(model, wishes, (message) => context.warn(message));
+    const raised = convertOpset(model, opset);
+    const { converted, ...result } = await halve({ ...options, type, model, file, dataset }, context);
+    if (converted > 0) return { ...result, changes: [...raised, ...result.changes] };
+    // With nothing to convert, preparing the model served no purpose.
+    return {
+      ...result,
+      model: file.model,
+      changes: options.opset === undefined ? [] : convertOpset(file.model, opset),
+    };
+  });
 }

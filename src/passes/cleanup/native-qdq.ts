@@ -4,16 +4,16 @@ import { minimumOpset, needsOfPrecision } from '../../analysis/quantization/opse
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { constantOf, rewireInput } from '../../ir/edit';
-import { isFloat, type ElementType } from '../../ir/element-type';
+import { isFloat } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
-import { elementCode } from '../../onnx/codes';
 import { JobError } from '../../protocol/errors';
 import type { OpsetNeed } from '../../protocol/summary';
 import type { Pass } from '../pass';
+import { cast } from '../precision/cast';
 
 const FP8 = 'float8e4m3fn';
 const STANDARD_FORMS = new Map([
@@ -91,8 +91,4 @@ function fitDequantize(model: Model, node: Node, types: Types): void {
   const after = Builder.after(model, node);
   node.setOutput(0, after.value('dequantized'));
   cast(after, node.output(), declared, output);
-}
-
-function cast(builder: Builder, value: Value, to: ElementType, output?: Value): Value {
-  return builder.op('Cast', [value], { to: attribute.int(elementCode(to)) }, output);
 }

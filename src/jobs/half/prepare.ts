@@ -1,0 +1,64 @@
+import { nodesNamed, nodesOfType } from '../../analysis/node-patterns';
+import { cloneModel } from '../../ir/clone';
+import type { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import { inlineFunctions } from '../../passes/inline-functions';
+import { mergeChanges, runPasses, type Change } from '../../passes/pass';
+import { floatBiases } from '../../passes/precision/float-biases';
+import { HALF_FORMATS, type HalfType } from '../../passes/precision/half-type';
+import { inlineCalls } from '../../passes/precision/inline-calls';
+import { HalfSurvey } from '../../passes/precision/survey';
+import { liftConstants } from '../../passes/simplify/lift-constants';
+import { removeDead } from '../../passes/simplify/remove-dead';
+import { uniqueNames } from '../../passes/simplify/unique-names';
+import { unlistWeights } from '../../passes/simplify/unlist-weights';
+import type { Context } from '../../runtime/context';
+
+export interface BlockLists {
+  excludeOps?: readonly string[];
+  excludeNodes?: readonly string[];
+}
+
+/** Makes every weight an initializer and every node part of the main graph, and applies the block lists. */
+export async function prepareForHalf(
+  model: Model,
+  type: HalfType,
+  lists: BlockLists,
+  context: Context,
+): Promise<{ survey: HalfSurvey; changes: Change[] }> {
+  const inlined = { id: 'inline-functions', summary: 'Local functions inlined', count: model.functions.length };
+  // This refuses functions that call themselves or grow without bound.
+  if (inlined.count > 0) inlineFunctions(cloneModel(model));
+  const callers = inlineCalls(model);
+  const excluded = excludedNodes([...model.graph.allNodes()], callers, lists);
+  const passes = [unlistWeights, uniqueNames, liftConstants, removeDead, floatBiases(HALF_FORMATS[type])];
+  const changes = mergeChanges([inlined, ...(await runPasses(model, passes, context))]);
+  const survey = new HalfSurvey(model, type);
+  for (const [node, reason] of excluded) survey.keep(node, reason);
+  return { survey, changes };
+}
+
+/** Excluding a call, or a node with subgraphs, excludes everything in it. */
+function excludedNodes(
+  nodes: readonly Node[],
+  callers: ReadonlyMap<Node, Node>,
+  { excludeOps = [], excludeNodes = [] }: BlockLists,
+): Map<Node, string> {
+  const known = [...nodes, ...new Set(callers.values())];
+  const [hasName, hasType] = [
+    nodesNamed(excludeNodes, known, '--exclude-nodes'),
+    nodesOfType(excludeOps, known, '--exclude-ops'),
+  ];
+  const reasonFor = (node: Node | undefined): string | undefined => {
+    if (!node) return undefined;
+    if (hasName(node)) return 'it was excluded by name';
+    return hasType(node) ? 'its operator type was excluded' : reasonFor(callers.get(node));
+  };
+  const excluded = new Map<Node, string>();
+  for (const node of nodes) {
+    const owner = node.graph?.owner;
+    const reason = reasonFor(node) ?? (owner && excluded.get(owner));
+    if (reason) excluded.set(node, reason);
+  }
+  return excluded;
+}

@@ -1,0 +1,99 @@
+/**
+ * ONNX Runtime's CPU provider computes fp16 graphs in fp32, which hides overflow, and has few kernels for bf16. So a
+ * model is measured through an fp32 twin that rounds wherever the model holds a narrow float.
+ */
+import { inferTypes } from '../../analysis/inference/infer-types';
+import { attribute } from '../../ir/attribute';
+import { Builder } from '../../ir/builder';
+import { cloneModel } from '../../ir/clone';
+import type { ElementType } from '../../ir/element-type';
+import type { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import { Tensor } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import type { ValueType } from '../../ir/value-type';
+import { elementCode, elementTypeOf } from '../../onnx/codes';
+import { inlineFunctions } from '../../passes/inline-functions';
+import { cast } from '../../passes/precision/cast';
+
+/** Adds nodes that round a float32 value to a narrower type, and returns the result, which is float32 again. */
+export type Rounding = (builder: Builder, value: Value) => Value;
+/** The types to simulate. */
+export type Roundings = Partial<Record<ElementType, Rounding>>;
+
+/** For a type that the runtime can cast to and from. */
+export function roundingByCast(type: ElementType): Rounding {
+  return (builder, value) => cast(builder, cast(builder, value, type), 'float');
+}
+
+export const HALF_ROUNDINGS: Roundings = { float16: roundingByCast('float16'), bfloat16: roundingByCast('bfloat16') };
+
+const TYPE_ATTRIBUTES = ['to', 'dtype', 'output_dtype', 'output_datatype'];
+/** What comes out of these was rounded before it went in. */
+const EXACT = [
+  'Identity',
+  'Reshape',
+  'Squeeze',
+  'Unsqueeze',
+  'Flatten',
+  'Transpose',
+  'Concat',
+  'Slice',
+  'Gather',
+  'If',
+];
+
+/**
+ * The twin of a model. It takes float32 for the inputs named in `widenedInputs`, the others as the model does, and
+ * gives float32 in place of the narrow types.
+ */
+export function simulated(source: Model, roundings: Roundings, widenedInputs: ReadonlySet<string> = new Set()): Model {
+  const model = cloneModel(source);
+  if (model.functions.length > 0) inlineFunctions(model);
+  const types = inferTypes(model);
+  const isNarrow = (type: ElementType | undefined): boolean => type !== undefined && type in roundings;
+  const graphs = model.graph.allGraphs();
+  for (const graph of graphs) for (const node of graph.nodeList()) widenAttributes(node, isNarrow);
+
+  for (const value of graphs.flatMap((graph) => graph.values())) {
+    const round = roundings[types.element(value) ?? 'undefined'];
+    const { producer } = value;
+    const isInput = !producer && !value.tensor && value.graph === model.graph;
+    // Weights stay as they are stored; the runtime widens them as it loads.
+    const staysNarrow = round && (value.tensor ?? (isInput && !widenedInputs.has(value.name)));
+    if (!staysNarrow && !value.tensor && value.type) value.type = widened(value.type, isNarrow);
+    if (!round) continue;
+    const builder = Builder.atDefinition(model, value, 'simulated');
+    if (producer) {
+      if (producer.is(...EXACT)) continue;
+      const exact = builder.value('exact');
+      producer.setOutput(producer.outputs.indexOf(value), exact);
+      round(builder, exact).producer?.setOutput(0, value);
+    } else if (staysNarrow || isInput) {
+      const readers = new Set(value.readers);
+      const wide = staysNarrow ? cast(builder, value, 'float') : round(builder, value);
+      value.replaceUses(wide, (reader) => readers.has(reader));
+      wide.type = value.type && widened(value.type, isNarrow);
+      for (const graph of new Set(value.returnedBy))
+        if (graph.owner) graph.setOutputs(graph.outputs.map((output) => (output === value ? wide : output)));
+    }
+  }
+  return model;
+}
+
+function widenAttributes(node: Node, isNarrow: (type: ElementType) => boolean): void {
+  for (const [name, found] of node.attributes) {
+    if (found.kind === 'int' && TYPE_ATTRIBUTES.includes(name) && isNarrow(elementTypeOf(Number(found.value)))) {
+      node.setAttribute(name, attribute.int(elementCode('float')));
+    } else if (found.kind === 'tensor' && isNarrow(found.value.type)) {
+      node.setAttribute(name, attribute.tensor(Tensor.computed('float', found.value.dims, () => found.value.floats())));
+    } else if (found.kind === 'type_proto' && found.value) {
+      node.setAttribute(name, { kind: 'type_proto', value: widened(found.value, isNarrow) });
+    }
+  }
+}
+
+function widened(type: ValueType, isNarrow: (type: ElementType) => boolean): ValueType {
+  if ('element' in type) return isNarrow(type.element) ? { ...type, element: 'float' } : type;
+  return { ...type, item: type.item && widened(type.item, isNarrow) };
+}

@@ -1,0 +1,62 @@
+import type { Model } from '../../ir/model';
+import type { Context } from '../../runtime/context';
+import { RuntimeError } from '../../runtime/session';
+import { unverified, verify, type Comparison, type Verification } from '../verify';
+
+export interface Simulation {
+  /** Stands in for the result, and takes the original's inputs. */
+  twin: Model;
+  /** Says how, for the report. */
+  note: string;
+  /** Whether the result is broken if the CPU provider has no kernel for one of its nodes. */
+  needsKernels: boolean;
+}
+
+/**
+ * The runtime checks a model's types first. Only a well-formed one gets as far as a missing kernel, an input that the
+ * binding cannot pass, or a fault in the nameless nodes that the runtime writes out in place of a kernel.
+ */
+const NO_KERNEL =
+  /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)/i;
+
+/** Takes the figures from the twin, without its speed, which means nothing. Then it loads the result itself. */
+export async function verifySimulated(
+  comparison: Comparison,
+  { twin, note, needsKernels }: Simulation,
+  context: Context,
+): Promise<Verification> {
+  const { original, result } = comparison;
+  // With its weights widened, the twin takes as much memory as the original.
+  const subject = { source: twin, bytes: Math.max(original.bytes, result.bytes) };
+  const measured = await verify({ ...comparison, result: subject, model: twin }, context);
+  // Nothing was loaded, for want of the runtime or of memory.
+  if (measured.loads === undefined) return measured;
+  const verification =
+    measured.verdict === 'broken' && !measured.loads
+      ? unverified(measured.reason.replace('the result', 'its simulation'))
+      : { ...measured, speed: undefined, notes: [...measured.notes, note] };
+
+  context.progress('Loading the result');
+  const refusal = await refusalOf(result.source, context);
+  if (!refusal) return { ...verification, loads: true };
+  // A kernel that the twin lacks too has nothing to do with the types being simulated.
+  const mayLackKernels = !needsKernels || !measured.loads;
+  const isExcused = (mayLackKernels && NO_KERNEL.test(refusal)) || (await refusalOf(original.source, context));
+  if (isExcused) return { ...verification, loads: false };
+  return {
+    ...verification,
+    loads: false,
+    verdict: 'broken',
+    reason: `ONNX Runtime cannot load the result (${refusal})`,
+  };
+}
+
+async function refusalOf(source: Model | string, { runtime }: Context): Promise<string | undefined> {
+  try {
+    await (await runtime.open(source)).close();
+    return undefined;
+  } catch (error) {
+    if (error instanceof RuntimeError) return error.reason;
+    throw error;
+  }
+}

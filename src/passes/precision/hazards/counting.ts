@@ -1,0 +1,76 @@
+/** Sizes, positions and counts held in floats. fp16 counts exactly only to 2,048, and bf16 to 256. */
+import { quantizedOperator } from '../../../analysis/quantization/operators';
+import { elementFacts, isInteger } from '../../../ir/element-type';
+import type { Node } from '../../../ir/node';
+import type { Value } from '../../../ir/value';
+import { anyOf, isArithmetic, movesData, sizeInputsOf } from '../operators';
+import type { HalfSurvey } from '../survey';
+
+const REASON = 'it works out sizes, positions or counts';
+
+/** Positions times frequencies, and the waves of those, as position encodings have them. */
+const isProduct = anyOf('MatMul Einsum');
+const isWave = anyOf('Sin Cos');
+
+export function keepCounting(survey: HalfSurvey): void {
+  keepWhatBecomesIntegers(survey);
+  keepWhatComesFromIntegers(survey);
+}
+
+function isCount(survey: HalfSurvey, value: Value | undefined): boolean {
+  const element = survey.types.element(value);
+  return element !== undefined && isInteger(element) && elementFacts(element).bits > 8;
+}
+
+const isCast = anyOf('Cast CastLike');
+const computes = (node: Node): boolean => isArithmetic(node) || movesData(node);
+
+function keepWhatBecomesIntegers(survey: HalfSurvey): void {
+  const pending = survey.nodes.flatMap((node) => {
+    const positions = isCast(node) && isCount(survey, node.outputs[0]) ? [0] : sizeInputsOf(node);
+    return survey.floats(positions.map((index) => node.inputs[index]));
+  });
+  const seen = new Set<Value>();
+  for (let value = pending.pop(); value; value = pending.pop()) {
+    const { producer } = value;
+    if (seen.has(value) || (producer && !computes(producer) && producer.subgraphs.length === 0)) continue;
+    seen.add(value);
+    survey.pin(value, REASON);
+    pending.push(...survey.passages.before(value));
+    if (producer && computes(producer)) pending.push(...survey.floats(producer.inputs));
+  }
+}
+
+/** A count stays one while it meets only constants and other counts. The node that applies it is the last kept. */
+function keepWhatComesFromIntegers(survey: HalfSurvey): void {
+  const counts = new Set<Value>();
+  const constants = new Set<Value>();
+  const isConstant = (value: Value): boolean => value.tensor !== undefined || constants.has(value);
+  const add = (start: readonly Value[]): void => {
+    const pending = [...start];
+    for (let value = pending.pop(); value; value = pending.pop()) {
+      if (counts.has(value)) continue;
+      counts.add(value);
+      survey.pin(value, REASON);
+      pending.push(...survey.passages.after(value));
+    }
+  };
+  for (const node of survey.nodes) {
+    const [inputs, outputs] = [survey.floats(node.inputs), survey.floats(node.outputs)];
+    const source = node.inputs[0];
+    if (node.is('Range') || (isCast(node) && isCount(survey, source) && !quantizedOperator(source?.producer))) {
+      add(outputs);
+    } else if (inputs.some((input) => counts.has(input))) {
+      const isPure = inputs.every((input) => counts.has(input) || isConstant(input));
+      const isOuterProduct = isProduct(node) && isPure && !inputs.some((input) => isMatrix(input));
+      if (isArithmetic(node) || isWave(node)) survey.keep(node, REASON);
+      if ((computes(node) && isPure) || isOuterProduct) add(outputs);
+    } else if (computes(node) && inputs.every(isConstant)) {
+      for (const output of outputs) constants.add(output);
+    }
+  }
+}
+
+function isMatrix({ tensor }: Value): boolean {
+  return tensor !== undefined && tensor.dims.filter((size) => size > 1).length > 1;
+}

@@ -23,6 +23,8 @@ const OWNERS = {
   'vscode-languageclient': 'src/extension',
   'onnxruntime-node': 'src/runtime',
   protobufjs: 'src/onnx',
+  sharp: 'src/data',
+  '@huggingface/tokenizers': 'src/data',
   '@vscode/webview-ui-toolkit': 'webview/controls',
 };
 

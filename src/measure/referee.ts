@@ -1,5 +1,6 @@
 import { spread, type Dataset } from '../data/dataset';
 import type { Model } from '../ir/model';
+import type { Tensor } from '../ir/tensor';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
 import type { Feeds, Session } from '../runtime/session';
@@ -9,6 +10,9 @@ import { GENERATED_SAMPLES, verificationSamples } from './verify';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
 const KEPT_BYTES = 192 << 20;
+
+/** Changes an output before it is compared. */
+export type OutputView = (name: string, tensor: Tensor) => Tensor;
 
 /** Measures any number of candidate models against one reference, on the same samples. */
 export class Referee {
@@ -21,6 +25,7 @@ export class Referee {
     private readonly reference: Model | string,
     readonly dataset: Dataset,
     private readonly runtime: Runtime,
+    private readonly view: OutputView = (_, tensor) => tensor,
   ) {}
 
   /** A referee on the very samples that will verify the finished result, for a goal that must hold there. */
@@ -44,7 +49,8 @@ export class Referee {
         const meters = session.outputNames.map((name) => new OutputMeter(name));
         for await (const { index, feeds, labels } of spread(this.dataset, most).samples()) {
           const [expected, actual] = [await this.expectedFor(index, feeds), await session.run(feeds)];
-          for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
+          for (const meter of meters)
+            meter.add(expected.get(meter.name)!, this.view(meter.name, actual.get(meter.name)!), labels);
           releaseMemory();
         }
         return meters.map((meter) => meter.result());
@@ -60,6 +66,7 @@ export class Referee {
     if (known) return known;
     this.session ??= await this.runtime.open(this.reference);
     const outputs = await this.session.run(feeds).catch((error: unknown) => sampleRefused(error, index));
+    for (const [name, tensor] of outputs) outputs.set(name, this.view(name, tensor));
     const bytes = [...outputs.values()].reduce((sum, { byteLength }) => sum + byteLength, 0);
     if (this.keptBytes + bytes <= KEPT_BYTES) {
       this.expected.set(index, outputs);

@@ -97,6 +97,7 @@ async function runBoth(
   comparison: Comparison,
   context: Context,
 ): Promise<Verification> {
+  context.progress('Verifying');
   let dataset: Dataset;
   try {
     const all = comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES));

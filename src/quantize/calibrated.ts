@@ -72,7 +72,7 @@ export async function calibrated(survey: Survey, request: CalibrationPlan, conte
   const { wide, methods } = survey.choices;
   const demoted = new Map([...refinement.demoted].filter(([name]) => !wide.has(name) && !methods.has(name)));
   return {
-    quantizer: applyRefinement(base, { ...refinement, demoted }, context.runtime.scratch),
+    quantizer: applyRefinement(base, refinement),
     demoted,
     calibration,
     refinement,

@@ -6,7 +6,8 @@ import type { Referee } from '../measure/referee';
 import type { Scratch } from '../runtime/scratch';
 import type { Calibration } from './calibrate/calibrate';
 import { rangeOf, type RangeRule } from './calibrate/methods';
-import { emitPlan } from './emit/emit';
+import { correctBiases } from './emit/bias-correction';
+import { emitPlan, type EmitOptions } from './emit/emit';
 import { place, type Demotions } from './placement/place';
 import type { Survey } from './placement/survey';
 import { vetoes } from './placement/vetoes';
@@ -21,6 +22,8 @@ export class Quantizer {
     /** Empty in dynamic mode. */
     readonly calibration: Calibration,
     readonly rule: RangeRule,
+    /** The input means of the layers whose bias is corrected wherever a plan quantizes them. */
+    readonly means: ReadonlyMap<string, readonly number[]> = new Map(),
   ) {}
 
   /** The target's placement, without the `demoted` nodes and those that calibration rules out. */
@@ -37,13 +40,7 @@ export class Quantizer {
   /** Rewrites the surveyed model itself, after which this object is spent. */
   emit(plan: Plan, scratch: Scratch, onProgress?: (done: number, total: number) => void): void {
     const { model, settings } = this.survey;
-    emitPlan(model, plan, {
-      settings,
-      ranges: this.ranges(plan),
-      scratch,
-      forCpu: settings.target === 'cpu',
-      onProgress,
-    });
+    this.rewrite(model, plan, { scratch, forCpu: settings.target === 'cpu', onProgress });
   }
 
   /** Quantizes a copy and has it measured, on at most `samples` of the referee's. */
@@ -54,17 +51,15 @@ export class Quantizer {
   private copy(plan: Plan, scratch: Scratch): Model {
     const cloner = new Cloner();
     const model = cloner.model(this.survey.model);
-    emitPlan(model, copyPlan(plan, cloner), {
-      settings: this.survey.settings,
-      ranges: this.ranges(plan),
-      scratch,
-      forCpu: true,
-    });
+    this.rewrite(model, copyPlan(plan, cloner), { scratch, forCpu: true });
     return model;
   }
 
-  private ranges(plan: Plan): Map<RangeGroup, Range> {
-    return new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
+  private rewrite(model: Model, plan: Plan, options: Omit<EmitOptions, 'settings' | 'ranges'>): void {
+    const { settings } = this.survey;
+    const ranges = new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
+    correctBiases(model, plan, settings, this.means, options.scratch);
+    emitPlan(model, plan, { ...options, settings, ranges });
   }
 
   private rangeOf(group: RangeGroup): Range | undefined {

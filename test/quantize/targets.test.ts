@@ -79,6 +79,20 @@ describe('qnn', () => {
   });
 });
 
+it('fuses a written-out Gelu for qnn, at the opset that has it', async () => {
+  const text = `opset 13; input x float[4,16]; const root float[] = 1.4142135; const one float[] = 1; const half float[] = 0.5
+    p = MatMul(x, w); d = Div(p, root); e = Erf(d); a = Add(e, one); m = Mul(p, a); y = Mul(m, half); output y float`;
+  const { model, sqnr } = await quantize(text, { w: kernel([16, 16], 1) }, images(4, [4, 16]), { target: 'qnn' });
+  expect([
+    model.opset,
+    model.graph
+      .nodeList()
+      .filter((node) => !isPair(node))
+      .map(({ op }) => op),
+    sqnr > 30,
+  ]).toEqual([20, ['MatMul', 'Gelu'], true]);
+});
+
 it.each(['no-overflow', 'least-error'])('gives vitis symmetric power-of-two scales by %s', async (scaleRule) => {
   const { model, sqnr } = await residual({ target: 'vitis', scaleRule });
   const scales = model.graph
@@ -132,8 +146,8 @@ it('writes the plain FP8 pattern for TensorRT, and verifies a copy', async () =>
     target: 'tensorrt',
     verify: true,
   });
-  expect([quantizedInputs(model, 'c2'), report.verification.verdict, report.verification.notes[0]]).toEqual([
-    [true, true],
+  expect([quantizedInputs(model, 'c1'), report.verification.verdict, report.verification.notes[0]]).toEqual([
+    [true, true, false],
     'good',
     expect.stringContaining('a copy'),
   ]);

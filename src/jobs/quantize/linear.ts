@@ -6,6 +6,9 @@ import type { Node } from '../../ir/node';
 import { hasGoal } from '../../measure/goal';
 import { Referee } from '../../measure/referee';
 import { generateRunnableData } from '../../measure/runnable-data';
+import { fuseGelu } from '../../passes/fuse/gelu';
+import { fuseL2Norm } from '../../passes/fuse/l2-norm';
+import { fuseLayerNorm } from '../../passes/fuse/layer-norm';
 import { plural } from '../../protocol/format';
 import type { OpsetNeed } from '../../protocol/summary';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
@@ -28,8 +31,10 @@ const RANDOM_SAMPLES = 16;
 
 export function linearMode(name: LinearModeName, options: QuantizeOptions): Mode {
   const settings = settingsOf(name, options);
+  const passes = settings.target === 'qnn' ? [fuseLayerNorm, fuseGelu, fuseL2Norm] : [];
   return {
     needs: (model) => needsOf(settings, options, model),
+    passes,
     quantize: (input, context) => quantize(input, settings, options, context),
   };
 }
@@ -50,7 +55,17 @@ function needsOf(
       ? needsOfPrecision({ type: activations.type, scaleType: half })
       : [{ opset: 11, reason: 'DynamicQuantizeLinear' }]),
     ...(isStatic && mayWiden ? needsOfPrecision({ type: 'int16' }) : []),
+    ...(target === 'qnn' ? fusionNeeds(model) : []),
     ...(options.format === 'qoperator' ? [{ opset: 13, reason: 'operators on integers' }] : []),
+  ];
+}
+
+/** Written out, these operators would lose precision at every step, so an NPU needs them whole. */
+function fusionNeeds(model: Model): OpsetNeed[] {
+  const ops = new Set(model.allGraphs().flatMap((graph) => graph.nodeList().map(({ op }) => op)));
+  return [
+    ...(ops.has('ReduceMean') && ops.has('Sqrt') ? [{ opset: 17, reason: 'LayerNormalization' }] : []),
+    ...(ops.has('Erf') || (ops.has('Tanh') && ops.has('Mul')) ? [{ opset: 20, reason: 'Gelu' }] : []),
   ];
 }
 

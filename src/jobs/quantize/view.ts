@@ -91,7 +91,7 @@ export function refinementSection(steps: readonly RefinementStep[]): Section {
   return {
     kind: 'table',
     title: 'Refinement',
-    note: 'Each step was measured on samples held out from calibration, on top of those kept before it; for a classifier, on its logits.',
+    note: 'Each step was measured on samples held out from calibration, on top of those kept before it; class probabilities were softened first.',
     columns: [{ label: 'Step' }, { label: 'SQNR', numeric: true }, { label: 'Outcome' }],
     rows: best.map(({ step, description, sqnr, kept }) => ({
       cells: [description, formatDecibels(sqnr), step === 'start' ? 'start' : kept ? 'kept' : 'no better'],

@@ -30,7 +30,7 @@ export async function reachGoal(
   referee: Referee,
   context: Context,
 ): Promise<GoalOutcome> {
-  const { survey, calibration, rule } = start;
+  const { survey, calibration, rule, means } = start;
   const measure = async (quantizer: Quantizer, plan: Plan): Promise<GoalOutcome> => ({
     quantizer,
     plan,
@@ -61,7 +61,7 @@ export async function reachGoal(
     if (!outcomes.has(steps)) {
       const wide = new Set([...survey.choices.wide, ...worst(Math.min(steps, widenings))]);
       const quantizer = widenings
-        ? new Quantizer(survey.of(survey.model, { ...survey.choices, wide }), calibration, rule)
+        ? new Quantizer(survey.of(survey.model, { ...survey.choices, wide }), calibration, rule, means)
         : start;
       const inFloat = worst(steps - widenings).map(
         (name) => [name, { treatment: 'float', reason: 'the goal needs it in float' }] as const,

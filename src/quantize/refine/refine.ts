@@ -8,17 +8,16 @@ import { plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
 import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { ChannelStatistics } from '../calibrate/channel-statistics';
-import type { MethodName } from '../calibrate/method-names';
 import { place } from '../placement/place';
 import { targetOf } from '../placement/targets';
-import { Quantizer } from '../quantizer';
+import type { Quantizer } from '../quantizer';
 import { TrialCost } from './budget';
 import { factorsFor } from './factors';
 import { chooseFloatLayers } from './float-layers';
-import { withLogitOutputs } from './logits';
 import { applyRefinement, rescaledCopy, type Refinement, type RefinementStep } from './refinement';
 import type { Rescalable } from './rescale';
 import { measureSensitivity, quantizedNodes } from './sensitivity';
+import { softenedScores } from './soften';
 
 /** A change must gain this much, in dB, so that luck on a few samples does not decide. */
 const MARGIN = 0.15;
@@ -26,7 +25,8 @@ const MARGIN = 0.15;
 const PRICE_OF_WORK = 10;
 /** Above this, no layer is taken out of integer arithmetic. */
 const GOOD_ENOUGH = 32;
-const SMOOTHING = [0.5, 0.65, 0.8, 0.9];
+/** Likeliest first. If neither of the first two helps, the rest are not tried. */
+const SMOOTHING = [0.8, 0.6, 0.7, 0.9, 0.5];
 const EQUALISATION = [0.5];
 /** Nominal seconds; see TrialCost. */
 const BUDGET = { trials: 60, statistics: 2, sensitivity: 40, sensitivitySamples: 0.5 };
@@ -48,14 +48,7 @@ export async function refine(
 ): Promise<Refinement | undefined> {
   const cost = new TrialCost(base.survey);
   if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS) return undefined;
-  const logits = withLogitOutputs(base.survey);
-  return await new Search(
-    logits ? new Quantizer(logits, base.calibration, base.rule) : base,
-    samples,
-    cost,
-    methodIsFixed,
-    context,
-  ).run();
+  return await new Search(base, samples, cost, methodIsFixed, context).run();
 }
 
 class Search {
@@ -81,18 +74,21 @@ class Search {
       calibration: new Map(),
       steps: this.steps,
     };
-    this.referee = new Referee(base.survey.model, samples.heldOut, context.runtime);
+    const { model, settings } = base.survey;
+    // A quantized Softmax has no small probabilities left to bring out.
+    const view = targetOf(settings).everyOperator ? undefined : softenedScores(model);
+    this.referee = new Referee(model, samples.heldOut, context.runtime, view);
     this.few = spread(samples.fitting, cost.samplesWithin(BUDGET.statistics, 8, 64));
   }
 
   async run(): Promise<Refinement> {
     this.context.progress('Choosing ranges');
     await this.attempt('start', `Ranges by ${this.best.method}`, this.best);
-    for (const method of this.methods.filter((other) => other !== this.best.method))
-      await this.attempt('ranges', `Ranges by ${method}`, { ...this.best, method });
+    await this.otherMethod('ranges');
     await this.gatherStatistics();
     await this.rescale('smoothing', SMOOTHING, ({ readers }) => Boolean(readers[0]?.channelsLast));
     await this.rescale('equalisation', EQUALISATION, ({ readers }) => !readers[0]?.channelsLast);
+    if (this.best.factors.size > 0) await this.otherMethod('rescaled-ranges');
     await this.correctBiases();
     await this.keepInFloat();
     const calibration = await this.calibrateChanged(
@@ -103,20 +99,18 @@ class Search {
     return { ...this.best, calibration };
   }
 
-  private get methods(): MethodName[] {
-    return this.methodIsFixed ? [this.base.rule.method] : ['minmax', 'mse'];
+  private async otherMethod(step: string): Promise<void> {
+    const method = this.best.method === 'mse' ? 'minmax' : 'mse';
+    if (!this.methodIsFixed) await this.attempt(step, `Ranges by ${method}`, { ...this.best, method });
   }
 
-  private async attempt(
-    step: RefinementStep['step'],
-    description: string,
-    candidate: Refinement,
-    margin = MARGIN,
-  ): Promise<void> {
-    const outputs = await this.context.runtime.scratch.temporarily((scratch) => {
-      const quantizer = applyRefinement(this.base, candidate, scratch);
-      return quantizer.measure(quantizer.plan(candidate.demoted), this.referee, scratch);
-    });
+  private async attempt(step: string, description: string, candidate: Refinement, margin = MARGIN): Promise<void> {
+    const quantizer = applyRefinement(this.base, candidate);
+    const outputs = await quantizer.measure(
+      quantizer.plan(candidate.demoted),
+      this.referee,
+      this.context.runtime.scratch,
+    );
     const sqnr = lowestSqnr(outputs);
     // A better setting of the same step replaces the last one at no price.
     const rival = this.steps.findLast((earlier) => earlier.kept && earlier.step === step);
@@ -152,7 +146,8 @@ class Search {
     const integer = new Set(
       [...this.base.plan().decisions].filter(([, { treatment }]) => treatment === 'static').map(([node]) => node.name),
     );
-    for (const alpha of alphas) {
+    for (const [tried, alpha] of alphas.entries()) {
+      if (tried >= 2 && this.best === start) return;
       const { factors } = rescaledCopy(survey, (site) => {
         const peaks = this.statistics.get(site.value.name)?.peaks;
         const useful =
@@ -167,13 +162,8 @@ class Search {
       if (count === 0) return;
       const name = step === 'smoothing' ? `SmoothQuant at α ${alpha}` : 'Cross-layer equalisation';
       const calibration = await this.calibrateChanged(factors, this.few, `Trying ${name}`);
-      for (const method of this.methods)
-        await this.attempt(step, `${name} of ${plural(count, 'value')}, ranges by ${method}`, {
-          ...start,
-          method,
-          factors,
-          calibration,
-        });
+      const { method } = this.best;
+      await this.attempt(step, `${name} of ${plural(count, 'value')}`, { ...start, method, factors, calibration });
     }
   }
 
@@ -206,8 +196,7 @@ class Search {
     const samples = this.cost.samplesWithin(BUDGET.sensitivitySamples, 4, this.samples.heldOut.count);
     const mostTrials = this.cost.trialsWithin(BUDGET.sensitivity, samples);
     if (mostTrials < FEWEST_TRIALS) return;
-    // Without corrected biases, which would shift every layer that a trial leaves in float.
-    const quantizer = applyRefinement(this.base, { ...this.best, means: new Map() }, this.context.runtime.scratch);
+    const quantizer = applyRefinement(this.base, this.best);
     const plan = quantizer.plan();
     const layers = quantizedNodes(quantizer, plan);
     if (layers.length < 2) return;

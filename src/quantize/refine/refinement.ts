@@ -1,11 +1,9 @@
 import { cloneModel } from '../../ir/clone';
-import type { Scratch } from '../../runtime/scratch';
 import type { Calibration } from '../calibrate/calibrate';
 import type { MethodName } from '../calibrate/method-names';
 import type { Demotions } from '../placement/place';
 import type { Survey } from '../placement/survey';
 import { Quantizer } from '../quantizer';
-import { correctBiases } from './bias-correction';
 import { findRescalable, rescale, type Rescalable } from './rescale';
 
 /** What refinement decided. It is data only, so a cache can hold it and a later run can apply it without measuring. */
@@ -23,7 +21,7 @@ export interface Refinement {
 
 /** One thing that was tried, for the report. */
 export interface RefinementStep {
-  /** One of start, ranges, smoothing, equalisation, bias-correction and float-layers. */
+  /** One of start, ranges, smoothing, equalisation, rescaled-ranges, bias-correction and float-layers. */
   step: string;
   description: string;
   /** On the held-out samples. */
@@ -60,20 +58,15 @@ export function rescaledCopy(base: Survey, factorsOf: (site: Rescalable) => read
 }
 
 /** A quantizer for a copy of the model with the refinement applied. Pass its `demoted` to `plan`. */
-export function applyRefinement(
-  { survey: base, calibration, rule }: Quantizer,
-  refinement: Refinement,
-  scratch: Scratch,
-): Quantizer {
+export function applyRefinement({ survey: base, calibration, rule }: Quantizer, refinement: Refinement): Quantizer {
   const { survey, ofReader } = rescaledCopy(base, ({ value }) => refinement.factors.get(value.name));
-  const quantizer = new Quantizer(survey, new Map([...calibration, ...refinement.calibration]), {
-    ...rule,
-    method: refinement.method,
-  });
-  if (refinement.means.size === 0) return quantizer;
   const means = [...refinement.means].map(
     ([name, mean]) => [name, mean.map((value, channel) => value / (ofReader.get(name)?.[channel] ?? 1))] as const,
   );
-  correctBiases(survey, quantizer.plan(refinement.demoted), new Map(means), scratch);
-  return quantizer;
+  return new Quantizer(
+    survey,
+    new Map([...calibration, ...refinement.calibration]),
+    { ...rule, method: refinement.method },
+    new Map(means),
+  );
 }

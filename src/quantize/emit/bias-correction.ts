@@ -1,8 +1,9 @@
+import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import { LinearLayer } from '../../passes/linear-layer';
 import type { Scratch } from '../../runtime/scratch';
-import type { Survey } from '../placement/survey';
 import type { Plan } from '../plan';
+import type { Settings } from '../settings';
 import { dequantized, quantizeTensor } from '../weights/quantize-tensor';
 
 /**
@@ -10,8 +11,9 @@ import { dequantized, quantizeTensor } from '../weights/quantize-tensor';
  * layer whose weights the plan quantizes. `means` are those of each layer's input, by the layer's name.
  */
 export function correctBiases(
-  { model, settings }: Survey,
+  model: Model,
   plan: Plan,
+  settings: Settings,
   means: ReadonlyMap<string, readonly number[]>,
   scratch: Scratch,
 ): void {

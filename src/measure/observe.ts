@@ -1,15 +1,24 @@
-import type { Dataset, Sample } from '../data/dataset';
+import { inferTypes } from '../analysis/inference/infer-types';
+import { inputShapesOf, type Dataset, type Sample } from '../data/dataset';
 import type { Model } from '../ir/model';
-import type { Tensor } from '../ir/tensor';
+import { elementCount, type Tensor } from '../ir/tensor';
+import type { Shape } from '../ir/value-type';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
+import type { Runtime } from '../runtime/runtime';
 import { probeModel } from './probes';
 import { sampleRefused } from './runnable-data';
 
-/** Is shown one value of the model, as float32, for one sample. It must not keep the tensor. */
-export type Observer = (name: string, tensor: Tensor, sample: Sample) => void;
+/** How much of one sample's activations a pass returns. The runtime holds as much again. */
+const PASS_BYTES = 1 << 30;
 
-/** Runs the model on each sample and shows the named values to `observer`. Memory does not grow with the samples. */
+/** Is shown one value of the model, as float32, for one sample. It must not keep the tensor. A promise is awaited. */
+export type Observer = (name: string, tensor: Tensor, sample: Sample) => unknown;
+
+/**
+ * Runs the model on each sample and shows the named values to `observer`. Memory does not grow with the samples.
+ * Values that are too large to be returned together take several passes, each over all the samples.
+ */
 export async function observe(
   model: Model,
   names: ReadonlySet<string>,
@@ -17,26 +26,75 @@ export async function observe(
   observer: Observer,
   context: Context,
   stage: string,
+  passBytes = PASS_BYTES,
+): Promise<void> {
+  if (names.size === 0) return;
+  const passes = passesFor(model, names, await inputShapesOf(dataset), passBytes);
+  for (const [at, pass] of passes.entries()) {
+    const progress = (done: number): void =>
+      context.progress(stage, at * dataset.count + done, passes.length * dataset.count);
+    await observePass(model, new Set(pass), dataset, observer, context.runtime, progress);
+  }
+}
+
+/** In the order of the graph, so that an early pass runs only the start of the model. */
+function passesFor(
+  model: Model,
+  names: ReadonlySet<string>,
+  inputShapes: ReadonlyMap<string, Shape>,
+  passBytes: number,
+): string[][] {
+  const types = inferTypes(model, { inputShapes });
+  const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
+  const sizes = new Map<string, number | undefined>();
+  for (const value of values) {
+    const shape = types.shape(value);
+    sizes.set(value.name, shape?.every((dim) => typeof dim === 'number') ? 4 * elementCount(shape) : undefined);
+  }
+  const known = [...sizes.values()].filter((size) => size !== undefined);
+  const usual = known.reduce((sum, size) => sum + size / known.length, 0);
+  return inBudget([...sizes.keys()], (name) => sizes.get(name) ?? usual, passBytes);
+}
+
+/** Consecutive groups whose sizes add up to at most `budget`. An item that is larger stands alone. */
+export function inBudget<T>(items: readonly T[], sizeOf: (item: T) => number, budget: number): T[][] {
+  const groups: T[][] = [];
+  let used = Infinity;
+  for (const item of items) {
+    const size = sizeOf(item);
+    if (used + size > budget) {
+      groups.push([]);
+      used = 0;
+    }
+    groups.at(-1)!.push(item);
+    used += size;
+  }
+  return groups;
+}
+
+async function observePass(
+  model: Model,
+  names: ReadonlySet<string>,
+  dataset: Dataset,
+  observer: Observer,
+  runtime: Runtime,
+  progress: (done: number) => void,
 ): Promise<void> {
   const probed = probeModel(model, names);
   if (probed.outputs.size === 0) return;
-  context.progress(stage, 0, dataset.count);
+  progress(0);
   // The memory pattern would plan a second block for everything, and few fusions survive the probes.
-  await context.runtime.withSession(
-    probed.model,
-    { optimization: 'extended', memoryPattern: false },
-    async (session) => {
-      const observeSample = async (sample: Sample): Promise<void> => {
-        const results = await session.run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
-        for (const [name, output] of probed.outputs) observer(name, results.get(output)!, sample);
-      };
-      let done = 0;
-      for await (const sample of dataset.samples()) {
-        await observeSample(sample);
-        releaseMemory();
-        context.progress(stage, ++done, dataset.count);
-      }
-    },
-  );
+  await runtime.withSession(probed.model, { optimization: 'extended', memoryPattern: false }, async (session) => {
+    const observeSample = async (sample: Sample): Promise<void> => {
+      const results = await session.run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
+      for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);
+    };
+    let done = 0;
+    for await (const sample of dataset.samples()) {
+      await observeSample(sample);
+      releaseMemory();
+      progress(++done);
+    }
+  });
   releaseMemory();
 }

@@ -1,9 +1,10 @@
 import type { Model } from '../ir/model';
-import { encodeModel, ModelImage } from '../onnx/write-model';
+import { encodeModel } from '../onnx/write-model';
+import { encodeInPlace } from './in-place';
 import type { Scratch } from './scratch';
 import { Session, type SessionOptions } from './session';
 
-/** Models up to this size go to the runtime as bytes; larger ones through a file that it can map. */
+/** Models up to this size go to the runtime as bytes; the weights of larger ones stay in files that it can map. */
 const IN_MEMORY_UP_TO = 16 << 20;
 
 /** How a job runs models: with its settings, and with a place for the files that this takes. */
@@ -18,8 +19,10 @@ export class Runtime {
     const settings = { ...this.defaults, ...options };
     if (typeof source === 'string') return Session.open(source, settings);
     if (weightBytes(source) <= IN_MEMORY_UP_TO) return Session.open(encodeModel(source), settings);
-    const written = new ModelImage(source, this.scratch.file('model.onnx'), { externalData: true }).write();
-    return Session.open(written.path, settings, () => this.scratch.remove(written.path, written.dataPath));
+    const spill = this.scratch.file('weights.bin');
+    const { bytes, folder } = encodeInPlace(source, spill);
+    const config = { ...settings.config, model_external_initializers_file_folder_path: folder };
+    return Session.open(bytes, { ...settings, config }, () => this.scratch.remove(spill));
   }
 
   async withSession<T>(

@@ -1,0 +1,61 @@
+import type { ElementType } from '../../../ir/element-type';
+import { plural } from '../../../protocol/format';
+import type { Section } from '../../../protocol/report';
+import { readersOf } from '../../../quantize/blocked/plan';
+import type { QuantizedWeight } from '../../../quantize/blocked/quantize-weight';
+import type { Algorithm } from '../../../quantize/blocked/settings';
+import { formatDecibels } from '../../fidelity-view';
+
+/** An entry of `weights` in the JSON report. These names are public. */
+export interface WeightReport {
+  name: string;
+  nodes: string[];
+  role: 'layer' | 'head' | 'embedding';
+  type: ElementType;
+  /** Absent with a scale for each channel. */
+  blockSize?: number;
+  algorithm: Algorithm;
+  /** Of the stored weight against the float one, in dB. */
+  sqnr: number;
+}
+
+/** The JSON report has them all. */
+const MOST_ROWS = 2000;
+const TERMINAL_ROWS = 5;
+
+export function reportWeight({ weight, stored, algorithm, sqnr }: QuantizedWeight): WeightReport {
+  return {
+    name: weight.source.name,
+    nodes: readersOf(weight).map(({ name }) => name),
+    role: weight.head ? 'head' : weight.lookups.length > 0 ? 'embedding' : 'layer',
+    ...('grid' in stored ? { type: stored.grid.type, blockSize: stored.grid.blockSize } : { type: stored.format.type }),
+    algorithm,
+    sqnr,
+  };
+}
+
+export function weightsSection(weights: readonly WeightReport[]): Section[] {
+  if (weights.length === 0) return [];
+  const counts = new Map<string, number>();
+  for (const { type } of weights) counts.set(type, (counts.get(type) ?? 0) + 1);
+  const tally = [...counts].map(([type, count]) => `${plural(count, 'weight')} in ${type}`).join(', ');
+  const fitted = weights.some(({ algorithm }) => algorithm === 'gptq' || algorithm === 'awq-clip');
+  const rows = weights.toSorted((a, b) => a.sqnr - b.sqnr).slice(0, MOST_ROWS);
+  return [
+    {
+      kind: 'table',
+      title: 'Error of each weight',
+      note: `${tally}; the least faithful first.${fitted ? ' The algorithm accepts more error here for less in the outputs.' : ''}`,
+      terminalRows: TERMINAL_ROWS,
+      columns: [{ label: 'Weight' }, { label: 'Stored as' }, { label: 'Algorithm' }, { label: 'SQNR', numeric: true }],
+      rows: rows.map(({ name, nodes, type, blockSize, algorithm, sqnr }) => {
+        const storage = `${type}, ${blockSize ? `blocks of ${blockSize}` : 'per channel'}`;
+        return {
+          cells: [name, storage, algorithm, formatDecibels(sqnr)],
+          sortKeys: [name, storage, algorithm, sqnr],
+          nodes,
+        };
+      }),
+    },
+  ];
+}

@@ -1,0 +1,138 @@
+/**
+ * Turns formulas over four floats at a time into WebAssembly SIMD, which JavaScript has no other way to reach.
+ * Every kernel is the same double loop, over a range of rows and over columns, around a list of assignments.
+ */
+
+/** Instructions that leave one vector on the stack. */
+export type Vector = readonly number[];
+export type Statement = readonly number[];
+/** Runs over rows [start, end), at least one, and over the columns in the first `rowBytes` of each. */
+export type Kernel = (start: number, end: number, rowBytes: number) => void;
+
+/** Node has this global, but TypeScript describes it only together with the DOM. */
+declare const WebAssembly: {
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: { [index: number]: Kernel; memory: { buffer: ArrayBuffer } } };
+};
+
+const OP = {
+  loop: 0x03,
+  end: 0x0b,
+  branchIf: 0x0d,
+  get: 0x20,
+  set: 0x21,
+  tee: 0x22,
+  int: 0x41,
+  below: 0x49,
+  add: 0x6a,
+  mul: 0x6c,
+};
+const TYPE = { int: 0x7f, vector: 0x7b, nothing: 0x40, function: 0x60 };
+const SECTION = { types: 1, functions: 3, memories: 5, exports: 7, code: 10 };
+const LOCAL = { row: 0, end: 1, rowBytes: 2, column: 3, cell: 4, firstVariable: 5 };
+const VARIABLES = 2;
+const HEADER = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
+const PAGE_BYTES = 1 << 16;
+const VECTOR_BYTES = 16;
+
+/** LEB128 for a number that is not negative. It reads the same whether it is taken as signed or not. */
+function leb(value: number): number[] {
+  return value < 0x40 ? [value] : [(value & 0x7f) | 0x80, ...leb(value >> 7)];
+}
+
+const sized = (bytes: readonly number[]): number[] => [...leb(bytes.length), ...bytes];
+const list = (items: readonly (readonly number[])[]): number[] => [...leb(items.length), ...items.flat()];
+const int = (value: number): number[] => [OP.int, ...leb(value)];
+const simd = (code: number): number[] => [0xfd, ...leb(code)];
+const operation =
+  (code: number) =>
+  (...operands: Vector[]): Vector => [...operands.flat(), ...simd(code)];
+
+export const below = operation(0x43);
+export const and = operation(0x4e);
+/** Ties go to even. */
+export const nearest = operation(0x6a);
+export const abs = operation(0xe0);
+export const add = operation(0xe4);
+export const sub = operation(0xe5);
+export const mul = operation(0xe6);
+export const div = operation(0xe7);
+export const min = operation(0xea);
+export const max = operation(0xeb);
+export const toInteger = operation(0xf8);
+
+export function constant(value: number): Vector {
+  return [...simd(0x0c), ...new Uint8Array(new Float32Array(4).fill(value).buffer)];
+}
+
+export interface Place {
+  get: Vector;
+  set(value: Vector): Statement;
+}
+
+export function variable(index: 0 | 1): Place {
+  const local = LOCAL.firstVariable + index;
+  return { get: [OP.get, local], set: (value) => [...value, OP.set, local] };
+}
+
+/** An array at byte `offset` with a number for each column, or for each cell. */
+export function array(offset: number, per: 'column' | 'cell'): Place {
+  const [index, where] = [
+    [OP.get, LOCAL[per]],
+    [2, ...leb(offset)],
+  ];
+  return { get: [...index, ...simd(0x00), ...where], set: (value) => [...index, ...value, ...simd(0x0b), ...where] };
+}
+
+/** The current row's number in an array at byte `offset`. */
+export function ofRow(offset: number): Vector {
+  return [OP.get, LOCAL.row, ...int(4), OP.mul, ...simd(0x09), 2, ...leb(offset)];
+}
+
+/** Compiles kernels that share one memory, whose rows are `pitchBytes` apart. */
+export function assemble(
+  kernels: readonly (readonly Statement[])[],
+  pitchBytes: number,
+  memoryBytes: number,
+): { memory: ArrayBuffer; kernels: Kernel[] } {
+  const section = (id: number, items: readonly (readonly number[])[]): number[] => [id, ...sized(list(items))];
+  const exported = (name: string, kind: number, index: number): number[] => [
+    ...sized([...Buffer.from(name)]),
+    kind,
+    index,
+  ];
+  const bytes = [
+    ...HEADER,
+    ...section(SECTION.types, [[TYPE.function, ...sized([TYPE.int, TYPE.int, TYPE.int]), 0]]),
+    ...section(
+      SECTION.functions,
+      kernels.map(() => [0]),
+    ),
+    ...section(SECTION.memories, [[0, ...leb(Math.ceil(memoryBytes / PAGE_BYTES))]]),
+    ...section(SECTION.exports, [exported('memory', 2, 0), ...kernels.map((_, at) => exported(String(at), 0, at))]),
+    ...section(
+      SECTION.code,
+      kernels.map((statements) => sized(functionOf(statements, pitchBytes))),
+    ),
+  ];
+  const { exports } = new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.from(bytes)));
+  return { memory: exports.memory.buffer, kernels: kernels.map((_, at) => exports[at]!) };
+}
+
+function functionOf(statements: readonly Statement[], pitchBytes: number): number[] {
+  const loop = (counter: number, step: number, limit: number, body: readonly number[]): number[] => [
+    ...[OP.loop, TYPE.nothing, ...body],
+    ...[OP.get, counter, ...int(step), OP.add, OP.tee, counter],
+    ...[OP.get, limit, OP.below, OP.branchIf, 0, OP.end],
+  ];
+  const findCell = [OP.get, LOCAL.row, ...int(pitchBytes), OP.mul, OP.get, LOCAL.column, OP.add, OP.set, LOCAL.cell];
+  const overColumns = loop(LOCAL.column, VECTOR_BYTES, LOCAL.rowBytes, [...findCell, ...statements.flat()]);
+  return [
+    ...list([
+      [2, TYPE.int],
+      [VARIABLES, TYPE.vector],
+    ]),
+    ...loop(LOCAL.row, 1, LOCAL.end, [...int(0), OP.set, LOCAL.column, ...overColumns]),
+    OP.end,
+  ];
+}

@@ -1,0 +1,109 @@
+/** Quantizes one weight, in the format and layout that suit its readers and the target. */
+import { channelsOf } from '../../ir/channels';
+import type { Tensor } from '../../ir/tensor';
+import { decibels } from '../../measure/error-sums';
+import type { Scratch } from '../../runtime/scratch';
+import { quantizeTensor, type QuantizedTensor } from '../weights/quantize-tensor';
+import { slabsOf } from '../weights/slabs';
+import { clipByOutputError } from './algorithms/awq-clip';
+import { ClipSearch, sharesFor } from './algorithms/clip-search';
+import { roundWithFeedback } from './algorithms/gptq';
+import { roundToNearest } from './algorithms/nearest';
+import { gridFor, NVFP4, type BlockFormat } from './grid';
+import { Packer, type BlockedTensor, type Layout } from './packer';
+import { Panel } from './panel/panel';
+import { weightMatrix, type BlockedWeight } from './plan';
+import type { Algorithm, BlockedSettings } from './settings';
+import type { Algebra } from './statistics/algebra';
+import type { Moments } from './statistics/moments';
+
+export interface QuantizedWeight {
+  weight: BlockedWeight;
+  stored: BlockedTensor | QuantizedTensor;
+  algorithm: Algorithm;
+  /** Of the stored weight against the float one, in dB. */
+  sqnr: number;
+}
+
+/** An algorithm, with what it knows of the weight's inputs. */
+export type Method =
+  | { algorithm: 'rtn' | 'awq-lite'; importance?: Float32Array }
+  | { algorithm: 'awq-clip' | 'gptq'; moments: Moments; algebra: Algebra };
+
+/** A table's rows are short, and TensorRT has no 8-bit integer blocks, so both get a scale for each channel. */
+export function isPerChannel({ bits, products }: BlockedWeight, { target }: BlockedSettings): boolean {
+  return bits === 8 && (products.length === 0 || target === 'tensorrt');
+}
+
+export function formatOf(weight: BlockedWeight, settings: BlockedSettings): BlockFormat {
+  const { family, symmetric, blockSize } = settings;
+  if (family === 'nvfp4' && weight.bits === 4 && weight.lookups.length === 0) return NVFP4;
+  const signed = symmetric && layoutOf(weight, settings) !== 'operator';
+  return { type: `${signed ? 'int' : 'uint'}${weight.bits}`, symmetric, blockSize };
+}
+
+function layoutOf(
+  { source, products, lookups, exclusive }: BlockedWeight,
+  { form, columnMajor }: BlockedSettings,
+): Layout {
+  if (form === 'operator' && exclusive) return 'operator';
+  // ONNX Runtime fails to load a DequantizeLinear that feeds a product straight from an outer graph's weight.
+  const fromOutside = products.some(({ graph }) => graph !== source.graph);
+  return columnMajor || fromOutside || lookups.length > 0 ? 'column-major' : 'row-major';
+}
+
+/** Undefined when the weight holds NaN or infinity, which no scale can express. */
+export async function quantizeWeight(
+  weight: BlockedWeight,
+  method: Method,
+  settings: BlockedSettings,
+  scratch: Scratch,
+): Promise<QuantizedWeight | undefined> {
+  if (isPerChannel(weight, settings)) return quantizePerChannel(weight, settings, scratch);
+  const matrix = weightMatrix(weight);
+  const grid = gridFor(formatOf(weight, settings), matrix.tensor);
+  const packer = new Packer(matrix, grid, layoutOf(weight, settings));
+  const shares = settings.clipSearch ? sharesFor(grid, method.algorithm === 'awq-clip') : [1];
+  await Panel.use(grid, (panel) => {
+    const rounding = { matrix, packer, search: new ClipSearch(panel, shares) };
+    switch (method.algorithm) {
+      case 'gptq':
+        return roundWithFeedback(rounding, method.moments, method.algebra);
+      case 'awq-clip':
+        return clipByOutputError(rounding, method.moments, method.algebra);
+      default:
+        return roundToNearest(rounding, method.importance);
+    }
+  });
+  const { signal, noise } = packer;
+  if (!Number.isFinite(signal + noise)) return undefined;
+  const stored = packer.finish(scratch, settings.form === 'qdq');
+  return { weight, stored, algorithm: method.algorithm, sqnr: decibels(signal, noise) };
+}
+
+function quantizePerChannel(
+  weight: BlockedWeight,
+  { symmetric }: BlockedSettings,
+  scratch: Scratch,
+): QuantizedWeight | undefined {
+  const { tensor, transposed } = weightMatrix(weight);
+  const format = { type: symmetric ? 'int8' : 'uint8', symmetric } as const;
+  const stored = quantizeTensor(tensor, { format, axis: transposed ? 0 : 1 }, scratch);
+  return stored && { weight, stored, algorithm: 'rtn', sqnr: sqnrOf(tensor, stored) };
+}
+
+function sqnrOf(source: Tensor, { tensor, axis, scales, zeroPoints }: QuantizedTensor): number {
+  const { count, run } = channelsOf(tensor.dims, axis);
+  let [signal, noise] = [0, 0];
+  for (const { start, values } of slabsOf(source)) {
+    const levels = tensor.values(start, values.length);
+    for (let i = 0, channel = (start / run) % count; i < values.length; channel = (channel + 1) % count) {
+      for (const end = i + run; i < end; i++) {
+        const error = values[i]! - (levels[i]! - zeroPoints[channel]!) * scales[channel]!;
+        signal += values[i]! * values[i]!;
+        noise += error * error;
+      }
+    }
+  }
+  return decibels(signal, noise);
+}

@@ -1,0 +1,72 @@
+import { readdirSync, statSync } from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { Tensor } from '../../src/ir/tensor';
+import { LanguageMeter } from '../../src/measure/language/language-meter';
+import { inBudget, observe } from '../../src/measure/observe';
+import { readModel } from '../../src/onnx/read-model';
+import { saveModel, tempFolder } from '../support/files';
+import { parseModel } from '../support/graph-text';
+import { randomTensor, sqnr } from '../support/numbers';
+import { run, testContext } from '../support/run';
+
+test('a large model runs from the files that its weights are in, and only the others are copied', async () => {
+  const large = Tensor.of(
+    'float',
+    [2200, 2048],
+    new Float32Array(2200 * 2048).map((_, at) => (at % 7) - 3),
+  );
+  const text = 'opset 17; input x float[1,2200]; h = MatMul(x, large); y = MatMul(h, small); output y float[1,8]';
+  const file = saveModel(parseModel(text, { large, small: randomTensor([2048, 8]) }), tempFolder(), 'model.onnx', {
+    externalData: true,
+  });
+  const { model } = readModel(file);
+  [...model.graph.initializers].find(({ name }) => name === 'small').tensor = randomTensor([2048, 8]);
+  const { runtime } = testContext();
+  const folder = runtime.scratch.folder();
+  const x = randomTensor([1, 2200]);
+  const result = await runtime.withSession(model, {}, (session) => {
+    expect(readdirSync(folder).map((name) => statSync(path.join(folder, name)).size)).toEqual([2048 * 8 * 4]);
+    return session.run(new Map([['x', x]]));
+  });
+  expect(sqnr((await run(file, { x })).y, result.get('y'))).toBe(Infinity);
+  expect(readdirSync(folder)).toEqual([]);
+});
+
+test('values that are too large together are observed in several passes', async () => {
+  const model = parseModel('opset 17; input x float[N]; a = Neg(x); b = Add(a, a); c = Add(b, a); output c float[N]');
+  const samples = [1, 2].map((value, index) => ({
+    index,
+    feeds: new Map([['x', Tensor.vector('float', [value, 0])]]),
+  }));
+  const dataset = { count: 2, generated: false, description: '', warnings: [], samples: () => samples };
+  const seen = [];
+  await observe(
+    model,
+    new Set(['c', 'a', 'b']),
+    dataset,
+    (name, tensor) => seen.push(name + tensor.numbers()[0]),
+    testContext(),
+    '',
+    16,
+  );
+  expect(seen).toEqual(['a-1', 'b-2', 'a-2', 'b-4', 'c-3', 'c-6']);
+  expect(inBudget([9, 1, 2, 3, 1], (size) => size, 4)).toEqual([[9], [1, 2], [3, 1]]);
+});
+
+test('perplexity scores each next token, and leaves padding out', () => {
+  const logits = (rows) =>
+    Tensor.of(
+      'float',
+      [1, rows.length, 2],
+      rows.flatMap((p) => [Math.log(p) + 500, Math.log(1 - p) + 500]),
+    );
+  const meter = new LanguageMeter();
+  meter.add([1, 0, 1], logits([0.8, 0.8, 0.5, 0.5]), logits([0.6, 0.4, 0.9, 0.1]));
+  // Only the last position is scored here, which says nothing of the text.
+  meter.add([1, 0, 1], logits([0.8]), logits([0.1]));
+  const { tokens, perplexity, top1Agreement } = meter.result();
+  expect([tokens, top1Agreement]).toEqual([2, 0.5]);
+  expect(perplexity.reference).toBeCloseTo(1 / Math.sqrt(0.8 * 0.2), 3);
+  expect(perplexity.result).toBeCloseTo(1 / 0.6, 3);
+});

@@ -4,7 +4,7 @@ export interface LayerComparison {
   /** The node of the reference that does most of the layer's work. */
   name: string;
   op: string;
-  /** All nodes of the layer in the reference, and in the other model. */
+  /** All nodes of the layer in the reference, and in the other model. The main one comes first. */
   nodes: string[];
   otherNodes: string[];
   /** The most layers on a path from an input to here, this one included. */

@@ -113,6 +113,19 @@ describe('a rewrite is no error', () => {
     }
   });
 
+  it('a Relu absorbed by an integer operator that keeps the name from before it', async () => {
+    const stored = mapped(Tensor.zeros('int8', [8, 8]), (_, at) => ((at * 37) % 201) - 100);
+    const w = mapped(Tensor.zeros('float', [8, 8]), (_, at) => stored.values()[at] / 200);
+    const build = (text) => parseModel(`input x float[9,8]; ${text}; y = Neg(r); output y float[9,8]`, { w, stored });
+    const other = build(`const s float[] = 0.03; const z uint8[] = 128; const ws float[] = 0.005
+      const wz int8[] = 0; const none uint8[] = 0; q = QuantizeLinear(x, s, z)
+      p_quantized = QLinearMatMul(q, s, z, stored, ws, wz, s, none); r = DequantizeLinear(p_quantized, s, none)`);
+    nodeNamed(other, 'r').output().name = 'real';
+    const { layers } = await compare(build('p = MatMul(x, w); r = Relu(p)'), other, { samples: null });
+    expect(layers[0].nodes).toEqual(['p', 'r']);
+    expect(layers[0].ownSqnr).toBeGreaterThan(30);
+  });
+
   it('an attention mask that half precision has to shorten', async () => {
     const build = (text) => parseModel(`input x float[4,4]; ${text}; output y float[4,4]`, { w: randomTensor([4, 4]) });
     const reference = build('const mask float[4] = 0 0 0 -3e38; p = MatMul(x, w); m = Add(p, mask); y = Softmax(m)');

@@ -46,8 +46,8 @@ function rowOf(layer: LayerComparison): TableRow {
   const { name, op, precision, ownSqnr, accumulatedSqnr, weightSqnr, clippedShare, depth, histogram } = layer;
   const { good, broken } = THRESHOLDS.sqnr;
   const facts: [string, string][] = [
-    ['In the reference', formatList(layer.nodes, 8)],
-    ['In the compared model', formatList(layer.otherNodes, 8)],
+    ['In the reference', formatList(layer.nodes)],
+    ['In the compared model', formatList(layer.otherNodes, 3)],
   ];
   if (layer.rescaled) facts.push(['Rescaled', 'By channel, and undone by the next weights. That counts as no error.']);
   return {

@@ -7,7 +7,7 @@ import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import { RuntimeError } from '../../runtime/session';
 import { Bench } from './bench';
-import { straighten } from './branches';
+import { straighten, type Straightened } from './branches';
 import { cutIntoLayers, type Layer, type Side } from './layers';
 import { matchStations } from './match';
 import { findRescalings, rescalableAxes } from './rescaling';
@@ -55,8 +55,8 @@ export async function compareLayers(
     compared.push({
       name: reference.originals([layer.reference.main])[0]!.label,
       op: layer.reference.main.op,
-      nodes: reference.originals(layer.reference.nodes).map(({ label }) => label),
-      otherNodes: other.originals(layer.other.nodes).map(({ label }) => label),
+      nodes: labelsOf(layer.reference, reference),
+      otherNodes: labelsOf(layer.other, other),
       depth: layer.depth,
       precision: describePrecision(layer.other.main, other.types),
       ownSqnr: own.sqnr(gains.get(layer)),
@@ -76,6 +76,10 @@ export async function compareLayers(
     ]),
     samples: dataset.count,
   };
+}
+
+function labelsOf({ main, nodes }: Side, model: Straightened): string[] {
+  return model.originals([...new Set([main, ...nodes])]).map(({ label }) => label);
 }
 
 async function matchLayers(

@@ -36,6 +36,7 @@ export function matchStations(
     const found = namesake(station, fixed);
     if (found) matcher.pair(station, found);
   }
+  for (const station of other) matcher.passAbsorbedClamp(station);
   for (const station of other) matcher.visit(station, !namesHold || weighs(station));
   return matcher.pairs;
 }
@@ -74,6 +75,15 @@ class Matcher {
     this.taken.set(counterpart, station);
   }
 
+  /** An integer operator whose range does the work of the Relu after it may keep its own result's name. */
+  passAbsorbedClamp(station: Station): void {
+    const named = this.pairs.get(station);
+    if (!named || !CLAMPS.has(named.readers[0]?.family ?? '')) return;
+    const end = this.withFolded(named, station, false);
+    this.taken.delete(named);
+    this.pair(station, end);
+  }
+
   /** Call in order of execution. */
   visit(station: Station, search: boolean): void {
     if (this.pairs.has(station)) return;
@@ -101,7 +111,7 @@ class Matcher {
     const near = this.freeAfter(starts).filter((candidate) => this.sameShape(candidate, station));
     const placed = near
       .filter((candidate) => this.standsLike(candidate, station, starts))
-      .map((candidate) => this.withFolded(candidate, station));
+      .map((candidate) => this.withFolded(candidate, station, weighs(station)));
     const [byPlace, byValues] = [this.likest(station, placed), this.likest(station, near)];
     // After a damaged layer no values are alike, and the place alone must do.
     const expected = Math.min(LIKENESS.plenty, ...before.map((input) => this.likeness(input, this.pairs.get(input))));
@@ -133,12 +143,12 @@ class Matcher {
   }
 
   /** Moves past the nodes that follow in the reference, and that the other model has taken into this one. */
-  private withFolded(candidate: Station, station: Station): Station {
+  private withFolded(candidate: Station, station: Station, takesAffine: boolean): Station {
     let end = candidate;
     for (;;) {
       const [next, ...more] = end.readers;
       if (!next || more.length > 0 || next.inputs.length > 1 || this.taken.has(next)) return end;
-      const folds = AFFINE.has(next.family) ? weighs(station) : CLAMPS.has(next.family) && station.grid;
+      const folds = AFFINE.has(next.family) ? takesAffine : CLAMPS.has(next.family) && station.grid;
       const kept = station.readers.some(({ family, inputs }) => family === next.family && inputs.length === 1);
       if (!folds || kept || !this.sameShape(next, station)) return end;
       end = next;

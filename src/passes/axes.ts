@@ -1,3 +1,4 @@
+import type { Types } from '../analysis/inference/infer-types';
 import { constantOf } from '../ir/edit';
 import type { Node } from '../ir/node';
 
@@ -10,4 +11,9 @@ export function axesOf(node: Node): number[] | undefined {
 export function axesFromEnd(axes: readonly number[] | undefined, rank: number | undefined): number[] | undefined {
   const counted = axes?.map((axis) => (axis < 0 ? axis : axis - (rank ?? NaN)));
   return counted?.every((axis) => axis < 0) ? counted.sort((a, b) => a - b) : undefined;
+}
+
+/** The order of a Transpose. Without the attribute it reverses the axes, which takes the rank. */
+export function permutationOf(node: Node, types: Types): number[] | undefined {
+  return node.ints('perm') ?? types.shape(node.input())?.map((_, axis, { length }) => length - 1 - axis);
 }

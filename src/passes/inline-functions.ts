@@ -8,6 +8,18 @@ import type { Node, Slots } from '../ir/node';
 import type { Value } from '../ir/value';
 import { LIMITS } from '../onnx/limits';
 import { InputError } from '../protocol/errors';
+import type { Pass } from './pass';
+
+/** A function's body gets its weights from each caller, so only an inlined copy can be folded, fused or quantized. */
+export const inlineCalls: Pass = {
+  id: 'inline-functions',
+  summary: 'Local functions inlined',
+  run(model) {
+    const count = model.functions.length;
+    if (count > 0) inlineFunctions(model);
+    return count - model.functions.length;
+  },
+};
 
 export function functionKey({ domain, name, overload }: Pick<LocalFunction, 'domain' | 'name' | 'overload'>): string {
   return JSON.stringify([domain, name, overload]);

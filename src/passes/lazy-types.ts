@@ -38,3 +38,8 @@ function namedSizes({ graph }: Model): Map<string, Shape> {
   }
   return shapes;
 }
+
+/** True only where both are known in full. */
+export function isSameShape(a: Shape | undefined, b: Shape | undefined): boolean {
+  return a !== undefined && a.length === b?.length && a.every((dim, axis) => dim !== null && dim === b[axis]);
+}

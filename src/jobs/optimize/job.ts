@@ -35,6 +35,11 @@ const graphOptions = {
     automatic: "the model's own",
     group: 'Graph',
   }),
+  inlineFunctions: option(flag(), {
+    label: 'Inline functions',
+    help: "Replace calls of the model's own functions with their bodies, so that those are simplified too.",
+    group: 'Graph',
+  }),
   nativeQdq: option(flag(), {
     label: 'Standard FP8 Q/DQ',
     help: "Replace TensorRT's FP8 Q/DQ operators with the standard ones.",

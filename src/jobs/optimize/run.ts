@@ -1,6 +1,148 @@
-import { JobError } from '../../protocol/errors';
+import type { Model } from '../../ir/model';
+import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
+import { nativeQdq } from '../../passes/cleanup/native-qdq';
+import { inlineCalls } from '../../passes/inline-functions';
+import { mergeChanges, runPasses, type Change, type Pass } from '../../passes/pass';
+import { optimizedByRuntime } from '../../passes/runtime-optimizer';
+import { NEWER_OPERATORS, simplify } from '../../passes/simplify/simplify';
+import { argmaxInt32 } from '../../passes/surgery/argmax-int32';
+import { propagateShapes } from '../../passes/surgery/fix-shapes';
+import { transformerFusions } from '../../passes/transformers/fusions';
+import { cloneModel } from '../../ir/clone';
+import { InputError } from '../../protocol/errors';
+import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
+import { openData } from '../data/open-data';
+import type { JobContext } from '../job-context';
+import { checkOutput } from '../output/publish';
+import { runTransform } from '../transform/transform';
+import { AdapterFile } from './adapter-file';
+import { check } from './check';
+import { edit, editsInterface } from './edit';
+import { optimizeJob, type OptimizeOptions } from './job';
+import {
+  adapterFacts,
+  countOperators,
+  interfaceOf,
+  operatorChanges,
+  optimizeSections,
+  type OptimizeDetails,
+} from './view';
 
-export function runOptimize(): Promise<JobResult> {
-  throw new JobError('This job is not built yet.');
+export async function runOptimize(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
+  requireConsistent(options);
+  const fusions = options.transformers ? transformerFusions(options.skipFusions) : new Map<string, Pass>();
+  let adapters: AdapterFile | undefined;
+  // Which inputs the data must fit is known only after the edits.
+  const deferred = editsInterface(options) ? { ...options, data: undefined } : options;
+  const result = await runTransform(optimizeJob, deferred, context, async ({ file, dataset: usualData, target }) => {
+    let { model } = file;
+    if (options.data) checkOutput(target, options.force, [options.data]);
+    const [before, domains] = [countOperators(model), domainsOf(model)];
+    context.progress('Editing');
+    const edited = await edit(model, options, context);
+    const isSpecial = options.transformers || options.extractAdapters;
+    const reference = edited.reference ?? (isSpecial ? { sampled: cloneModel(model), cuts: [] } : undefined);
+    const dataset = edited.reference ? await openData(options, edited.reference.sampled, context) : usualData;
+    const changes = [...edited.changes, ...(await runPasses(model, requestedPasses(options), context))];
+    const extracted = options.extractAdapters && new AdapterFile(model, target, options, context.runtime.scratch);
+    adapters = extracted;
+    if (extracted) changes.push(extracted.change);
+
+    context.progress('Simplifying');
+    if (options.level !== 'none') changes.push(...(await simplify(model, context, [...fusions.values()])));
+    if (options.dim?.length || options.shape?.length)
+      changes.push(...(await runPasses(model, [propagateShapes], context)));
+    const hint = options.level === 'basic' ? newerOpsetHint(model) : undefined;
+    if (options.level === 'extended' || options.level === 'all') {
+      context.progress('Optimizing in ONNX Runtime');
+      model = await optimizedByRuntime(model, options.level, context.runtime);
+    }
+    extracted?.finish(model);
+
+    const details: OptimizeDetails = {
+      addedDomains: [...domainsOf(model)].filter((domain) => domain && !domains.has(domain)),
+      operators: operatorChanges(before, countOperators(model)),
+      fusions: options.transformers ? countFusions(fusions, changes) : undefined,
+      interface: edited.reference || extracted?.areInputs ? interfaceOf(model) : undefined,
+      adapters: extracted && adapterFacts(extracted),
+    };
+    warnOfLimits(details, options, context);
+    return {
+      model,
+      changes: mergeChanges(changes),
+      resolved: { data: options.data },
+      details: { ...details, data: dataset && { samples: dataset.count, description: dataset.description } },
+      sections: optimizeSections(details, hint),
+      verify:
+        reference &&
+        ((usual) => {
+          if (typeof usual.result.source === 'string') extracted?.copyBeside(usual.result.source);
+          const constants = extracted?.areInputs ? extracted.weights : undefined;
+          return check({ ...usual, dataset }, { reference, constants, padded: options.transformers }, context);
+        }),
+    };
+  });
+  adapters?.publish();
+  return result;
+}
+
+function requireConsistent({ level, transformers, skipFusions, extractAdapters, packAdapters }: OptimizeOptions): void {
+  if (transformers && level === 'none')
+    throw new InputError('--transformers finds its patterns in the simplified graph; leave out --level none.');
+  if (skipFusions?.length && !transformers)
+    throw new InputError('--skip-fusions has no effect by itself; add --transformers.');
+  if (packAdapters && extractAdapters !== 'inputs')
+    throw new InputError('--pack-adapters packs inputs; add --extract-adapters inputs.');
+}
+
+function requestedPasses(options: OptimizeOptions): Pass[] {
+  const passes: [wanted: boolean, pass: Pass][] = [
+    [options.inlineFunctions || options.transformers, inlineCalls],
+    [options.nativeQdq, nativeQdq],
+    [options.foldWeightQ, foldWeightQ],
+    [options.argmaxInt32, argmaxInt32],
+  ];
+  return passes.filter(([wanted]) => wanted).map(([, pass]) => pass);
+}
+
+function domainsOf(model: Model): Set<string> {
+  return new Set(model.allGraphs().flatMap((graph) => graph.nodeList().map(({ domain }) => domain)));
+}
+
+function countFusions(fusions: ReadonlyMap<string, Pass>, changes: readonly Change[]): Record<string, number> {
+  const merged = mergeChanges(changes);
+  return Object.fromEntries(
+    [...fusions].map(([name, pass]) => [name, merged.find(({ id }) => id === pass.id)?.count ?? 0]),
+  );
+}
+
+/** The opset stays, since a higher one would shut out the older runtimes that a portable result is for. */
+function newerOpsetHint(model: Model): string | undefined {
+  const waiting = NEWER_OPERATORS.filter(({ opset }) => opset > model.opset)
+    .map((pass) => ({ opset: pass.opset, count: pass.count(model) }))
+    .filter(({ count }) => count > 0);
+  if (waiting.length === 0) return undefined;
+  const count = waiting.reduce((sum, entry) => sum + entry.count, 0);
+  const opset = Math.max(...waiting.map((entry) => entry.opset));
+  return `--opset ${opset} would turn ${plural(count, 'written-out activation or norm', 'written-out activations and norms')} into one node each.`;
+}
+
+function warnOfLimits(
+  { addedDomains, fusions }: OptimizeDetails,
+  { level }: OptimizeOptions,
+  context: JobContext,
+): void {
+  if (level === 'extended' || level === 'all') {
+    const machine = level === 'all' ? ", and to CPUs with this one's vector instructions" : '';
+    context.warn(
+      `The result of --level ${level} is tied to ONNX Runtime's CPU provider${machine}; use --level basic for a portable model, or one to quantize.`,
+    );
+  } else if (addedDomains.length > 0) {
+    context.warn(`The result uses operators of ${formatList(addedDomains)}, which ties it to ONNX Runtime.`);
+  }
+  if (fusions?.attention === 0)
+    context.warn(
+      'No attention layer was fused: that takes self-attention whose query, key and value are float projections of one tensor, with no cache or rotary positions.',
+    );
 }

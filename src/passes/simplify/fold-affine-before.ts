@@ -1,10 +1,10 @@
-import { inferTypes, type Types } from '../../analysis/inference/infer-types';
+import type { Types } from '../../analysis/inference/infer-types';
 import { Builder } from '../../ir/builder';
 import { rewireInput } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
-import type { Value } from '../../ir/value';
+import { lazyTypes } from '../lazy-types';
 import { LinearLayer } from '../linear-layer';
 import type { Pass } from '../pass';
 import { affineOf } from './affine';
@@ -18,19 +18,17 @@ export const foldAffineBefore: Pass = {
   id: 'fold-affine-before',
   summary: 'Scales and shifts folded into the convolution after them',
   run(model) {
-    let inferred: Types | undefined;
-    const rankOf = (value: Value): number | undefined =>
-      (inferred ??= inferTypes(model, { trustDeclared: false })).shape(value)?.length;
+    const types = lazyTypes(model);
     let count = 0;
     for (const node of model.graph.allNodes()) {
       const layer = node.is('Conv') ? LinearLayer.of(node) : undefined;
-      if (layer?.ownsWeight) count += fold(model, layer, rankOf);
+      if (layer?.ownsWeight) count += fold(model, layer, types);
     }
     return count;
   },
 };
 
-function fold(model: Model, layer: LinearLayer, rankOf: (value: Value) => number | undefined): number {
+function fold(model: Model, layer: LinearLayer, types: Types): number {
   const { node } = layer;
   const rank = layer.weight.dims.length;
   let [input, scale, shift, steps] = [node.input(), 1, 0, 0];
@@ -38,7 +36,7 @@ function fold(model: Model, layer: LinearLayer, rankOf: (value: Value) => number
     const step: Node | undefined = input.producer;
     const affine = step?.is('BatchNormalization') ? undefined : affineOf(step, { rank, axis: 1, count: 1 });
     const broadcasts = step?.inputs.some((operand) => operand?.tensor?.dims.length === rank);
-    if (!affine || affine.scale[0] === 0 || (broadcasts && rankOf(affine.input) !== rank)) break;
+    if (!affine || affine.scale[0] === 0 || (broadcasts && types.shape(affine.input)?.length !== rank)) break;
     shift += scale * affine.shift[0]!;
     scale *= affine.scale[0]!;
     [input, reader] = [affine.input, step];

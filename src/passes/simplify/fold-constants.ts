@@ -1,4 +1,4 @@
-import { inferTypes, type Types } from '../../analysis/inference/infer-types';
+import type { Types } from '../../analysis/inference/infer-types';
 import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
 import { freezeOutput, removeIfUnused } from '../../ir/edit';
 import { byteLengthOf, elementFacts, isInteger } from '../../ir/element-type';
@@ -11,21 +11,21 @@ import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { evaluateNodes } from '../../runtime/evaluate';
 import { crossesSession, RuntimeError } from '../../runtime/session';
+import { lazyTypes } from '../lazy-types';
 import type { Pass } from '../pass';
+import { isRepeatable, RESHAPES } from './operator-kinds';
 
 /** Folding may always produce this much. Beyond it, the result must not be larger than what it replaces. */
 const FREE_BYTES = 4096;
 /** How much is handed to the runtime at once. */
 const BATCH_BYTES = 64 << 20;
-const NOT_REPEATABLE = /^(Random|Bernoulli|Multinomial|Dropout)/;
-const RESHAPES = ['Identity', 'Reshape', 'Flatten', 'Squeeze', 'Unsqueeze'];
 
 /** Computes ahead of time whatever does not depend on the model's inputs, or only on their known sizes. */
 export const foldConstants: Pass = {
   id: 'fold-constants',
   summary: 'Constant expressions folded',
   async run(model, context) {
-    const types = inferTypes(model, { trustDeclared: false });
+    const types = lazyTypes(model);
     const batch = new Set<Node>();
     let [count, batchBytes] = [0, 0];
     const flush = async (): Promise<void> => {
@@ -70,7 +70,7 @@ function knownIntegers(node: Node, types: Types): Tensor | undefined {
 }
 
 function paysToFold(node: Node, types: Types): boolean {
-  if (node.is('Constant') || NOT_REPEATABLE.test(node.op) || node.subgraphs.length > 0) return false;
+  if (node.is('Constant') || !isRepeatable(node)) return false;
   // These say how a weight is stored, and folding them would undo it.
   if (isQuantize(node) || isDequantize(node)) return false;
   const made = totalBytes(node.outputs, types);
@@ -89,7 +89,7 @@ function rearranged(node: Node, types: Types): Tensor | undefined {
   if (!source || !dims || source.type === 'string') return undefined;
   if (node.is('Transpose'))
     return transposed(source, node.ints('perm') ?? dims.map((_, axis) => dims.length - 1 - axis));
-  return node.is(...RESHAPES) && elementCount(dims) === source.size ? source.reshaped(dims) : undefined;
+  return node.is('Identity', ...RESHAPES) && elementCount(dims) === source.size ? source.reshaped(dims) : undefined;
 }
 
 async function foldByRuntime(model: Model, candidates: Node[], context: Context): Promise<number> {

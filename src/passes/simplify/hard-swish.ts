@@ -5,6 +5,7 @@ import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { computeInstead, rulePass } from '../node-rule';
 import type { Pass } from '../pass';
 import { affineOf, type Affine } from './affine';
 
@@ -22,10 +23,25 @@ export const fuseHardSwish: Pass = {
   },
 };
 
+/** x·HardSigmoid(x) = HardSwish(x). Quantizing does without this step, since runtimes take the two apart again. */
+export const useHardSwish = rulePass({
+  id: 'use-hard-swish',
+  summary: 'Gated hard-sigmoids made HardSwish',
+  at: ['HardSigmoid'],
+  opset: 14,
+  match(gate, { model }) {
+    const [x, product] = [gate.input(), gate.output().soleUser];
+    const isStandard = Math.abs(6 * (gate.float('alpha') ?? 0.2) - 1) < 1e-6 && (gate.float('beta') ?? 0.5) === 0.5;
+    if (!isStandard || !product?.is('Mul') || !product.inputs.includes(x)) return undefined;
+    return () => computeInstead(model, product, 'HardSwish', [x]);
+  },
+});
+
 function fuse(model: Model, clip: Node): boolean {
   const bounds = clipBounds(clip);
   const before = affineOf(clip.input().producer, SCALAR);
-  if (bounds?.min !== 0 || bounds.max !== 6 || !matches(before, 1, 3) || !before.input.producer) return false;
+  if (bounds?.min !== 0 || bounds.max !== 6 || !matches(before, 1, 3)) return false;
+  if (!before.input.producer && !before.input.shape?.length) return false;
   const next = clip.output().soleUser;
   const dividesBySix = (node: Node | undefined, value: Value): node is Node => {
     const affine = affineOf(node, SCALAR);

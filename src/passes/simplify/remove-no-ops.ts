@@ -1,11 +1,12 @@
-import { inferTypes, type Types } from '../../analysis/inference/infer-types';
+import type { Types } from '../../analysis/inference/infer-types';
 import { constantOf, replaceNode } from '../../ir/edit';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { lazyTypes } from '../lazy-types';
 import type { Pass } from '../pass';
 
 /** Returns the input that the node passes on unchanged, if that is all it does. */
-type Rule = (node: Node, types: () => Types) => Value | undefined;
+type Rule = (node: Node, types: Types) => Value | undefined;
 
 const firstInput: Rule = (node) => node.inputs[0];
 const onlyInput: Rule = (node) => (node.inputs.length === 1 ? node.inputs[0] : undefined);
@@ -16,7 +17,7 @@ function neutral(element: number, sides: number[]): Rule {
     for (const side of sides) {
       const [constant, other] = [constantOf(node.inputs[side]), node.inputs[1 - side]];
       if (constant?.size !== 1 || constant.values()[0] !== element) continue;
-      if (constant.dims.length === 0 || constant.dims.length <= (types().shape(other)?.length ?? 0)) return other;
+      if (constant.dims.length === 0 || constant.dims.length <= (types.shape(other)?.length ?? 0)) return other;
     }
     return undefined;
   };
@@ -40,8 +41,7 @@ export const removeNoOps: Pass = {
   id: 'remove-no-ops',
   summary: 'Nodes that change nothing removed',
   run(model) {
-    let inferred: Types | undefined;
-    const types = (): Types => (inferred ??= inferTypes(model, { trustDeclared: false }));
+    const types = lazyTypes(model);
     let count = 0;
     for (const node of model.graph.allNodes()) {
       const source = Object.hasOwn(RULES, node.qualifiedOp) ? RULES[node.qualifiedOp]?.(node, types) : undefined;

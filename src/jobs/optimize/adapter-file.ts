@@ -1,0 +1,79 @@
+import { copyFileSync } from 'node:fs';
+import path from 'node:path';
+import { MemoryBytes } from '../../ir/bytes';
+import type { Model } from '../../ir/model';
+import { Tensor } from '../../ir/tensor';
+import { DataLocation, TensorField } from '../../onnx/generated/wire-format';
+import { encodeEntry, type ExternalPlace } from '../../onnx/write/encode-tensor';
+import { Message } from '../../onnx/write/message';
+import { attachAdapters, detachAdapters, packAdapters } from '../../passes/adapters/detach-adapters';
+import { findAdapters } from '../../passes/adapters/find-adapters';
+import type { Change } from '../../passes/pass';
+import { InputError } from '../../protocol/errors';
+import type { Scratch } from '../../runtime/scratch';
+import { besideModel } from '../common-options';
+import { checkOutput, publishFile } from '../output/publish';
+import type { OptimizeOptions } from './job';
+import { writeNpz } from './write-npz';
+
+/** A model's LoRA weights, on their way to a file beside the output. While passes run they are inputs, and so stay apart. */
+export class AdapterFile {
+  readonly path: string;
+  readonly weights: ReadonlyMap<string, Tensor>;
+  readonly change: Change;
+  private readonly staged: string;
+  private readonly offsets: ReadonlyMap<string, number>;
+
+  constructor(
+    model: Model,
+    target: string,
+    private readonly options: OptimizeOptions,
+    scratch: Scratch,
+  ) {
+    this.path = besideModel(target, 'adapters.npz');
+    checkOutput(this.path, options.force, [options.model, ...(options.data ? [options.data] : [])]);
+    const adapters = findAdapters(model);
+    if (adapters.length === 0)
+      throw new InputError('The model has no LoRA adapters; export it without merging them into the base weights.');
+    const detached = detachAdapters(model, adapters, this.areInputs && !options.packAdapters);
+    const inputs = options.packAdapters ? packAdapters(model, detached) : detached;
+    this.weights = new Map([...inputs].map(([{ name }, tensor]) => [name, tensor]));
+    this.change = { id: 'extract-adapters', summary: 'LoRA adapters extracted', count: adapters.length };
+    this.staged = scratch.file('adapters.npz');
+    this.offsets = writeNpz(this.staged, this.weights);
+  }
+
+  get areInputs(): boolean {
+    return this.options.extractAdapters === 'inputs';
+  }
+
+  /** Call once the passes are done. */
+  finish(model: Model): void {
+    if (this.areInputs) return;
+    const location = path.basename(this.path);
+    const references = [...this.weights].map(
+      ([name, tensor]) => [name, referenceTo(tensor, { location, offset: this.offsets.get(name)! })] as const,
+    );
+    attachAdapters(model, new Map(references));
+  }
+
+  /** Lets a model that is not yet in its place find the file. */
+  copyBeside(model: string): void {
+    if (!this.areInputs) copyFileSync(this.staged, path.join(path.dirname(model), path.basename(this.path)));
+  }
+
+  publish(): void {
+    publishFile(this.staged, this.path, this.options.force);
+  }
+}
+
+/** A tensor that is written as nothing but the place of its bytes, whatever happens to the model's other weights. */
+function referenceTo({ type, dims, byteLength }: Tensor, place: ExternalPlace): Tensor {
+  const entries = Object.entries({ ...place, length: byteLength });
+  const { parts } = new Message()
+    .messages(TensorField.external_data, entries, ([key, value]) => encodeEntry({ key, value: String(value) }))
+    .int(TensorField.data_location, DataLocation.external)
+    .finish();
+  const typedPayload = parts.map((bytes) => ({ id: TensorField.external_data, bytes }));
+  return new Tensor(type, dims, new MemoryBytes(new Uint8Array()), { typedPayload });
+}

@@ -1,0 +1,100 @@
+/** Verification for results that need other samples, more inputs or another reference than usual. */
+import { spread, type Dataset, type Sample } from '../../data/dataset';
+import { fitsShape } from '../../data/model-inputs';
+import type { Model } from '../../ir/model';
+import { Tensor } from '../../ir/tensor';
+import { generateRunnableData, sampleRefused } from '../../measure/runnable-data';
+import { GENERATED_SAMPLES, unverified, verify, type Comparison, type Verification } from '../../measure/verify';
+import { InputError } from '../../protocol/errors';
+import { RuntimeUnavailableError } from '../../runtime/binding';
+import type { Context } from '../../runtime/context';
+import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
+import type { Reference } from './edit';
+
+/** Inner tensors are held in memory for this many samples. */
+const MOST_CUT_SAMPLES = 16;
+
+export interface CheckPlan {
+  reference: Reference;
+  /** Inputs that are the same for every sample, such as adapters. */
+  constants?: Feeds;
+  /** Whether generated masks must mark some padding, because the handling of masks has changed. */
+  padded: boolean;
+}
+
+export async function check(usual: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
+  const { model, note } = plan.reference;
+  const original = { ...usual.original, source: model ?? usual.original.source };
+  let dataset: Dataset;
+  try {
+    dataset = await context.runtime.withSession(original.source, {}, (session) => samplesFor(usual, plan, session));
+  } catch (error) {
+    // The usual check says in the usual words why the original cannot run here.
+    if (error instanceof RuntimeUnavailableError || error instanceof RuntimeError)
+      return verify({ ...usual, original }, context);
+    if (!(error instanceof InputError) || usual.dataset) throw error;
+    return unverified(`the result was not run. ${error.message.replace(/\.$/, '')}`);
+  }
+  const verification = await verify({ ...usual, original, dataset }, context);
+  // A part is of course faster than the whole.
+  const speed = plan.reference.cuts.length > 0 ? undefined : verification.speed;
+  return { ...verification, speed, notes: [...verification.notes, ...(note ? [note] : [])] };
+}
+
+async function samplesFor(
+  usual: Comparison,
+  { reference, constants, padded }: CheckPlan,
+  session: Session,
+): Promise<Dataset> {
+  let dataset = usual.dataset ?? (await generateRunnableData(reference.sampled, session, GENERATED_SAMPLES));
+  if (padded && dataset.generated) dataset = withFeeds(dataset, paddedMasks);
+  if (reference.cuts.length > 0) {
+    dataset = spread(dataset, MOST_CUT_SAMPLES);
+    const values = new Map<number, Feeds>();
+    for await (const { index, feeds } of dataset.samples()) {
+      const inner = await session.run(feeds, reference.cuts).catch((error: unknown) => sampleRefused(error, index));
+      requireFit(inner, usual.model);
+      values.set(index, inner);
+    }
+    dataset = withFeeds(dataset, ({ index }) => values.get(index)!);
+  }
+  return constants ? withFeeds(dataset, () => constants) : dataset;
+}
+
+function withFeeds(dataset: Dataset, more: (sample: Sample) => Feeds): Dataset {
+  const { count, generated, description, warnings } = dataset;
+  async function* samples(indices?: readonly number[]): AsyncGenerator<Sample> {
+    for await (const sample of dataset.samples(indices))
+      yield { ...sample, feeds: new Map([...sample.feeds, ...more(sample)]) };
+  }
+  return { count, generated, description, warnings, samples };
+}
+
+/** Each sample ends in more padding than the one before. */
+function paddedMasks({ index, feeds }: Sample): Feeds {
+  const masks = [...feeds].filter(([name, { dims }]) => /mask/i.test(name) && dims.length === 2);
+  return new Map(
+    masks.map(([name, { type, dims, size }]) => {
+      const length = dims[1]!;
+      const tokens = Math.ceil(length * (1 - index / GENERATED_SAMPLES));
+      return [
+        name,
+        Tensor.of(
+          type,
+          dims,
+          new Uint8Array(size).map((_, at) => Number(at % length < tokens)),
+        ),
+      ];
+    }),
+  );
+}
+
+function requireFit(values: Feeds, { graph }: Model): void {
+  for (const { name, shape } of graph.requiredInputs) {
+    const dims = values.get(name)?.dims;
+    if (dims && !fitsShape(dims, shape))
+      throw new InputError(
+        `The samples give "${name}" the shape [${dims.join(', ')}], not the one it was fixed to; give --data that leads to it.`,
+      );
+  }
+}

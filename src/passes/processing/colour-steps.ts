@@ -1,0 +1,106 @@
+import { isFloat } from '../../ir/element-type';
+import { Tensor } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import { inFloat, perChannel, rankOf, requireChannels, resized, withSizes } from './image-parts';
+import { unchanged, type Step, type Workbench } from './step';
+
+/** JPEG's full-range BT.601. Each row gives one of Y, Cb and Cr from R, G and B. */
+const [RED, BLUE] = [0.299, 0.114];
+const GREEN = 1 - RED - BLUE;
+const TO_YCBCR = [
+  [RED, GREEN, BLUE],
+  [-RED, -GREEN, 1 - BLUE].map((share) => share / (2 - 2 * BLUE)),
+  [1 - RED, -GREEN, -BLUE].map((share) => share / (2 - 2 * RED)),
+];
+const TO_RGB = [
+  [1, 0, 2 - 2 * RED],
+  [1, (-BLUE * (2 - 2 * BLUE)) / GREEN, (-RED * (2 - 2 * RED)) / GREEN],
+  [1, 2 - 2 * BLUE, 0],
+];
+
+export const COLOUR_STEPS: Record<string, Step> = {
+  'reverse-channels': {
+    usage: 'reverse-channels',
+    source: unchanged,
+    write(x, bench) {
+      requireChannels(bench, 3);
+      return bench.writer.op('Gather', [x, bench.writer.int64s([2, 1, 0], 'order')], { axis: bench.axes.c });
+    },
+  },
+  'to-ycbcr': {
+    usage: 'to-ycbcr',
+    source: unchanged,
+    write: (x, bench) => inFloat(x, bench, (rgb) => toYCbCr(rgb, bench)),
+  },
+  'from-ycbcr': {
+    usage: 'from-ycbcr',
+    source: unchanged,
+    write(x, bench) {
+      requireChannels(bench, 3);
+      return inFloat(x, bench, (image) => toRgb(image, bench));
+    },
+  },
+  'to-luma': {
+    usage: 'to-luma',
+    source: (after, site) => withSizes(after, [[site.axes.c, 3]], site),
+    write: (x, bench) =>
+      inFloat(x, bench, (rgb) => {
+        const { writer, axes, kept } = bench;
+        const image = toYCbCr(rgb, bench);
+        kept.chroma = { value: writer.slice(image, axes.c, 1, 3), axes };
+        return writer.slice(image, axes.c, 0, 1);
+      }),
+  },
+  'from-luma': {
+    usage: 'from-luma, with to-luma among the --pre steps',
+    opset: 18,
+    write(x, bench) {
+      const { writer, axes, kept } = bench;
+      requireChannels(bench, 1);
+      if (!kept.chroma) return bench.refuse('no to-luma step has set the colours aside');
+      const { value, axes: from } = kept.chroma;
+      // The colours are brought into the layout and the rank that the result has now.
+      const flat = writer.op('Concat', [writer.int64s([-1]), writer.sizes(value, [-3, -2, -1])], { axis: 0 });
+      const letters = (['h', 'w', 'c'] as const).toSorted((a, b) => axes[a] - axes[b]);
+      const turned = writer.transpose(writer.op('Reshape', [value, flat]), [
+        0,
+        ...letters.map((letter) => 4 + from[letter]),
+      ]);
+      const stretched = resized(
+        turned,
+        writer.sizes(x, [axes.h, axes.w]),
+        { ...bench, shape: [null, null, null, null] },
+        'cubic',
+      );
+      const chroma = rankOf(bench) === 3 ? writer.overAxes('Squeeze', stretched, [0]) : stretched;
+      return inFloat(x, bench, (luma) => toRgb(writer.op('Concat', [luma, chroma], { axis: axes.c }), bench));
+    },
+  },
+};
+
+/** Bytes run from 0 to 255 and floats from 0 to 1; grey lies in the middle of Cb and Cr. */
+function chromaOffset(bench: Workbench): Value {
+  const middle = isFloat(bench.element) ? 128 / 255 : 128;
+  return perChannel([0, middle, middle], 'float', bench);
+}
+
+function toYCbCr(rgb: Value, bench: Workbench): Value {
+  requireChannels(bench, 3);
+  return bench.writer.op('Add', [mixed(rgb, TO_YCBCR, bench), chromaOffset(bench)]);
+}
+
+function toRgb(image: Value, bench: Workbench): Value {
+  return mixed(bench.writer.op('Sub', [image, chromaOffset(bench)]), TO_RGB, bench);
+}
+
+function mixed(x: Value, rows: number[][], bench: Workbench): Value {
+  const { writer, axes } = bench;
+  const rank = rankOf(bench);
+  const swap = [...Array(rank).keys()].with(axes.c, rank - 1).with(-1, rank + axes.c);
+  const matrix = Tensor.of(
+    'float',
+    [3, 3],
+    [0, 1, 2].flatMap((from) => rows.map((row) => row[from]!)),
+  );
+  return writer.transpose(writer.op('MatMul', [writer.transpose(x, swap), writer.constant(matrix, 'matrix')]), swap);
+}

@@ -1,0 +1,58 @@
+/** What the steps that work on images share. */
+import { isFloat, type ElementType } from '../../ir/element-type';
+import { Tensor } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import type { Dim } from '../../ir/value-type';
+import type { Form, Site, Workbench } from './step';
+
+export function withSizes({ element, shape }: Form, sizes: [axis: number, size: Dim][], site: Site): Form {
+  if (shape && sizes.some(([axis]) => -axis > shape.length))
+    site.refuse(`a tensor with ${shape.length} axes is no image`);
+  return { element, shape: shape && sizes.reduce((changed, [axis, size]) => changed.with(axis, size), shape) };
+}
+
+export function rankOf(bench: Workbench): number {
+  const rank = bench.shape?.length;
+  if (rank === undefined) return bench.refuse('the number of axes is not known there');
+  return rank >= -bench.axes.h && rank <= 4 ? rank : bench.refuse(`a tensor with ${rank} axes is no image`);
+}
+
+export function requireChannels(bench: Workbench, count: number, takesNoWords = true): void {
+  if (takesNoWords) bench.numbers([0]);
+  const found = bench.shape && bench.shape.at(bench.axes.c);
+  if (bench.shape && (found === undefined || (typeof found === 'number' && found !== count)))
+    bench.refuse(
+      `it needs ${count} channels and finds ${found ?? 'none'} on axis ${bench.axes.c}; a layout step says where they are`,
+    );
+}
+
+export function perChannel(values: number[], element: ElementType, { writer, axes }: Workbench): Value {
+  const dims = values.length === 1 ? [] : [values.length, ...new Array<number>(-axes.c - 1).fill(1)];
+  return writer.constant(Tensor.of(element, dims, values));
+}
+
+/** Does the work in float32, and gives the result the type that came in. */
+export function inFloat(x: Value, bench: Workbench, work: (x: Value) => Value): Value {
+  return stored(work(bench.writer.cast(x, bench.element, 'float')), bench.element, bench);
+}
+
+export function stored(x: Value, element: ElementType, { writer }: Workbench): Value {
+  const whole = isFloat(element) ? x : writer.op('Round', [x]);
+  const bounded =
+    element === 'uint8' ? writer.op('Clip', [whole, writer.scalar('float', 0), writer.scalar('float', 255)]) : whole;
+  return writer.cast(bounded, 'float', element);
+}
+
+/** With the filters of Pillow, which most models were trained with. Runtimes take batches of images only. */
+export function resized(x: Value, sizes: Value, bench: Workbench, mode: string, policy = 'stretch'): Value {
+  const { writer, axes } = bench;
+  const added = [0, 1].slice(0, 4 - rankOf(bench));
+  const result = writer.op('Resize', [writer.overAxes('Unsqueeze', x, added), undefined, undefined, sizes], {
+    axes: [4 + axes.h, 4 + axes.w],
+    mode,
+    keep_aspect_ratio_policy: policy.replace('-', '_'),
+    ...(mode === 'nearest' ? { nearest_mode: 'round_prefer_ceil' } : { antialias: 1, exclude_outside: 1 }),
+    ...(mode === 'cubic' && { cubic_coeff_a: -0.5 }),
+  });
+  return writer.overAxes('Squeeze', result, added);
+}

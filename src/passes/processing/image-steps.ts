@@ -1,0 +1,80 @@
+import { isFloat } from '../../ir/element-type';
+import { inFloat, perChannel, rankOf, requireChannels, resized, stored, withSizes } from './image-parts';
+import { FREE, type Form, type Site, type Step } from './step';
+
+const MODES = ['linear', 'cubic', 'nearest'];
+const POLICIES = ['stretch', 'not-smaller', 'not-larger'];
+const IMAGENET = [0.485, 0.456, 0.406, 0.229, 0.224, 0.225];
+
+export const IMAGE_STEPS: Record<string, Step> = {
+  resize: {
+    usage: `resize:SIZE or resize:HEIGHT,WIDTH, then any of ${[...POLICIES, ...MODES].join(', ')}`,
+    opset: 18,
+    source: anySize,
+    write(x, bench) {
+      const [height = 0, width] = bench.integers([1, 2], 1, [...MODES, ...POLICIES]);
+      const mode = MODES.find((word) => bench.words.includes(word)) ?? 'linear';
+      const policy = POLICIES.find((word) => bench.words.includes(word)) ?? (width ? 'stretch' : 'not-smaller');
+      const sizes = bench.writer.int64s([height, width ?? height], 'sizes');
+      return inFloat(x, bench, (image) => resized(image, sizes, bench, mode, policy));
+    },
+  },
+  'center-crop': {
+    usage: 'center-crop:SIZE or center-crop:HEIGHT,WIDTH',
+    opset: 18,
+    source: anySize,
+    write(x, bench) {
+      const [height = 0, width = height] = bench.integers([1, 2], 1);
+      const rank = rankOf(bench);
+      const sizes = bench.writer.int64s([height, width], 'sizes');
+      return bench.writer.op('CenterCropPad', [x, sizes], { axes: [rank + bench.axes.h, rank + bench.axes.w] });
+    },
+  },
+  'to-float': {
+    usage: 'to-float, which divides by 255, or to-float:DIVISOR',
+    source: (after) => ({ ...after, element: 'uint8' }),
+    write(x, bench) {
+      const [divisor = 255] = bench.numbers([0, 1]);
+      if (divisor === 0) bench.refuse('it would divide by 0');
+      const floats = bench.writer.cast(x, bench.element, 'float');
+      return divisor === 1 ? floats : bench.writer.op('Div', [floats, bench.writer.scalar('float', divisor)]);
+    },
+  },
+  'to-bytes': {
+    usage: 'to-bytes, which multiplies by 255, or to-bytes:FACTOR',
+    source: (after) => ({ ...after, element: 'float' }),
+    write(x, bench) {
+      const { writer, element } = bench;
+      const [factor = 255] = bench.numbers([0, 1]);
+      return stored(
+        writer.op('Mul', [writer.cast(x, element, 'float'), writer.scalar('float', factor)]),
+        'uint8',
+        bench,
+      );
+    },
+  },
+  normalize: {
+    usage: 'normalize:imagenet, normalize:MEAN,DEVIATION, or the means of all channels and then their deviations',
+    source: (after) => (isFloat(after.element) ? after : { ...after, element: 'float' }),
+    write(x, bench) {
+      const values = bench.words.join() === 'imagenet' ? IMAGENET : bench.numbers([2, 4, 6, 8]);
+      const [means, deviations] = [values.slice(0, values.length / 2), values.slice(values.length / 2)];
+      if (!isFloat(bench.element)) bench.refuse(`it is given ${bench.element}, so to-float must come before it`);
+      if (deviations.includes(0)) bench.refuse('it would divide by 0');
+      if (means.length > 1) requireChannels(bench, means.length, false);
+      const centred = bench.writer.op('Sub', [x, perChannel(means, bench.element, bench)]);
+      return bench.writer.op('Div', [centred, perChannel(deviations, bench.element, bench)]);
+    },
+  },
+};
+
+function anySize(after: Form, site: Site): Form {
+  return withSizes(
+    after,
+    [
+      [site.axes.h, FREE.h],
+      [site.axes.w, FREE.w],
+    ],
+    site,
+  );
+}

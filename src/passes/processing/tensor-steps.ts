@@ -1,0 +1,104 @@
+import { isFloat } from '../../ir/element-type';
+import type { Shape } from '../../ir/value-type';
+import type { Site, Step, Workbench } from './step';
+
+export const TENSOR_STEPS: Record<string, Step> = {
+  layout: {
+    usage:
+      'layout:FROM,TO with a letter for each of the last axes, as in layout:hwc,chw; or layout:hwc to say how it is',
+    source({ element, shape }, site) {
+      const [from, to] = lettersOf(site);
+      return { element, shape: shape && orderOf(to, from, shape, site).map((axis) => shape[axis] ?? null) };
+    },
+    write(x, bench) {
+      const [from, to] = lettersOf(bench);
+      if (from === to) return x;
+      return bench.writer.transpose(
+        x,
+        orderOf(from, to, bench.shape ?? bench.refuse('the number of axes is not known there'), bench),
+      );
+    },
+  },
+  unsqueeze: {
+    usage: 'unsqueeze:AXIS,…',
+    source({ element, shape }, site) {
+      const axes = shape && unitAxes(shape, site);
+      return { element, shape: shape?.filter((_, axis) => !axes?.includes(axis)) };
+    },
+    write: (x, bench) =>
+      bench.writer.overAxes('Unsqueeze', x, axesIn((bench.shape?.length ?? Infinity) + bench.words.length, bench)),
+  },
+  squeeze: {
+    usage: 'squeeze:AXIS,…',
+    source({ element, shape }, site) {
+      const axes = shape ? fromFront(shape.length + site.words.length, site) : [];
+      return { element, shape: shape && axes.reduce((wider, axis) => wider.toSpliced(axis, 0, 1), shape) };
+    },
+    write: (x, bench) =>
+      bench.writer.overAxes('Squeeze', x, bench.shape ? unitAxes(bench.shape, bench) : axesIn(Infinity, bench)),
+  },
+  softmax: {
+    usage: 'softmax or softmax:AXIS',
+    write(x, bench) {
+      if (!isFloat(bench.element)) bench.refuse(`it is given ${bench.element}, and takes floats`);
+      return bench.writer.op('Softmax', [x], { axis: axisOf(bench.integers([0, 1], -Infinity)[0], bench) });
+    },
+  },
+  argmax: {
+    usage: 'argmax or argmax:AXIS',
+    write: (x, bench) =>
+      bench.writer.op('ArgMax', [x], { axis: axisOf(bench.integers([0, 1], -Infinity)[0], bench), keepdims: 0 }),
+  },
+  'top-k': {
+    usage: 'top-k:COUNT or top-k:COUNT,AXIS',
+    write(x, bench) {
+      const [count = 0, given] = bench.integers([1, 2], -Infinity);
+      const axis = axisOf(given, bench);
+      const size = bench.shape?.at(axis);
+      if (count < 1 || (typeof size === 'number' && count > size))
+        bench.refuse(`the count must be from 1 to ${size ?? 'the size of the axis'}`);
+      const values = bench.writer.op('TopK', [x, bench.writer.int64s([count], 'count')], { axis });
+      bench.addOutput('indices', values);
+      return values;
+    },
+  },
+};
+
+export function lettersOf(site: Site): [from: string, to: string] {
+  const [from = '', to = from, ...more] = site.words.map((word) => word.toLowerCase());
+  const sorted = (letters: string): string => [...new Set(letters)].sort().join('');
+  const isValid =
+    /^[a-z]+$/.test(from) &&
+    sorted(from) === sorted(to) &&
+    [from, to].every(({ length }) => length === sorted(from).length);
+  return isValid && more.length === 0 ? [from, to] : site.refuse('both sides need the same letters, each once');
+}
+
+function orderOf(from: string, to: string, { length: rank }: Shape, site: Site): number[] {
+  const lead = rank - from.length;
+  if (lead < 0) site.refuse(`the tensor has only ${rank} axes there`);
+  return [...Array(lead).keys(), ...[...to].map((letter) => lead + from.indexOf(letter))];
+}
+
+function axisOf(given: number | undefined, bench: Workbench): number {
+  return requireAxis(given ?? -1, bench.shape?.length ?? Infinity, bench);
+}
+
+function requireAxis(axis: number, rank: number, site: Site): number {
+  return axis >= -rank && axis < rank ? axis : site.refuse(`a tensor with ${rank} axes has no axis ${axis}`);
+}
+
+function axesIn(rank: number, site: Site): number[] {
+  return site.integers([1, 2, 3, 4], -Infinity).map((axis) => requireAxis(axis, rank, site));
+}
+
+function fromFront(rank: number, site: Site): number[] {
+  const axes = axesIn(rank, site).map((axis) => (axis + rank) % rank);
+  return new Set(axes).size === axes.length ? axes.sort((a, b) => a - b) : site.refuse('it names an axis twice');
+}
+
+function unitAxes(shape: Shape, site: Site): number[] {
+  const axes = fromFront(shape.length, site);
+  const wide = axes.find((axis) => typeof shape[axis] === 'number' && shape[axis] !== 1);
+  return wide === undefined ? axes : site.refuse(`axis ${wide} has size ${shape[wide]}, not 1`);
+}

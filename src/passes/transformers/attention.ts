@@ -1,0 +1,66 @@
+import { attribute } from '../../ir/attribute';
+import type { Builder } from '../../ir/builder';
+import { Tensor } from '../../ir/tensor';
+import type { Value } from '../../ir/value';
+import { computeInstead, rulePass } from '../node-rule';
+import { attentionAround, type Projection } from './match-attention';
+import { asInt32 } from './operands';
+
+export const fuseAttention = rulePass({
+  id: 'fuse-attention',
+  summary: 'Attention layers fused',
+  at: ['Softmax'],
+  match(softmax, { model, types }) {
+    const attention = attentionAround(softmax, types);
+    if (!attention) return undefined;
+    const { projections, padding, bias, scale, last } = attention;
+    const [{ x, heads }] = projections;
+    const widths = projections.map(({ weight }) => weight.dims[1]!);
+    const inputs = (builder: Builder): (Value | undefined)[] => [
+      x,
+      builder.constant('qkv_weight', joinedWeights(projections)),
+      builder.constant('qkv_bias', joinedBiases(projections)),
+      ...(padding || bias ? [padding && asInt32(builder, padding.source, types)] : []),
+      ...(bias ? [undefined, forEachPair(builder, bias, x)] : []),
+    ];
+    return () =>
+      computeInstead(model, last, 'com.microsoft::Attention', inputs, {
+        num_heads: attribute.int(heads),
+        scale: attribute.float(scale),
+        mask_filter_value: padding && attribute.float(padding.fill),
+        qkv_hidden_sizes: new Set(widths).size > 1 ? attribute.ints(widths) : undefined,
+      });
+  },
+});
+
+/** Side by side. Worked out when it is read. */
+function joinedWeights(projections: readonly Projection[]): Tensor {
+  const weights = projections.map(({ weight }) => weight);
+  const { type, dims } = weights[0]!;
+  const [rows, columns] = [dims[0]!, weights.reduce((sum, weight) => sum + weight.dims[1]!, 0)];
+  return Tensor.computed(type, [rows, columns], () => {
+    const joined = new Float32Array(rows * columns);
+    let start = 0;
+    for (const weight of weights) {
+      const [values, width] = [weight.floats(), weight.dims[1]!];
+      for (let row = 0; row < rows; row++)
+        joined.set(values.subarray(row * width, (row + 1) * width), row * columns + start);
+      start += width;
+    }
+    return joined;
+  });
+}
+
+function joinedBiases(projections: readonly Projection[]): Tensor {
+  const values = projections.flatMap(({ weight, bias }) =>
+    (bias ?? Tensor.zeros(weight.type, [weight.dims[1]!])).numbers(),
+  );
+  return Tensor.vector(projections[0]!.weight.type, values);
+}
+
+/** The operator broadcasts a bias over batch and heads, but wants an entry for each query and key. */
+function forEachPair(builder: Builder, bias: Value, x: Value): Value {
+  const length = builder.op('Shape', [x], { start: attribute.int(1), end: attribute.int(2) });
+  const ones = builder.constant('ones', Tensor.vector('int64', [1, 1]));
+  return builder.op('Expand', [bias, builder.op('Concat', [ones, length, length], { axis: attribute.int(0) })]);
+}

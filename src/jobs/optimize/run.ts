@@ -1,3 +1,4 @@
+import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
@@ -7,8 +8,8 @@ import { optimizedByRuntime } from '../../passes/runtime-optimizer';
 import { NEWER_OPERATORS, simplify } from '../../passes/simplify/simplify';
 import { argmaxInt32 } from '../../passes/surgery/argmax-int32';
 import { propagateShapes } from '../../passes/surgery/fix-shapes';
+import { closeImpossibleBranches } from '../../passes/surgery/impossible-branches';
 import { transformerFusions } from '../../passes/transformers/fusions';
-import { cloneModel } from '../../ir/clone';
 import { InputError } from '../../protocol/errors';
 import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
@@ -50,9 +51,10 @@ export async function runOptimize(options: OptimizeOptions, context: JobContext)
     if (extracted) changes.push(extracted.change);
 
     context.progress('Simplifying');
-    if (options.level !== 'none') changes.push(...(await simplify(model, context, [...fusions.values()])));
-    if (options.dim?.length || options.shape?.length)
-      changes.push(...(await runPasses(model, [propagateShapes], context)));
+    const fixesSizes = Boolean(options.dim?.length || options.shape?.length);
+    const further = [...(fixesSizes ? [closeImpossibleBranches] : []), ...fusions.values()];
+    if (options.level !== 'none') changes.push(...(await simplify(model, context, further)));
+    if (fixesSizes) changes.push(...(await runPasses(model, [propagateShapes], context)));
     const hint = options.level === 'basic' ? newerOpsetHint(model) : undefined;
     if (options.level === 'extended' || options.level === 'all') {
       context.progress('Optimizing in ONNX Runtime');

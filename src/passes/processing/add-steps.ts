@@ -46,8 +46,9 @@ function prepend(model: Model, chain: Chain, kept: Workbench['kept'], context: C
   const free = freeSizesOf(input.name);
   const named = (dim: Dim): Dim => (dim === FREE.h ? free.h : dim === FREE.w ? free.w : dim);
   const hasFreeSizes = links.some(({ name }) => name === 'resize' || name === 'center-crop');
-  const raw = new Value(input.name, tensorType(source.element, hasFreeSizes ? source.shape?.map(named) : source.shape));
+  const raw = new Value(input.name);
   raw.declarations = input.declarations;
+  raw.type = tensorType(source.element, hasFreeSizes ? source.shape?.map(named) : source.shape);
   const builder = new Builder(model, graph, `${input.name}_pre`, graph.firstNode);
   graph.setInputs(graph.inputs.map((value) => (value === input ? raw : value)));
   const result = write(model, builder, raw, chain, kept).result;

@@ -1,7 +1,7 @@
 import { isFloat } from '../../ir/element-type';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-import { inFloat, perChannel, rankOf, requireChannels, resized, withSizes } from './image-parts';
+import { filterOf, inFloat, perChannel, rankOf, requireChannels, withSizes } from './image-parts';
 import { unchanged, type Step, type Workbench } from './step';
 
 /** JPEG's full-range BT.601. Each row gives one of Y, Cb and Cr from R, G and B. */
@@ -66,12 +66,10 @@ export const COLOUR_STEPS: Record<string, Step> = {
         0,
         ...letters.map((letter) => 4 + from[letter]),
       ]);
-      const stretched = resized(
-        turned,
-        writer.sizes(x, [axes.h, axes.w]),
-        { ...bench, shape: [null, null, null, null] },
-        'cubic',
-      );
+      // ONNX Runtime refuses sizes that are computed unless there is one for every axis.
+      const sizes = letters.map((letter) => (letter === 'c' ? writer.int64s([2]) : writer.sizes(x, [axes[letter]])));
+      const target = writer.op('Concat', [writer.sizes(turned, [0]), ...sizes], { axis: 0 });
+      const stretched = writer.op('Resize', [turned, undefined, undefined, target], filterOf('cubic'));
       const chroma = rankOf(bench) === 3 ? writer.overAxes('Squeeze', stretched, [0]) : stretched;
       return inFloat(x, bench, (luma) => toRgb(writer.op('Concat', [luma, chroma], { axis: axes.c }), bench));
     },

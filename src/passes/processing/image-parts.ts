@@ -3,6 +3,7 @@ import { isFloat, type ElementType } from '../../ir/element-type';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Dim } from '../../ir/value-type';
+import type { AttributeValues } from '../opset/node-writer';
 import type { Form, Site, Workbench } from './step';
 
 export function withSizes({ element, shape }: Form, sizes: [axis: number, size: Dim][], site: Site): Form {
@@ -43,16 +44,8 @@ export function stored(x: Value, element: ElementType, { writer }: Workbench): V
   return writer.cast(bounded, 'float', element);
 }
 
-/** With the filters of Pillow, which most models were trained with. Runtimes take batches of images only. */
-export function resized(x: Value, sizes: Value, bench: Workbench, mode: string, policy = 'stretch'): Value {
-  const { writer, axes } = bench;
-  const added = [0, 1].slice(0, 4 - rankOf(bench));
-  const result = writer.op('Resize', [writer.overAxes('Unsqueeze', x, added), undefined, undefined, sizes], {
-    axes: [4 + axes.h, 4 + axes.w],
-    mode,
-    keep_aspect_ratio_policy: policy.replace('-', '_'),
-    ...(mode === 'nearest' ? { nearest_mode: 'round_prefer_ceil' } : { antialias: 1, exclude_outside: 1 }),
-    ...(mode === 'cubic' && { cubic_coeff_a: -0.5 }),
-  });
-  return writer.overAxes('Squeeze', result, added);
+/** Attributes of Resize for the filters of Pillow, which most models were trained with. */
+export function filterOf(mode: string): AttributeValues {
+  if (mode === 'nearest') return { mode, nearest_mode: 'round_prefer_ceil' };
+  return { mode, antialias: 1, exclude_outside: 1, cubic_coeff_a: mode === 'cubic' ? -0.5 : undefined };
 }

@@ -1,6 +1,6 @@
 import { isFloat } from '../../ir/element-type';
-import { inFloat, perChannel, rankOf, requireChannels, resized, stored, withSizes } from './image-parts';
-import { FREE, type Form, type Site, type Step } from './step';
+import { filterOf, inFloat, perChannel, rankOf, requireChannels, stored, withSizes } from './image-parts';
+import { FREE, unchanged, type Form, type Site, type Step } from './step';
 
 const MODES = ['linear', 'cubic', 'nearest'];
 const POLICIES = ['stretch', 'not-smaller', 'not-larger'];
@@ -15,8 +15,19 @@ export const IMAGE_STEPS: Record<string, Step> = {
       const [height = 0, width] = bench.integers([1, 2], 1, [...MODES, ...POLICIES]);
       const mode = MODES.find((word) => bench.words.includes(word)) ?? 'linear';
       const policy = POLICIES.find((word) => bench.words.includes(word)) ?? (width ? 'stretch' : 'not-smaller');
-      const sizes = bench.writer.int64s([height, width ?? height], 'sizes');
-      return inFloat(x, bench, (image) => resized(image, sizes, bench, mode, policy));
+      const { writer, axes } = bench;
+      const sizes = writer.int64s([height, width ?? height], 'sizes');
+      const attributes = {
+        ...filterOf(mode),
+        axes: [4 + axes.h, 4 + axes.w],
+        keep_aspect_ratio_policy: policy.replace('-', '_'),
+      };
+      // Runtimes resize only batches of images.
+      const added = [0, 1].slice(0, 4 - rankOf(bench));
+      return inFloat(x, bench, (image) => {
+        const batch = writer.overAxes('Unsqueeze', image, added);
+        return writer.overAxes('Squeeze', writer.op('Resize', [batch, undefined, undefined, sizes], attributes), added);
+      });
     },
   },
   'center-crop': {
@@ -55,7 +66,7 @@ export const IMAGE_STEPS: Record<string, Step> = {
   },
   normalize: {
     usage: 'normalize:imagenet, normalize:MEAN,DEVIATION, or the means of all channels and then their deviations',
-    source: (after) => (isFloat(after.element) ? after : { ...after, element: 'float' }),
+    source: unchanged,
     write(x, bench) {
       const values = bench.words.join() === 'imagenet' ? IMAGENET : bench.numbers([2, 4, 6, 8]);
       const [means, deviations] = [values.slice(0, values.length / 2), values.slice(values.length / 2)];

@@ -13,6 +13,8 @@ import { lettersOf, TENSOR_STEPS } from './tensor-steps';
 const STEPS = new Map(Object.entries({ ...IMAGE_STEPS, ...COLOUR_STEPS, ...TENSOR_STEPS }));
 /** From here on, Softmax works along one axis. */
 const LOWEST_OPSET = 13;
+/** The least usual first. */
+const CHANNEL_COUNTS = [2, 4, 1, 3];
 
 export interface Chain {
   /** The input that the steps lead to, or the output that they follow. */
@@ -73,8 +75,8 @@ function imageAxes(letters = ''): Site['axes'] | undefined {
 }
 
 function likelyAxes(shape: Shape = []): Site['axes'] {
-  const isChannels = (axis: number): boolean => typeof shape.at(axis) === 'number' && Number(shape.at(axis)) <= 4;
-  return isChannels(-1) && !isChannels(-3) ? { h: -3, w: -2, c: -1 } : { c: -3, h: -2, w: -1 };
+  const likeness = (axis: number): number => CHANNEL_COUNTS.indexOf(Number(shape.at(axis)));
+  return likeness(-1) > likeness(-3) ? { h: -3, w: -2, c: -1 } : { c: -3, h: -2, w: -1 };
 }
 
 function siteOf(words: readonly string[], title: string, { usage }: Step): Site {

@@ -23,12 +23,30 @@ test('scales become fp16 at opset 19, and never zero', async () => {
   expect(await sqnrOnCpu({ x })).toBeGreaterThan(35);
 });
 
+/** A layer between Q/DQ pairs whose two scales multiply to 2^-27, an eighth of fp16's smallest value. */
+const tinyScales = (bias) => `
+  input x float[4,2]; const s float[] = ${2 ** -13}; const z int8[] = 0; const out float[] = ${2 ** -6}
+  const w int8[2,2] = 100 20 -30 40; const ws float[] = ${2 ** -14}
+  q = QuantizeLinear(x, s, z); d = DequantizeLinear(q, s, z); wd = DequantizeLinear(w, ws, z); ${bias}
+  g = Gemm(d, wd, bias); gq = QuantizeLinear(g, out, z); gd = DequantizeLinear(gq, out, z); y = Neg(gd)
+  output y float[4,2]`;
+
 test('an int32 bias whose scale underflows keeps its value', async () => {
-  const { model, sqnr } = await halved(`
-    input x float[4,2]; const w float[2,2] = 1 2 3 4; const b int32[2] = 500000000 -250000000; const s float[] = 4e-9
-    bias = DequantizeLinear(b, s); y = Gemm(x, w, bias); output y float[4,2]`);
-  expect(nodeNamed(model, 'y').input(2).tensor.numbers()).toEqual([2, -1]);
-  expect(await sqnr({ x })).toBeGreaterThan(55);
+  const { model, sqnr, sqnrOnCpu } = await halved(
+    tinyScales(
+      `const b int32[2] = ${2 ** 27} ${-(2 ** 26)}; const bs float[] = ${2 ** -27}; bias = DequantizeLinear(b, bs)`,
+    ),
+  );
+  const [levels, scale] = nodeNamed(model, 'bias').inputs.map(({ tensor }) => tensor);
+  expect([scale.type, scale.numbers(), levels.numbers()]).toEqual(['float16', [2 ** -24], [2 ** 24, -(2 ** 23)]]);
+  expect(Math.min(await sqnr({ x }), await sqnrOnCpu({ x }))).toBeGreaterThan(55);
+});
+
+test('verification notices a result that only the real runtime gets wrong', async () => {
+  // ONNX Runtime quantizes a float bias as it loads, here at a scale of zero.
+  const { report } = await halved(tinyScales('const bias float[2] = 1 -0.5'), { samples: [{ x }], verify: true });
+  expect(report.verification.outputs[0].sqnr).toBeGreaterThan(55);
+  expect(report.verification).toMatchObject({ verdict: 'broken', reason: expect.stringMatching(/on the CPU/) });
 });
 
 test('a Q and its DQ change together', async () => {

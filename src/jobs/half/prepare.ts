@@ -4,7 +4,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { mergeChanges, runPasses, type Change } from '../../passes/pass';
-import { floatBiases } from '../../passes/precision/float-biases';
+import { rescaleBiases } from '../../passes/precision/rescale-biases';
 import { HALF_FORMATS, type HalfType } from '../../passes/precision/half-type';
 import { inlineCalls } from '../../passes/precision/inline-calls';
 import { HalfSurvey } from '../../passes/precision/survey';
@@ -31,7 +31,7 @@ export async function prepareForHalf(
   if (inlined.count > 0) inlineFunctions(cloneModel(model));
   const callers = inlineCalls(model);
   const excluded = excludedNodes([...model.graph.allNodes()], callers, lists);
-  const passes = [unlistWeights, uniqueNames, liftConstants, removeDead, floatBiases(HALF_FORMATS[type])];
+  const passes = [unlistWeights, uniqueNames, liftConstants, removeDead, rescaleBiases(HALF_FORMATS[type])];
   const changes = mergeChanges([inlined, ...(await runPasses(model, passes, context))]);
   const survey = new HalfSurvey(model, type);
   for (const [node, reason] of excluded) survey.keep(node, reason);

@@ -23,7 +23,9 @@ export function warnOfLosses(
   }
 
   const floor = vanishingBelow(survey.format);
-  const coarse = converted.filter((node) =>
+  // An int32 bias has been moved to a scale that is exact.
+  const scaled = converted.filter((node) => survey.types.element(node.inputs[0]) !== 'int32');
+  const coarse = scaled.filter((node) =>
     node.inputs.some((value, index) => (survey.magnitudesOf(value)?.least ?? Infinity) < floor && isScale(node, index)),
   );
   if (coarse.length > 0) {

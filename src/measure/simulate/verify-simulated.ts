@@ -1,6 +1,9 @@
+import { spread } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import type { Context } from '../../runtime/context';
 import { RuntimeError } from '../../runtime/session';
+import { lowestSqnr } from '../fidelity';
+import type { Judgement } from '../verdict';
 import { unverified, verify, type Comparison, type Verification } from '../verify';
 
 export interface Simulation {
@@ -18,8 +21,10 @@ export interface Simulation {
  */
 const NO_KERNEL =
   /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)/i;
+/** A few samples, and a margin for how much they may differ from the rest. */
+const CPU_CHECK = { samples: 8, marginDb: 10 };
 
-/** Takes the figures from the twin, without its speed, which means nothing. Then it loads the result itself. */
+/** Takes the figures from the twin, without its speed, which means nothing. Then it tries the result itself. */
 export async function verifySimulated(
   comparison: Comparison,
   { twin, note, needsKernels }: Simulation,
@@ -38,7 +43,12 @@ export async function verifySimulated(
 
   context.progress('Loading the result');
   const refusal = await refusalOf(result.source, context);
-  if (!refusal) return { ...verification, loads: true };
+  if (!refusal)
+    return {
+      ...verification,
+      ...(needsKernels && (await faultOnCpu(comparison, twin, verification, context))),
+      loads: true,
+    };
   // A kernel that the twin lacks too has nothing to do with the types being simulated.
   const mayLackKernels = !needsKernels || !measured.loads;
   const isExcused = (mayLackKernels && NO_KERNEL.test(refusal)) || (await refusalOf(original.source, context));
@@ -49,6 +59,24 @@ export async function verifySimulated(
     verdict: 'broken',
     reason: `ONNX Runtime cannot load the result (${refusal})`,
   };
+}
+
+/** The runtime's optimizer treats the real types differently, so the result can go wrong where its twin does not. */
+async function faultOnCpu(
+  comparison: Comparison,
+  twin: Model,
+  simulation: Verification,
+  context: Context,
+): Promise<Judgement | undefined> {
+  const inputTypes = ({ graph }: Model): string => graph.requiredInputs.map(({ element }) => element).join();
+  if (!simulation.data || simulation.verdict === 'broken' || inputTypes(twin) !== inputTypes(comparison.model))
+    return undefined;
+  const dataset = comparison.dataset && spread(comparison.dataset, CPU_CHECK.samples);
+  const { verdict, reason, outputs } = await verify({ ...comparison, dataset }, context);
+  const isWorse = outputs.length === 0 || lowestSqnr(outputs) < lowestSqnr(simulation.outputs) - CPU_CHECK.marginDb;
+  return isWorse && (verdict === 'broken' || verdict === 'check')
+    ? { verdict, reason: `it does better in simulation, but on the CPU ${reason}` }
+    : undefined;
 }
 
 async function refusalOf(source: Model | string, { runtime }: Context): Promise<string | undefined> {

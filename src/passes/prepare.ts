@@ -5,14 +5,13 @@ import { mergeChanges, runPasses, type Change, type Pass } from './pass';
 import { foldAffineAfter } from './simplify/fold-affine-after';
 import { foldAffineBefore } from './simplify/fold-affine-before';
 import { foldConstants } from './simplify/fold-constants';
+import { foldPad } from './simplify/fold-pad';
 import { fuseHardSwish } from './simplify/hard-swish';
-import { liftConstants } from './simplify/lift-constants';
 import { plainForms } from './simplify/plain-forms';
 import { removeDead } from './simplify/remove-dead';
 import { removeNoOps } from './simplify/remove-no-ops';
 import { shareWeights } from './simplify/share-weights';
-import { uniqueNames } from './simplify/unique-names';
-import { unlistWeights } from './simplify/unlist-weights';
+import { NORMALIZING } from './simplify/simplify';
 
 /** Smaller duplicates, such as equal biases, are not worth tying together. */
 const SHARED_FROM_BYTES = 16 << 10;
@@ -30,11 +29,12 @@ const inlineCalls: Pass = {
 
 /** Brings a model into the form that quantizes best. It computes the same, up to float rounding. */
 export async function prepare(model: Model, context: Context): Promise<Change[]> {
-  const first = await runPasses(model, [inlineCalls, unlistWeights, uniqueNames, liftConstants, removeDead], context);
+  const first = await runPasses(model, [inlineCalls, ...NORMALIZING], context);
   const folded = await runPasses(model, [removeNoOps, foldConstants], context, { untilStable: true });
   const last = [
     plainForms,
     fuseHardSwish,
+    foldPad,
     foldAffineAfter,
     foldAffineBefore,
     shareWeights(SHARED_FROM_BYTES),

@@ -5,7 +5,8 @@ import { roundHalfEven } from '../../ir/rounding';
 import type { Tensor } from '../../ir/tensor';
 import type { Scratch } from '../../runtime/scratch';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
-import { encodeSlab, quantizeSlab, widenRanges, type ChannelParameters } from './kernels';
+import { encodeSlab, widenRanges } from './kernels';
+import { roundSlab, type ChannelParameters } from './simd';
 import { slabsOf, type Slab } from './slabs';
 
 /** How much finer than the smallest allowed scale a channel without weights keeps its bias: to 15 bits. */
@@ -43,7 +44,7 @@ export function quantizeTensor(source: Tensor, request: TensorRequest, scratch: 
     const output = bits === 8 ? new Int8Array(slab.values.length) : new Int16Array(slab.values.length);
     if (codec)
       encodeSlab(slab, channels, parameters.scales, (value, saturate) => codec.encode(value, saturate), output);
-    else quantizeSlab(slab, channels, parameters, levels, output);
+    else roundSlab(slab, channels, parameters, levels, output);
     return bytesOf(output);
   };
   function* pieces(): Generator<Uint8Array> {

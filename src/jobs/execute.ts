@@ -2,17 +2,20 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { codeOf, ExitCode, InputError, JobError, messageOf } from '../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult, OptionValues } from '../protocol/jobs';
-import { Runtime } from '../runtime/runtime';
+import { ProviderRuntime, requireProvider } from '../runtime/provider-runtime';
 import { Scratch } from '../runtime/scratch';
+import { FOOTPRINT_TASK, runFootprintTask } from './bench/footprint';
 import { findJob } from './catalog';
 import type { Job } from './job';
 import type { JobContext } from './job-context';
 import { StagingFolder } from './output/staging-folder';
 import { RUNNERS } from './runners';
+import { runtimeSettingsOf } from './runtime-options';
 
 export interface JobListener {
   onProgress?: (progress: JobProgress) => void;
   onCheckpoint?: (result: JobResult) => void;
+  onWarning?: (message: string) => void;
   onScratch?: (folder: string) => void;
 }
 
@@ -26,8 +29,11 @@ export async function executeJob(request: JobRequest, listener: JobListener = {}
 }
 
 export async function runJob({ job: id, options }: JobRequest, listener: JobListener = {}): Promise<JobResult> {
+  if (id === FOOTPRINT_TASK) return runFootprintTask(options);
   const { job, run } = lookUp(id);
+  job.parse(options);
   const output = job.outputOf(options);
+  await requireProviderOf(options);
   // Beside the output, a finished file can be renamed into place, and large ones stay off a /tmp that is in memory.
   const staging = new StagingFolder(output ? path.dirname(path.resolve(output)) : tmpdir(), listener.onScratch);
   try {
@@ -40,21 +46,25 @@ export async function runJob({ job: id, options }: JobRequest, listener: JobList
   }
 }
 
-/** Runs a job as a part of another one, whose temporary folder it shares. */
+/** Runs a job as a step of a recipe, whose temporary folder it shares. */
 export async function runWithin(parent: JobContext, { job, options }: JobRequest, label: string): Promise<JobResult> {
   return lookUp(job).run(options, contextWithin(parent, options, label));
 }
 
 /** A context with its own runtime settings. Its progress and warnings reach the parent under `label`. */
 export function contextWithin(parent: JobContext, options: OptionValues, label: string): JobContext {
-  const context = newContext(options, parent.runtime.scratch.folder, {
+  return newContext(options, parent.runtime.scratch.folder, {
     onProgress: ({ stage, done, total }) => parent.progress(`${label}: ${stage}`, done, total),
+    onWarning(message) {
+      if (!parent.warnings.some((known) => known.endsWith(message))) parent.warn(`${label}: ${message}`);
+    },
   });
-  const warn = (message: string): void => {
-    context.warn(message);
-    if (!parent.warnings.some((known) => known.endsWith(message))) parent.warn(`${label}: ${message}`);
-  };
-  return { ...context, warn };
+}
+
+export async function requireProviderOf(options: OptionValues): Promise<void> {
+  const { provider = 'cpu' } = runtimeSettingsOf(options);
+  // Where even the CPU provider is missing, many jobs can still do their work and say that it is unverified.
+  if (provider !== 'cpu') await requireProvider(provider);
 }
 
 function lookUp(id: string): { job: Job; run: (options: OptionValues, context: JobContext) => Promise<JobResult> } {
@@ -65,13 +75,17 @@ function lookUp(id: string): { job: Job; run: (options: OptionValues, context: J
 
 function newContext(options: OptionValues, scratchFolder: () => string, listener: JobListener): JobContext {
   const warnings: string[] = [];
-  const threads = typeof options.threads === 'number' ? options.threads : undefined;
+  const warn = (message: string): void => {
+    if (warnings.includes(message)) return;
+    warnings.push(message);
+    listener.onWarning?.(message);
+  };
   return {
-    runtime: new Runtime(new Scratch(scratchFolder), { threads }),
+    runtime: new ProviderRuntime(new Scratch(scratchFolder), runtimeSettingsOf(options), warn),
     warnings,
     checkpoint: (result) => listener.onCheckpoint?.(result),
     progress: (stage, done, total) => listener.onProgress?.({ stage, done, total }),
-    warn: (message) => void (warnings.includes(message) || warnings.push(message)),
+    warn,
   };
 }
 

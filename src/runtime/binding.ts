@@ -1,5 +1,8 @@
+import { createRequire } from 'node:module';
+import path from 'node:path';
 import type * as Ort from 'onnxruntime-node';
-import { JobError, messageOf } from '../protocol/errors';
+import { InputError, JobError, messageOf } from '../protocol/errors';
+import { RUNTIME_VARIABLE } from './providers';
 
 export class RuntimeUnavailableError extends JobError {}
 
@@ -15,10 +18,27 @@ async function load(): Promise<typeof Ort> {
   process.env.ORT_DISABLE_TELEMETRY = '1';
   // Where Float16Array exists (Node 24) the JavaScript side uses it, and the native side then rejects the tensor.
   Reflect.deleteProperty(globalThis, 'Float16Array');
+  const elsewhere = process.env[RUNTIME_VARIABLE];
+  const ort = elsewhere ? loadFrom(elsewhere) : await loadOurs();
+  ort.env.logLevel = 'fatal';
+  return ort;
+}
+
+/** `folder` is the package itself, or any folder from which Node would find it. */
+function loadFrom(folder: string): typeof Ort {
   try {
-    const ort = await import('onnxruntime-node');
-    ort.env.logLevel = 'fatal';
-    return ort;
+    return createRequire(path.resolve(folder, 'index.js'))('onnxruntime-node') as typeof Ort;
+  } catch (error) {
+    throw new InputError(
+      `${RUNTIME_VARIABLE} is ${folder}, but onnxruntime-node cannot be loaded from there (${messageOf(error).split('\n')[0]}); ` +
+        'run "npm install onnxruntime-node" in that folder, or unset the variable.',
+    );
+  }
+}
+
+async function loadOurs(): Promise<typeof Ort> {
+  try {
+    return await import('onnxruntime-node');
   } catch (error) {
     throw new RuntimeUnavailableError(
       `ONNX Runtime cannot be loaded on ${process.platform}-${process.arch} (${messageOf(error).split('\n')[0]}); ` +

@@ -4,11 +4,15 @@ import { viewAs } from '../ir/elements';
 import { Tensor } from '../ir/tensor';
 import { JobError, messageOf } from '../protocol/errors';
 import { loadBinding } from './binding';
+import { PROVIDERS, type ProviderName } from './providers';
 
 /** Tensors by input or output name. */
 export type Feeds = ReadonlyMap<string, Tensor>;
 
 export interface SessionOptions {
+  provider?: ProviderName;
+  /** Runs independent branches of the graph at the same time. */
+  parallel?: boolean;
   /** 0 or absent: one for each core. */
   threads?: number;
   optimization?: 'disabled' | 'basic' | 'extended' | 'all';
@@ -17,6 +21,8 @@ export interface SessionOptions {
   memoryPattern?: boolean;
   /** Saves the graph as the runtime will run it, which shows what was fused. */
   saveOptimizedTo?: string;
+  /** The start of the name of a trace file, which `endProfiling` completes. */
+  profileTo?: string;
   /** Entries of the runtime's session configuration, without the "session." prefix. */
   config?: Record<string, string>;
 }
@@ -42,13 +48,16 @@ export class Session {
     const ort = await loadBinding();
     const settings: Ort.InferenceSession.SessionOptions = {
       logSeverityLevel: 4,
+      executionProviders: PROVIDERS[options.provider ?? 'cpu'].backends,
+      executionMode: options.parallel ? 'parallel' : 'sequential',
       intraOpNumThreads: options.threads ?? 0,
       graphOptimizationLevel: options.optimization ?? 'all',
       enableCpuMemArena: options.arena ?? true,
-      enableMemPattern: options.memoryPattern ?? true,
+      enableMemPattern: options.memoryPattern ?? options.provider !== 'directml',
       // Spinning threads would take the cores from the JavaScript that runs between two calls.
       extra: { session: { 'intra_op.allow_spinning': '0', ...options.config } },
       ...(options.saveOptimizedTo && { optimizedModelFilePath: options.saveOptimizedTo }),
+      ...(options.profileTo && { enableProfiling: true, profileFilePrefix: options.profileTo }),
     };
     try {
       const { InferenceSession } = ort;
@@ -83,6 +92,10 @@ export class Session {
     const start = performance.now();
     await run();
     return performance.now() - start;
+  }
+
+  endProfiling(): void {
+    this.session.endProfiling();
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,95 @@
-import { JobError } from '../../protocol/errors';
+import path from 'node:path';
+import type { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
+import { kernelOrigins } from '../../measure/timing/kernel-origins';
+import { kernelNameOf, kernelTimes, runTime, type TraceEvent } from '../../measure/timing/trace';
+import { readModel } from '../../onnx/read-model';
+import { ExitCode } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
+import { setupOf } from '../bench/setup';
+import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
+import type { JobContext } from '../job-context';
+import { checkOutput } from '../output/publish';
+import { saveText } from '../output/save-text';
+import { REPORT_FORMAT_VERSION } from '../transform/report';
+import type { ProfileOptions } from './job';
+import { record } from './record';
+import type { NodeTime, OperatorTime, ProfileReport } from './report';
+import { presentProfile } from './view';
 
-export function runProfile(): Promise<JobResult> {
-  throw new JobError('This job is not built yet.');
+export async function runProfile(options: ProfileOptions, context: JobContext): Promise<JobResult> {
+  context.progress('Loading');
+  const file = readModel(options.model, { followLinks: options.followLinks });
+  const trace = options.output && path.resolve(options.output);
+  if (trace) checkOutput(trace, options.force, [...file.files.map((source) => source.path), options.data ?? file.path]);
+  const workload = await context.runtime.withSession(file.path, {}, async (session) =>
+    atBatchSize(await workloadFor(file, session, options, context), options.batch, file, session),
+  );
+
+  const labels = new Map([...file.model.graph.allNodes()].map((node) => [node, node.label]));
+  const source = nameUniquely(file.model) ? file.model : file.path;
+  const { events, runs, optimized } = await record(source, labels.size, workload.feeds, options, context);
+  if (!optimized && options.fusion)
+    context.warn('The runtime could not show its optimized graph, so fused kernels are traced by their names alone.');
+
+  const kernels = kernelTimes(events).sort((a, b) => b.ms - a.ms);
+  const origins = kernelOrigins(kernels, file.model, optimized);
+  const total = kernels.reduce((sum, { ms }) => sum + ms, 0);
+  const byKernel = new Map(
+    kernels.map(({ name, op, provider, calls, ms }): [string, NodeTime] => {
+      const covers = (origins.get(name) ?? []).map((node: Node) => ({ name: labels.get(node)!, op: node.op }));
+      return [
+        name,
+        { name: covers[0]?.name ?? name, kernel: op, covers, provider, calls, ms, share: total && ms / total },
+      ];
+    }),
+  );
+  if (trace) saveText(trace, chromeTrace(events, byKernel), options.force);
+
+  const nodes = [...byKernel.values()];
+  const report: ProfileReport = {
+    formatVersion: REPORT_FORMAT_VERSION,
+    job: 'profile',
+    model: file.path,
+    setup: await setupOf(options),
+    ...factsOfWorkload(workload),
+    runs,
+    runMs: runTime(events),
+    nodes,
+    operators: byOperator(nodes),
+    trace,
+    warnings: context.warnings,
+  };
+  return { report, view: presentProfile(report), exitCode: ExitCode.done };
+}
+
+/** The trace tells nodes apart by name alone. Returns whether any had to be named. */
+function nameUniquely(model: Model): boolean {
+  const seen = new Set(['']);
+  let renamed = false;
+  for (const node of model.graph.allNodes()) {
+    if (seen.has(node.name)) [node.name, renamed] = [model.names.node('node'), true];
+    seen.add(node.name);
+  }
+  return renamed;
+}
+
+function byOperator(nodes: readonly NodeTime[]): OperatorTime[] {
+  const operators = new Map<string, OperatorTime>();
+  for (const { kernel, provider, ms, share } of nodes) {
+    const key = `${provider} ${kernel}`;
+    const sum = operators.get(key) ?? { kernel, provider, count: 0, ms: 0, share: 0 };
+    operators.set(key, { ...sum, count: sum.count + 1, ms: sum.ms + ms, share: sum.share + share });
+  }
+  return [...operators.values()].sort((a, b) => b.ms - a.ms);
+}
+
+/** The runtime's events, under the names that the nodes have in the file. */
+function chromeTrace(events: readonly TraceEvent[], byKernel: ReadonlyMap<string, NodeTime>): string {
+  const traceEvents = events.map((event) => {
+    const node = byKernel.get(kernelNameOf(event) ?? '');
+    if (!node) return event;
+    return { ...event, name: node.name, args: { ...event.args, nodes: node.covers.map(({ name }) => name) } };
+  });
+  return JSON.stringify({ displayTimeUnit: 'ms', traceEvents });
 }

@@ -1,0 +1,88 @@
+import { Builder } from '../ir/builder';
+import { Graph } from '../ir/graph';
+import { Model } from '../ir/model';
+import { Tensor } from '../ir/tensor';
+import { Value } from '../ir/value';
+import { tensorType } from '../ir/value-type';
+import { lowestIrVersion } from '../onnx/ir-version';
+import { encodeModel } from '../onnx/write-model';
+import { InputError } from '../protocol/errors';
+import { loadBinding } from './binding';
+import { PROVIDERS, type ProviderName } from './providers';
+import { Runtime } from './runtime';
+import type { Scratch } from './scratch';
+import { RuntimeError, Session, type SessionOptions } from './session';
+
+const WITHOUT_CPU = { disable_cpu_ep_fallback: '1' };
+
+/** A runtime that runs models on the provider that the user chose, and says whenever something runs elsewhere. */
+export class ProviderRuntime extends Runtime {
+  constructor(
+    scratch: Scratch,
+    private readonly settings: Pick<SessionOptions, 'threads' | 'provider'>,
+    private readonly warn: (message: string) => void,
+  ) {
+    super(scratch, { threads: settings.threads });
+  }
+
+  override async open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
+    const provider = options.provider ?? this.settings.provider ?? 'cpu';
+    if (provider === 'cpu') return super.open(source, options);
+    const { title } = PROVIDERS[provider];
+    if (options.provider === undefined && isInstrument(options)) {
+      this.warn(
+        `Work inside the graph, such as folding, calibrating and measuring layers, ran on the CPU and not on ${title}, so that it gives the same figures on every machine.`,
+      );
+      return super.open(source, options);
+    }
+    try {
+      // The runtime gives the CPU what a provider cannot take. Forbidding that is the one way to learn of it.
+      return await super.open(source, { ...options, provider, config: { ...options.config, ...WITHOUT_CPU } });
+    } catch (error) {
+      if (!(error instanceof RuntimeError)) throw error;
+      const session = await super.open(source, { ...options, provider });
+      this.warn(`${title} does not take every node, and the rest ran on the CPU; the profile job shows which.`);
+      return session;
+    }
+  }
+}
+
+/** A session that tunes the optimizer or the allocator computes or observes something. Others stand for deployment. */
+function isInstrument({ optimization, arena, memoryPattern, saveOptimizedTo }: SessionOptions): boolean {
+  return [optimization, arena, memoryPattern, saveOptimizedTo].some((setting) => setting !== undefined);
+}
+
+export async function requireProvider(provider: ProviderName): Promise<void> {
+  const reason = await whyMissing(provider);
+  const { title, howToGet } = PROVIDERS[provider];
+  if (reason) throw new InputError(`The ${title} provider is not available here (${reason}); ${howToGet}.`);
+}
+
+/** Undefined if it runs a model. A build lists providers whose libraries or hardware are not there, so one is tried. */
+export async function whyMissing(provider: ProviderName): Promise<string | undefined> {
+  const built = (await loadBinding()).listSupportedBackends().map(({ name }) => name);
+  if (!PROVIDERS[provider].backends.every((name) => built.includes(name)))
+    return `this ONNX Runtime for ${process.platform}-${process.arch} was built without it`;
+  let session: Session | undefined;
+  try {
+    session = await Session.open(encodeModel(smallestModel()), { provider, threads: 1 });
+    await session.run(new Map([['x', Tensor.zeros('float', [1, 4])]]));
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof RuntimeError)) throw error;
+    // The last clause is for people; C++ names and conditions come before it.
+    return error.reason.replace(/^.*(?: was false\.|OrtSessionOptions\w+:) /, '').replace(/\.$/, '');
+  } finally {
+    await session?.close();
+  }
+}
+
+function smallestModel(): Model {
+  const model = new Model(new Graph('probe'));
+  const [x, y] = [new Value('x', tensorType('float', [1, 4])), new Value('y', tensorType('float', [1, 4]))];
+  model.setOpset('', 13);
+  model.graph.setInputs([x]);
+  model.graph.setOutputs([new Builder(model, model.graph, 'probe').op('Relu', [x], {}, y)]);
+  model.irVersion = lowestIrVersion(model);
+  return model;
+}

@@ -88,7 +88,7 @@ test.each([
 
 test('the JSON Schema describes every option of every step', () => {
   const schema = recipeJsonSchema();
-  const { allOf } = (schema.else ?? schema).properties.steps.items;
+  const { allOf } = schema.else.properties.steps.items;
   for (const job of STEP_JOBS) {
     const { then } = allOf.find((branch) => branch.if.properties.job.const === job.id);
     expect(then.additionalProperties).toBe(false);

@@ -45,3 +45,42 @@ test('a step that fails is named, and leaves nothing behind', async () => {
   await expect(run({ verify: false })).rejects.toThrow(/^Step 2, quantize: the model from the step before is already/);
   expect(readdirSync(folder)).toEqual(BEFORE);
 });
+
+test('options that do not go together stop the recipe before its first step', async () => {
+  const steps = [
+    { job: 'calibrate', data: 'data' },
+    { job: 'quantize', mode: 'int8' },
+  ];
+  const { run, folder } = project({ model: 'model.onnx', steps });
+  await expect(run()).rejects.toThrow(/json:8:5: The int8 mode needs sample inputs/);
+  expect(readdirSync(folder)).toEqual(BEFORE);
+});
+
+test('the whole is measured against the original, and later steps measure the result', async () => {
+  const { run, folder, at } = project({
+    model: 'model.onnx',
+    data: 'data',
+    steps: [
+      { job: 'quantize', mode: 'dynamic', verify: false },
+      { job: 'convert-opset', opset: 19 },
+      { job: 'bench', runs: 2, footprint: false },
+    ],
+  });
+  const { report } = await run();
+  expect(report.steps[1].report.verification.outputs[0].sqnr).toBeGreaterThan(100);
+  const [{ sqnr }] = report.verification.outputs;
+  expect([sqnr > 25, sqnr < 60, report.verification.data.generated]).toEqual([true, true, false]);
+  expect(report.steps[2].report.results.map(({ model }) => model)).toEqual([
+    at('model.onnx'),
+    at('model.opset19.onnx'),
+  ]);
+  expect(readdirSync(folder)).toEqual([...BEFORE, 'model.opset19.onnx']);
+});
+
+test.each([
+  ['post-processing', { job: 'optimize', post: ['softmax'] }],
+  ['bf16', { job: 'bf16' }],
+])('%s, which cannot run beside the original, does not make the whole broken', async (_, last) => {
+  const { report, exitCode } = await project({ model: 'model.onnx', steps: [{ job: 'optimize' }, last] }).run();
+  expect([report.verification.verdict, report.verdict, exitCode]).toEqual(['unverified', 'good', 0]);
+});

@@ -1,9 +1,11 @@
 /** What a recipe says, whichever form it was written in. */
 import * as z from 'zod';
+import type { Model } from '../../ir/model';
 import type { OptionValues } from '../../protocol/jobs';
 import { transformOptions } from '../common-options';
 import type { Job } from '../job';
 import { describeFields, option } from '../options';
+import type { Candidate } from '../search/candidates';
 import type { Location } from './document';
 
 /** Rises only when a reader of the previous version could misread a recipe. */
@@ -42,4 +44,8 @@ export interface RecipeStep {
   location: Location;
   /** Where an option was given, if not under its own name in the step. */
   sources?: Record<string, Location>;
+  /** Settles the options that depend on the model which the step is given. */
+  adapt?: (options: OptionValues, model: Model) => OptionValues;
+  /** For a search: what to try, in place of its usual candidates. */
+  candidates?: Candidate[];
 }

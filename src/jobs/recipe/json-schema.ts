@@ -4,6 +4,7 @@ import type { OptionField } from '../../protocol/jobs';
 import type { Job } from '../job';
 import type { JsonObject } from './document';
 import { RECIPE_FIELDS, RECIPE_FORMAT_VERSION, recipeOptions } from './format';
+import { OLIVE_PASSES } from './olive/read-pass';
 import { modelFields, STEP_JOBS, stepFields } from './step-jobs';
 
 export function recipeJsonSchema(): JsonObject {
@@ -13,7 +14,35 @@ export function recipeJsonSchema(): JsonObject {
     allowComments: true,
     allowTrailingCommas: true,
     type: 'object',
-    ...ownForm(),
+    if: { required: ['input_model'] },
+    then: oliveForm(),
+    else: ownForm(),
+  };
+}
+
+/** It completes the types of passes and the names of their options. Their values are checked when it is read. */
+function oliveForm(): JsonObject {
+  const pass = {
+    required: ['type'],
+    properties: {
+      type: { description: "The type of Olive's pass.", type: 'string', examples: Object.keys(OLIVE_PASSES) },
+      disable_search: { description: 'Give every option that is left out its default.', type: 'boolean' },
+    },
+    allOf: Object.entries(OLIVE_PASSES).map(([type, { rules }]) => {
+      const properties = Object.fromEntries(Object.keys(rules).map((key) => [key, true]));
+      return {
+        if: { required: ['type'], properties: { type: { const: type } } },
+        then: { properties: { ...properties, config: { properties } } },
+      };
+    }),
+  };
+  const modelPath = { model_path: { description: 'The .onnx file to read, relative to the recipe.' } };
+  return {
+    required: ['passes'],
+    properties: {
+      input_model: { type: 'object', properties: { ...modelPath, config: { properties: modelPath } } },
+      passes: { description: 'The passes to run, in order.', additionalProperties: pass, items: pass },
+    },
   };
 }
 

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { readTextFile } from '../../data/text-file';
 import { RecipeDocument, type RecipeProblem } from './document';
 import type { Recipe } from './format';
+import { isOliveForm, readOliveForm } from './olive/olive-form';
 import { readOwnForm } from './own-form';
 import { writesModel } from './step-jobs';
 
@@ -23,7 +24,7 @@ export function recipeProblems(file: string, text: string): RecipeProblem[] {
 
 function interpret(document: RecipeDocument): Recipe | undefined {
   const { content } = document;
-  const recipe = content && readOwnForm(content, document);
+  const recipe = content && (isOliveForm(content) ? readOliveForm : readOwnForm)(content, document);
   if (!recipe) return undefined;
   checkFiles(recipe, document);
   checkOrder(recipe, document);
@@ -32,7 +33,8 @@ function interpret(document: RecipeDocument): Recipe | undefined {
 
 function checkFiles({ model, steps }: Recipe, document: RecipeDocument): void {
   const missing = (file: string): string => `${file} does not exist; paths are relative to the recipe.`;
-  if (model && !existsSync(model)) document.report(['model'], missing(model));
+  if (model && !existsSync(model))
+    document.report([document.content?.input_model ? 'input_model' : 'model'], missing(model));
   const written = new Set<string>();
   for (const { job, options, location, sources } of steps) {
     for (const { key, path: kind } of job.fields.filter((field) => field.path)) {

@@ -1,29 +1,31 @@
 import path from 'node:path';
 import { unverified, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
-import { ExitCode, InputError, JobError } from '../../protocol/errors';
+import { ExitCode, InputError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Verdict } from '../../protocol/report';
+import { contextWithin, requireProviderOf } from '../execute';
 import type { JobContext } from '../job-context';
 import { checkOutput } from '../output/publish';
 import { runtimeOptions } from '../runtime-options';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
 import { verifyEndToEnd } from './end-to-end';
 import type { Recipe, RecipeStep } from './format';
-import { Intermediate } from './intermediates';
 import type { RecipeOptions } from './job';
-import { ownOutput, targetOf, withModels } from './plan';
+import { ownOutput, targetOf } from './plan';
+import { preflight } from './preflight';
 import { readRecipe } from './read-recipe';
 import type { FinishedStep, RecipeReport } from './report';
+import { runSteps } from './run-steps';
 import { writesModel } from './step-jobs';
-import { presentRecipe, stepLabel } from './view';
+import { presentRecipe } from './view';
 
 const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
 
 export async function runRecipe(options: RecipeOptions, context: JobContext): Promise<JobResult> {
   context.progress('Checking the recipe');
-  const read = readRecipe(options.recipe).recipe;
-  const recipe = { ...read, steps: read.steps.map((step) => withOverrides(step, options)) };
+  const { recipe: read, document } = readRecipe(options.recipe);
+  const recipe = preflight({ ...read, steps: read.steps.map((step) => withOverrides(step, options)) }, document);
   const followLinks = recipe.steps.some((step) => step.options.followLinks === true);
   const original = readModel(recipe.model, { followLinks });
   const target = targetOf(recipe, options.output);
@@ -34,6 +36,7 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   } of recipe.steps)
     if (data) inputs.push(String(data));
   checkOutputs(recipe, target, options.force, inputs);
+  for (const step of recipe.steps) await requireProviderOf(step.options);
 
   const steps = await runSteps(recipe, { target, force: options.force, inputs }, context);
   const result = target === undefined ? undefined : readModel(target, { tolerant: true });
@@ -81,42 +84,6 @@ function checkOutputs(recipe: Recipe, target: string | undefined, force: boolean
   if (target) checkOutput(`${target}.data`, true, inputs);
 }
 
-async function runSteps(
-  recipe: Recipe,
-  { target, force, inputs }: { target?: string; force: boolean; inputs: string[] },
-  context: JobContext,
-): Promise<FinishedStep[]> {
-  // That module lists this one among its runners.
-  const { runWithin } = await import('../execute');
-  const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
-  const finished: FinishedStep[] = [];
-  let current = recipe.model;
-  let held: Intermediate | undefined;
-  for (const [index, step] of recipe.steps.entries()) {
-    const label = stepLabel(step, index);
-    const writes = writesModel(step.job);
-    const next =
-      target && writes && step !== lastWriter
-        ? new Intermediate(recipe.model, target, context.runtime.scratch)
-        : undefined;
-    const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
-    const options = { ...withModels(step, recipe.model, current), ...(output && { output }) };
-    const start = performance.now();
-    const result = await runWithin(context, { job: step.job.id, options }, label).catch((error: unknown) => {
-      if (!(error instanceof JobError)) throw error;
-      const message = held ? error.message.replaceAll(held.path, 'the model from the step before') : error.message;
-      throw new JobError(`${label}: ${message}`, error.exitCode);
-    });
-    finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
-    if (!writes) continue;
-    if (!result.outputModel) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
-    next?.publishExtras(force, inputs);
-    held?.remove();
-    [held, current] = [next, result.outputModel];
-  }
-  return finished;
-}
-
 async function verifyWhole(
   original: ModelFile,
   result: ModelFile,
@@ -127,7 +94,6 @@ async function verifyWhole(
   const last = writers.at(-1);
   if (!last || writers.length === 1) return undefined;
   if (writers.every(({ options }) => options.verify === false)) return unverified('verification was turned off');
-  const { contextWithin } = await import('../execute');
   const options = writers.map((step) => step.options);
   const verification = await verifyEndToEnd(
     original,

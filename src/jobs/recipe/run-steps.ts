@@ -1,0 +1,70 @@
+import { readModel } from '../../onnx/read-model';
+import { JobError } from '../../protocol/errors';
+import type { JobResult, OptionValues } from '../../protocol/jobs';
+import { contextWithin, runWithin } from '../execute';
+import type { JobContext } from '../job-context';
+import { searchJob } from '../search/job';
+import { search } from '../search/search';
+import type { Recipe, RecipeStep } from './format';
+import { Intermediate } from './intermediates';
+import { ownOutput, withModels } from './plan';
+import type { FinishedStep } from './report';
+import { writesModel } from './step-jobs';
+import { stepLabel } from './view';
+
+export interface Destination {
+  target?: string;
+  force: boolean;
+  /** Files that must not be replaced. */
+  inputs: readonly string[];
+}
+
+/** At most two temporary models exist at a time. The last one is written straight to the target. */
+export async function runSteps(
+  recipe: Recipe,
+  { target, force, inputs }: Destination,
+  context: JobContext,
+): Promise<FinishedStep[]> {
+  const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
+  const finished: FinishedStep[] = [];
+  let current = recipe.model;
+  let held: Intermediate | undefined;
+  for (const [index, step] of recipe.steps.entries()) {
+    const label = stepLabel(step, index);
+    const writes = writesModel(step.job);
+    const isTemporary = target !== undefined && writes && step !== lastWriter;
+    const next = isTemporary ? new Intermediate(recipe.model, target, context.runtime.scratch) : undefined;
+    const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
+    const options = { ...withModels(step, recipe.model, current), ...(output && { output }) };
+    const start = performance.now();
+    const result = await runStep(step, options, current, label, context).catch((error: unknown) => {
+      if (!(error instanceof JobError)) throw error;
+      const message = held ? error.message.replaceAll(held.path, 'the model from the step before') : error.message;
+      throw new JobError(`${label}: ${message}`, error.exitCode);
+    });
+    finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
+    if (!writes) continue;
+    if (!result.outputModel) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
+    next?.publishExtras(force, inputs);
+    held?.remove();
+    [held, current] = [next, result.outputModel];
+  }
+  return finished;
+}
+
+async function runStep(
+  { job, adapt, candidates }: RecipeStep,
+  options: OptionValues,
+  source: string,
+  label: string,
+  context: JobContext,
+): Promise<JobResult> {
+  const model = adapt && readModel(source, { followLinks: options.followLinks === true }).model;
+  const adapted = (given: OptionValues): OptionValues => (model ? adapt(given, model) : given);
+  if (!candidates) return runWithin(context, { job: job.id, options: adapted(options) }, label);
+  return search(
+    candidates.map((candidate) => ({ ...candidate, options: adapted(candidate.options) })),
+    searchJob.parse(options),
+    contextWithin(context, options, label),
+  );
+}

@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { findJob, JOBS } from '../../src/jobs/catalog';
+import { flagName } from '../../src/jobs/options';
+import { OLIVE_PASSES } from '../../src/jobs/recipe/olive/read-pass';
+import { recipeProblems } from '../../src/jobs/recipe/read-recipe';
+import { project } from './support';
+
+const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');
+
+test.each(['migrating', 'measuring', 'recipes'])('every flag that %s names exists, with its value', (name) => {
+  const mentions = [...page(name).matchAll(/`([^`\n]*--[a-z][^`\n]*)`/g)].flatMap(([, code]) => {
+    const job = findJob(code.split(' ')[0]);
+    return [...code.matchAll(/--(?:no-)?([a-z\d-]+)(?: (\w[\w-]*))?/g)].map(([, flag, value]) => ({
+      job,
+      flag,
+      value,
+    }));
+  });
+  const unknown = mentions.filter(({ job, flag, value }) => {
+    const fields = (job ? [job] : JOBS).flatMap((each) => each.fields).filter(({ key }) => flagName(key) === flag);
+    const takes = ({ choices }) => !value || !choices || choices.some((choice) => choice.value === value);
+    return !['json', 'verbose'].includes(flag) && !fields.some(takes);
+  });
+  expect(mentions.length).toBeGreaterThan(5);
+  expect(unknown.map(({ flag, value }) => [flag, value])).toEqual([]);
+});
+
+test("every one of Olive's passes is on the page", () => {
+  expect(Object.keys(OLIVE_PASSES).filter((type) => !page('migrating').includes(`\`${type}\``))).toEqual([]);
+});
+
+test('the recipes on the page are valid', () => {
+  const recipes = [...page('recipes').matchAll(/```jsonc?\n(.*?)```/gs)].map(([, text]) =>
+    text.replace('samples', 'data'),
+  );
+  expect(recipes.map((text) => recipeProblems(project(text).file, text))).toEqual([[], []]);
+});

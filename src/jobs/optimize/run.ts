@@ -1,5 +1,6 @@
 import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
+import { lowestIrVersion } from '../../onnx/ir-version';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
 import { inlineCalls } from '../../passes/inline-functions';
@@ -55,6 +56,8 @@ export async function runOptimize(options: OptimizeOptions, context: JobContext)
     const further = [...(fixesSizes ? [closeImpossibleBranches] : []), ...fusions.values()];
     if (options.level !== 'none') changes.push(...(await simplify(model, context, further)));
     if (fixesSizes) changes.push(...(await runPasses(model, [propagateShapes], context)));
+    // Before IR 4, the constants that passes add would have to be listed as inputs.
+    model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
     const hint = options.level === 'basic' ? newerOpsetHint(model) : undefined;
     if (options.level === 'extended' || options.level === 'all') {
       context.progress('Optimizing in ONNX Runtime');

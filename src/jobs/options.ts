@@ -10,7 +10,7 @@ type FieldInfo = Pick<OptionField, 'label' | 'help'> &
 
 const fieldInfo = new WeakMap<z.core.$ZodType, FieldInfo>();
 
-/** Gives a schema the words that the fronts show for it. Options are advanced unless `place` says otherwise. */
+/** Gives a schema the words that the fronts show for it. One that can be left out is advanced, unless placed. */
 export function option<Schema extends z.ZodType>(schema: Schema, info: FieldInfo): Schema {
   fieldInfo.set(schema, info);
   return schema;
@@ -38,7 +38,7 @@ export function describeFields(shape: z.core.$ZodShape): OptionField[] {
           : undefined,
       default: isOptionValue(fallback) ? fallback : undefined,
       required: !wrapped,
-      place: 'advanced',
+      place: wrapped ? 'advanced' : 'main',
       ...shown,
     };
   });

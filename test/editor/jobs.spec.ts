@@ -36,7 +36,7 @@ test('quantizes the sample from the palette with one click', async ({ vscode }) 
   await expect(report.getByRole('listitem', { name: 'Fidelity' })).toContainText('dB');
   await expect(report.getByRole('listitem', { name: 'Speed' })).toContainText('ms');
 
-  await report.getByRole('table', { name: 'Layers' }).getByRole('button').first().click();
+  await report.getByRole('grid', { name: 'Layers' }).getByRole('row').nth(1).click();
   await expect(fact(vscode.webview(1).getByRole('tabpanel', { name: 'Details' }), 'Computes in')).toContainText('int8');
 });
 

@@ -36,7 +36,7 @@ test('the manifest has a command for every job', () => {
 });
 
 test('the form asks neither for the model nor for hidden options', () => {
-  const keys = form.setup({}).job.fields.map(({ key }) => key);
+  const keys = form.setup().job.fields.map(({ key }) => key);
   expect(job.fields.map(({ key }) => key).filter((key) => !keys.includes(key))).toEqual(['model', 'force']);
 });
 
@@ -50,7 +50,12 @@ test('data beside the model under its name is offered', () => {
 
 test('typed text becomes options', () => {
   const typed = { model: 'net.onnx', data: ' ~/a.npz ', output: ' ', threads: ' 2', exclude: ['a ', '', 'b'] };
-  expect(form.toOptions(typed)).toEqual({ model, data: path.join(homedir(), 'a.npz'), threads: 2, exclude: ['a', 'b'] });
+  expect(form.toOptions(typed)).toEqual({
+    model,
+    data: path.join(homedir(), 'a.npz'),
+    threads: 2,
+    exclude: ['a', 'b'],
+  });
   expect(form.toOptions({ threads: 'many', exclude: [''] })).toEqual({ threads: 'many' });
 });
 
@@ -68,11 +73,34 @@ test.each(['/models/data/a.npz', '/models', '/models/~', '/models/..a', '/other/
 );
 
 test('messages name options by their labels', () => {
-  expect(form.toProblem('--block-size cannot be "x".')).toEqual({ key: 'blockSize', message: 'Block size cannot be "x".' });
+  expect(form.toProblem('--block-size cannot be "x".')).toEqual({
+    key: 'blockSize',
+    message: 'Block size cannot be "x".',
+  });
   expect(form.toProblem('Give --data, try --no-verify or send the log (--verbose) of a--mode.')).toEqual({
     message: 'Give "Sample data", try "Verify" turned off or send the log of a--mode.',
   });
   expect(form.toProblem('Choose another name with -o.').message).toBe('Choose another name with "Output".');
   const report = { title: '', headline: 'Use --data.', figures: [], warnings: ['Use --mode whole.'], sections: [] };
-  expect(form.toReport(report)).toMatchObject({ headline: 'Use "Sample data".', warnings: ['Use "Mode" whole.'] });
+  expect(form.toReport(report)).toMatchObject({
+    headline: 'Use "Sample data".',
+    warnings: ['Use "Mode" set to whole.'],
+  });
+});
+
+test.each(JOBS)('the form of $id shows what is required, and names no flag of its own', (each) => {
+  const { fields } = new JobForm(each, model).setup().job;
+  const asked = fields.filter(({ place }) => place !== 'advanced').map(({ key }) => key);
+  const [, ...required] = each.fields
+    .filter((field) => field.required)
+    .toSorted((a, b) => Number(b.place === 'argument') - Number(a.place === 'argument'));
+  expect(asked).toEqual(expect.arrayContaining(required.map(({ key }) => key)));
+  expect(fields.map(({ help }) => help).join(' ')).not.toMatch(/ --[a-z]|Exit with/);
+});
+
+test('the options of a run go back into the form as they would be typed', () => {
+  const options = { model, data: path.resolve('/models/data/a.npz'), threads: 2, exclude: ['/a/b'] };
+  const values = form.toValues({ ...options, force: true });
+  expect(values).toEqual({ ...options, model: 'net.onnx', data: path.join('data', 'a.npz') });
+  expect(form.toOptions(values)).toEqual(options);
 });

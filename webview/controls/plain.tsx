@@ -18,11 +18,52 @@ export function LinkButton({ onClick, title, children }: ActionProps): JSX.Eleme
   );
 }
 
-export function IconButton(props: { icon: string; label: string; onClick: () => void }): JSX.Element {
+interface IconButtonProps {
+  icon: string;
+  label: string;
+  disabled?: boolean;
+  onClick: () => void;
+}
+
+export function IconButton({ icon, label, disabled, onClick }: IconButtonProps): JSX.Element {
   return (
-    <button type="button" class="icon-button" title={props.label} aria-label={props.label} onClick={props.onClick}>
-      <Icon name={props.icon} />
+    <button type="button" class="icon-button" title={label} aria-label={label} disabled={disabled} onClick={onClick}>
+      <Icon name={icon} />
     </button>
+  );
+}
+
+/** Shows that it has worked, until the user moves on. */
+export function CopyButton({ copy, ...face }: { icon: string; label: string; copy: () => Promise<void> }): JSX.Element {
+  const [copied, setCopied] = useState(false);
+  return (
+    <span class="copy-button" onPointerLeave={() => setCopied(false)} onFocusOut={() => setCopied(false)}>
+      <IconButton
+        {...(copied ? { icon: 'check', label: 'Copied' } : face)}
+        onClick={() => void copy().then(() => setCopied(true))}
+      />
+    </span>
+  );
+}
+
+interface SegmentsProps {
+  label: string;
+  options: readonly string[];
+  value: string;
+  onChange: (value: string) => void;
+}
+
+/** One of a few, all in sight. */
+export function Segments({ label, options, value, onChange }: SegmentsProps): JSX.Element {
+  return (
+    <div class="segments" role="group" aria-label={label}>
+      <span class="muted">{label}</span>
+      {options.map((option) => (
+        <button key={option} type="button" aria-pressed={option === value} onClick={() => onChange(option)}>
+          {option}
+        </button>
+      ))}
+    </div>
   );
 }
 

@@ -52,7 +52,7 @@ function keepEnter(event: KeyboardEvent): void {
 
 interface ButtonProps {
   /** A `submit` button is the primary one of its form, and takes the focus when it appears. */
-  kind?: 'submit' | 'secondary';
+  kind?: 'submit' | 'primary' | 'secondary';
   icon?: string;
   /** For screen readers, where the text alone does not say enough. */
   label?: string;
@@ -76,7 +76,7 @@ export function Button({ kind = 'secondary', icon, label, onClick, children }: B
     <vscode-button
       onKeyPressCapture={keepEnter}
       ref={element}
-      appearance={submits ? 'primary' : 'secondary'}
+      appearance={kind === 'secondary' ? 'secondary' : 'primary'}
       type={submits ? 'submit' : 'button'}
       aria-label={label}
       onClick={onClick}

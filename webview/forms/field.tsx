@@ -1,4 +1,4 @@
-import type { JSX } from 'preact';
+import type { ComponentChildren, JSX } from 'preact';
 import type { OptionField, OptionValue } from '../../src/protocol/jobs';
 import { Button, Checkbox, Dropdown, TextArea, TextField } from '../controls/toolkit';
 
@@ -10,23 +10,28 @@ export interface FieldProps {
   pickPath: (folder: boolean) => Promise<string | undefined>;
 }
 
-export function isChanged(field: OptionField, value: OptionValue | undefined): boolean {
-  return value !== undefined && String(value) !== String(field.default ?? '');
+interface FieldState {
+  changed: boolean;
+  invalid: boolean;
+  /** Shown under the control. */
+  children: ComponentChildren;
 }
 
 /** One option, laid out like a setting of VS Code. */
-export function Field(props: FieldProps & { invalid: boolean }): JSX.Element {
-  const { field, value, invalid } = props;
+export function Field({ changed, invalid, children, ...props }: FieldProps & FieldState): JSX.Element {
+  const { field } = props;
   const Control = CONTROLS[field.kind];
-  const changed = field.place === 'advanced' && isChanged(field, value);
   return (
     <div class={`field field-${field.kind}${changed ? ' changed' : ''}${invalid ? ' invalid' : ''}`}>
       <div class="field-label">
         {field.label}
-        {field.place !== 'advanced' && !field.required && <span class="muted"> (optional)</span>}
+        {field.place !== 'advanced' && !field.required && field.default === undefined && (
+          <span class="muted"> (optional)</span>
+        )}
       </div>
       {!isCheckbox(field) && <p class="muted">{field.help}</p>}
       <Control {...props} />
+      {children}
     </div>
   );
 }

@@ -1,96 +1,121 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
-import { appliesTo, describeProgress, type JobSetup, type JobStatus } from '../../src/protocol/job-page';
-import type { JobProgress, OptionField, OptionValue } from '../../src/protocol/jobs';
-import { Disclosure, LinkButton, Notice, ProgressBar } from '../controls/plain';
+import { useRef } from 'preact/hooks';
+import { DATA_KIND_KEY, type DataKind } from '../../src/protocol/data-preview';
+import { appliesTo, isChanged, type JobPageState, type JobSetup } from '../../src/protocol/job-page';
+import type { OptionField, OptionValues } from '../../src/protocol/jobs';
+import { Disclosure, LinkButton, Notice } from '../controls/plain';
 import { Button } from '../controls/toolkit';
 import { useAnswer } from '../host/use-answer';
-import { Field, isChanged } from './field';
-import { host } from './job-host';
+import { Field } from './field';
+import { Footer, Running } from './footer';
+import { host, send } from './job-host';
+import { Choices, Runs } from './loop';
+import { SamplePreview, useDataPreview } from './sample-preview';
 import './forms.css';
 
-interface OptionsFormProps {
-  setup: JobSetup;
-  status: Exclude<JobStatus, { phase: 'done' }>;
-}
+const DATA_SECTIONS: Record<DataKind, string> = {
+  arrays: 'How arrays are read',
+  images: 'How images are prepared',
+  text: 'How text is prepared',
+  audio: 'How sound is prepared',
+};
+
+type OptionsFormProps = JobPageState & { setup: JobSetup; onChange: (values: OptionValues) => void };
 
 /** The form of any job, built from its fields. */
-export function OptionsForm({ setup, status }: OptionsFormProps): JSX.Element {
-  const [values, setValues] = useState(host.state.values ?? setup.values);
-  const output = useAnswer(() => host.request('job/output', values), [values]).value;
+export function OptionsForm({ setup, values: typed, status, report, loop, onChange }: OptionsFormProps): JSX.Element {
+  const { job, subject } = setup;
+  const output = useAnswer(() => host.request('job/output', typed), [typed]).value;
+  const { preview, stale, kind } = useDataPreview(job.fields, typed);
+  const values: OptionValues = { ...typed, [DATA_KIND_KEY]: kind };
   const problem = status.phase === 'editing' ? status.problem : undefined;
-  const fields = setup.job.fields.filter((field) => appliesTo(field, values));
-  const advanced = fields.filter(({ place }) => place === 'advanced');
-  const changed = advanced.filter((field) => isChanged(field, values[field.key])).length;
 
-  const change = (key: string, value: OptionValue | undefined): void =>
-    setValues((old) => {
-      const next = { ...old, [key]: value };
-      host.save({ values: next });
-      return next;
-    });
+  const fields = job.fields.filter((field) => appliesTo(field, values));
+  const ofData = preview?.kind ? fields.filter(({ appliesWhen }) => appliesWhen?.key === DATA_KIND_KEY) : [];
+  const advanced = fields.filter((field) => field.place === 'advanced' && !ofData.includes(field));
+  const atFault = useEver(advanced.some(({ key }) => key === problem?.key));
+  const dataAtFault = useEver(preview?.problem !== undefined);
+  const hintFor = (some: OptionField[]): string | undefined => {
+    const count = some.filter((field) => isChanged(field, values)).length;
+    return count ? `${count} changed` : undefined;
+  };
+
   const show = (field: OptionField): JSX.Element => (
     <Field
       key={field.key}
       field={field}
       value={values[field.key]}
+      changed={field.place === 'advanced' && isChanged(field, values)}
       invalid={field.key === problem?.key}
-      onChange={(value) => change(field.key, value)}
+      onChange={(value) => onChange({ ...typed, [field.key]: value })}
       pickPath={(folder) => host.request('job/pickPath', { key: field.key, folder })}
-    />
+    >
+      {field.path === 'data' && (preview ?? stale) && <SamplePreview preview={preview} stale={stale} />}
+    </Field>
   );
   const submit = (event: Event): void => {
     event.preventDefault();
-    void host.request('job/run', values);
+    send('job/run', values);
   };
 
   return (
-    <form aria-label={setup.job.title} onSubmit={submit}>
-      <p class="job-description">{setup.job.description}</p>
-      <div class="fields" inert={status.phase === 'running'}>
-        {fields.filter(({ place }) => place !== 'advanced').map(show)}
-        {advanced.length > 0 && (
-          <Disclosure title="Advanced" hint={changed ? `${changed} changed` : undefined} open={false}>
-            {[...new Set(advanced.map(({ group }) => group))].map((group) => (
-              <fieldset key={group}>
-                {group && <legend>{group}</legend>}
-                {advanced.filter((field) => field.group === group).map(show)}
-              </fieldset>
-            ))}
-          </Disclosure>
-        )}
-      </div>
-      <footer class="form-footer">
-        {problem && (
-          <Notice tone="bad">
-            {problem.message}{' '}
-            {problem.logged && <LinkButton onClick={() => void host.request('job/showLog')}>Show log</LinkButton>}
-          </Notice>
-        )}
-        {status.phase === 'running' ? (
-          <Running progress={status.progress} />
-        ) : (
-          <div class="actions">
-            <Button kind="submit">{setup.job.title}</Button>
-            <span class="muted" role="status">
-              {status.cancelled ? 'Cancelled. Nothing was written.' : output && `Writes ${output}`}
-            </span>
-          </div>
-        )}
-      </footer>
-    </form>
+    <main class="job-page">
+      <header>
+        <h1>{job.title}</h1>
+        <p class="job-files muted" title={subject.path}>
+          {subject.name}
+        </p>
+      </header>
+      <form aria-label={job.title} onSubmit={submit}>
+        <p class="job-description">{job.description}</p>
+        <div class="fields" inert={status.phase === 'running'}>
+          {fields.filter(({ place }) => place !== 'advanced').map(show)}
+          {preview?.kind && ofData.length > 0 && (
+            <Disclosure title={DATA_SECTIONS[preview.kind]} hint={hintFor(ofData)} open={dataAtFault}>
+              {ofData.map(show)}
+            </Disclosure>
+          )}
+          {advanced.length > 0 && (
+            <Disclosure title="Advanced" hint={hintFor(advanced)} open={atFault}>
+              {[...new Set(advanced.map(({ group }) => group))].map((group) => (
+                <fieldset key={group}>
+                  {group && <legend>{group}</legend>}
+                  {advanced.filter((field) => field.group === group).map(show)}
+                </fieldset>
+              ))}
+            </Disclosure>
+          )}
+          {loop?.runs && <Runs section={loop.runs} open={false} />}
+        </div>
+        <Footer>
+          {problem && (
+            <Notice tone="bad">
+              {problem.message}{' '}
+              {problem.logged && <LinkButton onClick={() => send('job/showLog')}>Show log</LinkButton>}
+            </Notice>
+          )}
+          {loop && status.phase !== 'running' && <Choices choices={loop.choices} />}
+          {status.phase === 'running' ? (
+            <Running progress={status.progress} />
+          ) : (
+            <div class="actions">
+              <Button kind="submit">{job.title}</Button>
+              {report && <Button onClick={() => send('job/turnTo', 'report')}>Back to report</Button>}
+              <span class="muted" role="status">
+                {status.phase === 'editing' && status.cancelled
+                  ? 'Cancelled. Nothing was written.'
+                  : output && `Writes ${output}`}
+              </span>
+            </div>
+          )}
+        </Footer>
+      </form>
+    </main>
   );
 }
 
-function Running({ progress }: { progress: JobProgress }): JSX.Element {
-  const { stage, done = 0, total } = progress;
-  return (
-    <>
-      <ProgressBar label={stage} share={total ? done / total : undefined} />
-      <div class="actions">
-        <Button onClick={() => void host.request('job/cancel')}>Cancel</Button>
-        <span>{describeProgress(progress)}</span>
-      </div>
-    </>
-  );
+/** A section that a problem has opened must not close under the hands of someone who is solving it. */
+function useEver(condition: boolean): boolean {
+  const ever = useRef(false);
+  return (ever.current ||= condition);
 }

@@ -1,8 +1,10 @@
 import type { ComponentChildren, JSX } from 'preact';
-import type { Figure, ReportView, Tone, Verdict } from '../../src/protocol/report';
+import type { Figure, ReportView, Section, Tone, Verdict } from '../../src/protocol/report';
 import { Icon, ToneIcon } from '../controls/icon';
 import { Notice } from '../controls/plain';
+import { ChartFigure } from './chart';
 import { ReportSection } from './sections';
+import type { TableLinks } from './table';
 import './report.css';
 
 const VERDICTS: Record<Verdict, { icon: string; tone?: Tone; label: string }> = {
@@ -12,18 +14,19 @@ const VERDICTS: Record<Verdict, { icon: string; tone?: Tone; label: string }> = 
   unverified: { icon: 'question', label: 'Not verified' },
 };
 
-interface ReportProps {
+interface ReportProps extends TableLinks {
   report: ReportView;
-  onShowNodes: (names: string[]) => void;
-  /** Buttons, shown under the figures. */
+  /** A run is under way that will replace it. */
+  outdated: boolean;
+  /** Shown under the figures. */
   children: ComponentChildren;
 }
 
 /** The report of any job. */
-export function Report({ report, onShowNodes, children }: ReportProps): JSX.Element {
+export function Report({ report, outdated, children, ...links }: ReportProps): JSX.Element {
   const verdict = report.verdict && VERDICTS[report.verdict];
   return (
-    <article class="report" aria-label="Report">
+    <article class="report" aria-label="Report" aria-busy={outdated}>
       <p class="headline" role="status">
         {verdict && <Icon name={verdict.icon} tone={verdict.tone} label={verdict.label} />}
         {report.headline}
@@ -40,12 +43,26 @@ export function Report({ report, onShowNodes, children }: ReportProps): JSX.Elem
           {warning}
         </Notice>
       ))}
-      <div class="actions">{children}</div>
-      {report.sections.map((section) => (
-        <ReportSection key={section.title} section={section} onShowNodes={onShowNodes} />
+      {children}
+      {report.charts && report.charts.length > 0 && (
+        <div class="charts">
+          {report.charts.map((chart, index) => (
+            <ChartFigure key={index} chart={chart} selection={links.selection} />
+          ))}
+        </div>
+      )}
+      {inOrder(report).map((section) => (
+        <ReportSection key={section.title} section={section} {...links} />
       ))}
     </article>
   );
+}
+
+/** The table whose rows the points of the charts stand for goes right under them. */
+function inOrder({ sections, charts = [] }: ReportView): Section[] {
+  const plotted = (section: Section): boolean =>
+    charts.length > 0 && section.kind === 'table' && !section.secondary && section.rows.some(({ detail }) => detail);
+  return sections.toSorted((a, b) => Number(plotted(b)) - Number(plotted(a)));
 }
 
 function FigureCard({ label, value, detail, tone }: Figure): JSX.Element {

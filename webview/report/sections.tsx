@@ -1,37 +1,46 @@
 import type { JSX } from 'preact';
-import type { ListSection, Section, TableRow, TableSection } from '../../src/protocol/report';
-import { ToneIcon } from '../controls/icon';
-import { Disclosure, Facts, LinkButton, useFirstItems } from '../controls/plain';
+import type { FactsSection, ListSection, Section } from '../../src/protocol/report';
+import { CopyButton, Disclosure, Facts, useFirstItems } from '../controls/plain';
+import { Table, type TableLinks } from './table';
 
-const FIRST_ROWS = 15;
+const FIRST_ITEMS = 15;
 
-interface SectionProps<Kind extends Section = Section> {
-  section: Kind;
-  onShowNodes: (names: string[]) => void;
-}
+type SectionProps = TableLinks & { section: Section };
 
-export function ReportSection({ section, onShowNodes }: SectionProps): JSX.Element {
+export function ReportSection(props: SectionProps): JSX.Element {
+  const { title, secondary, note } = props.section;
   return (
-    <Disclosure title={section.title} open={!section.secondary}>
-      {section.note && <p class="section-note muted">{section.note}</p>}
-      <SectionBody section={section} onShowNodes={onShowNodes} />
+    <Disclosure title={title} open={!secondary}>
+      {note && <p class="section-note muted">{note}</p>}
+      <SectionBody {...props} />
     </Disclosure>
   );
 }
 
-function SectionBody({ section, onShowNodes }: SectionProps): JSX.Element {
+function SectionBody({ section, ...links }: SectionProps): JSX.Element {
   switch (section.kind) {
     case 'table':
-      return <Table section={section} onShowNodes={onShowNodes} />;
+      return <Table section={section} {...links} />;
     case 'list':
       return <List section={section} />;
     case 'facts':
-      return <Facts facts={section.facts} />;
+      // Lines without labels are code.
+      return section.facts.some(([label]) => label) ? <Facts facts={section.facts} /> : <Code section={section} />;
   }
 }
 
+function Code({ section }: { section: FactsSection }): JSX.Element {
+  const text = section.facts.map(([, line]) => line).join('\n');
+  return (
+    <div class="report-code">
+      <pre class="mono">{text}</pre>
+      <CopyButton icon="copy" label={`Copy ${section.title}`} copy={() => navigator.clipboard.writeText(text)} />
+    </div>
+  );
+}
+
 function List({ section }: { section: ListSection }): JSX.Element {
-  const [items, more] = useFirstItems(section.items, FIRST_ROWS);
+  const [items, more] = useFirstItems(section.items, FIRST_ITEMS);
   return (
     <>
       <ul class="report-list">
@@ -41,49 +50,5 @@ function List({ section }: { section: ListSection }): JSX.Element {
       </ul>
       {more}
     </>
-  );
-}
-
-function Table({ section: { title, columns, rows }, onShowNodes }: SectionProps<TableSection>): JSX.Element {
-  const [shown, more] = useFirstItems(rows, FIRST_ROWS);
-  const align = (column: number): string | undefined => (columns[column]?.numeric ? 'numeric' : undefined);
-  const lead = ({ tone, nodes }: TableRow, text: string): JSX.Element => (
-    <span class="row-lead">
-      {tone && <ToneIcon tone={tone} />}
-      {nodes?.length ? (
-        <LinkButton title="Show in the graph" onClick={() => onShowNodes(nodes)}>
-          {text}
-        </LinkButton>
-      ) : (
-        text
-      )}
-    </span>
-  );
-  return (
-    <div class="report-table">
-      <table aria-label={title}>
-        <thead>
-          <tr>
-            {columns.map(({ label }, column) => (
-              <th key={column} scope="col" class={align(column)}>
-                {label}
-              </th>
-            ))}
-          </tr>
-        </thead>
-        <tbody>
-          {shown.map((row, index) => (
-            <tr key={index}>
-              {row.cells.map((cell, column) => (
-                <td key={column} class={align(column)}>
-                  {column === 0 ? lead(row, cell) : cell}
-                </td>
-              ))}
-            </tr>
-          ))}
-        </tbody>
-      </table>
-      {more}
-    </div>
   );
 }

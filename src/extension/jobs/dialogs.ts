@@ -1,35 +1,58 @@
 /** The questions that a job may put to the user. */
 import path from 'node:path';
 import * as vscode from 'vscode';
+import { quantizeJob } from '../../jobs/quantize/job';
 import type { OptionField } from '../../protocol/jobs';
 
-const MODEL_FILTER = { 'ONNX models': ['onnx'] };
-const MOST_LISTED_MODELS = 500;
+export interface FileKind {
+  name: string;
+  ending: string;
+  icon: string;
+  filters: Record<string, string[]>;
+}
 
-/** Offers the workspace's models and a file dialog, or goes straight to the dialog when there are none. */
-export async function askForModel(title: string): Promise<vscode.Uri | undefined> {
-  const found = await vscode.workspace.findFiles(
-    '**/*.onnx',
-    '**/{node_modules,site-packages,.git}/**',
-    MOST_LISTED_MODELS,
-  );
+const MODELS: FileKind = {
+  name: 'model',
+  ending: '.onnx',
+  icon: 'type-hierarchy',
+  filters: { 'ONNX models': ['onnx'] },
+};
+const MOST_LISTED_FILES = 500;
+
+export async function findInWorkspace({ ending }: FileKind): Promise<vscode.Uri[]> {
+  const skipped = '**/{node_modules,site-packages,.git,.quantloupe-*}/**';
+  const found = await vscode.workspace.findFiles(`**/*${ending}`, skipped, MOST_LISTED_FILES);
+  return found.sort((a, b) => a.path.localeCompare(b.path));
+}
+
+/** Offers the workspace's files and a file dialog, or goes straight to the dialog when there are none. */
+export async function askForFile(kind: FileKind, title: string, except?: string): Promise<vscode.Uri | undefined> {
+  const found = (await findInWorkspace(kind)).filter(({ fsPath }) => fsPath !== except);
   if (found.length > 0) {
-    const models = found
-      .sort((a, b) => a.path.localeCompare(b.path))
-      .map((uri) => {
-        const folder = path.dirname(vscode.workspace.asRelativePath(uri));
-        const description = folder === '.' ? undefined : folder;
-        return { label: path.basename(uri.fsPath), description, iconPath: new vscode.ThemeIcon('type-hierarchy'), uri };
-      });
+    const files = found.map((uri) => {
+      const folder = path.dirname(vscode.workspace.asRelativePath(uri));
+      const description = folder === '.' ? undefined : folder;
+      return { label: path.basename(uri.fsPath), description, iconPath: new vscode.ThemeIcon(kind.icon), uri };
+    });
     const browse = { label: 'Browse…', iconPath: new vscode.ThemeIcon('folder-opened'), alwaysShow: true };
-    const picked = await vscode.window.showQuickPick<vscode.QuickPickItem & { uri?: vscode.Uri }>([...models, browse], {
+    const picked = await vscode.window.showQuickPick<vscode.QuickPickItem & { uri?: vscode.Uri }>([...files, browse], {
       title,
-      placeHolder: 'Choose a model',
+      placeHolder: `Choose a ${kind.name}`,
       matchOnDescription: true,
     });
     if (picked !== browse) return picked?.uri;
   }
-  return (await vscode.window.showOpenDialog({ title, filters: MODEL_FILTER, openLabel: 'Choose' }))?.[0];
+  return (await vscode.window.showOpenDialog({ title, filters: kind.filters, openLabel: 'Choose' }))?.[0];
+}
+
+export function askForModel(title: string, except?: string): Promise<vscode.Uri | undefined> {
+  return askForFile(MODELS, title, except);
+}
+
+export async function askForRangeMethod(layers: string): Promise<string | undefined> {
+  const methods = quantizeJob.fields.find(({ key }) => key === 'method')?.choices ?? [];
+  const items = methods.map(({ value, help }) => ({ label: value, description: help }));
+  return (await vscode.window.showQuickPick(items, { title: `Range method for ${layers}` }))?.label;
 }
 
 /** `start` is the file or folder where the dialog opens. */
@@ -41,7 +64,7 @@ export async function askForPath(field: OptionField, start?: string, folder = fa
     openLabel: 'Choose',
     canSelectFiles: !folder,
     canSelectFolders: folder,
-    filters: field.path === 'model' ? MODEL_FILTER : undefined,
+    filters: field.path === 'model' ? MODELS.filters : undefined,
   });
   return picked?.[0];
 }

@@ -1,33 +1,85 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
 import * as vscode from 'vscode';
 import { JOBS } from '../../jobs/catalog';
 import type { Job } from '../../jobs/job';
+import { modelFields } from '../../jobs/recipe/step-jobs';
 import { pathOnDisk } from '../path-on-disk';
-import { askForModel, askForPath, checkTrust } from './dialogs';
-import { commandName, subjectField } from './job-form';
-import { JobSession, type JobServices } from './job-session';
+import { findRecipe } from '../recipes/find-recipe';
+import { registerRecipeTasks } from '../recipes/recipe-tasks';
+import { CalibrationCaches } from '../runs/calibration-caches';
+import { compareWithOriginal } from '../runs/compare-with-original';
+import { RunHistory } from '../runs/run-history';
+import { askForModel, checkTrust } from './dialogs';
+import { graphCommands } from './graph-commands';
+import { commandName } from './job-form';
+import { JobPages } from './job-pages';
+import type { JobServices } from './job-services';
 
-export type Command = (argument?: unknown) => unknown;
+/** Menus pass what was clicked, and the Explorer also all that is selected. */
+export type Command = (argument?: unknown, selection?: unknown) => unknown;
 
-/** A command for each job of the catalog. Menus pass the file to act on. */
-export function jobCommands(services: JobServices): Record<string, Command> {
-  const sessions = new Map<string, JobSession>();
+type Given = Omit<JobServices, 'history' | 'caches'> & { context?: vscode.ExtensionContext };
 
-  async function findSubject(job: Job): Promise<vscode.Uri | undefined> {
-    const field = subjectField(job);
-    if (field && field.path !== 'model') return askForPath(field);
-    const inFront = [...sessions.values()].find(({ isActive }) => isActive);
-    return inFront ? vscode.Uri.file(inFront.subject) : (services.editors.activeModel ?? askForModel(job.title));
+/** A command for each job of the catalog, and those that continue from a result. All need a trusted workspace. */
+export function jobCommands({ context, ...given }: Given): Record<string, Command> {
+  const storage = context?.globalStorageUri.fsPath ?? temporaryStorage();
+  const pages = new JobPages({ ...given, history: new RunHistory(storage), caches: new CalibrationCaches(storage) });
+  const tasks = registerRecipeTasks(given.extensionUri);
+  context?.subscriptions.push(tasks);
+
+  const commands: Record<string, Command> = {
+    ...Object.fromEntries(
+      JOBS.map((job): [string, Command] => [commandName(job.id), (...args) => showForm(pages, job, filesIn(...args))]),
+    ),
+    ...graphCommands(pages),
+    async compareWithOriginal(argument) {
+      const inFront = filesIn(argument)[0] ?? pages.active?.finished?.model;
+      const model = inFront ?? (await findModel(pages, 'Compare with original'));
+      if (model) await compareWithOriginal(model, pages);
+    },
+  };
+  return Object.fromEntries(
+    Object.entries(commands).map(([name, command]): [string, Command] => [
+      name,
+      (...args) => checkTrust() && command(...args),
+    ]),
+  );
+}
+
+/** Lasts as long as the window. */
+function temporaryStorage(): string {
+  const folder = mkdtempSync(path.join(tmpdir(), 'quantloupe-runs-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** The clicked file first. */
+function filesIn(argument: unknown, selection?: unknown): string[] {
+  const uris = [argument, selection].flat().filter((item) => item instanceof vscode.Uri);
+  return [...new Set(uris.map(pathOnDisk))];
+}
+
+async function findModel({ active, services }: JobPages, title: string): Promise<string | undefined> {
+  if (active && modelFields(active.job).length > 0) return active.subject;
+  return filesIn(services.editors.activeModel ?? (await askForModel(title)))[0];
+}
+
+async function showForm(pages: JobPages, job: Job, files: string[]): Promise<void> {
+  const [first, second] = modelFields(job);
+  const subject = first ? (files[0] ?? (await findModel(pages, job.title))) : await findRecipe(files[0]);
+  if (!subject) return;
+  let models = [subject, ...files.slice(1).filter((file) => /\.onnx$/i.test(file))];
+  if (second?.required) {
+    const other = models[1] ?? filesIn(await askForModel(`Compare ${path.basename(subject)} with`, subject))[0];
+    if (!other) return;
+    models = pages.services.history.originOf(subject)?.original === other ? [other, subject] : [subject, other];
   }
-
-  async function showForm(job: Job, argument: unknown): Promise<void> {
-    if (!checkTrust()) return;
-    const subject = argument instanceof vscode.Uri ? argument : await findSubject(job);
-    if (!subject) return;
-    const key = `${job.id} ${subject.fsPath}`;
-    const session = sessions.get(key) ?? new JobSession(job, pathOnDisk(subject), services);
-    sessions.set(key, session);
-    session.showForm();
+  const session = pages.sessions.of(job, models[0] ?? subject);
+  if (models.length > 1) {
+    const named = second ? { [second.key]: models[1] } : first?.kind === 'list' ? { [first.key]: models } : {};
+    session.fill({ ...session.values, ...session.form.toValues(named) });
   }
-
-  return Object.fromEntries(JOBS.map((job) => [commandName(job.id), (argument: unknown) => showForm(job, argument)]));
+  pages.showForm(session);
 }

@@ -4,6 +4,7 @@ import { homedir } from 'node:os';
 import path from 'node:path';
 import { besideModel } from '../../jobs/common-options';
 import { flagName } from '../../jobs/options';
+import { mapPaths } from '../../jobs/recipe/read-options';
 import { appliesTo, type FormProblem, type JobSetup } from '../../protocol/job-page';
 import type { JobDescription, OptionField, OptionValue, OptionValues } from '../../protocol/jobs';
 import type { ReportView } from '../../protocol/report';
@@ -14,7 +15,7 @@ export function commandName(jobId: string): string {
 }
 
 /** A job's first argument is the file that its command is invoked on. */
-export function subjectField(job: JobDescription): OptionField | undefined {
+function subjectField(job: JobDescription): OptionField | undefined {
   return job.fields.find(({ place }) => place === 'argument');
 }
 
@@ -28,14 +29,24 @@ export class JobForm {
     this.folder = path.dirname(subject);
   }
 
-  setup(values: OptionValues): JobSetup {
-    const { id, title, description, fields } = this.job;
-    // One file is named in the heading; a list of them stays a field, so that more can be added.
-    const given = (field: OptionField): boolean => field === subjectField(this.job) && field.kind === 'path';
+  /** Of the tab, the notification and the lines of the log. */
+  get title(): string {
+    const verb = /^(\w+) (?:model|models|recipe|with…)$/.exec(this.job.title)?.[1];
+    return `${verb ?? `${this.job.title}:`} ${path.basename(this.subject)}`;
+  }
+
+  setup(): JobSetup {
+    const { id, title, description } = this.job;
+    const fields = this.job.fields
+      .filter((field) => this.asksFor(field))
+      .map((field) => ({
+        ...field,
+        help: this.reword(field.help),
+        automatic: field.automatic && this.reword(field.automatic),
+      }));
     return {
-      job: { id, title, description, fields: fields.filter((field) => field.place !== 'hidden' && !given(field)) },
+      job: { id, title: title.replace(/ with…$/, ' models'), description, fields },
       subject: { name: path.basename(this.subject), path: this.subject },
-      values,
     };
   }
 
@@ -65,6 +76,16 @@ export class JobForm {
     return options;
   }
 
+  toValues(options: OptionValues): OptionValues {
+    const values: OptionValues = {};
+    for (const { key, place, path: isPath } of this.job.fields) {
+      const value = options[key];
+      if (value === undefined || place === 'hidden') continue;
+      values[key] = isPath ? mapPaths(value, (file) => this.shorten(file)) : value;
+    }
+    return values;
+  }
+
   /** A path as the form shows it: relative when it is within the subject's folder. */
   shorten(file: string): string {
     const relative = path.relative(this.folder, file);
@@ -88,16 +109,30 @@ export class JobForm {
     };
   }
 
+  private asksFor(field: OptionField): boolean {
+    if (field.place !== 'argument') return field.place !== 'hidden';
+    // One file is named in the heading; a list of them stays a field, so that more can be added.
+    if (field === subjectField(this.job)) return field.kind === 'list';
+    // Other optional arguments go with hidden flags.
+    return field.required || field.path === 'model';
+  }
+
   /** Jobs name options by their flags. In a form they go by their labels. */
   private reword(text: string): string {
     return text
       .replace(' (--verbose)', '')
       .replaceAll(this.subject, () => path.basename(this.subject))
-      .replace(/(?<=^|[ (])--?[a-z][a-z\d-]*/g, (flag) => {
-        const negated = flag.startsWith('--no-');
-        const field = this.fieldOf(flag.replace('--no-', '--'));
-        return field ? `"${field.label}"${negated ? ' turned off' : ''}` : flag;
-      });
+      .replace('--json', 'the JSON export')
+      .replace('Exit with code 3 if', 'Flag the result if')
+      .replace(
+        /(?<=^|[ (])(--?[a-z][a-z\d-]*)( [a-z\d][\w-]*)?/g,
+        (whole, flag: string, next: string | undefined = '') => {
+          const field = this.fieldOf(flag.replace('--no-', '--'));
+          if (!field) return whole;
+          const isValue = field.choices?.some(({ value }) => ` ${value}` === next) ?? /^ \d/.test(next);
+          return `"${field.label}"${flag.startsWith('--no-') ? ' turned off' : isValue ? ' set to' : ''}${next}`;
+        },
+      );
   }
 
   private fieldOf(flag: string): OptionField | undefined {

@@ -1,13 +1,22 @@
 import * as vscode from 'vscode';
 import { launchJob, type RunningJob } from '../../jobs/process/launch';
+import { previewInProcess } from '../../jobs/process/preview';
+import type { DataPreview } from '../../protocol/data-preview';
+import { messageOf } from '../../protocol/errors';
 import { describeProgress } from '../../protocol/job-page';
-import type { JobOutcome, JobProgress, JobRequest } from '../../protocol/jobs';
+import type { JobOutcome, JobProgress, JobRequest, OptionValues } from '../../protocol/jobs';
 
 export interface RunOptions {
   /** Heads the progress notification and the lines of the log. */
   title: string;
+  /** Shows the progress in the status bar, in place of a notification. */
+  quiet: boolean;
   cancellation: vscode.CancellationToken;
   onProgress: (progress: JobProgress) => void;
+}
+
+export function configuredNode(): string | undefined {
+  return vscode.workspace.getConfiguration('quantloupe').get<string>('nodePath') || undefined;
 }
 
 /** Runs jobs in their own processes, each under a notification that can cancel it. */
@@ -19,13 +28,13 @@ export class JobRunner implements vscode.Disposable {
     private readonly log: vscode.LogOutputChannel,
   ) {}
 
-  async run(request: JobRequest, { title, cancellation, onProgress }: RunOptions): Promise<JobOutcome> {
-    const location = vscode.ProgressLocation.Notification;
+  async run(request: JobRequest, { title, quiet, cancellation, onProgress }: RunOptions): Promise<JobOutcome> {
+    const location = quiet ? vscode.ProgressLocation.Window : vscode.ProgressLocation.Notification;
     return vscode.window.withProgress({ location, title, cancellable: true }, async (notification, dismissal) => {
       let stage: string | undefined;
       const job = launchJob(request, {
         workerPath: this.workerPath,
-        nodePath: vscode.workspace.getConfiguration('quantloupe').get<string>('nodePath') || undefined,
+        nodePath: configuredNode(),
         onProgress: (progress) => {
           if (progress.stage !== stage) this.log.info(`${title}: ${(stage = progress.stage)}`);
           notification.report({ message: describeProgress(progress) });
@@ -42,6 +51,17 @@ export class JobRunner implements vscode.Disposable {
       if (this.running.delete(job)) this.record(title, outcome);
       return outcome;
     });
+  }
+
+  /** A form works without its preview, so a failure goes only to the log. */
+  async preview(options: OptionValues, signal: AbortSignal): Promise<DataPreview | undefined> {
+    if (!vscode.workspace.isTrusted) return undefined;
+    try {
+      return await previewInProcess(options, { workerPath: this.workerPath, nodePath: configuredNode() }, signal);
+    } catch (error) {
+      if (!signal.aborted) this.log.warn(`The data could not be previewed: ${messageOf(error)}`);
+      return undefined;
+    }
   }
 
   dispose(): void {

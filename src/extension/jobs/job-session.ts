@@ -1,156 +1,137 @@
-import { existsSync } from 'node:fs';
 import path from 'node:path';
 import * as vscode from 'vscode';
+import { JOBS } from '../../jobs/catalog';
 import type { Job } from '../../jobs/job';
 import { InputError, messageOf } from '../../protocol/errors';
-import type { JobPageEvent, JobPageRequests, JobStatus } from '../../protocol/job-page';
-import type { JobOutcome, OptionValues } from '../../protocol/jobs';
-import type { Handlers } from '../../protocol/messages';
-import type { ModelEditors, ShowOptions } from '../editor/model-editors';
-import { WebviewPage } from '../webview-page';
-import { askForPath, confirmReplacing } from './dialogs';
+import type { JobStatus } from '../../protocol/job-page';
+import type { JobOutcome, JobProgress, JobResult, OptionValues } from '../../protocol/jobs';
+import { runOf, type Run } from '../runs/run';
+import { attemptRun } from './attempt';
+import { confirmReplacing } from './dialogs';
 import { JobForm } from './job-form';
-import type { JobRunner } from './job-runner';
+import type { JobServices } from './job-services';
 
-export interface JobServices {
-  extensionUri: vscode.Uri;
-  runner: JobRunner;
-  editors: ModelEditors;
-  log: vscode.LogOutputChannel;
+export interface FinishedRun {
+  /** As the user gave them. */
+  options: OptionValues;
+  result: JobResult;
+  /** The model whose nodes the report names. */
+  model: string;
 }
 
-/** One job on one file, from its form to its report. A run outlives its page, which reopens with the outcome. */
+export type SessionChange =
+  /** `typed` values come from the session's own form, and `filled` ones from elsewhere. */
+  | { type: 'typed' | 'filled' | 'resumed' | 'status' | 'failed' }
+  | { type: 'finished'; finished: FinishedRun; again: boolean };
+
+/** One job on one file, from its form to its report. It outlives its page, which reopens with the outcome. */
 export class JobSession {
-  private readonly form: JobForm;
-  private readonly title: string;
-  private values: OptionValues;
-  private status: JobStatus = { phase: 'editing' };
-  private page: WebviewPage<JobPageRequests, JobPageEvent> | undefined;
+  readonly form: JobForm;
+  values: OptionValues;
+  status: JobStatus = { phase: 'editing' };
+  finished: FinishedRun | undefined;
+  /** The run that the values continue from. It may be one of an earlier window. */
+  lastRun: Run | undefined;
   /** Present from the click that starts a run until its outcome. */
   private cancellation: vscode.CancellationTokenSource | undefined;
-  private outputModel: string | undefined;
 
   constructor(
-    private readonly job: Job,
+    readonly job: Job,
     readonly subject: string,
     private readonly services: JobServices,
+    private readonly notify: (change: SessionChange) => void,
   ) {
     this.form = new JobForm(job, subject);
     this.values = this.form.initialValues();
-    this.title = `${job.title.replace(/ model$/, '')} ${path.basename(subject)}`;
   }
 
-  get isActive(): boolean {
-    return this.page?.panel.active ?? false;
+  get options(): OptionValues {
+    return this.form.toOptions(this.values);
   }
 
-  /** With the values of the last run, if there was one. */
-  showForm(): void {
-    if (!this.cancellation) this.update({ phase: 'editing' });
-    this.reveal();
+  get isRunning(): boolean {
+    return this.cancellation !== undefined;
   }
 
-  private reveal(preserveFocus = false): void {
-    if (this.page) return this.page.panel.reveal(undefined, preserveFocus);
-    const { extensionUri, editors } = this.services;
-    const viewColumn = editors.activeModel ? vscode.ViewColumn.Beside : vscode.ViewColumn.Active;
-    const options = { retainContextWhenHidden: true, enableFindWidget: true };
-    const panel = vscode.window.createWebviewPanel(
-      'quantloupe.job',
-      this.title,
-      { viewColumn, preserveFocus },
-      options,
-    );
-    panel.iconPath = {
-      light: vscode.Uri.joinPath(extensionUri, 'media', 'loupe-light.svg'),
-      dark: vscode.Uri.joinPath(extensionUri, 'media', 'loupe-dark.svg'),
-    };
-    panel.onDidDispose(() => (this.page = undefined));
-    this.page = new WebviewPage(panel, { extensionUri, bundle: 'job', handlers: this.handlers() });
-  }
-
-  private handlers(): Handlers<JobPageRequests> {
-    return {
-      'job/setup': () => ({ setup: this.form.setup(this.values), status: this.status }),
-      'job/output': (values) => {
-        const output = this.job.outputOf(this.form.toOptions(values));
-        return output && this.form.shorten(output);
-      },
-      'job/run': (values) => this.run(values),
-      'job/cancel': () => this.cancellation?.cancel(),
-      'job/pickPath': async ({ key, folder }) => {
-        const field = this.job.fields.find((candidate) => candidate.key === key);
-        const picked = field && (await askForPath(field, this.form.folder, folder));
-        return picked && this.form.shorten(picked.fsPath);
-      },
-      'job/showModel': ({ nodes }) => this.showModel({ nodes }),
-      'job/showLog': () => this.services.log.show(),
-    };
-  }
-
-  private async run(values: OptionValues): Promise<void> {
-    if (this.cancellation) return;
-    this.cancellation = new vscode.CancellationTokenSource();
+  fill(values: OptionValues, type: 'typed' | 'filled' = 'filled'): void {
     this.values = values;
-    try {
-      const options = await this.confirmedOptions();
-      if (options) await this.conclude(await this.launch(options, this.cancellation.token));
-    } catch (error) {
-      const logged = !(error instanceof InputError);
-      if (logged) this.services.log.error(this.title, error);
-      this.update({ phase: 'editing', problem: { ...this.form.toProblem(messageOf(error)), logged } });
-    } finally {
-      this.cancellation.dispose();
-      this.cancellation = undefined;
-    }
+    this.notify({ type });
   }
 
-  /** Nothing if the user wants to keep an existing output. */
-  private async confirmedOptions(): Promise<OptionValues | undefined> {
-    const options = this.form.toOptions(this.values);
-    this.job.parse(options);
-    const output = this.job.outputOf(options);
-    // The job refuses to write over its input, so there is nothing to ask then.
-    if (!output || output === this.subject || !existsSync(output)) return options;
-    return (await confirmReplacing(output)) ? { ...options, force: true } : undefined;
+  /** Takes up a run of this job that was made elsewhere. A report of another run no longer holds then. */
+  resume(run: Run): void {
+    if (run.stamp === this.lastRun?.stamp && run.output === this.lastRun?.output) return;
+    this.lastRun = run;
+    this.finished = undefined;
+    this.values = this.form.toValues(run.options);
+    this.notify({ type: 'resumed' });
+    this.turnTo('form');
   }
 
-  private launch(options: OptionValues, cancellation: vscode.CancellationToken): Promise<JobOutcome> {
-    this.update({ phase: 'running', progress: { stage: 'Starting' } });
-    return this.services.runner.run(
-      { job: this.job.id, options },
-      { title: this.title, cancellation, onProgress: (progress) => this.update({ phase: 'running', progress }) },
+  turnTo(side: 'form' | 'report'): void {
+    if (!this.isRunning) this.update({ phase: side === 'report' && this.finished ? 'done' : 'editing' });
+  }
+
+  async runWith(options: OptionValues, how?: { again: boolean }): Promise<void> {
+    if (this.isRunning) return;
+    this.fill(this.form.toValues(options));
+    await this.run(how);
+  }
+
+  async run({ again } = { again: false }): Promise<void> {
+    if (this.cancellation) return;
+    const cancellation = (this.cancellation = new vscode.CancellationTokenSource());
+    const { job, subject, options, services } = this;
+    const launch = (given: OptionValues): Promise<JobOutcome> => this.launch(given, cancellation.token, again);
+    const outcome = await attemptRun(options, { ...services, job, subject, confirmReplacing, launch }).catch(
+      (error: unknown) => this.failure(error),
     );
-  }
+    cancellation.dispose();
+    this.cancellation = undefined;
 
-  private async conclude(outcome: JobOutcome): Promise<void> {
-    if (outcome.status === 'cancelled') return this.update({ phase: 'editing', cancelled: true });
-    if (outcome.status === 'failed') {
+    if (outcome?.status === 'done') return this.finish(options, outcome.result, again);
+    if (outcome?.status === 'failed') {
       const problem = { ...this.form.toProblem(outcome.message), logged: outcome.details !== undefined };
       this.update({ phase: 'editing', problem });
-      return this.reveal(true);
+      return this.notify({ type: 'failed' });
     }
-    const { view, outputModel } = outcome.result;
-    this.outputModel = outputModel;
-    this.update({
-      phase: 'done',
-      report: this.form.toReport(view),
-      wroteModel: outputModel !== undefined,
-    });
-    this.reveal(true);
-    // A job may end while the user types somewhere else.
-    if (outputModel) await this.showModel({ preserveFocus: true });
+    this.update(again && this.finished ? { phase: 'done' } : { phase: 'editing', cancelled: outcome !== undefined });
   }
 
-  /** In another column than the report, so that both can be seen. */
-  private showModel(options: ShowOptions): Promise<void> {
-    const own = this.page?.panel.viewColumn ?? vscode.ViewColumn.Two;
-    const column = own === vscode.ViewColumn.One ? vscode.ViewColumn.Two : own - 1;
-    return this.services.editors.show(vscode.Uri.file(this.outputModel ?? this.subject), { ...options, column });
+  cancel(): void {
+    this.cancellation?.cancel();
+  }
+
+  private launch(options: OptionValues, cancellation: vscode.CancellationToken, again: boolean): Promise<JobOutcome> {
+    const onProgress = (progress: JobProgress): void => this.update({ phase: 'running', progress, again });
+    onProgress({ stage: 'Starting' });
+    // A notification would cover the foot of the page, where the choices and the same progress are.
+    const shown = { title: this.form.title, quiet: again, cancellation, onProgress };
+    return this.services.runner.run({ job: this.job.id, options }, shown);
+  }
+
+  private failure(error: unknown): Pick<Extract<JobOutcome, { status: 'failed' }>, 'status' | 'message' | 'details'> {
+    const expected = error instanceof InputError;
+    if (!expected) this.services.log.error(this.form.title, error);
+    return { status: 'failed', message: messageOf(error), details: expected ? undefined : String(error) };
+  }
+
+  private finish(options: OptionValues, result: JobResult, again: boolean): void {
+    const { outputModel, view } = result;
+    // A part that was extracted is no version of the model, and its job is not in the catalog.
+    if (outputModel && options.model === this.subject && JOBS.includes(this.job))
+      this.lastRun = this.services.history.record(
+        this.subject,
+        runOf({ job: this.job.id, options }, outputModel, result),
+      );
+    const model = path.resolve(outputModel ?? view.heat?.[0]?.model ?? String(options.other ?? this.subject));
+    this.finished = { options, result, model };
+    this.status = { phase: 'done' };
+    this.notify({ type: 'finished', finished: this.finished, again });
   }
 
   private update(status: JobStatus): void {
     this.status = status;
-    this.page?.emit({ type: 'status', status });
+    this.notify({ type: 'status' });
   }
 }

@@ -1,0 +1,42 @@
+import path from 'node:path';
+import * as vscode from 'vscode';
+import * as z from 'zod';
+import { configuredNode } from '../jobs/job-runner';
+import { recipesInWorkspace } from './find-recipe';
+
+const TASK_TYPE = 'quantloupe';
+const definitionSchema = z.object({ recipe: z.string(), output: z.string().optional(), force: z.boolean().optional() });
+
+/** A task for each recipe of the workspace. It runs the extension's own command line in a terminal. */
+export function registerRecipeTasks(extensionUri: vscode.Uri): vscode.Disposable {
+  const cli = vscode.Uri.joinPath(extensionUri, 'dist', 'cli.js').fsPath;
+
+  function taskOf(
+    definition: vscode.TaskDefinition,
+    scope: vscode.Task['scope'],
+    name?: string,
+  ): vscode.Task | undefined {
+    const { data } = definitionSchema.safeParse(definition);
+    if (!data) return undefined;
+    const { recipe, output, force } = data;
+    const flags = [...(output ? [`--output=${output}`] : []), ...(force ? ['--force'] : [])];
+    const execution = new vscode.ProcessExecution(
+      configuredNode() ?? process.execPath,
+      [cli, 'run', ...flags, '--', recipe],
+      {
+        env: { ELECTRON_RUN_AS_NODE: '1' },
+      },
+    );
+    return new vscode.Task(definition, scope ?? vscode.TaskScope.Workspace, name ?? recipe, TASK_TYPE, execution, []);
+  }
+
+  return vscode.tasks.registerTaskProvider(TASK_TYPE, {
+    provideTasks: async () =>
+      (await recipesInWorkspace()).flatMap((uri) => {
+        const folder = vscode.workspace.getWorkspaceFolder(uri);
+        const recipe = folder && path.posix.relative(folder.uri.path, uri.path);
+        return taskOf({ type: TASK_TYPE, recipe }, folder) ?? [];
+      }),
+    resolveTask: ({ definition, scope, name }) => taskOf(definition, scope, name),
+  });
+}

@@ -1,0 +1,48 @@
+import path from 'node:path';
+import { findJob } from '../../jobs/catalog';
+import { isChanged } from '../../protocol/job-page';
+import type { OptionField, OptionValue } from '../../protocol/jobs';
+import type { TableRow, TableSection, Tone, Verdict } from '../../protocol/report';
+import { CHOICE_OPTIONS } from './layer-choices';
+import { isOnDisk, type Run } from './run';
+
+const FIGURES = ['Size', 'Fidelity', 'Accuracy', 'Speed'];
+const TONES: Partial<Record<Verdict, Tone>> = { check: 'warning', broken: 'bad' };
+const COUNTED = {
+  [CHOICE_OPTIONS.float]: 'in float',
+  [CHOICE_OPTIONS.int16]: 'in 16 bits',
+  [CHOICE_OPTIONS.method]: 'with another range',
+};
+
+/** The newest first. A run whose output has been replaced can be applied again. */
+export function runsTable(runs: readonly Run[]): TableSection {
+  const figures = FIGURES.filter((label) => runs.some((run) => label in run.figures));
+  // A file tells runs apart only where they differ in it.
+  const varies = ({ key }: OptionField): boolean =>
+    new Set(runs.map((run) => String(key === 'output' ? run.output : run.options[key]))).size > 1;
+  const rowOf = (run: Run): TableRow => ({
+    cells: [String(run.number), describeRun(run, varies), ...figures.map((label) => run.figures[label] ?? '')],
+    tone: run.verdict && TONES[run.verdict],
+    apply: isOnDisk(run) ? undefined : { job: run.job, options: run.options },
+  });
+  return {
+    kind: 'table',
+    title: 'Runs',
+    columns: [{ label: 'Run' }, { label: 'Options' }, ...figures.map((label) => ({ label, numeric: true }))],
+    rows: runs.toReversed().map(rowOf),
+  };
+}
+
+function describeRun({ job, mode, options }: Run, varies: (field: OptionField) => boolean): string {
+  const told = (findJob(job)?.fields ?? []).filter(
+    (field) => field.key !== 'mode' && isChanged(field, options) && (!field.path || varies(field)),
+  );
+  return [mode ?? job, ...told.map((field) => describeOption(field, options[field.key] ?? ''))].join(', ');
+}
+
+function describeOption({ key, label, path: isPath }: OptionField, value: OptionValue): string {
+  const name = label.replace(/^[A-Z](?=[a-z])/, (letter) => letter.toLowerCase());
+  if (typeof value === 'boolean') return value ? name : `${name} off`;
+  if (Array.isArray(value)) return COUNTED[key] ? `${value.length} ${COUNTED[key]}` : `${name}: ${value.length}`;
+  return isPath ? path.basename(String(value)) : `${name} ${value}`;
+}

@@ -15,6 +15,7 @@ import { judge, type Judgement } from './verdict';
 export const GENERATED_SAMPLES = 8;
 /** Larger models get fewer samples, so that checking stays a small part of a job. */
 const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
+const NEWEST_OPSET_IN_RUNTIME = 26;
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
 
@@ -40,7 +41,7 @@ export interface Subject {
 export interface Comparison {
   original: Subject;
   result: Subject;
-  /** Has the original's inputs. */
+  /** The result, or a model with its inputs and opset. */
   model: Model;
   dataset?: Dataset;
 }
@@ -56,6 +57,9 @@ export function unverified(reason: string): Verification {
 
 /** Loads the result in ONNX Runtime and runs it beside the original. What cannot be checked is said, not thrown. */
 export async function verify(comparison: Comparison, context: Context): Promise<Verification> {
+  const { opset } = comparison.model;
+  if (opset > NEWEST_OPSET_IN_RUNTIME)
+    return unverified(`it has opset ${opset}, and ONNX Runtime loads opsets only up to ${NEWEST_OPSET_IN_RUNTIME}`);
   const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
   if (needed > availableMemory()) {
     return unverified(

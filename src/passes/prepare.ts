@@ -1,7 +1,7 @@
 import type { Model } from '../ir/model';
 import type { Context } from '../runtime/context';
-import { inlineFunctions } from './inline-functions';
-import { mergeChanges, runPasses, type Change, type Pass } from './pass';
+import { inlineCalls } from './inline-functions';
+import { mergeChanges, runPasses, type Change } from './pass';
 import { foldAffineAfter } from './simplify/fold-affine-after';
 import { foldAffineBefore } from './simplify/fold-affine-before';
 import { foldConstants } from './simplify/fold-constants';
@@ -15,17 +15,6 @@ import { NORMALIZING } from './simplify/simplify';
 
 /** Smaller duplicates, such as equal biases, are not worth tying together. */
 const SHARED_FROM_BYTES = 16 << 10;
-
-/** A function's body gets its weights from each caller, so only an inlined copy can be quantized. */
-const inlineCalls: Pass = {
-  id: 'inline-functions',
-  summary: 'Local functions inlined',
-  run(model) {
-    const count = model.functions.length;
-    if (count > 0) inlineFunctions(model);
-    return count - model.functions.length;
-  },
-};
 
 /** Brings a model into the form that quantizes best. It computes the same, up to float rounding. */
 export async function prepare(model: Model, context: Context): Promise<Change[]> {

@@ -99,7 +99,11 @@ const RULES = new Map<string, Rule>(
     },
     'com.microsoft::EmbedLayerNormalization': {
       kind: 'other',
-      weights: (node) => [2, 3, 4].filter((index) => node.inputs[index]).map((index) => [index, 0]),
+      // The segment table has a row or two, whose error would be in every token.
+      weights: () => [
+        [2, 0],
+        [3, 0],
+      ],
       noKernel: (node) => `${node.op} has no integer kernel with a scale for each row`,
     },
   } satisfies Record<string, Rule>),

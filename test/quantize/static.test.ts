@@ -280,6 +280,15 @@ describe('forms', () => {
     ]);
   });
 
+  it('makes what stays float fp16, scales included', async () => {
+    const { model, sqnr } = await residual({ floatType: 'fp16' });
+    expect([model.opset, dequantized(nodeNamed(model, 'c2')).node.input(1).element, sqnr > 28]).toEqual([
+      19,
+      'float16',
+      true,
+    ]);
+  });
+
   it('uses ConvInteger on request in dynamic mode', async () => {
     const { model, sqnr } = await residual({ mode: 'dynamic', convInteger: true });
     expect([opsOf(model).filter((op) => op === 'ConvInteger').length, sqnr > 30]).toEqual([4, true]);

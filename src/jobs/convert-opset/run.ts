@@ -1,4 +1,3 @@
-import { verify } from '../../measure/verify';
 import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseExactOpset } from '../../passes/opset/policy';
 import { ExitCode } from '../../protocol/errors';
@@ -6,7 +5,6 @@ import type { JobResult } from '../../protocol/jobs';
 import type { JobContext } from '../job-context';
 import { runTransform } from '../transform/transform';
 import { convertOpsetJob, type ConvertOpsetOptions } from './job';
-import { tooNewToVerify } from './too-new';
 
 export async function runConvertOpset(options: ConvertOpsetOptions, context: JobContext): Promise<JobResult> {
   let { opset } = options;
@@ -16,7 +14,6 @@ export async function runConvertOpset(options: ConvertOpsetOptions, context: Job
     return {
       changes: convertOpset(model, opset),
       resolved: { opset },
-      verify: async (usual) => tooNewToVerify(model) ?? (await verify(usual, context)),
     };
   });
   // The opset is this job's whole goal, so a script must be able to tell that it got another.

@@ -3,7 +3,6 @@ import { verifySimulated } from '../../measure/simulate/verify-simulated';
 import type { Comparison, Verification } from '../../measure/verify';
 import type { HalfType } from '../../passes/precision/half-type';
 import type { Context } from '../../runtime/context';
-import { tooNewToVerify } from '../convert-opset/too-new';
 
 const NOTES: Record<HalfType, string> = {
   float16:
@@ -19,7 +18,7 @@ export async function verifyHalf(
   context: Context,
 ): Promise<Verification> {
   const simulation = { twin, note: NOTES[type], needsKernels: type === 'float16' };
-  const verification = tooNewToVerify(twin) ?? (await verifySimulated(comparison, simulation, context));
+  const verification = await verifySimulated(comparison, simulation, context);
   if (!comparison.dataset && verification.outputs.some(({ nonFinite }) => nonFinite))
     context.warn('Some values overflow in half precision; with --data, the nodes that hold them stay in fp32.');
   return verification;

@@ -5,6 +5,7 @@ import { runPasses } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
 import { InputError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
+import { applyFloatType, floatTypeNeeds } from '../half/after-quantizing';
 import type { JobContext } from '../job-context';
 import { saveBeside } from '../output/save-beside';
 import { runTransform } from '../transform/transform';
@@ -30,7 +31,11 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     }
     context.progress('Preparing');
     const former = model.allGraphs().flatMap((graph) => graph.nodeList());
-    const needs = [...mode.needs(model), ...(options.target === 'tensorrt' ? [TENSORRT_NEED] : [])];
+    const needs = [
+      ...mode.needs(model),
+      ...floatTypeNeeds(options, model),
+      ...(options.target === 'tensorrt' ? [TENSORRT_NEED] : []),
+    ];
     const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
     const changes = [
       ...convertOpset(model, opset),
@@ -49,13 +54,14 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     } = await mode.quantize({ model, file, dataset, choices, target }, context);
     if (nodes.every(({ treatment }) => treatment === 'float'))
       context.warn('Nothing was quantized: the model has no layer that this mode can take.');
-    return {
+    const quantized = {
       ...rest,
       changes,
       details: { nodes, ...details },
       sections: [...placementSections(nodes), ...sections],
       goal: measured && { wanted: options, measured },
     };
+    return applyFloatType(quantized, options, { file, dataset, target }, context);
   });
 }
 

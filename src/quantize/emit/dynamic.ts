@@ -9,7 +9,7 @@ import type { Model } from '../../ir/model';
 import type { Node, Slots } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-import { elementCode } from '../../onnx/codes';
+import { cast } from '../../passes/precision/cast';
 import type { Layer } from '../layers';
 import type { StoredWeight } from './stored-weight';
 
@@ -128,8 +128,4 @@ export class DynamicEmitter {
     }
     return outputs;
   }
-}
-
-function cast(builder: Builder, value: Value, to: ElementType): Value {
-  return builder.op('Cast', [value], { to: attribute.int(elementCode(to)) });
 }

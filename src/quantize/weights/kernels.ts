@@ -12,7 +12,7 @@ export function widenRanges(
 ): boolean {
   if (run === 1 && start % count === 0 && values.length % count === 0) {
     widenColumns(values, lows, highs);
-    return lows.every(Number.isFinite) && highs.every(Number.isFinite);
+    return lows.every(Number.isFinite);
   }
   let finite = true;
   for (let i = 0; i < values.length;) {

@@ -8,6 +8,7 @@ import {
   max,
   min,
   nearest,
+  sub,
   toInteger,
   type Kernel,
   type Place,
@@ -39,13 +40,15 @@ function compile(): Tile {
   const { values, scales, zeroPoints, lowest, highest } = each<Place>((at) => array(at, 'column'));
   const level = add(nearest(div(values.get, scales.get)), zeroPoints.get);
   const round = [values.set(toInteger(min(max(level, lowest.get), highest.get)))];
-  const widen = [lowest.set(min(lowest.get, values.get)), highest.set(max(highest.get, values.get))];
+  // These min and max pass over NaN. x − x is NaN for NaN and for infinity, and stays in the sum.
+  const check = sub(values.get, values.get);
+  const widen = [lowest.set(add(min(lowest.get, values.get), check)), highest.set(max(highest.get, values.get))];
   const { memory, kernels } = assemble([round, widen], 0, ARRAYS.length * TILE * 4);
   const levels = new Int32Array(memory, offset('values'), TILE);
   return { ...each((at) => new Float32Array(memory, at, TILE)), levels, round: kernels[0]!, widen: kernels[1]! };
 }
 
-/** Widens the range of each column of a matrix. A NaN in a column makes its range NaN. */
+/** Widens the range of each column of a matrix. NaN or infinity in a column makes its low end NaN. */
 export function widenColumns(values: Float32Array, lows: Float32Array, highs: Float32Array): void {
   const tile = (compiled ??= compile());
   for (let first = 0; first < lows.length; first += TILE) {

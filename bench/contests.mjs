@@ -1,0 +1,31 @@
+/** What is run against what. `DATA` stands for the case's calibration folder; `peer` is a recipe of peers.py. */
+const PLAIN_PERCENTILE = ['--data', 'DATA', '--method', 'percentile', '--no-refine'];
+
+export const CONTESTS = [
+  { case: 'minilm', job: 'dynamic', flags: [], peer: 'dynamic' },
+  { case: 'wide-4gb', job: 'dynamic', flags: [], peer: 'dynamic' },
+  { case: 'wide-4gb', job: 'int4', flags: ['--mode', 'int4'], peer: 'int4' },
+  { case: 'ocr-rec', job: 'percentile', flags: PLAIN_PERCENTILE, peer: 'percentile-layers' },
+  { case: 'ocr-det', job: 'percentile', flags: PLAIN_PERCENTILE, peer: 'percentile-layers' },
+  { case: 'resnet50', job: 'percentile', flags: PLAIN_PERCENTILE, peer: 'percentile' },
+  { case: 'ocr-rec', job: 'default int8', flags: ['--data', 'DATA'], peer: 'percentile-layers' },
+  { case: 'ocr-det', job: 'default int8', flags: ['--data', 'DATA'], peer: 'percentile-layers' },
+  { case: 'minilm', job: 'default int8', flags: ['--data', 'DATA'], peer: 'percentile-layers' },
+  { case: 'minilm', job: 'default int4', flags: ['--mode', 'int4', '--data', 'DATA'], peer: 'int4' },
+];
+
+/** Each case is ten times the one before it. */
+export const LADDERS = [
+  ['deep-1k', 'deep-10k', 'deep-100k'],
+  ['wide-400mb', 'wide-4gb'],
+];
+
+export const GROWING_JOBS = {
+  inspect: ['inspect'],
+  check: ['check'],
+  dynamic: ['quantize'],
+  int4: ['quantize', '--mode', 'int4'],
+  fp16: ['fp16'],
+  'convert-opset': ['convert-opset', '--opset', '21'],
+  optimize: ['optimize'],
+};

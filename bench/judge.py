@@ -1,0 +1,34 @@
+"""Prints the quality of results as JSON, by code that shares nothing with QuantLoupe. Usage: judge.py CASE_FOLDER RESULT..."""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+case = Path(sys.argv[1])
+paths = [case / "model.onnx", *map(Path, sys.argv[2:])]
+one_thread = onnxruntime.SessionOptions()
+one_thread.intra_op_num_threads, one_thread.log_severity_level = 1, 4
+sessions = [onnxruntime.InferenceSession(path, one_thread) for path in paths]
+# The last output is what each of these models is for.
+wanted = [sessions[0].get_outputs()[-1].name]
+
+signal, noise, seconds = 0.0, np.zeros(len(paths)), []
+for file in sorted((case / "unseen").iterdir()):
+    feeds, results, clock = dict(np.load(file)), [], [time.perf_counter()]
+    for session in sessions:
+        results += session.run(wanted, feeds)
+        clock.append(time.perf_counter())
+    seconds.append(np.diff(clock))
+    signal += np.square(results[0], dtype=np.float64).sum()
+    noise += [np.square(result - results[0], dtype=np.float64).sum() for result in results]
+
+typical = np.median(seconds, axis=0)
+quality = [
+    {"sqnr": 10 * np.log10(signal / noise[at]), "faster": typical[0] / typical[at], "smaller": paths[0].stat().st_size / paths[at].stat().st_size}
+    for at in range(1, len(paths))
+]
+print(json.dumps(quality))

@@ -1,0 +1,135 @@
+/** Runs QuantLoupe and its peers in turn and prints ratios. Usage: run.mjs [--chart FILE.svg] [CASE...] */
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import path from 'node:path';
+import { parseArgs } from 'node:util';
+import { announce, findProgram, main, node, ROOT, run, SetupError } from '../scripts/lib/shell.mjs';
+import { CACHE } from '../scripts/lib/tool-cache.mjs';
+import { chartOf } from './chart.mjs';
+import { CONTESTS, GROWING_JOBS, LADDERS } from './contests.mjs';
+
+const HOME = path.join(CACHE, 'bench');
+const PYTHON = path.join(HOME, 'python', 'bin', 'python');
+const CLI = [process.execPath, path.join(ROOT, 'dist', 'cli.js')];
+/** Runs shorter than this are repeated, and the fastest counts. */
+const SHORT_SECONDS = 5;
+const REPEATS = 3;
+
+process.env.ORT_DISABLE_TELEMETRY = '1';
+
+const script = (name) => path.join(ROOT, 'bench', name);
+const python = (name, ...args) => JSON.parse(execFileSync(PYTHON, [script(name), ...args], { encoding: 'utf8' }));
+
+function setUpPython() {
+  const [stamp, wanted] = [path.join(HOME, 'requirements.txt'), readFileSync(script('requirements.txt'), 'utf8')];
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;
+  const system = findProgram('python3');
+  if (!system || process.platform === 'win32') throw new SetupError('The benchmark needs python3, on Linux or macOS.');
+  announce(`Installing the peers in ${HOME}`);
+  mkdirSync(HOME, { recursive: true });
+  run(system, ['-m', 'venv', path.join(HOME, 'python')]);
+  run(PYTHON, ['-m', 'pip', 'install', '-r', script('requirements.txt')], { quiet: true });
+  writeFileSync(stamp, wanted);
+}
+
+function folderOf(name) {
+  const folder = path.join(HOME, name);
+  if (!existsSync(folder)) {
+    announce(`Building ${name}`);
+    run(PYTHON, [script('cases.py'), folder], { quiet: true });
+  }
+  return folder;
+}
+
+/** Times a command that `commandFor` points at a fresh output, and hands that output to `inspect` before removing it. */
+function measure(commandFor, inspect = () => ({})) {
+  const runs = [];
+  for (;;) {
+    const folder = mkdtempSync(path.join(HOME, 'run-'));
+    try {
+      const output = path.join(folder, 'out.onnx');
+      runs.push(python('measure.py', ...commandFor(output)));
+      if (runs[0].seconds < SHORT_SECONDS && runs.length < REPEATS) continue;
+      return { ...runs.sort((a, b) => a.seconds - b.seconds)[0], ...inspect(output) };
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
+  }
+}
+
+function ourCommand([job, ...flags], folder, output) {
+  const writes = job === 'inspect' || job === 'check' ? [] : ['-o', output, '--no-verify'];
+  const given = flags.map((flag) => (flag === 'DATA' ? path.join(folder, 'calibration') : flag));
+  return [...CLI, job, path.join(folder, 'model.onnx'), ...given, ...writes];
+}
+
+function contests(chosen) {
+  const peerRuns = new Map();
+  return CONTESTS.filter((contest) => chosen(contest.case)).map((contest) => {
+    const folder = folderOf(contest.case);
+    const judge = (output) => (existsSync(path.join(folder, 'unseen')) ? python('judge.py', folder, output)[0] : {});
+    const key = `${contest.case} ${contest.peer}`;
+    announce(`${contest.case}, ${contest.job}`);
+    if (!peerRuns.has(key))
+      peerRuns.set(
+        key,
+        measure((output) => [PYTHON, script('peers.py'), contest.peer, folder, output], judge),
+      );
+    return {
+      ...contest,
+      peer: peerRuns.get(key),
+      ours: measure((output) => ourCommand(['quantize', ...contest.flags], folder, output), judge),
+    };
+  });
+}
+
+const time = ({ seconds }) => `${seconds.toPrecision(seconds < 100 ? 2 : 3)} s`;
+const memory = ({ bytes }) => (bytes < 1e9 ? `${Math.round(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`);
+const printTable = (head, rows) =>
+  console.log(`\n${[head, head.map(() => '-'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
+
+function printContests(results) {
+  const rows = results.map(({ ours, peer, ...contest }) => {
+    const both = (key, digits, unit) =>
+      key in ours ? `${ours[key].toFixed(digits)}${unit} (${peer[key].toFixed(digits)})` : '';
+    const cost = (key, format) => `${(peer[key] / ours[key]).toFixed(1)}×: ${format(ours)} (${format(peer)})`;
+    return [
+      contest.case,
+      contest.job,
+      cost('seconds', time),
+      cost('bytes', memory),
+      both('sqnr', 1, ' dB'),
+      both('faster', 2, '×'),
+      both('smaller', 2, '×'),
+    ];
+  });
+  printTable(['Case', 'Job', 'Less time', 'Less memory', 'SQNR', 'Faster', 'Smaller'], rows);
+}
+
+function printGrowth(cases) {
+  const rows = Object.entries(GROWING_JOBS).map(([job, args]) => {
+    announce(`${job} on ${cases.join(', ')}`);
+    const runs = cases.map(folderOf).map((folder) => measure((output) => ourCommand(args, folder, output)));
+    const growth = (key) => `${(runs.at(-1)[key] / runs.at(-2)[key]).toFixed(1)}×`;
+    return [job, ...runs.map((each) => `${time(each)}, ${memory(each)}`), `${growth('seconds')}, ${growth('bytes')}`];
+  });
+  printTable(['Job', ...cases, 'Last step'], rows);
+}
+
+await main(() => {
+  const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
+  const known = new Set([...CONTESTS.map((contest) => contest.case), ...LADDERS.flat()]);
+  const unknown = positionals.find((name) => !known.has(name));
+  if (unknown) throw new SetupError(`There is no case "${unknown}"; the cases are ${[...known].join(', ')}.`);
+  const chosen = (name) => positionals.length === 0 || positionals.includes(name);
+  node([path.join(ROOT, 'scripts', 'build.mjs')]);
+  setUpPython();
+  console.log(
+    `${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}. The peer's figures are in brackets.`,
+  );
+  const results = contests(chosen);
+  if (results.length > 0) printContests(results);
+  if (values.chart) writeFileSync(values.chart, chartOf(results));
+  for (const ladder of LADDERS.map((cases) => cases.filter(chosen))) if (ladder.length > 1) printGrowth(ladder);
+});

@@ -1,4 +1,4 @@
-/** One SVG of the contests: how many times less time and memory, and how many dB more, than the peer. */
+/** One chart of the contests: how many times less time and memory, and how many dB more, than the peer. */
 const ROW = 26;
 const TOP = 62;
 const LABELS = 190;
@@ -36,7 +36,15 @@ function panel({ title, value, ratio }, results, left) {
   ];
 }
 
-export function chartOf(results) {
+/** As PNG, since a README in VS Code may not show an SVG. */
+export async function saveChart(results, file) {
+  const { default: sharp } = await import('sharp');
+  await sharp(Buffer.from(chartOf(results)), { density: 144 })
+    .png({ palette: true })
+    .toFile(file);
+}
+
+function chartOf(results) {
   const [width, height] = [LABELS + PANELS.length * PANEL + 10, TOP + results.length * ROW + 10];
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" font-family="sans-serif" font-size="13" fill="#1f2328">`,

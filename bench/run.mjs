@@ -1,4 +1,4 @@
-/** Runs QuantLoupe and its peers in turn and prints ratios. Usage: run.mjs [--chart FILE.svg] [CASE...] */
+/** Runs QuantLoupe and its peers in turn and prints ratios. Usage: run.mjs [--chart FILE.png] [CASE...] */
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -6,7 +6,7 @@ import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { announce, findProgram, main, node, ROOT, run, SetupError } from '../scripts/lib/shell.mjs';
 import { CACHE } from '../scripts/lib/tool-cache.mjs';
-import { chartOf } from './chart.mjs';
+import { saveChart } from './chart.mjs';
 import { CONTESTS, GROWING_JOBS, LADDERS } from './contests.mjs';
 
 const HOME = path.join(CACHE, 'bench');
@@ -117,7 +117,7 @@ function printGrowth(cases) {
   printTable(['Job', ...cases, 'Last step'], rows);
 }
 
-await main(() => {
+await main(async () => {
   const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
   const known = new Set([...CONTESTS.map((contest) => contest.case), ...LADDERS.flat()]);
   const unknown = positionals.find((name) => !known.has(name));
@@ -130,6 +130,6 @@ await main(() => {
   );
   const results = contests(chosen);
   if (results.length > 0) printContests(results);
-  if (values.chart) writeFileSync(values.chart, chartOf(results));
+  if (values.chart) await saveChart(results, values.chart);
   for (const ladder of LADDERS.map((cases) => cases.filter(chosen))) if (ladder.length > 1) printGrowth(ladder);
 });

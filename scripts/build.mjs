@@ -1,8 +1,9 @@
 /** Bundles every entry point. Usage: build.mjs [--target TARGET|all] [--outdir FOLDER] */
-import { chmodSync } from 'node:fs';
+import { chmodSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureDependencies } from './lib/dependencies.mjs';
+import { noticesFor } from './lib/notices.mjs';
 import { ROOT } from './lib/shell.mjs';
 import { hostTarget, TARGETS } from './lib/targets.mjs';
 import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
@@ -17,6 +18,7 @@ const { build } = await import('esbuild');
 const shared = {
   absWorkingDir: ROOT,
   bundle: true,
+  metafile: true,
   sourcemap: 'linked',
   logLevel: 'warning',
   minifySyntax: true,
@@ -33,7 +35,7 @@ const forNode = {
   plugins: [vendoredBinding],
 };
 
-await Promise.all([
+const bundles = await Promise.all([
   build({ ...forNode, entryPoints: { cli: 'src/cli/main.ts' }, banner: { js: '#!/usr/bin/env node' } }),
   build({
     ...forNode,
@@ -55,5 +57,6 @@ await Promise.all([
     loader: { '.ttf': 'file' },
   }),
 ]);
+writeFileSync(path.join(outdir, 'THIRD-PARTY-NOTICES.txt'), noticesFor(bundles.map(({ metafile }) => metafile)));
 chmodSync(path.join(outdir, 'cli.js'), 0o755);
 for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

@@ -14,17 +14,28 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { main, node, npm, ROOT, SetupError } from './lib/shell.mjs';
-import { hostTarget, TARGETS } from './lib/targets.mjs';
+import { hostTarget, TARGETS, UNIVERSAL } from './lib/targets.mjs';
 
-const COPIED = ['package.json', 'package-lock.json', '.vscodeignore', 'README.md', 'LICENSE', 'media'];
+const COPIED = [
+  'package.json',
+  'package-lock.json',
+  '.vscodeignore',
+  'README.md',
+  'CHANGELOG.md',
+  'LICENSE',
+  'THIRD-PARTY-NOTICES.md',
+  'docs',
+  'media',
+];
 const readManifest = (folder) => JSON.parse(readFileSync(path.join(folder, 'package.json'), 'utf8'));
 const manifest = readManifest(ROOT);
 
 await main(() => {
   const { target = hostTarget(), out = path.join(ROOT, `${manifest.name}-${target}-${manifest.version}.vsix`) } =
     parseArgs({ options: { target: { type: 'string' }, out: { type: 'string' } } }).values;
-  if (!Object.hasOwn(TARGETS, target))
-    throw new SetupError(`There is no target "${target}"; choose one of ${Object.keys(TARGETS).join(', ')}.`);
+  const choices = [...Object.keys(TARGETS), UNIVERSAL];
+  if (!choices.includes(target))
+    throw new SetupError(`There is no target "${target}"; choose one of ${choices.join(', ')}.`);
 
   // A folder of its own keeps stale files and other platforms' binaries out of the package.
   const stage = mkdtempSync(path.join(tmpdir(), 'quantloupe-package-'));
@@ -32,7 +43,7 @@ await main(() => {
     for (const name of COPIED.filter((name) => existsSync(path.join(ROOT, name))))
       cpSync(path.join(ROOT, name), path.join(stage, name), { recursive: true });
     node(['scripts/build.mjs', '--target', target, '--outdir', path.join(stage, 'dist')]);
-    installDependencies(stage, TARGETS[target]);
+    if (target !== UNIVERSAL) installDependencies(stage, TARGETS[target]);
     pack(stage, target, path.resolve(out));
   } finally {
     rmSync(stage, { recursive: true, force: true });
@@ -61,5 +72,8 @@ function pack(stage, target, out) {
   writeFileSync(path.join(stage, 'package.json'), JSON.stringify(shipped, null, 2));
   const vsce = path.join(ROOT, 'node_modules/@vscode/vsce/vsce');
   const flags = ['--no-dependencies', '--allow-missing-repository', '--no-rewrite-relative-links'];
-  node([vsce, 'package', '--target', target, '--out', out, ...flags], { cwd: stage, quiet: true });
+  node([vsce, 'package', ...(target === UNIVERSAL ? [] : ['--target', target]), '--out', out, ...flags], {
+    cwd: stage,
+    quiet: true,
+  });
 }

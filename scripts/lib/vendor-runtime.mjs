@@ -26,7 +26,7 @@ export const vendoredBinding = {
 };
 
 export function copyRuntimeBinaries(target, outdir) {
-  if (!TARGETS[target]?.runtime) return;
+  if (!TARGETS[target]) return;
   const { os, cpu } = TARGETS[target];
   const from = path.join(ROOT, 'node_modules/onnxruntime-node', BINARIES, os, cpu);
   const to = path.join(outdir, VENDORED, os, cpu);

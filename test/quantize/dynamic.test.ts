@@ -155,6 +155,15 @@ it('copes with unnamed nodes and with names that it would have chosen itself', a
   expect(new Set(names).size).toBe(names.length);
 });
 
+it('says when an option belongs to another mode', async () => {
+  const { report } = await quantized(
+    'input x float[4,32]; y = MatMul(x, w); output y float',
+    { x },
+    { method: 'entropy' },
+  );
+  expect(report.warnings).toEqual(['The dynamic mode has no use for --method.']);
+});
+
 it('refuses a model that is already quantized', async () => {
   const { model } = await quantized('input x float[4,32]; y = MatMul(x, w); output y float', { x });
   await expect(transform('quantize', model)).rejects.toThrow(/already quantized/);

@@ -9,7 +9,8 @@ import { generateRunnableData } from '../../measure/runnable-data';
 import { fuseGelu } from '../../passes/fuse/gelu';
 import { fuseL2Norm } from '../../passes/fuse/l2-norm';
 import { fuseLayerNorm } from '../../passes/fuse/layer-norm';
-import { plural } from '../../protocol/format';
+import { formatList, plural } from '../../protocol/format';
+import type { OptionValues } from '../../protocol/jobs';
 import type { OpsetNeed } from '../../protocol/summary';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
 import { weightBytesOf } from '../../quantize/layers';
@@ -20,9 +21,10 @@ import { Quantizer } from '../../quantize/quantizer';
 import { reachGoal } from '../../quantize/refine/reach-goal';
 import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';
+import { flagName } from '../options';
 import { CacheUse } from './cache-use';
 import { checkKernels } from './kernel-check';
-import type { QuantizeOptions } from './job';
+import { quantizeJob, type QuantizeOptions } from './job';
 import type { Mode, ModeInput, ModeResult } from './mode';
 import { rangeRuleOf, settingsOf, type LinearModeName } from './settings';
 import { refinementSection } from './view';
@@ -35,8 +37,20 @@ export function linearMode(name: LinearModeName, options: QuantizeOptions): Mode
   return {
     needs: (model) => needsOf(settings, options, model),
     passes,
-    quantize: (input, context) => quantize(input, settings, options, context),
+    quantize(input, context) {
+      warnOfIdleOptions(name, options, context);
+      return quantize(input, settings, options, context);
+    },
   };
+}
+
+function warnOfIdleOptions(mode: LinearModeName, options: OptionValues, context: JobContext): void {
+  const idle = quantizeJob.fields.filter(({ key, appliesWhen, default: usual }) => {
+    const isSet = options[key] !== undefined && options[key] !== usual;
+    return isSet && appliesWhen?.key === 'mode' && !appliesWhen.values.includes(mode);
+  });
+  if (idle.length > 0)
+    context.warn(`The ${mode} mode has no use for ${formatList(idle.map(({ key }) => `--${flagName(key)}`))}.`);
 }
 
 function needsOf(

@@ -175,7 +175,6 @@ export const calibrationOptions = {
     label: 'Refine',
     help: 'Win accuracy back by trying ranges, smoothing, bias correction and float layers on held-out samples.',
     group: 'Accuracy',
-    appliesWhen: STATIC,
   }),
 };
 

@@ -1,5 +1,8 @@
 import * as vscode from 'vscode';
+import { SHOW_IN_GRAPH } from '../protocol/text-view';
+import { ModelDocuments } from './editor/model-documents';
 import { ModelEditors } from './editor/model-editors';
+import { TextViews } from './editor/text-views';
 import { jobCommands, type Command } from './jobs/job-commands';
 import { JobRunner } from './jobs/job-runner';
 import { copySample } from './sample';
@@ -11,15 +14,19 @@ export function activate(context: vscode.ExtensionContext): void {
   const { extensionUri, subscriptions } = context;
   const log = vscode.window.createOutputChannel('QuantLoupe', { log: true });
   server = new ServerClient(context.asAbsolutePath('dist/server.js'), log);
-  const editors = new ModelEditors(server, extensionUri);
+  const documents = new ModelDocuments(server);
+  const editors = new ModelEditors(documents, extensionUri);
+  const texts = new TextViews(documents, editors);
   const runner = new JobRunner(context.asAbsolutePath('dist/worker.js'), log);
 
   const commands: Record<string, Command> = {
     ...jobCommands({ extensionUri, runner, editors, log }),
+    openAsText: (model) => texts.openAsText(model),
     openSample: async () => editors.show(await copySample(context)),
     showLog: () => log.show(),
   };
-  subscriptions.push(log, runner, editors.register());
+  subscriptions.push(log, runner, editors.register(), texts.register());
+  subscriptions.push(vscode.commands.registerCommand(SHOW_IN_GRAPH, texts.showInGraph.bind(texts)));
   for (const [name, command] of Object.entries(commands))
     subscriptions.push(vscode.commands.registerCommand(`quantloupe.${name}`, command));
 }

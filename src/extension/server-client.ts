@@ -1,12 +1,15 @@
 import * as vscode from 'vscode';
 import { LanguageClient, LSPErrorCodes, ResponseError, State, TransportKind } from 'vscode-languageclient/node';
 import {
+  EXPORT_METHOD,
   FORGET_METHOD,
   QUERY_METHOD,
+  type ExportParams,
   type ForgetParams,
   type ModelQueries,
   type QueryParams,
 } from '../protocol/model-queries';
+import { TEXT_SCHEME } from '../protocol/text-view';
 
 const STOPPED = 'The process that reads models has stopped, perhaps for lack of memory; try again.';
 
@@ -19,7 +22,10 @@ export class ServerClient {
 
   constructor(serverPath: string, log: vscode.LogOutputChannel) {
     const server = { module: serverPath, transport: TransportKind.ipc };
-    this.client = new LanguageClient('quantloupe', 'QuantLoupe', server, { outputChannel: log });
+    this.client = new LanguageClient('quantloupe', 'QuantLoupe', server, {
+      outputChannel: log,
+      documentSelector: [{ scheme: TEXT_SCHEME }],
+    });
     let starts = 0;
     this.client.onDidChangeState(({ newState }) => {
       if (newState === State.Running && starts++ > 0) this.restarted.fire();
@@ -29,13 +35,12 @@ export class ServerClient {
   }
 
   /** Rejects with a message for the user. */
-  async query<Name extends keyof ModelQueries>(query: QueryParams<Name>): Promise<ModelQueries[Name]['result']> {
-    try {
-      return await this.client.sendRequest(QUERY_METHOD, query);
-    } catch (error) {
-      const answered = error instanceof ResponseError && error.code === LSPErrorCodes.RequestFailed;
-      throw answered ? error : new Error(STOPPED, { cause: error });
-    }
+  query<Name extends keyof ModelQueries>(query: QueryParams<Name>): Promise<ModelQueries[Name]['result']> {
+    return this.client.sendRequest<ModelQueries[Name]['result']>(QUERY_METHOD, query).catch(explainFailure);
+  }
+
+  async exportWeight(params: ExportParams, token: vscode.CancellationToken): Promise<void> {
+    await this.client.sendRequest(EXPORT_METHOD, params, token).catch(explainFailure);
   }
 
   async forget(params: ForgetParams): Promise<void> {
@@ -51,4 +56,9 @@ export class ServerClient {
   async stop(): Promise<void> {
     if (this.client.isRunning()) await this.client.stop();
   }
+}
+
+function explainFailure(error: unknown): never {
+  const answered = error instanceof ResponseError && error.code === LSPErrorCodes.RequestFailed;
+  throw answered ? error : new Error(STOPPED, { cause: error });
 }

@@ -1,6 +1,6 @@
 /** What the side panel shows of a node or a value. All of it is plain text. */
 import type { Explanation } from './explanation';
-import type { GraphItem } from './graph';
+import type { GraphItem, ValueId } from './graph';
 
 export interface ItemDetails {
   /** The operator, or the kind of value. */
@@ -10,6 +10,8 @@ export interface ItemDetails {
   reference?: string;
   doc?: string;
   facts: Entry[];
+  /** The value, where the `weight` query has more to say of it. */
+  weight?: ValueId;
   /** None is empty. */
   sections: (EntrySection | LinkSection)[];
 }

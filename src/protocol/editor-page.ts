@@ -1,6 +1,6 @@
 /** The page of the custom editor. */
 import type { GraphItem } from './graph';
-import type { ModelQuery } from './model-queries';
+import type { ModelQuery, WeightChoice } from './model-queries';
 import type { HeatMap } from './report';
 
 /** What is chosen in a graph. Names are those of `Node.label`, in the order of the file. */
@@ -32,6 +32,9 @@ export interface EditorPageRequests {
   /** The user has dismissed the heat map. */
   'editor/clearHeat': { params: void; result: void };
   'editor/reload': { params: void; result: void };
+  /** The user agrees to the model's linked data files. */
+  'editor/followLinks': { params: void; result: void };
+  'editor/saveWeight': { params: WeightChoice; result: void };
   'editor/savePicture': { params: { format: 'svg' | 'png'; bytes: Uint8Array }; result: void };
 }
 
@@ -40,4 +43,5 @@ export type EditorPageEvent =
   | { type: 'reload'; fileChanged: boolean }
   /** Go to the first of these nodes that the model has. */
   | { type: 'reveal'; nodes: string[] }
+  | { type: 'revealItem'; item: GraphItem }
   | { type: 'heat'; heat: HeatMap | undefined };

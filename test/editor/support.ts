@@ -21,8 +21,8 @@ export async function pointAt(vscode: Workbench, part: Locator): Promise<void> {
   await vscode.page.mouse.move(x + width / 2, y + Math.min(height / 2, 12), { steps: 2 });
 }
 
-export async function clickOn(vscode: Workbench, part: Locator): Promise<void> {
+export async function clickOn(vscode: Workbench, part: Locator, button: 'left' | 'right' = 'left'): Promise<void> {
   await pointAt(vscode, part);
-  await vscode.page.mouse.down();
-  await vscode.page.mouse.up();
+  await vscode.page.mouse.down({ button });
+  await vscode.page.mouse.up({ button });
 }

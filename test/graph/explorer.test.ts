@@ -69,7 +69,11 @@ test('of two changes in quick succession, the later wins', async () => {
 test('a closed group shows the worst marker and the most heat in it', async () => {
   const { scene } = (await explore(large)).drawing;
   const figure = scene.figureOf(scene.tree.groups[0]);
-  const markers = ['warning', 'error'].map((severity, node) => ({ node, severity, message: severity }));
+  const markers = ['warning', 'error'].map((severity, id) => ({
+    item: { kind: 'node', id },
+    severity,
+    message: severity,
+  }));
   const nodes = new Map([0.2, 0.9, 0.4].map((level, at) => [layerNames(1)[at], { level, text: `${level}` }]));
   expect(markersByFigure(scene, markers).get(figure)[0].severity).toBe('error');
   expect(heatByFigure(scene, { title: '', nodes }).get(figure).text).toBe('0.9');

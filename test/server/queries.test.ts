@@ -1,36 +1,12 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { ModelStore } from '../../src/server/model-store';
-import { answerQuery } from '../../src/server/queries';
+import { saveWeight } from '../../src/server/weights';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
-
-const QUANTIZED = `
-  input x float[1,2]
-  const x_scale float[] = 0.5
-  const x_zero uint8[] = 128
-  const w int8[2,3] = 1 2 3 4 5 6
-  const w_scale float[3] = 0.25 0.125 2
-  const y_scale float[] = 4
-  const y_zero uint8[] = 7
-  q = QuantizeLinear(x, x_scale, x_zero)
-  real = DequantizeLinear(q, x_scale, x_zero)
-  weight = DequantizeLinear<axis=1>(w, w_scale)
-  layer = Gemm<alpha=0.1>(real, weight)
-  y = QuantizeLinear(layer, y_scale, y_zero)
-  output y uint8[1,3]
-`;
-
-function open(path) {
-  const model = new ModelStore().get(path);
-  const ask = (name, params?) => answerQuery(model, { name, params });
-  const id = (kind, name) => model.graphs.ids[`${kind}s`].items.findIndex((item) => item.name === name);
-  return { ask, id, details: (kind, name) => ask('details', { kind, id: id(kind, name) }) };
-}
-const openText = (text) => open(saveModel(parseModel(text)));
-const section = (details, title) => details.sections.find((candidate) => candidate.title === title);
-const texts = (entries) => Object.fromEntries(entries.map(({ label, text }) => [label, text]));
+import { open, openText, QUANTIZED, section, texts } from './support';
 
 describe('details of a node', () => {
   test('show the parameters of the Q and DQ nodes around it', () => {
@@ -106,7 +82,9 @@ test('a model whose data file is missing still answers, with the problem', () =>
   const [, dataFile] = open(path).ask('open').files;
   rmSync(dataFile);
   const { ask, details } = open(path);
-  expect(ask('open').problems).toEqual([expect.stringContaining(dataFile)]);
+  expect(ask('open').problems).toEqual([
+    { code: 'external-data-missing', message: expect.stringContaining(`in ${basename(dataFile)}, which is missing`) },
+  ]);
   expect(texts(details('value', 'w').facts)).toMatchObject({ Type: 'float[64, 64]', Values: 'cannot be read' });
 });
 
@@ -121,4 +99,63 @@ test('the store keeps a model until told to forget it, and keeps no failure', ()
   expect(() => store.get(path)).toThrow(/web page/);
   writeFileSync(path, good);
   expect(store.get(path).summary.nodeCount).toBe(5);
+});
+
+test.skipIf(process.platform === 'win32')('a linked data file is read only after consent', () => {
+  const model = parseModel('input x float[1,64]; y = MatMul(x, w); output y float[1,64]', {
+    w: Tensor.zeros('float', [64, 64]),
+  });
+  const path = saveModel(model, tempFolder(), 'model.onnx', { externalData: true });
+  const [, dataFile] = open(path).ask('open').files;
+  const elsewhere = join(tempFolder(), 'weights');
+  renameSync(dataFile, elsewhere);
+  symlinkSync(elsewhere, dataFile);
+  const { ask, id } = open(path);
+  expect(ask('open').problems[0].message).toMatch(/choose "Follow links" above the graph\.$/);
+  expect(() => ask('weight', { value: id('value', 'w') })).toThrow(/is a link to/);
+
+  const store = new ModelStore();
+  expect(store.get(path).file.problems).toHaveLength(1);
+  expect(store.get(path, true).file.problems).toEqual([]);
+  expect(store.get(path).file.problems).toEqual([]);
+});
+
+describe('explanations', () => {
+  test('cover an attribute that is left at its default, and leave the model as it was', () => {
+    const { details } = openText(`
+      opset 19; input x float[4]; const s float[] = 2; const z float8e4m3fn[] = 0
+      q = QuantizeLinear(x, s, z); output q float8e4m3fn[4]`);
+    const saturate = () => section(details('node', 'q'), 'Attributes').entries.find((e) => e.label === 'saturate');
+    expect(saturate().explanation.meaning).toContain('beyond ±448');
+    expect(saturate().isDefault).toBe(true);
+  });
+
+  test("tell the rows of a raw DQ apart, and cover the summary's badges", () => {
+    const { ask, id } = openText(QUANTIZED);
+    const title = (name) => ask('explain', { value: id('value', name), quantizer: id('node', 'real') }).title;
+    expect(['x_scale', 'x_zero'].map(title)).toEqual(['Scale', 'Zero point']);
+    expect(Object.fromEntries(ask('summary').precisions.int8.facts)).toMatchObject({ Range: '−128 to 127' });
+  });
+});
+
+describe('a weight', () => {
+  test('has statistics and pages, stored and dequantized', () => {
+    const { ask, details } = openText(QUANTIZED);
+    const value = details('value', 'w').weight;
+    expect(ask('weight', { value }).dequantized.statistics).toMatchObject({ min: 0.25, max: 12 });
+    expect(ask('weightPage', { value, start: 5, rows: 9 }).rows).toEqual([
+      { index: [1, 2], stored: '6', dequantized: '12.0' },
+    ]);
+    expect(['x', 'x_scale'].map((name) => details('value', name).weight)).toEqual([undefined, undefined]);
+  });
+
+  test('is never exported over the model, nor under an id that now means another', async () => {
+    const { model, id } = openText(QUANTIZED);
+    const weight = { value: id('value', 'w'), name: 'w', form: 'stored' };
+    const target = join(tempFolder(), 'w.npy');
+    await expect(saveWeight(model, weight, model.file.path)).rejects.toThrow(/part of the model/);
+    await expect(saveWeight(model, { ...weight, name: 'old' }, target)).rejects.toThrow(/no longer/);
+    await saveWeight(model, weight, target);
+    expect([...readFileSync(target).subarray(-6)]).toEqual([1, 2, 3, 4, 5, 6]);
+  });
 });

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { GraphMenuContext } from '../../src/protocol/editor-page';
 import type { GraphPlace, SearchHit } from '../../src/protocol/graph';
 import { Notice, ProgressBar } from '../controls/plain';
@@ -52,6 +52,9 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
     () => props.onChoose?.({ item: selection, ...selectionOf(chosenUnit, tracing) }),
     [selection, chosenUnit, tracing],
   );
+
+  const currentMarkers = emphasis.current?.unit.kind === 'box' ? emphasis.markers.get(emphasis.current) : undefined;
+  useLayoutEffect(() => props.onCurrentMarkers?.(currentMarkers ?? []), [currentMarkers]);
 
   const goTo = (place: GraphPlace): void => {
     onSelect(place.item);
@@ -137,7 +140,7 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
   );
 }
 
-function useExplorer({ source, workerUrl, initialState, onStateChange }: GraphPaneProps): Explorer {
+function useExplorer({ source, workerUrl, initialState, onStateChange, onDrawn }: GraphPaneProps): Explorer {
   const [explorer] = useState(() => {
     const ruler = canvasRuler(getComputedStyle(document.body).fontFamily);
     return new Explorer(source, initialState, new LayoutClient(workerUrl), ruler);
@@ -145,6 +148,7 @@ function useExplorer({ source, workerUrl, initialState, onStateChange }: GraphPa
   useUpdates(explorer.changed);
   useLayoutEffect(() => void explorer.load(source), [source]);
   useLayoutEffect(() => () => explorer.dispose(), []);
+  useEffect(() => (explorer.isBusy ? undefined : onDrawn?.()), [explorer.isBusy, explorer.drawing]);
   // Every change of drawing also moves the viewport.
   useWhenSettled(explorer.viewport.moved, SAVE_PAUSE, () => onStateChange?.(explorer.state()));
   return explorer;

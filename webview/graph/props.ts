@@ -14,11 +14,15 @@ export interface GraphPaneProps {
   reveal?: LocateRequest;
   /** The pointer rests on a quantization badge or a weight, or has left it. */
   onHover?: (hover: GraphHover | undefined) => void;
+  /** A drawing of this source is there, or has failed. Other work should wait for that. */
+  onDrawn?: () => void;
   /** Read once, when the pane is mounted. */
   initialState?: GraphViewState;
   onStateChange?: (state: GraphViewState) => void;
   onExport?: (picture: GraphPicture) => void;
-  markers?: readonly NodeMarker[];
+  markers?: readonly Marker[];
+  /** The markers of the current box, those of the nodes folded into it included. */
+  onCurrentMarkers?: (markers: readonly Marker[]) => void;
   heat?: HeatOverlay;
   onClearHeat?: () => void;
   /** The current node or group, or the trace from it, has changed. */
@@ -67,8 +71,8 @@ export interface GraphPicture {
   bytes: Uint8Array;
 }
 
-export interface NodeMarker {
-  node: NodeId;
+export interface Marker {
+  item: GraphItem;
   severity: 'error' | 'warning';
   message: string;
 }

@@ -7,7 +7,7 @@ export interface Answer<Value> {
 }
 
 /** Asks again whenever `inputs` change. The last answer stays until the next is there, and a late one is dropped. */
-export function useAnswer<Value>(ask: () => Promise<Value>, inputs: Inputs): Answer<Value> {
+export function useAnswer<Value>(ask: () => Promise<Value | undefined>, inputs: Inputs): Answer<Value> {
   const [answer, setAnswer] = useState<Answer<Value>>({});
   useLayoutEffect(() => {
     let wanted = true;

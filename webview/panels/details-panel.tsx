@@ -1,11 +1,14 @@
 import type { JSX } from 'preact';
 import type { Entry, ItemDetails, ItemLink } from '../../src/protocol/details';
+import type { Diagnostic } from '../../src/protocol/diagnostics';
 import type { GraphItem } from '../../src/protocol/graph';
 import { Icon } from '../controls/icon';
 import { Disclosure, Facts, LinkButton, Notice, useFirstItems } from '../controls/plain';
 import { useAnswer } from '../host/use-answer';
 import { query } from './editor-host';
 import { Explained } from './explanation-hover';
+import { ProblemList } from './problems/problems-panel';
+import { WeightView } from './weight/weight-view';
 
 const FIRST_LINKS = 24;
 
@@ -13,10 +16,12 @@ interface DetailsPanelProps {
   /** Changes when the model must be asked again. */
   reading: number;
   item: GraphItem | undefined;
+  problems: readonly Diagnostic[];
   onShow: (item: GraphItem) => void;
 }
 
-export function DetailsPanel({ reading, item, onShow }: DetailsPanelProps): JSX.Element | null {
+export function DetailsPanel(props: DetailsPanelProps): JSX.Element | null {
+  const { reading, item } = props;
   const { value, error } = useAnswer(async () => item && query('details', item), [reading, item?.kind, item?.id]);
   if (!item) return <p class="panel-head muted">Select a node in the graph to see its inputs and attributes.</p>;
   if (error) {
@@ -26,11 +31,18 @@ export function DetailsPanel({ reading, item, onShow }: DetailsPanelProps): JSX.
       </div>
     );
   }
-  return value ? <Details details={value} onShow={onShow} /> : null;
+  return value ? <Details {...props} details={value} /> : null;
 }
 
-function Details({ details, onShow }: { details: ItemDetails; onShow: (item: GraphItem) => void }): JSX.Element {
-  const { title, name, reference, doc, facts, sections } = details;
+function Details({ details, reading, problems, onShow }: DetailsPanelProps & { details: ItemDetails }): JSX.Element {
+  const { title, name, reference, doc, facts, weight, sections } = details;
+  const section = (shown: ItemDetails['sections'][number]): JSX.Element => (
+    <Disclosure key={shown.title} title={shown.title}>
+      {shown.kind === 'links' ? <Links links={shown.links} onShow={onShow} /> : <Entries entries={shown.entries} />}
+    </Disclosure>
+  );
+  // A weight's numbers come after its parameters, and before the nodes that read it.
+  const lead = sections[0]?.kind === 'entries' ? 1 : 0;
   return (
     <>
       <div class="panel-head">
@@ -45,18 +57,13 @@ function Details({ details, onShow }: { details: ItemDetails; onShow: (item: Gra
           </h1>
           <p class="muted">{name}</p>
         </div>
+        <ProblemList problems={problems} onShow={onShow} />
         {doc && <p class="panel-text">{doc}</p>}
         <Entries entries={facts} />
       </div>
-      {sections.map((section) => (
-        <Disclosure key={section.title} title={section.title}>
-          {section.kind === 'links' ? (
-            <Links links={section.links} onShow={onShow} />
-          ) : (
-            <Entries entries={section.entries} />
-          )}
-        </Disclosure>
-      ))}
+      {sections.slice(0, lead).map(section)}
+      {weight !== undefined && <WeightView key={`${reading} ${weight}`} value={weight} />}
+      {sections.slice(lead).map(section)}
     </>
   );
 }

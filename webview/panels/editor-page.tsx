@@ -2,89 +2,100 @@ import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import type { GraphItem, GraphSource, LocateRequest } from '../../src/protocol/graph';
 import type { HeatMap } from '../../src/protocol/report';
-import { Notice, ProgressBar } from '../controls/plain';
 import { GraphPane } from '../graph/graph-pane';
-import type { GraphHover, HeatOverlay } from '../graph/props';
+import type { GraphHover, HeatOverlay, Marker } from '../graph/props';
 import { useAnswer } from '../host/use-answer';
 import { DetailsPanel } from './details-panel';
 import { host, query } from './editor-host';
 import { ErrorPage } from './error-page';
 import { ExplanationHover, hover } from './explanation-hover';
+import { FileBanner } from './file-banner';
 import { Inspector } from './inspector';
+import { markersOf, problemsOf } from './problems/markers';
+import { ProblemsPanel, problemsTitle } from './problems/problems-panel';
 import { SummaryPanel } from './summary-panel';
 import './editor-page.css';
 
 const WORKER_URL = `${document.body.dataset.assets}layout-worker.js`;
-const SHOWN_PROBLEMS = 3;
 
-type PanelId = 'summary' | 'details';
+type PanelId = 'summary' | 'details' | 'problems';
 
 export function EditorPage(): JSX.Element {
   const [reading, setReading] = useState(0);
-  /** The last reading whose graph has arrived. */
-  const [graphReading, setGraphReading] = useState<number>();
+  /** The last reading that was drawn. The server answers one query at a time, so the rest waits for the graph. */
+  const [drawn, setDrawn] = useState<number>();
   const [selection, setSelection] = useState<GraphItem>();
+  const [currentMarkers, setCurrentMarkers] = useState<readonly Marker[]>([]);
   const [reveal, setReveal] = useState<LocateRequest>();
   const [panel, setPanel] = useState<PanelId>('summary');
   const [heat, setHeat] = useState<HeatOverlay>();
   const ready = useAnswer(() => host.request('editor/ready'), []);
   const opened = useAnswer(() => query('open'), [reading]);
+  const summary = useAnswer(async () => (drawn === undefined ? undefined : query('summary')), [drawn]);
+  const checked = useAnswer(async () => (drawn === reading ? query('problems') : undefined), [drawn, reading]);
+  const markers = useMemo(() => markersOf(checked.value), [checked.value]);
   const explainHover = useGraphHover();
 
   const source = useMemo<GraphSource>(
     () => ({
-      view: (request) => query('view', request).finally(() => setGraphReading(reading)),
+      view: (request) => query('view', request),
       search: (request) => query('search', request),
       locate: (request) => query('locate', request),
     }),
     [reading],
   );
+  /** While the user works through the list of problems, that list stays in front. */
+  const keepsPanel = useRef<GraphItem>();
   const select = (item: GraphItem | undefined): void => {
     setSelection(item);
-    setPanel(item ? 'details' : 'summary');
+    const kept = keepsPanel.current;
+    keepsPanel.current = undefined;
+    if (!kept || kept.kind !== item?.kind || kept.id !== item.id) setPanel(item ? 'details' : 'summary');
   };
   const goTo = (item: GraphItem): void => {
     select(item);
     setReveal({ ...item });
   };
+  const goToProblem = (item: GraphItem): void => {
+    keepsPanel.current = item;
+    setReveal({ ...item });
+  };
   const goToNamed = (names: readonly string[]): void => void locateFirst(names).then((item) => item && goTo(item));
 
-  useLayoutEffect(() => {
-    return host.listen((event) => {
-      if (event.type === 'reveal') return goToNamed(event.nodes);
-      if (event.type === 'heat') return setHeat(event.heat && overlayOf(event.heat));
-      if (event.fileChanged) select(undefined);
-      setReveal(undefined);
-      setReading((count) => count + 1);
-    });
-  }, []);
+  useLayoutEffect(
+    () =>
+      host.listen((event) => {
+        if (event.type === 'reveal') return goToNamed(event.nodes);
+        if (event.type === 'revealItem') return goTo(event.item);
+        if (event.type === 'heat') return setHeat(event.heat && overlayOf(event.heat));
+        if (event.fileChanged) select(undefined);
+        setReveal(undefined);
+        setReading((count) => count + 1);
+      }),
+    [],
+  );
 
   if (opened.error) return <ErrorPage message={opened.error} onRetry={() => void host.request('editor/reload')} />;
-  const problems = opened.value?.problems ?? [];
+  const problems = problemsOf(checked.value, selection, currentMarkers);
   return (
     <div class="editor-page">
-      {graphReading !== reading && <ProgressBar label="Reading the model" />}
-      {problems.length > 0 && (
-        <Notice tone="warning">
-          {problems.slice(0, SHOWN_PROBLEMS).map((problem) => (
-            <p key={problem}>{problem}</p>
-          ))}
-          {problems.length > SHOWN_PROBLEMS && <p>There are {problems.length - SHOWN_PROBLEMS} more like these.</p>}
-        </Notice>
-      )}
+      <FileBanner problems={opened.value?.problems ?? []} />
       <div class="editor-body">
         <main class="editor-graph">
           <GraphPane
             source={source}
             workerUrl={WORKER_URL}
+            model={ready.value?.model}
             selection={selection}
             onSelect={select}
+            onChoose={(chosen) => void host.request('editor/selected', chosen)}
             reveal={reveal}
             onHover={explainHover}
+            onDrawn={() => setDrawn(reading)}
+            markers={markers}
+            onCurrentMarkers={setCurrentMarkers}
             heat={heat}
             onClearHeat={() => void host.request('editor/clearHeat')}
-            onChoose={(chosen) => void host.request('editor/selected', chosen)}
-            model={ready.value?.model}
             initialState={host.state.graph}
             onStateChange={(graph) => host.save({ graph })}
             onExport={(picture) => void host.request('editor/savePicture', picture)}
@@ -94,16 +105,16 @@ export function EditorPage(): JSX.Element {
           current={panel}
           onChange={setPanel}
           tabs={[
-            {
-              id: 'summary',
-              title: 'Summary',
-              // The server answers one query at a time, and the graph comes first.
-              content: graphReading !== undefined && <SummaryPanel reading={graphReading} onShow={goToNamed} />,
-            },
+            { id: 'summary', title: 'Summary', content: <SummaryPanel answer={summary} onShow={goToNamed} /> },
             {
               id: 'details',
               title: 'Details',
-              content: <DetailsPanel reading={reading} item={selection} onShow={goTo} />,
+              content: <DetailsPanel reading={reading} item={selection} problems={problems} onShow={goTo} />,
+            },
+            {
+              id: 'problems',
+              title: problemsTitle(checked.value),
+              content: <ProblemsPanel answer={checked} onShow={goToProblem} />,
             },
           ]}
         />

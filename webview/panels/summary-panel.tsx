@@ -1,20 +1,23 @@
 import type { ComponentChildren, JSX } from 'preact';
-import { formatBytes, formatCount, plural } from '../../src/protocol/format';
-import type { ModelSummary, ValueSummary } from '../../src/protocol/summary';
+import type { Explanation } from '../../src/protocol/explanation';
+import { formatBytes, formatCount, formatList, plural } from '../../src/protocol/format';
+import type { ModelQueries } from '../../src/protocol/model-queries';
+import type { ValueSummary } from '../../src/protocol/summary';
 import { Disclosure, Facts, LinkButton, Notice, useFirstItems } from '../controls/plain';
-import { useAnswer } from '../host/use-answer';
-import { query } from './editor-host';
+import type { Answer } from '../host/use-answer';
+import { Explained } from './explanation-hover';
 
 const FIRST_ROWS = 8;
 
+type Summary = ModelQueries['summary']['result'];
+
 interface SummaryPanelProps {
-  /** Changes when the model must be asked again. */
-  reading: number;
+  answer: Answer<Summary>;
   onShow: (names: string[]) => void;
 }
 
-export function SummaryPanel({ reading, onShow }: SummaryPanelProps): JSX.Element {
-  const { value: summary, error } = useAnswer(() => query('summary'), [reading]);
+export function SummaryPanel({ answer, onShow }: SummaryPanelProps): JSX.Element {
+  const { value: summary, error } = answer;
   if (!summary) return <div class="panel-head">{error && <Notice tone="bad">{error}</Notice>}</div>;
 
   const link = (name: string): JSX.Element => (
@@ -27,7 +30,11 @@ export function SummaryPanel({ reading, onShow }: SummaryPanelProps): JSX.Elemen
     name: link(tensor.name),
     figure: `${typeText(tensor)} · ${formatBytes(tensor.bytes)}`,
   }));
-  const about = Object.entries({ Producer: summary.producer, Graph: summary.graphName }).filter(([, text]) => text);
+  const about = Object.entries({
+    Producer: summary.producer,
+    Graph: summary.graphName,
+    'Data files': formatList(summary.externalDataFiles.map((file) => file.replace(/^.*[\\/]/, ''))),
+  }).filter(([, text]) => text);
   const metadata = [...about, ...Object.entries(summary.metadata)];
   return (
     <>
@@ -43,7 +50,7 @@ export function SummaryPanel({ reading, onShow }: SummaryPanelProps): JSX.Elemen
       <RowSection title="Outputs" rows={summary.outputs.map(valueRow)} />
       <RowSection title="Weights by precision" rows={shareRows(summary.bytesByPrecision, formatBytes)} />
       <RowSection title="Operators" rows={shareRows(summary.opCounts, formatCount)} />
-      <RowSection title="Largest tensors" rows={tensorRows} open={false} />
+      <RowSection title="Largest tensors" rows={tensorRows} />
       {(metadata.length > 0 || summary.doc) && (
         <Disclosure title="Metadata" open={false}>
           {summary.doc && <p class="panel-text">{summary.doc}</p>}
@@ -54,11 +61,12 @@ export function SummaryPanel({ reading, onShow }: SummaryPanelProps): JSX.Elemen
   );
 }
 
-function mainFacts(summary: ModelSummary): [string, ComponentChildren][] {
-  const { externalDataFiles: dataFiles, qdqPrecisions, multiplyAdds, opsetNeeds } = summary;
+function mainFacts(summary: Summary): [string, ComponentChildren][] {
+  const { externalDataFiles: dataFiles, precisions, opsetNeeds } = summary;
   const opsets = Object.entries(summary.opsets).map(([domain, version]) => <div>{`${domain} ${version}`}</div>);
-  const badges = qdqPrecisions.map((precision) => <span>{precision}</span>);
-  const work = `${multiplyAdds.uncountedNodes ? 'at least ' : ''}${formatCount(multiplyAdds.total)}`;
+  const badges = Object.entries(precisions).map(([type, explanation]) => (
+    <Explained explanation={explanation}>{type}</Explained>
+  ));
   const facts: [string, ComponentChildren][] = [
     [
       'Size',
@@ -67,16 +75,42 @@ function mainFacts(summary: ModelSummary): [string, ComponentChildren][] {
     ['IR version', String(summary.irVersion)],
     [opsets.length > 1 ? 'Opsets' : 'Opset', opsets],
     ['Q/DQ precisions', badges.length > 0 ? <div class="badges">{badges}</div> : 'none'],
-    ['Needs opset', opsetNeeds[0] && noted(String(summary.minimumOpset), `for ${opsetNeeds[0].reason}`)],
+    ['Needs opset', opsetNeeds.length > 0 && neededOpset(summary)],
     ['Nodes', formatCount(summary.nodeCount)],
     ['Functions', summary.functionCount > 0 && formatCount(summary.functionCount)],
     ['Parameters', formatCount(summary.parameters)],
-    ['Multiply-adds', multiplyAdds.total > 0 && noted(work, multiplyAdds.assumesBatchOfOne && 'for a batch of 1')],
+    ['Multiply-adds', work(summary)],
   ];
   return facts.filter(([, value]) => value);
 }
 
-function noted(text: string, note: string | false): JSX.Element {
+function neededOpset({ minimumOpset, opsetNeeds }: Summary): JSX.Element {
+  const explanation: Explanation = {
+    title: `Opset ${minimumOpset} or later`,
+    meaning: 'The lowest opset that has all of the precisions in this model. Its other operators may need more.',
+    facts: opsetNeeds.map(({ opset, reason }) => [reason, `opset ${opset}`]),
+  };
+  return noted(<Explained explanation={explanation}>{minimumOpset}</Explained>, `for ${opsetNeeds[0]?.reason}`);
+}
+
+function work({ multiplyAdds }: Summary): JSX.Element | false {
+  const { total, uncountedNodes, assumesBatchOfOne, formula } = multiplyAdds;
+  if (total === 0 && uncountedNodes === 0) return false;
+  const uncounted = `The count leaves out ${plural(uncountedNodes, 'layer')} whose work depends on the input.`;
+  const explanation: Explanation = {
+    title: 'Multiply-adds in one run',
+    meaning: `Those of convolutions, matrix products, recurrent and attention layers. ${uncountedNodes ? uncounted : ''}`,
+    formula: formula?.replaceAll('*', ' × '),
+    facts: [],
+  };
+  const figure = total === 0 ? 'depend on the input' : `${uncountedNodes ? 'at least ' : ''}${formatCount(total)}`;
+  return noted(
+    <Explained explanation={explanation}>{figure}</Explained>,
+    total > 0 && assumesBatchOfOne && 'for a batch of 1',
+  );
+}
+
+function noted(text: ComponentChildren, note: string | false): JSX.Element {
   return (
     <>
       {text} <span class="muted">{note}</span>
@@ -104,19 +138,11 @@ function shareRows(amounts: Record<string, number>, format: (amount: number) => 
   }));
 }
 
-function RowSection({
-  title,
-  rows,
-  open,
-}: {
-  title: string;
-  rows: readonly Row[];
-  open?: boolean;
-}): JSX.Element | null {
+function RowSection({ title, rows }: { title: string; rows: readonly Row[] }): JSX.Element | null {
   const [shown, more] = useFirstItems(rows, FIRST_ROWS);
   if (rows.length === 0) return null;
   return (
-    <Disclosure title={title} open={open}>
+    <Disclosure title={title}>
       <ul class="rows">
         {shown.map(({ name, figure, share }, index) => (
           <li key={index}>

@@ -1,16 +1,15 @@
-import path from 'node:path';
 import * as vscode from 'vscode';
-import { messageOf } from '../../protocol/errors';
-import type { ModelQueries, ModelQuery } from '../../protocol/model-queries';
+import type { ModelAddress, ModelQueries, ModelQuery, WeightChoice } from '../../protocol/model-queries';
 import { pathOnDisk } from '../path-on-disk';
 import type { ServerClient } from '../server-client';
 import { FileWatch } from './file-watch';
 
-/** A model that at least one editor shows. The server holds its content; this keeps that in step with the disk. */
-export class ModelDocument implements vscode.CustomDocument {
+/** A model that is open, as a graph or as text. The server holds its content; this keeps that in step with the disk. */
+export class ModelDocument implements vscode.Disposable {
   private readonly reloaded = new vscode.EventEmitter<void>();
   readonly onDidReload = this.reloaded.event;
   private readonly watch = new FileWatch(() => void this.reload());
+  private followLinks = false;
 
   constructor(
     readonly uri: vscode.Uri,
@@ -20,16 +19,17 @@ export class ModelDocument implements vscode.CustomDocument {
   }
 
   async query<Name extends keyof ModelQueries>(query: ModelQuery<Name>): Promise<ModelQueries[Name]['result']> {
-    const file = pathOnDisk(this.uri);
-    try {
-      return await this.server.query({ ...query, path: file });
-    } catch (error) {
-      // The tab already says where the file is.
-      throw new Error(
-        messageOf(error).replaceAll(file, () => path.basename(file)),
-        { cause: error },
-      );
-    }
+    return this.server.query({ ...query, ...this.address });
+  }
+
+  exportWeight(weight: WeightChoice, target: string, token: vscode.CancellationToken): Promise<void> {
+    return this.server.exportWeight({ ...this.address, weight, target }, token);
+  }
+
+  /** The consent lasts until the model is closed. */
+  allowLinks(): Promise<void> {
+    this.followLinks = true;
+    return this.reload();
   }
 
   async reload(): Promise<void> {
@@ -42,6 +42,10 @@ export class ModelDocument implements vscode.CustomDocument {
     this.watch.dispose();
     this.reloaded.dispose();
     void this.forget();
+  }
+
+  private get address(): ModelAddress {
+    return { path: pathOnDisk(this.uri), followLinks: this.followLinks };
   }
 
   /** Runs while the page is still loading, so that the server has read the model by the time that it asks. */

@@ -1,10 +1,14 @@
+import { isDeepStrictEqual } from 'node:util';
 import * as vscode from 'vscode';
-import { besideModel } from '../../jobs/common-options';
 import type { EditorPageEvent, EditorPageRequests, GraphSelection } from '../../protocol/editor-page';
-import { messageOf } from '../../protocol/errors';
+import { MAIN_GRAPH, type GraphView, type ViewRequest } from '../../protocol/graph';
+import type { ModelQuery } from '../../protocol/model-queries';
 import type { ServerClient } from '../server-client';
 import { WebviewPage } from '../webview-page';
+import { savePicture, saveWeight } from './exports';
 import type { ModelDocument } from './model-document';
+
+const FIRST_VIEW: ViewRequest = { graph: MAIN_GRAPH, raw: false };
 
 export interface EditorServices {
   server: ServerClient;
@@ -19,17 +23,19 @@ export class ModelEditor {
   private readonly page: WebviewPage<EditorPageRequests, EditorPageEvent>;
   /** Events wait here until the page listens. */
   private held: EditorPageEvent[] | undefined = [];
+  private firstView: Promise<GraphView> | undefined;
 
   constructor(
     readonly document: ModelDocument,
     readonly panel: vscode.WebviewPanel,
     { server, extensionUri, onSelect, onClearHeat }: EditorServices,
   ) {
+    this.askAhead();
     this.page = new WebviewPage<EditorPageRequests, EditorPageEvent>(panel, {
       extensionUri,
       bundle: 'editor',
       handlers: {
-        'editor/query': (query) => document.query(query),
+        'editor/query': (query) => this.answer(query),
         'editor/ready': () => {
           for (const event of this.held ?? []) this.page.emit(event);
           this.held = undefined;
@@ -38,12 +44,14 @@ export class ModelEditor {
         'editor/selected': (selection) => onSelect((this.selection = selection)),
         'editor/clearHeat': onClearHeat,
         'editor/reload': () => server.revive().then(() => document.reload()),
-        'editor/savePicture': ({ format, bytes }) => this.savePicture(format, bytes),
+        'editor/followLinks': () => document.allowLinks(),
+        'editor/saveWeight': (weight) => saveWeight(document, weight),
+        'editor/savePicture': ({ format, bytes }) => savePicture(document, format, bytes),
       },
     });
     const listeners = vscode.Disposable.from(
-      document.onDidReload(() => this.emit({ type: 'reload', fileChanged: true })),
-      server.onDidRestart(() => this.emit({ type: 'reload', fileChanged: false })),
+      document.onDidReload(() => this.reload(true)),
+      server.onDidRestart(() => this.reload(false)),
     );
     panel.onDidDispose(() => void listeners.dispose());
   }
@@ -53,15 +61,21 @@ export class ModelEditor {
     else this.page.emit(event);
   }
 
-  private async savePicture(format: string, bytes: Uint8Array): Promise<void> {
-    const target = await vscode.window.showSaveDialog({
-      defaultUri: vscode.Uri.file(besideModel(this.document.uri.fsPath, format)),
-      filters: { [format.toUpperCase()]: [format] },
-    });
-    try {
-      if (target) await vscode.workspace.fs.writeFile(target, bytes);
-    } catch (error) {
-      void vscode.window.showErrorMessage(`The picture was not saved (${messageOf(error)}); choose another place.`);
-    }
+  /** A page takes longer to load than most graphs take to build, so the likely first one is asked for meanwhile. */
+  private askAhead(): void {
+    this.firstView = this.document.query({ name: 'view', params: FIRST_VIEW });
+    this.firstView.catch(() => undefined);
+  }
+
+  private answer(query: ModelQuery): Promise<unknown> {
+    if (query.name !== 'view') return this.document.query(query);
+    const prepared = isDeepStrictEqual(query.params, FIRST_VIEW) ? this.firstView : undefined;
+    this.firstView = undefined;
+    return prepared ?? this.document.query(query);
+  }
+
+  private reload(fileChanged: boolean): void {
+    this.firstView = undefined;
+    this.emit({ type: 'reload', fileChanged });
   }
 }

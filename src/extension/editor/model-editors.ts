@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
 import type { GraphSelection } from '../../protocol/editor-page';
+import type { GraphItem } from '../../protocol/graph';
 import type { HeatMap } from '../../protocol/report';
-import type { ServerClient } from '../server-client';
-import { ModelDocument } from './model-document';
+import type { ModelDocuments, ModelHold } from './model-documents';
 import { ModelEditor } from './model-editor';
 
 const VIEW_TYPE = 'quantloupe.model';
@@ -12,11 +12,12 @@ export interface ShowOptions {
   column?: vscode.ViewColumn;
   /** Names of nodes; the graph goes to the first that it has. */
   nodes?: string[];
+  item?: GraphItem;
   preserveFocus?: boolean;
 }
 
 /** The custom editor for .onnx files, and the way for the rest of the extension to reach its tabs. */
-export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDocument> {
+export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelHold> {
   private readonly editors = new Set<ModelEditor>();
   /** By the model's URI. One stays until it is cleared or the model's last tab closes. */
   private readonly heat = new Map<string, HeatMap>();
@@ -25,7 +26,7 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
   readonly onDidSelect = this.selected.event;
 
   constructor(
-    private readonly server: ServerClient,
+    private readonly documents: ModelDocuments,
     private readonly extensionUri: vscode.Uri,
   ) {}
 
@@ -42,7 +43,7 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
     return input instanceof vscode.TabInputCustom && input.viewType === VIEW_TYPE ? input.uri : undefined;
   }
 
-  async show(uri: vscode.Uri, { column, nodes, preserveFocus }: ShowOptions = {}): Promise<void> {
+  async show(uri: vscode.Uri, { column, nodes, item, preserveFocus }: ShowOptions = {}): Promise<void> {
     const viewColumn = this.inSight(uri)?.panel.viewColumn ?? column;
     await vscode.commands.executeCommand('vscode.openWith', uri, VIEW_TYPE, {
       viewColumn,
@@ -50,6 +51,16 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
       preview: false,
     });
     if (nodes) for (const editor of this.editorsOf(uri)) editor.emit({ type: 'reveal', nodes });
+    if (item) for (const editor of this.editorsOf(uri)) editor.emit({ type: 'revealItem', item });
+  }
+
+  /** Takes the model's graphs that are in sight to a node or a value. */
+  goTo(uri: vscode.Uri, item: GraphItem): void {
+    for (const editor of this.editorsOf(uri)) if (editor.panel.visible) editor.emit({ type: 'revealItem', item });
+  }
+
+  isInSight(uri: vscode.Uri): boolean {
+    return this.inSight(uri) !== undefined;
   }
 
   /** Colours a model's graph, now or when it opens. Without a map, the graph shows precisions again. */
@@ -64,14 +75,13 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelDo
     return (editors.find(({ panel }) => panel.active) ?? this.inSight(uri) ?? editors[0])?.selection;
   }
 
-  openCustomDocument(uri: vscode.Uri): ModelDocument {
-    return new ModelDocument(uri, this.server);
+  openCustomDocument(uri: vscode.Uri): ModelHold {
+    return this.documents.hold(uri);
   }
 
-  resolveCustomEditor(document: ModelDocument, panel: vscode.WebviewPanel): void {
-    const { uri } = document;
+  resolveCustomEditor({ uri, document }: ModelHold, panel: vscode.WebviewPanel): void {
     const editor = new ModelEditor(document, panel, {
-      server: this.server,
+      server: this.documents.server,
       extensionUri: this.extensionUri,
       onSelect: (selection) => this.selected.fire({ ...selection, model: uri }),
       onClearHeat: () => this.setHeat(uri, undefined),

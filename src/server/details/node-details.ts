@@ -1,8 +1,9 @@
 import { multiplyAdds } from '../../analysis/cost';
-import { computePrecision, type ComputePrecision } from '../../analysis/quantization/compute-precision';
+import type { Types } from '../../analysis/inference/infer-types';
 import { explainAttribute, explainInput } from '../../analysis/quantization/explain';
 import { quantizationsAt } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
+import type { Attribute } from '../../ir/attribute';
 import { constantOf } from '../../ir/edit';
 import type { Model, OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -12,8 +13,10 @@ import { elementTypeOf } from '../../onnx/codes';
 import { operatorPage, schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
 import type { OperatorSchema, Side } from '../../onnx/schemas/schema';
 import type { Entry, ItemDetails, ItemLink } from '../../protocol/details';
+import type { Explanation } from '../../protocol/explanation';
 import { formatCount } from '../../protocol/format';
 import type { OpenModel } from '../open-model';
+import { precisionEntry } from './precisions';
 import { previewAttribute, previewTensor } from './previews';
 import { quantizationAround, quantizationEntries } from './quantization-entries';
 import { metadataSection, nonEmpty } from './sections';
@@ -24,17 +27,17 @@ const TYPE_ATTRIBUTES = new Set(['to', 'dtype', 'output_dtype', 'output_datatype
 export function describeNode(model: OpenModel, node: Node): ItemDetails {
   const schema = schemaOfNode(node, importsAround(model.file.model, node));
   const work = multiplyAdds(node, model.types);
-  const facts = Object.entries({
-    Domain: node.domain,
-    'Computes in': describePrecision(computePrecision(node, model.types)),
-    'Multiply-adds': work ? formatCount(work) : undefined,
-  });
+  const facts = [
+    node.domain ? { label: 'Domain', text: node.domain } : undefined,
+    precisionEntry(model, node),
+    work ? { label: 'Multiply-adds', text: formatCount(work) } : undefined,
+  ];
   return {
     title: node.op,
     name: node.name,
     reference: schema && operatorPage(schema),
     doc: node.doc,
-    facts: facts.flatMap(([label, text]) => (text ? [{ label, text }] : [])),
+    facts: facts.filter((fact) => fact !== undefined),
     sections: nonEmpty([
       { kind: 'links', title: 'Inputs', links: slotLinks(model, node, 'inputs', schema) },
       { kind: 'links', title: 'Outputs', links: slotLinks(model, node, 'outputs', schema) },
@@ -51,23 +54,28 @@ function importsAround(model: Model, node: Node): readonly OpsetImport[] {
   return (model.functions.find(({ body }) => body === root) ?? model).opsets;
 }
 
-function describePrecision({ kind, type, weightType }: ComputePrecision): string | undefined {
-  if (!type || kind === 'conversion') return undefined;
-  if (kind === 'weight-only') return `${type}, from ${weightType ?? 'quantized'} weights`;
-  const operands = weightType ? `${type} × ${weightType}` : type;
-  return kind === 'dynamic' ? `${operands}, scaled on each run` : operands;
-}
-
 function attributeEntries({ types }: OpenModel, node: Node, schema: OperatorSchema | undefined): Entry[] {
   const stated = [...node.attributes].map(([label, attribute]) => {
     const code = TYPE_ATTRIBUTES.has(label) ? node.int(label) : undefined;
     const text = code ? elementTypeOf(code) : previewAttribute(attribute);
     return { label, text, explanation: explainAttribute(node, label, types) };
   });
-  const defaults = [...(schema?.attributes.values() ?? [])].flatMap(({ name, default: fallback }) =>
-    fallback && !node.attributes.has(name) ? [{ label: name, text: previewAttribute(fallback), isDefault: true }] : [],
-  );
+  const defaults = [...(schema?.attributes.values() ?? [])].flatMap(({ name, default: fallback }) => {
+    if (!fallback || node.attributes.has(name)) return [];
+    const explanation = explainDefault(node, name, fallback, types);
+    return { label: name, text: previewAttribute(fallback), isDefault: true, explanation };
+  });
   return [...stated, ...defaults];
+}
+
+/** A default means what it would if the node stated it. */
+function explainDefault(node: Node, name: string, fallback: Attribute, types: Types): Explanation | undefined {
+  node.setAttribute(name, fallback);
+  try {
+    return explainAttribute(node, name, types);
+  } finally {
+    node.setAttribute(name, undefined);
+  }
 }
 
 function slotLinks(model: OpenModel, node: Node, side: Side, schema: OperatorSchema | undefined): ItemLink[] {

@@ -6,6 +6,7 @@ import { isDequantize, isQuantize } from '../../analysis/quantization/operators'
 import { quantizationOf, quantizationsAt, type Quantization } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
 import { constantOf } from '../../ir/edit';
+import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Entry } from '../../protocol/details';
 import type { Explanation } from '../../protocol/explanation';
@@ -37,8 +38,18 @@ export function quantizationEntries(quantization: Quantization, types: Types): E
   return entries;
 }
 
+/** For a badge, an edge or a row of the graph. A float value says nothing of the Q that follows it; `quantizer` does. */
+export function explainInGraph(value: Value, quantizer: Node | undefined, types: Types): Explanation | undefined {
+  const stated = quantizer ? quantizationsAt(quantizer, types) : [];
+  for (const quantization of stated) {
+    const part = (['data', 'scale', 'zeroPoint'] as const).find((name) => quantization[name] === value);
+    if (part) return explainPart(quantization, part, types);
+  }
+  return stated[0] ? explainPart(stated[0], 'data', types) : explainValue(value, types);
+}
+
 /** Through the node where there is one, since a parameter may be shared by nodes that read it differently. */
-export function explainPart(
+function explainPart(
   quantization: Quantization,
   part: 'data' | 'scale' | 'zeroPoint',
   types: Types,

@@ -1,6 +1,8 @@
 import { explainValue } from '../../analysis/quantization/explain';
+import { weightOf } from '../../analysis/weights/weight';
 import { constantOf } from '../../ir/edit';
 import type { Node } from '../../ir/node';
+import { elementCount } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { formatType } from '../../ir/value-type';
 import type { Entry, ItemDetails, ItemLink } from '../../protocol/details';
@@ -10,12 +12,15 @@ import { previewTensor } from './previews';
 import { quantizationAround, quantizationEntries } from './quantization-entries';
 import { metadataSection, nonEmpty } from './sections';
 
-const SHOWN_VALUES = 16;
+const SHOWN_VALUES = 6;
 
 export function describeValue(model: OpenModel, value: Value): ItemDetails {
   const { types, graphs } = model;
   const quantization = quantizationAround(value, types);
   const annotations = value.tensor?.origin ?? Object.values(value.declarations ?? {})[0];
+  const weight = weightOf(value, types);
+  // One number says all there is to say.
+  const hasView = weight !== undefined && (elementCount(weight.stored.dims) > 1 || weight.stored.type === 'string');
   const link = (node: Node): ItemLink => ({
     item: { kind: 'node', id: graphs.ids.nodes.idOf(node) },
     role: node.op,
@@ -27,6 +32,7 @@ export function describeValue(model: OpenModel, value: Value): ItemDetails {
     name: value.name,
     doc: annotations?.doc,
     facts: [{ label: 'Type', text: formatType(types.of(value)) }, ...storedFacts(model, value)],
+    weight: hasView ? graphs.ids.values.idOf(value) : undefined,
     sections: nonEmpty([
       { kind: 'entries', title: 'Quantization', entries: quantization ? quantizationEntries(quantization, types) : [] },
       { kind: 'links', title: 'Written by', links: value.producer ? [link(value.producer)] : [] },

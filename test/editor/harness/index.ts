@@ -13,8 +13,8 @@
  *   });
  *
  * The helpers are in workbench.ts, and `vscode.page` is Playwright's page for everything else.
- * `test.use({ settings, windowSize, scale })` changes the window. A failed test leaves a screenshot and VS Code's logs
- * in test-results/.
+ * `test.use({ settings, windowSize, scale, restricted })` changes the window. A failed test leaves a screenshot and
+ * VS Code's logs in test-results/.
  *
  *   npm run test:editor -- -g summary       packages the .vsix and installs it in code-server
  *   npm run test:desktop                    the same in desktop VS Code
@@ -46,6 +46,8 @@ interface Fixtures {
   windowSize: { width: number; height: number };
   /** Device pixels for each CSS pixel. */
   scale: number;
+  /** The folder is not trusted. */
+  restricted: boolean;
   vscode: Workbench;
 }
 
@@ -53,8 +55,9 @@ export const test = base.extend<Fixtures>({
   settings: [{}, { option: true }],
   windowSize: [{ width: 1440, height: 900 }, { option: true }],
   scale: [1, { option: true }],
+  restricted: [false, { option: true }],
 
-  vscode: async ({ settings, windowSize, scale }, use, testInfo) => {
+  vscode: async ({ settings, windowSize, scale, restricted }, use, testInfo) => {
     const folder = realpathSync(mkdtempSync(path.join(tmpdir(), 'quantloupe-')));
     const workspace = path.join(folder, 'models');
     const profile = { userData: path.join(folder, 'user'), extensions: process.env.QUANTLOUPE_EXTENSIONS_DIR };
@@ -63,7 +66,14 @@ export const test = base.extend<Fixtures>({
       mkdirSync(workspace);
       writeSettings(profile.userData, settings);
       const launch = LAUNCHERS[process.env.QUANTLOUPE_LAUNCHER];
-      const page = await launch({ profile, workspace, size: windowSize, scale, defer: (end) => cleanUps.unshift(end) });
+      const page = await launch({
+        profile,
+        workspace,
+        size: windowSize,
+        scale,
+        restricted,
+        defer: (end) => cleanUps.unshift(end),
+      });
       page.setDefaultTimeout(30_000);
       const workbench = new Workbench(page, workspace);
       await workbench.ready();

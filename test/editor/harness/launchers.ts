@@ -1,15 +1,16 @@
-import { _electron, chromium, type Page } from '@playwright/test';
+import { _electron, chromium, type Page, type Route } from '@playwright/test';
 
 export interface Launch {
   profile: { userData: string; extensions: string };
   workspace: string;
   size: { width: number; height: number };
   scale: number;
+  restricted: boolean;
   /** Registers what ends a process. These run in reverse order, also when the launch fails half way. */
   defer(cleanUp: () => Promise<unknown>): void;
 }
 
-async function codeServer({ profile, workspace, size, scale, defer }: Launch): Promise<Page> {
+async function codeServer({ profile, workspace, size, scale, restricted, defer }: Launch): Promise<Page> {
   const { startCodeServer } = await import('../../../scripts/lib/code-server.mjs');
   const server = await startCodeServer(profile, { auth: 'none' });
   defer(() => server.stop());
@@ -23,18 +24,31 @@ async function codeServer({ profile, workspace, size, scale, defer }: Launch): P
     deviceScaleFactor: scale,
     permissions: ['clipboard-read', 'clipboard-write'],
   });
+  if (restricted) await enableWorkspaceTrust(page, server.origin);
   await page.goto(`${server.origin}/?folder=${encodeURIComponent(workspace)}`);
   return page;
 }
 
-async function desktop({ profile, workspace, size, scale, defer }: Launch): Promise<Page> {
+/** Our code-server starts without workspace trust, and tells the window so in its first page. */
+async function enableWorkspaceTrust(page: Page, origin: string): Promise<void> {
+  await page.context().grantPermissions(['local-network-access'], { origin });
+  const rewrite = async (route: Route): Promise<void> => {
+    const response = await route.fetch();
+    const body = (await response.text()).replace(/(enableWorkspaceTrust&quot;:)false/, '$1true');
+    await route.fulfill({ response, body });
+  };
+  await page.route((url) => url.origin === origin && url.pathname === '/', rewrite, { times: 1 });
+}
+
+async function desktop({ profile, workspace, size, scale, restricted, defer }: Launch): Promise<Page> {
   const app = await _electron.launch({
     executablePath: process.env.QUANTLOUPE_DESKTOP,
     args: [
       `--user-data-dir=${profile.userData}`,
       `--extensions-dir=${profile.extensions}`,
       `--force-device-scale-factor=${scale}`,
-      ...['--no-sandbox', '--disable-updates', '--disable-workspace-trust', '--skip-welcome', '--skip-release-notes'],
+      ...['--no-sandbox', '--disable-updates', '--skip-welcome', '--skip-release-notes'],
+      ...(restricted ? [] : ['--disable-workspace-trust']),
       workspace,
     ],
   });

@@ -10,6 +10,12 @@ const THEMES = {
   'high-contrast-light': ['Light High Contrast', 'hc-light'],
 } as const;
 
+const BRIEFLY = { timeout: 5000 };
+
+function exactly(text: string): RegExp {
+  return new RegExp(`^${text.replace(/[^\w ]/g, '\\$&')}$`);
+}
+
 /** One VS Code window, driven as a person drives it. */
 export class Workbench {
   constructor(
@@ -21,7 +27,7 @@ export class Workbench {
   /** Waits until VS Code knows the extension. Before that, a model would open as text. */
   async ready(): Promise<void> {
     await this.page.locator('.explorer-folders-view').waitFor({ state: 'attached', timeout: 90_000 });
-    await this.quickOpen('>QuantLoupe:', 'QuantLoupe:', { choose: false });
+    await this.quickOpen('>QuantLoupe:', 'QuantLoupe:', () => this.page.keyboard.press('Escape'));
   }
 
   path(name: string): string {
@@ -36,18 +42,44 @@ export class Workbench {
 
   /** Runs a command by its title in the palette, such as "QuantLoupe: Quantize model". */
   runCommand(title: string): Promise<void> {
-    return this.quickOpen(`>${title}`, title);
+    return this.quickOpen(`>${title}`, title, (row) => row.click(BRIEFLY));
   }
 
   /** Opens a file, given by its name in the workspace or by its full path, in its default editor. */
   async openFile(name: string): Promise<void> {
-    await this.quickOpen(this.path(name), path.basename(name));
-    await expect(this.tab(path.basename(name)).first()).toBeVisible();
+    await this.findFile(name);
+    await this.page.keyboard.press('Enter');
+    await expect(
+      this.page.locator('.tabs-container .tab.active').getByText(path.basename(name), { exact: true }).first(),
+    ).toBeVisible();
+  }
+
+  /** Leaves Quick Open on a file, so that Enter opens it. Recent files whose paths merely hold its name come first. */
+  async findFile(name: string): Promise<void> {
+    const file = this.path(name);
+    const inWorkspace = path.relative(this.workspace, path.dirname(file));
+    const folder = inWorkspace.startsWith('..') ? path.basename(path.dirname(file)) : path.basename(inWorkspace);
+    const focused = this.page.locator('.quick-input-list .monaco-list-row.focused');
+    await this.quickOpen(file, exactly(path.basename(file)), async () => {
+      await expect(async () => {
+        const [label] = await focused.locator('.label-name').allTextContents();
+        const [place = ''] = await focused.locator('.label-description').allTextContents();
+        if (label === path.basename(file) && place.split(/[\\/]/).at(-1) === folder) return;
+        await this.page.keyboard.press('ArrowDown');
+        throw new Error(`Quick Open is on ${place} ${label}.`);
+      }).toPass({ timeout: 5000, intervals: [50] });
+    });
   }
 
   /** Chooses an entry of the open quick pick. */
   async pick(label: string): Promise<void> {
     await this.quickPickRow(label).click();
+  }
+
+  /** A context menu ignores the pointer for a moment after it opens, but not the keyboard. */
+  async chooseFromMenu(label: string): Promise<void> {
+    await this.page.getByRole('menuitem', { name: label }).hover();
+    await this.page.keyboard.press('Enter');
   }
 
   async setTheme(theme: keyof typeof THEMES): Promise<void> {
@@ -80,21 +112,20 @@ export class Workbench {
   }
 
   /** Asks again until the entry is there: the list is not refreshed when an extension loads or a webview takes focus. */
-  private async quickOpen(query: string, label: string, { choose = true } = {}): Promise<void> {
+  private async quickOpen(query: string, label: string | RegExp, use: (row: Locator) => Promise<void>): Promise<void> {
     const input = this.page.locator('.quick-input-box input');
-    const briefly = { timeout: 5000 };
     await expect(async () => {
-      if (await input.isVisible()) await input.press('Escape', briefly);
-      await this.page.locator('.command-center-center').click(briefly);
-      await input.fill(query, briefly);
-      await this.quickPickRow(label).click({ ...briefly, trial: !choose });
+      if (await input.isVisible()) await input.press('Escape', BRIEFLY);
+      await this.page.locator('.command-center-center').click(BRIEFLY);
+      await input.fill(query, BRIEFLY);
+      await this.quickPickRow(label).waitFor(BRIEFLY);
+      await use(this.quickPickRow(label));
     }).toPass({ timeout: 60_000 });
-    if (!choose) await input.press('Escape');
     // Left where it clicked, the pointer would raise the tooltip of whatever opens under it.
     await this.page.mouse.move(0, 0);
   }
 
-  private quickPickRow(label: string): Locator {
+  private quickPickRow(label: string | RegExp): Locator {
     return this.page
       .locator('.quick-input-list .monaco-list-row:visible .label-name')
       .filter({ hasText: label })

@@ -1,5 +1,5 @@
 import type { GraphItem } from '../../../src/protocol/graph';
-import type { HeatOverlay, NodeMarker } from '../props';
+import type { HeatOverlay, Marker } from '../props';
 import type { Box } from './graph-data';
 import { boxesOf } from './groups';
 import { legendLabel } from './precisions';
@@ -12,7 +12,7 @@ export interface Heat {
 
 /** What is laid over the drawing. A closed group shows the worst of what it holds. */
 export interface Overlays {
-  markers: ReadonlyMap<Figure, NodeMarker[]>;
+  markers: ReadonlyMap<Figure, Marker[]>;
   heat: ReadonlyMap<Figure, Heat> | undefined;
   /** When there is a filter or a trace: the boxes that do not fade. */
   lit: ReadonlySet<Box> | undefined;
@@ -51,10 +51,10 @@ export function litBoxes(
 }
 
 /** Errors first. */
-export function markersByFigure(scene: Scene, markers: readonly NodeMarker[]): Map<Figure, NodeMarker[]> {
-  const found = new Map<Figure, NodeMarker[]>();
+export function markersByFigure(scene: Scene, markers: readonly Marker[]): Map<Figure, Marker[]> {
+  const found = new Map<Figure, Marker[]>();
   for (const marker of markers.toSorted((a, b) => a.severity.localeCompare(b.severity))) {
-    const figure = scene.figureOf(scene.data.boxOfNode(marker.node));
+    const figure = scene.figureOf(scene.data.boxOf(marker));
     if (!figure) continue;
     if (!found.has(figure)) found.set(figure, []);
     found.get(figure)?.push(marker);

@@ -16,9 +16,9 @@ export interface Actions {
   menuContext: (unit: Unit | undefined) => object;
 }
 
-/** The weight, or the value behind the badge, that is hit. */
+/** The weight that is hit, or the value on the edge. An edge without a badge may carry quantized numbers too. */
 export function quantizedAt(hit: Hit | undefined): Quantized | undefined {
-  if (hit?.kind === 'caption') return hit.net.caption.badge && hit.net.edges[0];
+  if (hit?.kind === 'caption') return hit.net.edges[0];
   return hit?.kind === 'row' && hit.figure.unit.kind === 'box' ? hit.figure.unit.weights[hit.row] : undefined;
 }
 

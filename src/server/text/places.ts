@@ -1,0 +1,20 @@
+/** Where the graph's items stand in the text, and the other way round. */
+import type { GraphItem } from '../../protocol/graph';
+import type { TextPosition, TextRange } from '../../protocol/text-view';
+import type { OpenModel } from '../open-model';
+
+export function rangeOfItem(model: OpenModel, { kind, id }: GraphItem): TextRange | undefined {
+  const { text } = model;
+  if (kind === 'node') return text.rangeOfNode(model.node(id));
+  const value = model.value(id);
+  // A name that nothing defines still has its readers.
+  return text.rangeOfValue(value) ?? text.references({ kind: 'value', value })[0];
+}
+
+/** On a node's line, any word but an input stands for the node. */
+export function itemAt({ text, graphs: { ids } }: OpenModel, position: TextPosition): GraphItem | undefined {
+  const target = text.at(position)?.target;
+  if (target?.kind === 'value' || target?.kind === 'input') return { kind: 'value', id: ids.values.idOf(target.value) };
+  const node = target && 'node' in target ? target.node : text.nodeAtLine(position.line);
+  return node && { kind: 'node', id: ids.nodes.idOf(node) };
+}

@@ -70,7 +70,7 @@ export interface GraphView {
 /** What a box shows, apart from its name. Repeated layers share one. */
 export interface Face {
   /** `outer` is a value that a subgraph takes from the graph around it. */
-  kind: 'node' | 'input' | 'output' | 'outer';
+  kind: 'node' | 'input' | 'output' | 'outer' | 'undefined';
   /** The operator; empty for a value. */
   op: string;
   /** Absent for a value. */
@@ -102,7 +102,7 @@ export interface WeightRow {
 export interface EdgeLabel {
   element: string;
   shape: string;
-  /** The quantized type of the Q/DQ pair that is folded into the edge. */
+  /** The quantized type of the Q/DQ pair, or of the DynamicQuantizeLinear, that is folded into the edge. */
   badge?: Precision;
 }
 

@@ -149,3 +149,47 @@ test('a damaged graph, with an undefined name and a cycle, still has a view', ()
   nodeNamed(model, 'a').setInputs([new Value('lost'), nodeNamed(model, 'b').output()]);
   expect(edges(dataOf(new GraphViews(model)))).toEqual(expect.arrayContaining(['lost > a', 'b > a', 'a > b']));
 });
+
+test('the weights that a cut-off file has lost are rows, not boxes', () => {
+  const model = parseModel('input x float[4]; a = MatMul(x, x); b = Relu(a)');
+  nodeNamed(model, 'a').setInput(1, new Value('lost'));
+  const data = dataOf(new GraphViews(model));
+  expect(edges(data)).toEqual(['x > a', 'a > b']);
+  expect(boxNamed(data, 'a').face.weights).toMatchObject([{ role: 'B', text: 'missing' }]);
+});
+
+const dynamicLayer = (extra = '') => `
+  input x float[2,4]; const ws float[] = 0.5
+  q, scale, zero = DynamicQuantizeLinear(x)
+  scales = Mul(scale, ws)
+  layer = MatMulInteger(q, w, zero)
+  cast = Cast<to=float>(layer)
+  real = Mul(cast, scales)
+  y = Relu(real); output y float[2,8]; ${extra}`;
+
+test('a dynamically quantized layer is one box behind a badge', () => {
+  const views = viewsOf(dynamicLayer(), weights);
+  const data = dataOf(views);
+  expect(edges(data).sort()).toEqual(['layer > y', 'x uint8 layer', 'y > y']);
+  expect(boxNamed(data, 'layer').outputs[0].label.element).toBe('fp32');
+  for (const name of ['q', 'scales', 'cast', 'real'])
+    expect(data.boxOf(views.locate({ kind: 'name', name })).name).toBe('layer');
+});
+
+test('a dynamic layer keeps the boxes whose results something else reads', () => {
+  const boxes = (extra) => dataOf(viewsOf(dynamicLayer(extra), weights)).boxes.flatMap(({ face }) => face.op || []);
+  expect(boxes('output scale float[]')).toEqual(['DynamicQuantizeLinear', 'MatMulInteger', 'Relu']);
+  expect(boxes('output cast float[2,8]')).toHaveLength(6);
+});
+
+test('a node with bodies takes the precision of the layers in them', () => {
+  const data = dataOf(
+    viewsOf(
+      `input x float[2,4]; input c bool[]; const s float[] = 0.5
+       y = If<then_branch={ r = DequantizeLinear(w, s); a = MatMul(x, r); output a float }, else_branch={ b = Neg(x); output b float }>(c)
+       output y float`,
+      weights,
+    ),
+  );
+  expect(boxNamed(data, 'y').face.precision).toEqual({ family: 'weight-only', label: 'int8 → fp32' });
+});

@@ -62,11 +62,13 @@ export class Viewport {
     return { x: (x - area.x) * zoom, y: (y - area.y) * zoom, width: width * zoom, height: height * zoom };
   }
 
-  /** Keeps the top edge where it is. */
-  resize(width: number, height: number): void {
+  /** Keeps the top edge where it is, unless `keep` would go out of sight. */
+  resize(width: number, height: number, keep?: Rect): void {
+    const { x: outX, y: outY } = keep ? this.overhang(keep) : { x: 0, y: 0 };
     const y = this.camera.y + (height - this.height) / 2 / this.camera.zoom;
     [this.width, this.height] = [width, height];
     this.moveTo({ y });
+    if (keep && !outX && !outY && width && height) this.scrollTo(keep);
   }
 
   /** Some of the drawing always stays in sight. */

@@ -13,7 +13,7 @@ export function FileBanner({ problems }: { problems: readonly FileProblem[] }): 
   const shown = [...links, ...problems.filter((problem) => !links.includes(problem)).slice(0, MOST_SHOWN)];
   const rest = problems.length - shown.length;
   return (
-    <Notice tone="warning">
+    <Notice tone="bad">
       <div class="panel-text">
         {shown.map(({ message }) => (
           <p key={message}>{message}</p>

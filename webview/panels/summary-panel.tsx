@@ -8,6 +8,8 @@ import type { Answer } from '../host/use-answer';
 import { Explained } from './explanation-hover';
 
 const FIRST_ROWS = 8;
+/** A longer formula stays in the hover. */
+const LONGEST_FORMULA = 90;
 
 type Summary = ModelQueries['summary']['result'];
 
@@ -96,18 +98,35 @@ function neededOpset({ minimumOpset, opsetNeeds }: Summary): JSX.Element {
 function work({ multiplyAdds }: Summary): JSX.Element | false {
   const { total, uncountedNodes, assumesBatchOfOne, formula } = multiplyAdds;
   if (total === 0 && uncountedNodes === 0) return false;
-  const uncounted = `The count leaves out ${plural(uncountedNodes, 'layer')} whose work depends on the input.`;
+  const uncounted = ` The work of ${plural(uncountedNodes, 'layer')} depends on the input.`;
   const explanation: Explanation = {
     title: 'Multiply-adds in one run',
-    meaning: `Those of convolutions, matrix products, recurrent and attention layers. ${uncountedNodes ? uncounted : ''}`,
+    meaning: `Those of convolutions, matrix products, recurrent and attention layers.${uncountedNodes ? uncounted : ''}`,
     formula: formula?.replaceAll('*', ' × '),
     facts: [],
   };
+  const brief = formula && briefFormula(formula);
+  if (uncountedNodes && brief && brief.length <= LONGEST_FORMULA)
+    return <Explained explanation={explanation}>{brief}</Explained>;
   const figure = total === 0 ? 'depend on the input' : `${uncountedNodes ? 'at least ' : ''}${formatCount(total)}`;
   return noted(
     <Explained explanation={explanation}>{figure}</Explained>,
     total > 0 && assumesBatchOfOne && 'for a batch of 1',
   );
+}
+
+/** "196608*n + 32*n*n" reads "197K × n + 32 × n²". */
+function briefFormula(formula: string): string {
+  const briefTerm = (term: string): string =>
+    term
+      .split('*')
+      .map((factor) => (/^\d+$/.test(factor) ? formatCount(Number(factor)) : factor))
+      .join(' × ')
+      .replace(/(?<!\S)(\w+) × \1(?!\S)/g, '$1²');
+  return formula
+    .split(/ ?\+ ?/)
+    .map(briefTerm)
+    .join(' + ');
 }
 
 function noted(text: ComponentChildren, note: string | false): JSX.Element {
@@ -139,7 +158,7 @@ function shareRows(amounts: Record<string, number>, format: (amount: number) => 
 }
 
 function RowSection({ title, rows }: { title: string; rows: readonly Row[] }): JSX.Element | null {
-  const [shown, more] = useFirstItems(rows, FIRST_ROWS);
+  const [shown, more] = useFirstItems(rows, rows.length > FIRST_ROWS + 2 ? FIRST_ROWS : FIRST_ROWS + 2);
   if (rows.length === 0) return null;
   return (
     <Disclosure title={title}>
@@ -150,7 +169,7 @@ function RowSection({ title, rows }: { title: string; rows: readonly Row[] }): J
               {name}
               <span class="muted">{figure}</span>
             </div>
-            {share !== undefined && <div class="share-bar" style={{ width: `${share * 100}%` }} />}
+            {share !== undefined && <div class="share-bar" style={{ '--share': `${share * 100}%` }} />}
           </li>
         ))}
       </ul>

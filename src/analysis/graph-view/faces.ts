@@ -90,7 +90,7 @@ function rowOf(
   const { element, shape } = shortType(types.of(weight.stored));
   if (operand && operand.data !== input) return { weight, row: { role, element, text: numbersOf(input) ?? shape } };
   const quantization = operand ?? (weight.quantizer && quantizationsAt(weight.quantizer, types)[0]);
-  const text = shortType(types.of(input)).shape || shape;
+  const text = weight.stored.graph ? shortType(types.of(input)).shape || shape : 'missing';
   return { weight, row: { role, element, text, badge: quantization && badgeOf(quantization.type) } };
 }
 

@@ -4,6 +4,7 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { isDequantize, isQuantize } from '../quantization/operators';
 import { scaledCastAt } from '../quantization/scaled-cast';
+import { isIntegerProduct, rescalingAt } from './rescaling';
 
 /** A constant as its reader sees it, and where that comes from. */
 export interface Weight {
@@ -15,18 +16,25 @@ export interface Weight {
 /** With constant inputs, these only say how a weight is stored. */
 const REPACKERS = new Set(['Cast', 'Identity', 'Reshape', 'Squeeze', 'Transpose', 'Unsqueeze']);
 
-/** Decides which nodes get no box: those that prepare a weight or dequantize its rows, and Q/DQ pairs. */
+/** Decides which nodes get no box: those that prepare a weight or dequantize a layer's result, and Q/DQ pairs. */
 export class Folding {
   private readonly weights = new Map<Value, Weight>();
   private readonly hidden = new Set<Node>();
-  /** The Gather of an embedding table, for each node that dequantizes its rows. */
-  private readonly lookups = new Map<Node, Node>();
+  /** The Gather of an embedding table or the integer product, for each node that dequantizes its result. */
+  private readonly layers = new Map<Node, Node>();
   private readonly dequantizers = new Map<Node, Node>();
+  /** A file has its outputs after its weights, so one without outputs was cut off and may have lost weights. */
+  private readonly isCutOff: boolean;
 
   /** Outer graphs come before those nested in them. With no graphs, nothing is folded. */
   constructor(graphs: readonly Graph[]) {
+    this.isCutOff = graphs[0]?.outputs.length === 0;
     for (const graph of graphs) {
-      for (const node of graph.nodeList()) if (!this.foldWeight(node) && !this.foldLookup(node)) this.foldPair(node);
+      const nodes = graph.nodeList();
+      for (const node of nodes) {
+        if (!this.foldWeight(node) && !this.foldLookup(node) && !this.foldRescaling(node)) this.foldPair(node);
+      }
+      for (const node of nodes) if (node.op === 'DynamicQuantizeLinear') this.foldDynamicQuantizer(node);
     }
   }
 
@@ -36,23 +44,54 @@ export class Folding {
 
   weightOf(value: Value | undefined): Weight | undefined {
     if (!value) return undefined;
-    return value.tensor || value.sparse ? { stored: value } : this.weights.get(value);
+    return value.tensor || value.sparse || (this.isCutOff && !value.graph)
+      ? { stored: value }
+      : this.weights.get(value);
   }
 
-  /** The Q of the folded pair that gives this value. */
+  /** The Q of the folded pair, or the folded DynamicQuantizeLinear, that gives this value. */
   quantizerBefore({ producer }: Value): Node | undefined {
-    const quantizer = producer && this.hides(producer) && isDequantize(producer) && producer.inputs[0]?.producer;
-    return quantizer || undefined;
+    if (!producer || !this.hides(producer)) return undefined;
+    if (producer.is('DynamicQuantizeLinear')) return producer;
+    return isDequantize(producer) ? producer.inputs[0]?.producer : undefined;
   }
 
-  /** The Gather that a node is folded into. */
-  lookupBefore(node: Node): Node | undefined {
-    return this.lookups.get(node);
+  /** The layer before it that a node is folded into. */
+  layerBefore(node: Node): Node | undefined {
+    return this.layers.get(node);
   }
 
-  /** The folded Mul whose result a Gather's box gives. */
-  dequantizerAfter(lookup: Node): Node | undefined {
-    return this.dequantizers.get(lookup);
+  /** The folded Mul whose result a layer's box gives. */
+  dequantizerAfter(layer: Node): Node | undefined {
+    return this.dequantizers.get(layer);
+  }
+
+  private foldInto(layer: Node, steps: readonly Node[], last: Node): void {
+    for (const step of steps) {
+      this.hidden.add(step);
+      this.layers.set(step, layer);
+    }
+    this.dequantizers.set(layer, last);
+  }
+
+  private foldRescaling(last: Node): boolean {
+    const rescaling = rescalingAt(last);
+    if (!rescaling || !this.weightOf(rescaling.weightScale)) return false;
+    this.foldInto(rescaling.layer, rescaling.steps, last);
+    return true;
+  }
+
+  private foldDynamicQuantizer(node: Node): void {
+    const [input] = node.inputs;
+    const [quantized, scale] = node.outputs;
+    if (node.domain || !input || !quantized?.readers.size || this.weightOf(input) || this.quantizerBefore(input))
+      return;
+    const serves = (reader: Node, output: Value): boolean =>
+      reader.graph === node.graph &&
+      (output === scale ? this.layers.has(reader) : isIntegerProduct(reader) && reader.inputs[0] === quantized);
+    const isPrivate = (output: Value | undefined): boolean =>
+      !output || (!output.isOutput && output.users.every((reader) => serves(reader, output)));
+    if (node.outputs.every(isPrivate)) this.hidden.add(node);
   }
 
   private foldLookup(product: Node): boolean {
@@ -62,11 +101,7 @@ export class Folding {
     const steps = scales ? [cast, scales] : [cast];
     const isPrivate = ({ graph, outputs }: Node): boolean => graph === product.graph && Boolean(outputs[0]?.soleUser);
     if (![lookup, ...steps].every(isPrivate) || (scales && scales.inputs[1] !== lookup.inputs[1])) return false;
-    for (const step of [...steps, product]) {
-      this.hidden.add(step);
-      this.lookups.set(step, lookup);
-    }
-    this.dequantizers.set(lookup, product);
+    this.foldInto(lookup, [...steps, product], product);
     return true;
   }
 

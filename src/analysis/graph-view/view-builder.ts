@@ -3,6 +3,7 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphId, GraphLink, GraphView } from '../../protocol/graph';
 import { quantizationsAt } from '../quantization/parameters';
+import { contentOf, mainPrecision, type BodyContent } from './bodies';
 import { nodeFace, valueFace, type FaceContext } from './faces';
 import { valuesReadBy } from './folding';
 import { Numbering, type ModelIds } from './model-ids';
@@ -43,7 +44,7 @@ export class ViewBuilder {
   private readonly boxOfNode = new Map<Node, number>();
   private readonly boxOfValue = new Map<Value, number>();
   /** Many nodes may call one function. */
-  private readonly nodeCounts = new Map<GraphId, number>();
+  private readonly contents = new Map<GraphId, BodyContent>();
 
   constructor(
     private readonly graph: Graph,
@@ -80,15 +81,14 @@ export class ViewBuilder {
     if (folding.weightOf(read)) return;
     const value = this.quantizerBefore(read)?.inputs[0] ?? read;
     if (value.graph === this.graph || this.boxOfValue.has(value)) return;
-    this.boxOfValue.set(value, this.addValue('outer', value));
+    this.boxOfValue.set(value, this.addValue(value.graph ? 'outer' : 'undefined', value));
   }
 
   private addNode(node: Node): void {
     const { bodiesOf, folding, ids } = this.context;
     const { face, weights } = nodeFace(node, this.context);
     const bodies = bodiesOf(node);
-    // Its precision is whatever the nodes inside have.
-    if (bodies.length) face.precision = { family: 'other', label: '' };
+    if (bodies.length) face.precision = mainPrecision(bodies.flatMap(({ graph }) => this.contentOf(graph).layers));
     const box = this.addBox(ids.nodes.idOf(node), node.label, face);
     this.boxOfNode.set(node, box);
     const module = torchModuleOf(node);
@@ -99,14 +99,14 @@ export class ViewBuilder {
       this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
     for (const body of bodies) {
-      this.boxes.bodies.push({ ...body, box, nodeCount: this.nodeCountOf(body.graph) });
+      this.boxes.bodies.push({ ...body, box, nodeCount: this.contentOf(body.graph).nodeCount });
     }
   }
 
-  private nodeCountOf(id: GraphId): number {
-    const count = this.nodeCounts.get(id) ?? [...(this.context.ids.graphs.get(id)?.allNodes() ?? [])].length;
-    this.nodeCounts.set(id, count);
-    return count;
+  private contentOf(id: GraphId): BodyContent {
+    const content = this.contents.get(id) ?? contentOf(this.context.ids.graphs.get(id), this.context);
+    this.contents.set(id, content);
+    return content;
   }
 
   private quantizerBefore(value: Value): Node | undefined {
@@ -120,7 +120,8 @@ export class ViewBuilder {
       const quantizer = this.quantizerBefore(read);
       const source = quantizer?.inputs[0] ?? read;
       const from = this.boxOfValue.get(source);
-      if (from === undefined) continue;
+      // The zero point of a DynamicQuantizeLinear is behind the badge.
+      if (from === undefined || (quantizer && read.producer === quantizer && read !== quantizer.outputs[0])) continue;
       const badge = quantizer && badgeOf(quantizationsAt(quantizer, types)[0]?.type);
       this.edges.from.push(from);
       this.edges.to.push(to);
@@ -143,7 +144,7 @@ export class ViewBuilder {
       if (folding.hides(node)) {
         const [reader] = node.outputs[0]?.readers ?? [];
         const source = node.inputs[0];
-        const next = folding.lookupBefore(node) ?? reader;
+        const next = folding.layerBefore(node) ?? reader;
         host(node, (next && hosts.get(next)) ?? (source && this.sourceBox(source)));
       } else if (node.attributes.size) {
         for (const body of node.subgraphs) for (const nested of body.allNodes()) host(nested, hosts.get(node));

@@ -62,7 +62,7 @@ export function paintCard(stage: Stage, placed: PlacedFigure): void {
 
 function paintValue({ painter, theme }: Stage, placed: PlacedFigure, { face }: Box): void {
   const { rect, figure } = placed;
-  const ink = { fill: theme.surface, stroke: theme.muted, dashed: face.kind === 'outer' };
+  const ink = { fill: theme.surface, stroke: theme.muted, dashed: face.kind === 'outer' || face.kind === 'undefined' };
   paintBox(painter, inflate(rect, -0.5), radiusOf(placed), ink);
   const middle = rect.y + HEADER_HEIGHT / 2;
   painter.text(figure.card.title, rect.x + PADDING + 3, middle, TITLE, theme.text);

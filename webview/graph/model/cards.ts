@@ -54,7 +54,7 @@ const BLANK: Omit<Card, 'title' | 'width' | 'height'> = {
   family: 'other',
   shares: [],
 };
-const VALUE_TAGS = { input: 'input', output: 'output', outer: 'from outside', node: '' };
+const VALUE_TAGS = { input: 'input', output: 'output', outer: 'from outside', undefined: 'undefined', node: '' };
 
 export function badgeWidth({ label }: Precision, ruler: Ruler): number {
   return ruler.width(label, BADGE) + 2 * BADGE_PADDING;

@@ -1,5 +1,6 @@
 import type { JSX, TargetedMouseEvent } from 'preact';
 import { useLayoutEffect, useMemo, useRef } from 'preact/hooks';
+import type { Rect } from '../../layout/types';
 import { CanvasPainter } from '../draw/canvas-painter';
 import { paintGraph } from '../draw/paint-graph';
 import type { Subject } from '../draw/stage';
@@ -16,6 +17,9 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
   const { viewport } = actions.explorer;
   const element = useRef<HTMLDivElement>(null);
   const canvas = useRef<HTMLCanvasElement>(null);
+  const current = subject?.drawing.placeOf(subject.emphasis.current?.unit);
+  const currentRect = useRef<Rect>();
+  currentRect.current = current?.figure.isFrame ? undefined : current?.rect;
   const latest = useRef(actions);
   latest.current = actions;
   const pointer = useMemo(
@@ -30,7 +34,7 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
   useLayoutEffect(() => {
     const target = element.current;
     if (!target) return undefined;
-    const measure = (): void => viewport.resize(target.clientWidth, target.clientHeight);
+    const measure = (): void => viewport.resize(target.clientWidth, target.clientHeight, currentRect.current);
     const observer = new ResizeObserver(measure);
     observer.observe(target);
     measure();
@@ -50,7 +54,6 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
   };
   useFrames(viewport.moved, paint, [subject]);
 
-  const current = subject?.drawing.placeOf(subject.emphasis.current?.unit);
   // VS Code reads the attribute when the event has bubbled to the window, and shows the menu itself.
   const prepareMenu = (event: TargetedMouseEvent<HTMLElement>): void => {
     const isByKey = event.button !== 2 && !event.ctrlKey;

@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { formatCount } from '../../../src/protocol/format';
 import type { ValueId } from '../../../src/protocol/graph';
 import { Notice } from '../../controls/plain';
 import { ToolButton } from '../../graph/ui/tool-button';
@@ -48,7 +49,7 @@ export function ValuePages({ value, shape, count }: ValuePagesProps): JSX.Elemen
             onInput={({ currentTarget }) => jump(currentTarget.value)}
           />
           <span class="muted" role="status">
-            {`${(page.start + 1).toLocaleString('en-US')} of ${count.toLocaleString('en-US')}`}
+            {`${page.start + 1}–${page.start + page.rows.length} of ${formatCount(count)}`}
           </span>
           {turn('chevron-left', 'Previous values', start - ROWS, start > 0)}
           {turn('chevron-right', 'Next values', start + ROWS, start + ROWS < count)}

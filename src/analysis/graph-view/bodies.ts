@@ -1,0 +1,45 @@
+/** What a node that opens a subgraph or a function says of the inside. */
+import type { Graph } from '../../ir/graph';
+import type { Node } from '../../ir/node';
+import type { Precision } from '../../protocol/graph';
+import { computePrecision } from '../quantization/compute-precision';
+import type { FaceContext } from './faces';
+import { describePrecision } from './wording';
+
+interface LayerCount {
+  precision: Precision;
+  count: number;
+}
+
+/** Nested graphs included. */
+export interface BodyContent {
+  nodeCount: number;
+  /** Those with a weight matrix. */
+  layers: LayerCount[];
+}
+
+export function contentOf(body: Graph | undefined, { types, folding }: FaceContext): BodyContent {
+  const nodes = [...(body?.allNodes() ?? [])];
+  const isLayer = (node: Node): boolean =>
+    !folding.hides(node) &&
+    node.inputs.some((input) => (types.shape(folding.weightOf(input)?.stored)?.length ?? 0) > 1);
+  const layers = nodes
+    .filter(isLayer)
+    .map((node) => ({ precision: describePrecision(computePrecision(node, types)), count: 1 }))
+    .filter(({ precision: { family } }) => family !== 'other' && family !== 'conversion');
+  return { nodeCount: nodes.length, layers: merged(layers) };
+}
+
+/** That of most layers, as for a closed group. */
+export function mainPrecision(layers: readonly LayerCount[]): Precision {
+  const [main, second] = merged(layers).sort((a, b) => b.count - a.count);
+  if (!main) return { family: 'other', label: '' };
+  return second ? { ...main.precision, label: `mostly ${main.precision.label}` } : main.precision;
+}
+
+function merged(layers: readonly LayerCount[]): LayerCount[] {
+  const byLabel = new Map<string, LayerCount>();
+  for (const { precision, count } of layers)
+    byLabel.set(precision.label, { precision, count: count + (byLabel.get(precision.label)?.count ?? 0) });
+  return [...byLabel.values()];
+}

@@ -1,5 +1,5 @@
 /** The language server: holds the open models and answers questions about them. It never runs one. */
-import { createConnection, LSPErrorCodes, ResponseError } from 'vscode-languageserver/node';
+import { createConnection, LSPErrorCodes, ResponseError, type CancellationToken } from 'vscode-languageserver/node';
 import { JobError, messageOf } from '../protocol/errors';
 import {
   EXPORT_METHOD,
@@ -50,7 +50,7 @@ connection.onRequest(QUERY_METHOD, (query: QueryParams) =>
   }),
 );
 
-connection.onRequest(EXPORT_METHOD, ({ path, followLinks, weight, target }: ExportParams, token) => {
+connection.onRequest(EXPORT_METHOD, ({ path, followLinks, weight, target }: ExportParams, token: CancellationToken) => {
   const cancellation = new AbortController();
   token.onCancellationRequested(() => cancellation.abort(new JobError('The export was cancelled.')));
   return attempt('export', path, () => saveWeight(store.get(path, followLinks), weight, target, cancellation.signal));

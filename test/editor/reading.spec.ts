@@ -89,6 +89,13 @@ test('reads a model in Restricted Mode: graph, weight, problems and text', async
     await expect(text).toContainText('broken = {8.0}');
   });
 
+  await test.step('back to a graph that was closed', async () => {
+    await vscode.tab(/^net\.onnx$/).click({ button: 'middle' });
+    await word('[first]', 'MatMul').click();
+    await vscode.runCommand('QuantLoupe: Show in graph');
+    await expect(current).toHaveAttribute('aria-label', /^MatMul first/);
+  });
+
   await test.step('jobs wait for trust', async () => {
     await vscode.runCommand('QuantLoupe: Quantize model');
     await expect(vscode.notification('trusted workspace')).toBeVisible();

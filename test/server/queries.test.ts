@@ -56,10 +56,10 @@ describe('details of a node', () => {
   });
 });
 
-test('details of a weight give its size, numbers and readers', () => {
+test('details of a weight give its size and readers', () => {
   const weight = openText(QUANTIZED).details('value', 'w');
   expect(weight.title).toBe('Weight');
-  expect(texts(weight.facts)).toEqual({ Type: 'int8[2, 3]', Elements: '6', Size: '6 B', Values: '1, 2, 3, 4, 5, 6' });
+  expect(texts(weight.facts)).toEqual({ Type: 'int8[2, 3]', Elements: '6', Size: '6 B' });
   expect(section(weight, 'Read by').links).toMatchObject([{ role: 'DequantizeLinear', name: 'weight' }]);
 });
 
@@ -85,7 +85,8 @@ test('a model whose data file is missing still answers, with the problem', () =>
   expect(ask('open').problems).toEqual([
     { code: 'external-data-missing', message: expect.stringContaining(`in ${basename(dataFile)}, which is missing`) },
   ]);
-  expect(texts(details('value', 'w').facts)).toMatchObject({ Type: 'float[64, 64]', Values: 'cannot be read' });
+  expect(texts(details('value', 'w').facts)).toMatchObject({ Type: 'float[64, 64]' });
+  expect(texts(section(details('node', 'y'), 'Inputs').links[1].entries)).toEqual({ values: 'cannot be read' });
 });
 
 test('the store keeps a model until told to forget it, and keeps no failure', () => {
@@ -128,6 +129,18 @@ describe('explanations', () => {
     const saturate = () => section(details('node', 'q'), 'Attributes').entries.find((e) => e.label === 'saturate');
     expect(saturate().explanation.meaning).toContain('beyond ±448');
     expect(saturate().isDefault).toBe(true);
+  });
+
+  test('cover an edge that only a quantization_annotation describes', () => {
+    const model = parseModel(`
+      input x float[4]; const s float[] = 0.5; const z uint8[] = 3; y = Relu(x); output y float[4]`);
+    const parameters = Object.entries({ SCALE_TENSOR: 's', ZERO_POINT_TENSOR: 'z' }).map(([key, value]) => ({
+      key,
+      value,
+    }));
+    model.graph.quantizationAnnotations.push({ tensorName: 'y', parameters });
+    const { ask, id } = open(saveModel(model));
+    expect(ask('explain', { value: id('value', 'y') }).formula).toBe('real = (q − 3) × 0.5');
   });
 
   test("tell the rows of a raw DQ apart, and cover the summary's badges", () => {

@@ -75,7 +75,7 @@ function mainFacts(summary: Summary): [string, ComponentChildren][] {
       noted(formatBytes(summary.fileBytes), dataFiles.length > 0 && `with ${plural(dataFiles.length, 'data file')}`),
     ],
     ['IR version', String(summary.irVersion)],
-    [opsets.length > 1 ? 'Opsets' : 'Opset', opsets],
+    [opsets.length > 1 ? 'Opsets' : 'Opset', opsets.length > 0 ? opsets : 'none'],
     ['Q/DQ precisions', badges.length > 0 ? <div class="badges">{badges}</div> : 'none'],
     ['Needs opset', opsetNeeds.length > 0 && neededOpset(summary)],
     ['Nodes', formatCount(summary.nodeCount)],

@@ -12,7 +12,8 @@ const MOST_CHARACTERS = 2000;
 /** Integers are often shapes and axes, which mean little when cut short. */
 const SHOWN_ELEMENTS = { float: 2, other: 8 };
 
-export function previewTensor(tensor: Tensor, most = SHOWN_ELEMENTS[isFloat(tensor.type) ? 'float' : 'other']): string {
+export function previewTensor(tensor: Tensor): string {
+  const most = SHOWN_ELEMENTS[isFloat(tensor.type) ? 'float' : 'other'];
   if (tensor.size === 0) return 'empty';
   if (tensor.type === 'string') return plural(tensor.size, 'string');
   const values = peek(tensor, most);

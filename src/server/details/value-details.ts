@@ -12,8 +12,6 @@ import { previewTensor } from './previews';
 import { quantizationAround, quantizationEntries } from './quantization-entries';
 import { metadataSection, nonEmpty } from './sections';
 
-const SHOWN_VALUES = 6;
-
 export function describeValue(model: OpenModel, value: Value): ItemDetails {
   const { types, graphs } = model;
   const quantization = quantizationAround(value, types);
@@ -31,7 +29,11 @@ export function describeValue(model: OpenModel, value: Value): ItemDetails {
     title: kindOf(value),
     name: value.name,
     doc: annotations?.doc,
-    facts: [{ label: 'Type', text: formatType(types.of(value)) }, ...storedFacts(model, value)],
+    facts: [
+      { label: 'Type', text: formatType(types.of(value)) },
+      ...storedFacts(value),
+      ...firstValues(model, value, hasView),
+    ],
     weight: hasView ? graphs.ids.values.idOf(value) : undefined,
     sections: nonEmpty([
       { kind: 'entries', title: 'Quantization', entries: quantization ? quantizationEntries(quantization, types) : [] },
@@ -49,13 +51,19 @@ function kindOf(value: Value): string {
   return value.isOutput ? 'Output' : 'Value';
 }
 
-function storedFacts({ types }: OpenModel, value: Value): Entry[] {
+function storedFacts(value: Value): Entry[] {
   const tensor = constantOf(value);
   if (!tensor) return [];
   const location = tensor.origin?.externalLocation;
   return [
     { label: 'Elements', text: formatCount(tensor.size) },
     { label: 'Size', text: formatBytes(tensor.byteLength) + (location ? ` in ${location}` : '') },
-    { label: 'Values', text: previewTensor(tensor, SHOWN_VALUES), explanation: explainValue(value, types) },
   ];
+}
+
+/** The weight view shows them better, but does not explain a scale or a zero point. */
+function firstValues({ types }: OpenModel, value: Value, hasView: boolean): Entry[] {
+  const tensor = constantOf(value);
+  const explanation = quantizationAround(value, types) ? undefined : explainValue(value, types);
+  return tensor && (explanation ?? !hasView) ? [{ label: 'Values', text: previewTensor(tensor), explanation }] : [];
 }

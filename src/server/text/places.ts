@@ -11,10 +11,10 @@ export function rangeOfItem(model: OpenModel, { kind, id }: GraphItem): TextRang
   return text.rangeOfValue(value) ?? text.references({ kind: 'value', value })[0];
 }
 
-/** On a node's line, any word but an input stands for the node. */
+/** Every word of a node stands for the node, since an input such as a zero point may be shared by hundreds. */
 export function itemAt({ text, graphs: { ids } }: OpenModel, position: TextPosition): GraphItem | undefined {
   const target = text.at(position)?.target;
-  if (target?.kind === 'value' || target?.kind === 'input') return { kind: 'value', id: ids.values.idOf(target.value) };
+  if (target?.kind === 'value') return { kind: 'value', id: ids.values.idOf(target.value) };
   const node = target && 'node' in target ? target.node : text.nodeAtLine(position.line);
   return node && { kind: 'node', id: ids.nodes.idOf(node) };
 }

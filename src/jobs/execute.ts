@@ -9,6 +9,7 @@ import { findJob } from './catalog';
 import type { Job } from './job';
 import type { JobContext } from './job-context';
 import { StagingFolder } from './output/staging-folder';
+import type { StepContext } from './recipe/step-context';
 import { RUNNERS } from './runners';
 import { runtimeSettingsOf } from './runtime-options';
 
@@ -47,8 +48,9 @@ export async function runJob({ job: id, options }: JobRequest, listener: JobList
 }
 
 /** Runs a job as a step of a recipe, whose temporary folder it shares. */
-export async function runWithin(parent: JobContext, { job, options }: JobRequest, label: string): Promise<JobResult> {
-  return lookUp(job).run(options, contextWithin(parent, options, label));
+export async function runWithin(parent: StepContext, { job, options }: JobRequest, label: string): Promise<JobResult> {
+  const context: StepContext = { ...contextWithin(parent, options, label), origin: parent.origin };
+  return lookUp(job).run(options, context);
 }
 
 /** A context with its own runtime settings. Its progress and warnings reach the parent under `label`. */

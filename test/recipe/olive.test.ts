@@ -57,7 +57,7 @@ test('fixed shape, opset and fp16 run as Olive has them', async () => {
 });
 
 test.each([
-  [{ type: 'OnnxOpVersionConversion', target_opset: 15 }, { opset: 15 }],
+  [{ type: 'OnnxOpVersionConversion', target_opset: '15' }, { opset: 15 }],
   [{ type: 'OnnxModelOptimizer' }, { level: 'basic', argmaxInt32: true }],
   [
     { type: 'OrtTransformersOptimization', model_type: 'bert', optimization_options: { enable_gelu: false } },

@@ -60,6 +60,8 @@ test('lists every problem with its line and column', () => {
 test.each([
   ['{ "model": "model.onnx"\n  "steps": [] }', /^2:3 A comma/],
   ['{ "model": "C:\\models\\a.onnx" }', /^1:12 A backslash must be doubled/],
+  ['{ "threads": NaN }', /^1:14 NaN is not JSON/],
+  [' ', /The file is empty/],
   ['[]', /^1:1 A recipe is a JSON object/],
   ['{ "formatVersion": 2, "future": true }', /^1:3 .*update QuantLoupe/],
   ['{ "model": "model.onnx", "steps": [] }', /^1:26 The recipe needs "steps"/],

@@ -1,6 +1,9 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { runJob } from '../../src/jobs/execute';
+import { tokenizer } from '../data/support';
+import { parseModel } from '../support/graph-text';
+import { randomTensor } from '../support/numbers';
 import { project } from './support';
 
 const BEFORE = ['build.quantloupe.json', 'data', 'model.onnx'];
@@ -83,4 +86,18 @@ test.each([
 ])('%s, which cannot run beside the original, does not make the whole broken', async (_, last) => {
   const { report, exitCode } = await project({ model: 'model.onnx', steps: [{ job: 'optimize' }, last] }).run();
   expect([report.verification.verdict, report.verdict, exitCode]).toEqual(['unverified', 'good', 0]);
+});
+
+test('the tokenizer beside the original serves every later model', async () => {
+  const model = parseModel(
+    'opset 13; input input_ids int64[N,T]; y = Gather(table, input_ids); output y float[N,T,8]',
+    { table: randomTensor([200, 8]) },
+  );
+  const steps = [{ job: 'optimize' }, { job: 'convert-opset', opset: 17 }, { job: 'profile', runs: 1 }];
+  const { run, at } = project({ model: 'model.onnx', output: 'out/a.onnx', data: 'lines.txt', steps }, model);
+  writeFileSync(at('tokenizer.json'), JSON.stringify(tokenizer()));
+  writeFileSync(at('lines.txt'), 'a b c\nb a\n');
+  const { report } = await run();
+  expect([report.verification.data.generated, report.steps[2].report.generated]).toEqual([false, false]);
+  expect(readdirSync(at('out'))).toEqual(['a.onnx']);
 });

@@ -10,6 +10,7 @@ import { InputError } from '../../protocol/errors';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
+import type { StepContext } from '../recipe/step-context';
 import type { WorkloadOptions } from './options';
 
 /** The one sample that a model is timed on. */
@@ -32,10 +33,10 @@ export async function workloadFor(
   file: ModelFile,
   session: Session,
   options: WorkloadOptions,
-  context: JobContext,
+  context: StepContext,
 ): Promise<Workload> {
   const model = await withGivenSizes(file, options, context);
-  const given = await openData({ ...options, model: file.path }, model, context);
+  const given = await openData({ ...options, model: context.origin ?? file.path }, model, context);
   const { feeds } = await firstSample(given ?? (await generateRunnableData(model, session, 1)));
   if (given) await session.run(feeds).catch((error: unknown) => sampleRefused(error, 0));
   return { feeds, batch: batchSizeOf(feeds, batchAxes(file.model)), generated: !given };

@@ -10,8 +10,8 @@ import type { JobContext } from '../job-context';
 import type { ProfileOptions } from './job';
 
 const RUNS = { fewest: 3, most: 20, ms: 5000 };
-/** An event takes about a kilobyte, and the whole trace must fit in one string. */
-const MOST_EVENTS = 150_000;
+/** An event takes several kilobytes of memory, and the whole trace must fit in one string. */
+const MOST_EVENTS = 60_000;
 const LARGEST_TRACE = 500e6;
 
 export interface Recording {

@@ -23,7 +23,6 @@ export interface RecipeProblem {
 const MOST_PROBLEMS_SHOWN = 20;
 
 const SYNTAX_ERRORS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
-  InvalidSymbol: 'This is not JSON; names and text need straight double quotes',
   InvalidNumberFormat: 'This is not a number',
   PropertyNameExpected: 'A name in double quotes should come here',
   ValueExpected: 'A value should come here',
@@ -58,7 +57,7 @@ export class RecipeDocument {
     // Later errors mostly follow from the first.
     const [first] = errors;
     const value: unknown = this.root && getNodeValue(this.root);
-    if (first) this.add(first.offset, `${SYNTAX_ERRORS[printParseErrorCode(first.error)] ?? 'This is not JSON'}.`);
+    if (first) this.add(first.offset, syntaxProblem(first, text));
     else if (isObject(value)) this.content = value;
     else this.add(0, 'A recipe is a JSON object with "model" and "steps".');
     if (this.root && !first) this.findRepeatedKeys(this.root);
@@ -114,6 +113,13 @@ export class RecipeDocument {
     if (!this.problems.some((known) => known.line === line && known.column === column && known.message === message))
       this.problems.push({ message, line, column });
   }
+}
+
+function syntaxProblem({ error, offset, length }: ParseError, text: string): string {
+  if (!text.trim()) return 'The file is empty; a recipe is a JSON object with "model" and "steps".';
+  const symbol = text.slice(offset, offset + Math.min(length, 30));
+  const unknown = `${symbol} is not JSON; remove it, or put it in straight double quotes if it is text`;
+  return `${SYNTAX_ERRORS[printParseErrorCode(error)] ?? unknown}.`;
 }
 
 function keyOf(property: Node): string {

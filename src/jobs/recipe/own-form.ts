@@ -12,7 +12,7 @@ export function readOwnForm(content: JsonObject, document: RecipeDocument): Reci
   const { formatVersion = RECIPE_FORMAT_VERSION, steps, ...rest } = content;
   if (formatVersion !== RECIPE_FORMAT_VERSION) {
     const newer = typeof formatVersion === 'number' && formatVersion > RECIPE_FORMAT_VERSION;
-    const advice = newer ? 'update QuantLoupe' : `write "formatVersion": ${RECIPE_FORMAT_VERSION}`;
+    const advice = newer ? 'update QuantLoupe' : `write "formatVersion": ${RECIPE_FORMAT_VERSION}, as a number`;
     document.report(['formatVersion'], `This QuantLoupe reads format ${RECIPE_FORMAT_VERSION} only; ${advice}.`);
     return undefined;
   }

@@ -9,6 +9,7 @@ import type { Recipe, RecipeStep } from './format';
 import { Intermediate } from './intermediates';
 import { ownOutput, withModels } from './plan';
 import type { FinishedStep } from './report';
+import type { StepContext } from './step-context';
 import { writesModel } from './step-jobs';
 import { stepLabel } from './view';
 
@@ -26,6 +27,7 @@ export async function runSteps(
   context: JobContext,
 ): Promise<FinishedStep[]> {
   const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
+  const within: StepContext = { ...context, origin: recipe.model };
   const finished: FinishedStep[] = [];
   let current = recipe.model;
   let held: Intermediate | undefined;
@@ -37,10 +39,11 @@ export async function runSteps(
     const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
     const options = { ...withModels(step, recipe.model, current), ...(output && { output }) };
     const start = performance.now();
-    const result = await runStep(step, options, current, label, context).catch((error: unknown) => {
+    const result = await runStep(step, options, current, label, within).catch((error: unknown) => {
       if (!(error instanceof JobError)) throw error;
       const message = held ? error.message.replaceAll(held.path, 'the model from the step before') : error.message;
-      throw new JobError(`${label}: ${message}`, error.exitCode);
+      const kept = current === target ? ` The steps before it wrote ${target}.` : '';
+      throw new JobError(`${label}: ${message}${kept}`, error.exitCode);
     });
     finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
     if (!writes) continue;
@@ -57,7 +60,7 @@ async function runStep(
   options: OptionValues,
   source: string,
   label: string,
-  context: JobContext,
+  context: StepContext,
 ): Promise<JobResult> {
   const model = adapt && readModel(source, { followLinks: options.followLinks === true }).model;
   const adapted = (given: OptionValues): OptionValues => (model ? adapt(given, model) : given);

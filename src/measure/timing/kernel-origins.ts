@@ -8,6 +8,7 @@ const MOVERS = ['ReorderInput', 'ReorderOutput', 'MemcpyFromHost', 'MemcpyToHost
 const NAMED_FOR_VALUE = /(?:_bn|_mul)?_nchwc(?:_token_\d+)?$/;
 /** Fusions add to the name of one of their nodes. */
 const NAMED_FOR_NODE = /(?:\/\w+Fusion\/?|_quant|_nhwc)?(?:_token_\d+)?$/;
+const PRODUCT = /Conv|MatMul|Gemm/;
 
 /**
  * By kernel name, with the node that does most of the work first. A kernel that the runtime added has none.
@@ -81,8 +82,7 @@ function dependsOnData(node: Node | undefined): node is Node {
   return node !== undefined && (node.is('DequantizeLinear') || !node.inputs.every(isStored));
 }
 
-/** FusedConv and QLinearConv are mostly their Conv, and a Gemm is mostly its MatMul. */
+/** Whatever else is fused into a product or a convolution, that is what takes the time. */
 function namesake({ op }: Node, kernelOp: string): boolean {
-  if (op === 'Mul' && kernelOp.includes('MatMul')) return false;
-  return kernelOp.includes(op) || (op === 'MatMul' && kernelOp.endsWith('Gemm'));
+  return PRODUCT.test(kernelOp) ? PRODUCT.test(op) : kernelOp.includes(op);
 }

@@ -55,8 +55,10 @@ export function typed<T>(
 
 export const flag = (ours: string, defaults?: Defaults): Rule =>
   typed(z.boolean(), 'true or false', (on) => ({ [ours]: on }), defaults);
+/** Olive takes a number in quotes too. */
+const COUNT = z.union([z.number(), z.string().transform(Number)]).pipe(z.int().min(1));
 export const count = (ours: string, defaults?: Defaults): Rule =>
-  typed(z.int().min(1), 'a whole number from 1', (value) => ({ [ours]: value }), defaults);
+  typed(COUNT, 'a whole number from 1', (value) => ({ [ours]: value }), defaults);
 export const text = (ours: string): Rule => typed(z.string().min(1), 'text', (value) => ({ [ours]: value }));
 export const names = (ours: string, defaults?: Defaults): Rule =>
   typed(z.array(z.string()), 'a list of names', (list) => ({ [ours]: list.length > 0 ? list : undefined }), defaults);

@@ -34,6 +34,15 @@ export const outputOptions = {
   }),
 };
 
+export const opsetOptions = {
+  opset: option(z.int().min(1).optional(), {
+    label: 'Opset',
+    help: 'The opset of the result. It is raised if the model or the precisions need more.',
+    automatic: 'the lowest that works',
+    group: 'Precision',
+  }),
+};
+
 export const goalOptions = {
   minSqnr: option(z.number().optional(), {
     label: 'Lowest SQNR',

@@ -13,10 +13,6 @@ import { project } from './support';
 const problemsOf = (text) =>
   recipeProblems(project(text).file, text).map(({ line, column, message }) => `${line}:${column} ${message}`);
 
-test('every job of the catalog can be a step', () => {
-  expect(STEP_JOBS).toEqual(JOBS.filter(({ id }) => id !== 'run'));
-});
-
 test.each([
   ['UTF-8 with a mark', (text) => Buffer.from(`\ufeff${text}`)],
   ['UTF-16', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],

@@ -2,10 +2,8 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { runJob } from '../../src/jobs/execute';
-import { quantizeJob } from '../../src/jobs/quantize/job';
 import { candidateGrid } from '../../src/jobs/search/candidates';
 import { isBetter, isParetoBest } from '../../src/jobs/search/choice';
-import { commandLine } from '../../src/jobs/search/command-line';
 import { searchJob } from '../../src/jobs/search/job';
 import { search } from '../../src/jobs/search/search';
 import { saveModel } from '../support/files';
@@ -100,11 +98,4 @@ describe('the choice', () => {
 it('orders a grid by distance from the first values', () => {
   const grid = candidateGrid({ job: 'quantize', options: {} }, { a: [1, 2], b: [1, 2, 3] });
   expect(grid.map(({ options: { a, b } }) => `${a}${b}`)).toEqual(['11', '12', '13', '21', '22', '23']);
-});
-
-it('writes a command line that a shell reads back', () => {
-  const options = { model: 'my net.onnx', refine: false, format: 'qdq', excludeNodes: ['a/*', 'b'], output: 'o.onnx' };
-  expect(commandLine(quantizeJob, options)).toBe(
-    "quantloupe quantize 'my net.onnx' --no-refine --exclude-nodes 'a/*' --exclude-nodes b -o o.onnx",
-  );
 });

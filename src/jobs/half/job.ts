@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { besideModel, goalOptions, transformOptions } from '../common-options';
+import { besideModel, goalOptions, opsetOptions, transformOptions } from '../common-options';
 import { defineJob, type Job } from '../job';
 import { option } from '../options';
 
@@ -9,12 +9,7 @@ const schema = z.strictObject({
     help: 'Leave the inputs and outputs in fp32, so that calling code need not change.',
     group: 'Precision',
   }),
-  opset: option(z.int().min(1).optional(), {
-    label: 'Opset',
-    help: 'The opset of the result. It is raised if the model or the precisions need more.',
-    automatic: 'the lowest that works',
-    group: 'Precision',
-  }),
+  ...opsetOptions,
   ...goalOptions,
   excludeOps: option(z.array(z.string().min(1)).optional(), {
     label: 'Exclude operators',

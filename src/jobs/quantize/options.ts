@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
+import { opsetOptions } from '../common-options';
 import { option } from '../options';
 import { BLOCKED_MODES } from './blocked/options';
 
@@ -103,12 +104,7 @@ export const precisionOptions = {
     automatic: 'as in the model',
     group: 'Precision',
   }),
-  opset: option(z.int().min(1).optional(), {
-    label: 'Opset',
-    help: 'The opset of the result. It is raised if the model or the precisions need more.',
-    automatic: 'the lowest that works',
-    group: 'Precision',
-  }),
+  ...opsetOptions,
 };
 
 export const calibrationOptions = {

@@ -17,10 +17,7 @@ import type { Mode } from './mode';
 import { placementSections } from './view';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
-  const options = {
-    ...given,
-    mode: given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic'),
-  };
+  const options = { ...given, mode: modeNameOf(given) };
   const mode = modeOf(options);
   return runTransform(quantizeJob, options, context, async ({ file, dataset, target }) => {
     const { model } = file;
@@ -65,8 +62,13 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
   });
 }
 
-function modeOf(options: QuantizeOptions): Mode {
-  const { mode } = options;
+function modeNameOf({ mode, data, cache, randomData }: QuantizeOptions): NonNullable<QuantizeOptions['mode']> {
+  return mode ?? ((data ?? cache ?? randomData) ? 'int8' : 'dynamic');
+}
+
+/** Throws for options that do not go together. */
+export function modeOf(options: QuantizeOptions): Mode {
+  const mode = modeNameOf(options);
   return mode === 'dynamic' || mode === 'int8' || mode === 'int16' || mode === 'fp8'
     ? linearMode(mode, options)
     : blockedMode(options);

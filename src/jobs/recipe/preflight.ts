@@ -1,9 +1,8 @@
 /** Checks that need the engine, made for every step before the first one runs. */
 import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
-import { blockedSettingsOf } from '../quantize/blocked/settings';
 import { quantizeJob } from '../quantize/job';
-import { settingsOf } from '../quantize/settings';
+import { modeOf } from '../quantize/run';
 import type { RecipeDocument } from './document';
 import type { Recipe, RecipeStep } from './format';
 import { withModels } from './plan';
@@ -25,10 +24,7 @@ export function preflight(recipe: Recipe, document: RecipeDocument): Recipe {
 
 function conflictIn(given: OptionValues): string | undefined {
   try {
-    const options = quantizeJob.parse(given);
-    const { mode = (options.data ?? options.cache ?? options.randomData) ? 'int8' : 'dynamic' } = options;
-    if (mode === 'dynamic' || mode === 'int8' || mode === 'int16' || mode === 'fp8') settingsOf(mode, options);
-    else blockedSettingsOf(options);
+    modeOf(quantizeJob.parse(given));
     return undefined;
   } catch (error) {
     if (!(error instanceof InputError)) throw error;

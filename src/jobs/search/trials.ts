@@ -9,7 +9,8 @@ import { compareSpeed, type Speed } from '../../measure/speed';
 import { judge } from '../../measure/verdict';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
-import { Runtime } from '../../runtime/runtime';
+import { ProviderRuntime } from '../../runtime/provider-runtime';
+import type { Runtime } from '../../runtime/runtime';
 import { Scratch } from '../../runtime/scratch';
 import { fp16Job } from '../half/job';
 import { runFp16 } from '../half/run';
@@ -18,7 +19,8 @@ import type { JobContext } from '../job-context';
 import { quantizeJob } from '../quantize/job';
 import { runQuantize } from '../quantize/run';
 import type { Candidate } from './candidates';
-import { commandLine, flagsFor } from './command-line';
+import { commandLineOf } from '../recipe/command-line';
+import { runtimeSettingsOf } from '../runtime-options';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
 
@@ -50,12 +52,13 @@ export class Trials {
     const shared: OptionValues = { ...this.options, force: undefined };
     const inherited = job.fields.filter(({ key, default: usual }) => ![undefined, usual].includes(shared[key]));
     const options = { ...Object.fromEntries(inherited.map(({ key }) => [key, shared[key]])), ...candidate.options };
-    const name = flagsFor(job, candidate.options).replace(/^--mode /, '');
+    const shell = process.platform === 'win32' ? 'powershell' : 'posix';
+    const name = commandLineOf(job, candidate.options, shell).replace(/^\S+ \S+ ?(--mode )?/, '');
     return {
       name: job === quantizeJob ? name : `${job.id} ${name}`.trim(),
       job: job.id,
       options,
-      command: commandLine(job, options),
+      command: commandLineOf(job, options, shell),
     };
   }
 
@@ -92,13 +95,14 @@ export class Trials {
     const warnings: string[] = [];
     const calibrates =
       job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
+    const warn = (message: string): void => void (warnings.includes(message) || warnings.push(message));
     // With temporary files of its own, which go when it does.
-    const runtime = new Runtime(new Scratch(() => folder), { threads: this.options.threads });
+    const runtime = new ProviderRuntime(new Scratch(() => folder), runtimeSettingsOf(this.options), warn);
     await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, {
       runtime,
       progress,
       warnings,
-      warn: (message) => void (warnings.includes(message) || warnings.push(message)),
+      warn,
       checkpoint: () => undefined,
     });
     return warnings;

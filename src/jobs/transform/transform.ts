@@ -111,5 +111,5 @@ export async function runTransform<Options extends TransformOptions & OptionValu
 
 function warnOfSlowdown({ speed }: Verification, context: JobContext): void {
   if (speed && speed.speedup < SLOWER)
-    context.warn(`On this machine's CPU the result is ${(1 / speed.speedup).toFixed(2)}× slower than the original.`);
+    context.warn(`On this machine the result is ${(1 / speed.speedup).toFixed(2)}× slower than the original.`);
 }

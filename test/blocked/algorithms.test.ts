@@ -9,7 +9,7 @@ import { randomTensor, sqnr } from '../support/numbers';
 import { agreement, testContext } from '../support/run';
 import { activations, effectiveWeight, int4, nodesOf, product, UNFUSED } from './support';
 
-const [K, N] = [200, 300];
+const [K, N] = [200, 530];
 const w = randomTensor([K, N]);
 const samples = [1, 2, 3].map((seed) => ({ x: activations(250, K, seed) }));
 const unseen = { x: activations(200, K, 9) };

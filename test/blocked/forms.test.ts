@@ -29,7 +29,7 @@ describe('forms', () => {
   test('every form holds the same weight, whatever its shape and format', async () => {
     const cases = fc.record({
       rows: fc.integer({ min: 1, max: 290 }),
-      columns: fc.constantFrom(1, 2, 7, 32, 259),
+      columns: fc.constantFrom(1, 2, 7, 32, 514, 515),
       blockSize: fc.constantFrom(16, 32, 128, 256),
       bits: fc.constantFrom(4, 8),
       symmetricWeights: fc.boolean(),

@@ -72,15 +72,22 @@ export class Packer {
 
   /** Rounds the panel with the scales that it has. */
   add(panel: Panel): void {
-    const { row, column, rows, columns, codes } = panel;
+    const { row, column, rows, columns, codes, nibbles } = panel;
     this.keepScales(panel);
     panel.round();
     const { signal, noise } = panel.energy();
     this.signal += signal;
     this.noise += noise;
-    if (this.layout === 'row-major')
-      for (let at = 0; at < rows; at++) this.put((row + at) * this.stride + column, codes, at * PITCH, 1, columns);
-    else for (let at = 0; at < columns; at++) this.put((column + at) * this.stride + row, codes, at, PITCH, rows);
+    const first = row * this.stride + column;
+    if (this.layout !== 'row-major') {
+      for (let at = 0; at < columns; at++) this.put((column + at) * this.stride + row, codes, at, PITCH, rows);
+    } else if (this.bits === 4 && this.stride % 2 === 0) {
+      // The usual case: every row starts on a byte, so the kernel's own packing serves.
+      for (let at = 0; at < rows; at++)
+        this.bytes.set(nibbles.subarray((at * PITCH) / 2, (at * PITCH + columns) / 2), (first + at * this.stride) / 2);
+    } else {
+      for (let at = 0; at < rows; at++) this.put(first + at * this.stride, codes, at * PITCH, 1, columns);
+    }
   }
 
   /** For an algorithm that added other values than the weight's own: those, as [K, N], and the true sums of squares. */
@@ -146,18 +153,22 @@ export class Packer {
 
   /** Stores `count` codes, `step` apart from `from`, as consecutive elements from `to`. */
   private put(to: number, codes: Int32Array, from: number, step: number, count: number): void {
-    const { bytes } = this;
-    const end = from + count * step;
     if (this.bits === 8) {
-      for (; from < end; from += step) bytes[to++] = codes[from]!;
+      const target = this.bytes.subarray(to, to + count);
+      for (let i = 0; i < count; i++) target[i] = codes[from + i * step]!;
       return;
     }
-    let byte = Math.floor(to / 2);
-    if (to % 2) {
-      bytes[byte++]! |= codes[from]! << 4;
-      from += step;
-    }
-    for (; from + step < end; from += 2 * step) bytes[byte++] = (codes[from]! & 15) | (codes[from + step]! << 4);
-    if (from < end) bytes[byte]! |= codes[from]! & 15;
+    // An element at either end may share its byte with one of another run.
+    const lead = to % 2;
+    const pairs = (count - lead) >> 1;
+    const first = (to + lead) / 2;
+    if (lead) this.bytes[first - 1]! |= codes[from]! << 4;
+    packPairs(this.bytes.subarray(first, first + pairs), codes, from + lead * step, step);
+    if (lead + 2 * pairs < count) this.bytes[first + pairs]! |= codes[from + (count - 1) * step]! & 15;
   }
+}
+
+function packPairs(target: Uint8Array, codes: Int32Array, from: number, step: number): void {
+  for (let i = 0, at = from | 0; i < target.length; i++, at += 2 * step)
+    target[i] = (codes[at]! & 15) | (codes[at + step]! << 4);
 }

@@ -4,15 +4,17 @@ import type { Grid } from '../grid';
 import { PANEL_COLUMNS } from '../panel/kernels';
 import type { Panel } from '../panel/panel';
 
-const INT4_SHARES = [1, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7];
+const INT4_SHARES = [1, 0.93, 0.86, 0.79, 0.72];
+/** Judged by the layer's output, more clipping can pay than by the weights alone. */
+const SHARES_BY_OUTPUT = { 4: [1, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5], 8: [1, 0.995, 0.99, 0.98] };
 /** Float levels are furthest apart at the top, so it can also pay to leave the highest unused. */
 const FLOAT4_SHARES = [1, 0.92, 0.85, 1.1, 1.25, 1.4, 1.5];
 
-/** The shares of its range that a block tries. Judged by the layer's output, more clipping can pay than by the weights. */
+/** The shares of its range that a block tries. */
 export function sharesFor({ type }: Grid, byOutput = false): readonly number[] {
   if (type === 'float4e2m1') return FLOAT4_SHARES;
-  if (elementFacts(type).bits === 8) return byOutput ? [1, 0.995, 0.99, 0.98] : [1];
-  return byOutput ? [...INT4_SHARES, 0.65, 0.6, 0.55, 0.5] : INT4_SHARES;
+  if (elementFacts(type).bits === 8) return byOutput ? SHARES_BY_OUTPUT[8] : [1];
+  return byOutput ? SHARES_BY_OUTPUT[4] : INT4_SHARES;
 }
 
 export class ClipSearch {

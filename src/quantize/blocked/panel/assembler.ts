@@ -26,6 +26,7 @@ const OP = {
   below: 0x49,
   add: 0x6a,
   mul: 0x6c,
+  shiftRight: 0x76,
 };
 const TYPE = { int: 0x7f, vector: 0x7b, nothing: 0x40, function: 0x60 };
 const SECTION = { types: 1, functions: 3, memories: 5, exports: 7, code: 10 };
@@ -48,6 +49,9 @@ const operation =
   (code: number) =>
   (...operands: Vector[]): Vector => [...operands.flat(), ...simd(code)];
 
+const swizzle = operation(0x0e);
+const or = operation(0x50);
+const shiftPairsRight = operation(0xcd);
 export const below = operation(0x43);
 export const and = operation(0x4e);
 /** Ties go to even. */
@@ -62,7 +66,11 @@ export const max = operation(0xeb);
 export const toInteger = operation(0xf8);
 
 export function constant(value: number): Vector {
-  return [...simd(0x0c), ...new Uint8Array(new Float32Array(4).fill(value).buffer)];
+  return bits(new Float32Array(4).fill(value));
+}
+
+function bits({ buffer }: ArrayBufferView): Vector {
+  return [...simd(0x0c), ...new Uint8Array(buffer)];
 }
 
 export interface Place {
@@ -82,6 +90,17 @@ export function array(offset: number, per: 'column' | 'cell'): Place {
     [2, ...leb(offset)],
   ];
   return { get: [...index, ...simd(0x00), ...where], set: (value) => [...index, ...value, ...simd(0x0b), ...where] };
+}
+
+/** Stores the low four bits of integers, two cells to a byte, in an array at byte `offset`. It overwrites `integers`. */
+export function storeNibbles(offset: number, integers: Place): Statement {
+  const paired = or(integers.get, shiftPairsRight(integers.get, int(28)));
+  const firstBytes = bits(Uint8Array.of(0, 8, ...new Uint8Array(14)));
+  return [
+    ...integers.set(and(integers.get, bits(new Int32Array(4).fill(15)))),
+    ...[OP.get, LOCAL.cell, ...int(3), OP.shiftRight],
+    ...[...swizzle(paired, firstBytes), ...simd(0x59), 0, ...leb(offset), 0],
+  ];
 }
 
 /** The current row's number in an array at byte `offset`. */

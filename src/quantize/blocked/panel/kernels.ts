@@ -13,6 +13,7 @@ import {
   mul,
   nearest,
   ofRow,
+  storeNibbles,
   sub,
   toInteger,
   variable,
@@ -21,9 +22,9 @@ import {
   type Vector,
 } from './assembler';
 
-/** A panel is at most one block high. Together its arrays fit a processor's second-level cache. */
+/** A panel is at most one block high. Its values stay in a processor's second-level cache while scales are tried. */
 export const PANEL_ROWS = 256;
-export const PANEL_COLUMNS = 256;
+export const PANEL_COLUMNS = 512;
 /** Not a power of two, or a column's cells would compete for the same few cache lines. */
 export const PITCH = PANEL_COLUMNS + 16;
 
@@ -39,10 +40,11 @@ const OF_COLUMN = [
   'energies',
 ] as const;
 const OF_CELL = ['values', 'residuals', 'codes'] as const;
-type ArrayName = (typeof OF_COLUMN)[number] | (typeof OF_CELL)[number] | 'rowFactors';
+type ArrayName = (typeof OF_COLUMN)[number] | (typeof OF_CELL)[number] | 'rowFactors' | 'nibbles';
 
 const LENGTHS = new Map<ArrayName, number>([
   ['rowFactors', PANEL_ROWS],
+  ['nibbles', (PITCH * PANEL_ROWS) / 8],
   ...OF_COLUMN.map((name) => [name, PITCH] as const),
   ...OF_CELL.map((name) => [name, PITCH * PANEL_ROWS] as const),
 ]);
@@ -78,8 +80,10 @@ const LEVELS = {
 export type LevelKind = keyof typeof LEVELS;
 
 export interface Kernels {
-  floats(name: Exclude<ArrayName, 'codes'>): Float32Array;
+  floats(name: Exclude<ArrayName, 'codes' | 'nibbles'>): Float32Array;
   codes: Int32Array;
+  /** The low four bits of each code, packed along the rows. */
+  nibbles: Uint8Array;
   /** Widens `lows` and `highs`. */
   range: Kernel;
   /** Adds each squared rounding error, in units of the scale and times its row's factor, to `sums`. */
@@ -111,7 +115,9 @@ export function compileKernels(kind: LevelKind): Kernels {
       // It divides, as QuantizeLinear does; multiplying by the inverse can land on the other side of a tie.
       a.set(clamped(div(value, column('scales').get))),
       a.set(levels.nearest(a.get)),
-      cell('codes').set(toInteger(levels.code(a.get, column('zeroPoints').get))),
+      b.set(toInteger(levels.code(a.get, column('zeroPoints').get))),
+      cell('codes').set(b.get),
+      storeNibbles(OFFSETS.get('nibbles')!, b),
       b.set(sub(value, mul(a.get, column('scales').get))),
       residual.set(b.get),
       sums.set(add(sums.get, mul(b.get, b.get))),
@@ -124,6 +130,7 @@ export function compileKernels(kind: LevelKind): Kernels {
   return {
     floats: (name) => new Float32Array(memory, OFFSETS.get(name), LENGTHS.get(name)),
     codes: new Int32Array(memory, OFFSETS.get('codes'), LENGTHS.get('codes')),
+    nibbles: new Uint8Array(memory, OFFSETS.get('nibbles'), (PITCH * PANEL_ROWS) / 2),
     range: range!,
     error: error!,
     round: round!,

@@ -16,6 +16,7 @@ export class Panel {
   readonly values: Float32Array;
   readonly residuals: Float32Array;
   readonly codes: Int32Array;
+  readonly nibbles: Uint8Array;
   /** One for each column. */
   readonly scales: Float32Array;
   readonly zeroPoints: Float32Array;
@@ -34,6 +35,7 @@ export class Panel {
     private readonly kernels: Kernels,
   ) {
     this.codes = kernels.codes;
+    this.nibbles = kernels.nibbles;
     this.values = kernels.floats('values');
     this.residuals = kernels.floats('residuals');
     this.scales = kernels.floats('scales');
@@ -83,7 +85,8 @@ export class Panel {
   cover(share: number | Float32Array): void {
     const { grid, lows, highs } = this;
     const { min, max, middle, symmetric } = grid;
-    const [perLow, perHigh] = [1 / (min - middle), 1 / (max - middle)];
+    const perLow = 1 / (min - middle);
+    const perHigh = 1 / (max - middle);
     for (let column = 0; column < this.columns; column++) {
       const low = lows[column]!;
       const high = highs[column]!;

@@ -94,7 +94,11 @@ test('a decoder with a cache, as ONNX Runtime GenAI exports one, calibrates from
   writeFileSync(files.data, 'a b c a a c b café c c a b\n'.repeat(20));
   writeFileSync(files.tokenizer, JSON.stringify(tokenizer({ closes: false })));
   const { report } = await int4(build(), { ...files, sequenceLength: 16, maxSamples: 8, verify: true });
-  expect(report.weights.map(({ role, algorithm }) => `${role} ${algorithm}`)).toEqual(['embedding rtn', 'layer gptq', 'head rtn']);
+  expect(report.weights.map(({ role, algorithm }) => `${role} ${algorithm}`)).toEqual([
+    'embedding rtn',
+    'layer gptq',
+    'head rtn',
+  ]);
   const { tokens, perplexity, top1Agreement } = report.verification.language;
   expect(tokens).toBe(8 * 15);
   expect(perplexity.result).not.toBe(perplexity.reference);

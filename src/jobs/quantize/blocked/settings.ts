@@ -90,7 +90,7 @@ function bitsOf(options: QuantizeOptions, key: 'bits' | 'headBits' | 'embeddingB
 }
 
 /** Goes by what the schema says each option applies to, so a new option of another mode needs nothing here. */
-function refuseOptionsOfOtherModes(options: QuantizeOptions & OptionValues): void {
+export function refuseOptionsOfOtherModes(options: QuantizeOptions & OptionValues): void {
   const fields = new Map(quantizeJob.fields.map((field) => [field.key, field]));
   const applies = ({ appliesWhen }: OptionField): boolean => {
     const governing = fields.get(appliesWhen?.key ?? '');

@@ -28,15 +28,17 @@ export class ClipSearch {
     this.errors = new Float32Array(shares.length * PANEL_COLUMNS);
   }
 
-  /** Gives each block the scale with the least squared error. `importance` weighs the rows of the matrix. */
+  /**
+   * Gives each block the scale with the least squared error. `importance` weighs the rows of the matrix. Without it,
+   * large weights count for more: a language model suffers far more from clipping them than their error shows.
+   */
   byWeightError(importance?: Float32Array): void {
     const { panel, shares, errors } = this;
     if (shares.length === 1) return panel.cover(shares[0]!);
     if (importance) panel.rowFactors.set(importance.subarray(panel.row, panel.row + panel.rows));
-    else panel.rowFactors.fill(1);
     for (const [at, share] of shares.entries()) {
       panel.cover(share);
-      panel.measure(errors, at * panel.columns);
+      panel.measure(importance ? 'errorByRow' : 'errorBySize', errors, at * panel.columns);
     }
     this.byErrors(errors);
   }

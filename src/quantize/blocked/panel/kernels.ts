@@ -19,6 +19,7 @@ import {
   variable,
   type Kernel,
   type Place,
+  type Statement,
   type Vector,
 } from './assembler';
 
@@ -87,7 +88,9 @@ export interface Kernels {
   /** Widens `lows` and `highs`. */
   range: Kernel;
   /** Adds each squared rounding error, in units of the scale and times its row's factor, to `sums`. */
-  error: Kernel;
+  errorByRow: Kernel;
+  /** The same, times the size of the value. */
+  errorBySize: Kernel;
   /** Fills `codes` and `residuals`, and adds the squares of residuals to `sums` and of values to `energies`. */
   round: Kernel;
   /** Adds each residual, times its row's factor, to `sums`. */
@@ -102,15 +105,17 @@ export function compileKernels(kind: LevelKind): Kernels {
   const [lows, highs, sums, energies] = [column('lows'), column('highs'), column('sums'), column('energies')];
   const [a, b] = [variable(0), variable(1)];
   const clamped = (units: Vector): Vector => min(max(units, column('lowest').get), column('highest').get);
+  const errorTimes = (weight: Vector): Statement[] => [
+    a.set(mul(value, column('inverses').get)),
+    b.set(clamped(a.get)),
+    a.set(sub(a.get, levels.nearest(b.get))),
+    sums.set(add(sums.get, mul(weight, mul(a.get, a.get)))),
+  ];
 
   const formulas = [
     [lows.set(min(lows.get, value)), highs.set(max(highs.get, value))],
-    [
-      a.set(mul(value, column('inverses').get)),
-      b.set(clamped(a.get)),
-      a.set(sub(a.get, levels.nearest(b.get))),
-      sums.set(add(sums.get, mul(factor, mul(a.get, a.get)))),
-    ],
+    errorTimes(factor),
+    errorTimes(abs(value)),
     [
       // It divides, as QuantizeLinear does; multiplying by the inverse can land on the other side of a tie.
       a.set(clamped(div(value, column('scales').get))),
@@ -126,13 +131,14 @@ export function compileKernels(kind: LevelKind): Kernels {
     [sums.set(add(sums.get, mul(factor, residual.get)))],
   ];
   const { memory, kernels } = assemble(formulas, 4 * PITCH, memoryBytes);
-  const [range, error, round, carry] = kernels;
+  const [range, errorByRow, errorBySize, round, carry] = kernels;
   return {
     floats: (name) => new Float32Array(memory, OFFSETS.get(name), LENGTHS.get(name)),
     codes: new Int32Array(memory, OFFSETS.get('codes'), LENGTHS.get('codes')),
     nibbles: new Uint8Array(memory, OFFSETS.get('nibbles'), (PITCH * PANEL_ROWS) / 2),
     range: range!,
-    error: error!,
+    errorByRow: errorByRow!,
+    errorBySize: errorBySize!,
     round: round!,
     carry: carry!,
   };

@@ -104,11 +104,11 @@ export class Panel {
     this.highest[column] = this.grid.max - zeroPoint;
   }
 
-  /** Writes each block's squared rounding error, weighted by `rowFactors`, to `errors` from `offset`. */
-  measure(errors: Float32Array, offset: number): void {
+  /** Writes each block's squared rounding error, weighted by `rowFactors` or by the values' sizes, to `errors` from `offset`. */
+  measure(kernel: 'errorByRow' | 'errorBySize', errors: Float32Array, offset: number): void {
     const { sums, scales } = this;
     sums.fill(0);
-    this.kernels.error(0, this.rows, 4 * this.columns);
+    this.kernels[kernel](0, this.rows, 4 * this.columns);
     for (let column = 0; column < this.columns; column++)
       errors[offset + column] = sums[column]! * scales[column]! * scales[column]!;
   }

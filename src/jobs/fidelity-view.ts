@@ -55,7 +55,7 @@ function speedFigure({ speedup, beforeMs, afterMs }: Speed): Figure {
   );
 }
 
-export function verificationFigures({ outputs, speed, verdict }: Verification): Figure[] {
+export function verificationFigures({ outputs, language, speed, verdict }: Verification): Figure[] {
   const floats = outputs.filter(({ equalShare }) => equalShare === undefined);
   const [lowest] = (floats.length > 0 ? floats : outputs).toSorted((a, b) => a.sqnr - b.sqnr);
   const accuracy = outputs.find((output) => output.accuracy)?.accuracy;
@@ -71,6 +71,10 @@ export function verificationFigures({ outputs, speed, verdict }: Verification): 
   if (accuracy) {
     const [before, after] = [formatPercent(accuracy.reference), formatPercent(accuracy.result)];
     figures.push({ label: 'Accuracy', value: after, detail: `${before} → ${after}` });
+  }
+  if (language) {
+    const [before, after] = [formatNumber(language.perplexity.reference), formatNumber(language.perplexity.result)];
+    figures.push({ label: 'Perplexity', value: after, detail: `${before} → ${after}` });
   }
   return speed ? [...figures, speedFigure(speed)] : figures;
 }

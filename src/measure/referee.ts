@@ -5,6 +5,7 @@ import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
 import type { Feeds, Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
+import { withoutCaches } from './language';
 import { generateRunnableData, sampleRefused } from './runnable-data';
 import { GENERATED_SAMPLES, verificationSamples } from './verify';
 
@@ -46,7 +47,7 @@ export class Referee {
   async measure(candidate: Model | string, most = Infinity): Promise<OutputFidelity[]> {
     try {
       return await this.runtime.withSession(candidate, {}, async (session) => {
-        const meters = session.outputNames.map((name) => new OutputMeter(name));
+        const meters = withoutCaches(session).map((name) => new OutputMeter(name));
         for await (const { index, feeds, labels } of spread(this.dataset, most).samples()) {
           const [expected, actual] = [await this.expectedFor(index, feeds), await session.run(feeds)];
           for (const meter of meters)
@@ -65,7 +66,9 @@ export class Referee {
     const known = this.expected.get(index);
     if (known) return known;
     this.session ??= await this.runtime.open(this.reference);
-    const outputs = await this.session.run(feeds).catch((error: unknown) => sampleRefused(error, index));
+    const outputs = await this.session
+      .run(feeds, withoutCaches(this.session))
+      .catch((error: unknown) => sampleRefused(error, index));
     for (const [name, tensor] of outputs) outputs.set(name, this.view(name, tensor));
     const bytes = [...outputs.values()].reduce((sum, { byteLength }) => sum + byteLength, 0);
     if (this.keptBytes + bytes <= KEPT_BYTES) {

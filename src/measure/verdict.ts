@@ -2,11 +2,14 @@
 import { formatNumber, formatPercent, plural } from '../protocol/format';
 import type { Verdict } from '../protocol/report';
 import type { OutputFidelity } from './fidelity';
+import type { LanguageFidelity } from './language';
 
 export const THRESHOLDS = {
   sqnr: { good: 20, broken: 10 },
   /** Of winning classes, or of the elements of a discrete output. */
   agreement: { good: 0.98, broken: 0.8 },
+  /** The factor by which it changes. */
+  perplexity: { good: 1.05, broken: 2 },
 };
 
 export interface Judgement {
@@ -68,9 +71,22 @@ export function judgeOutput(output: OutputFidelity): Judgement {
   return worst(found);
 }
 
+/** Many next tokens are close calls, so their agreement says less than how well the text is still predicted. */
+function judgeLanguage({ tokens, perplexity: { reference, result }, top1Agreement }: LanguageFidelity): Judgement {
+  const change = Math.max(result / reference, reference / result);
+  return {
+    verdict:
+      change <= THRESHOLDS.perplexity.good ? 'good' : change <= THRESHOLDS.perplexity.broken ? 'check' : 'broken',
+    reason:
+      `over ${plural(tokens, 'token')}, perplexity goes from ${formatNumber(reference)} to ${formatNumber(result)}, ` +
+      `and the likeliest next token is the same for ${formatPercent(top1Agreement)}`,
+  };
+}
+
 /** On generated inputs a model may be far from how it really works, so a low figure alone never calls it broken. */
-export function judge(outputs: readonly OutputFidelity[], generated: boolean): Judgement {
+export function judge(outputs: readonly OutputFidelity[], generated: boolean, language?: LanguageFidelity): Judgement {
   if (outputs.length === 0) return { verdict: 'unverified', reason: 'the model has no outputs that can be compared' };
+  if (language && outputs.every(({ nonFinite }) => !nonFinite)) return judgeLanguage(language);
   const judgement = worst(outputs.toSorted((a, b) => a.sqnr - b.sqnr).map(judgeOutput));
   const excusable = generated && judgement.verdict === 'broken' && outputs.every(({ nonFinite }) => !nonFinite);
   return excusable ? { ...judgement, verdict: 'check' } : judgement;

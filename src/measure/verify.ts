@@ -8,6 +8,7 @@ import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import { RuntimeError, type Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
+import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
 import { generateRunnableData, sampleRefused } from './runnable-data';
 import { compareSpeed, type Speed } from './speed';
 import { judge, type Judgement } from './verdict';
@@ -25,6 +26,8 @@ export interface Verification extends Judgement {
   /** What the figures were measured on. */
   data?: { samples: number; generated: boolean };
   outputs: OutputFidelity[];
+  /** For a decoder that was given text. */
+  language?: LanguageFidelity;
   speed?: Speed;
   /** Quantized nodes that the runtime left as float operators, where that was looked at. */
   unfused?: string[];
@@ -111,13 +114,15 @@ async function runBoth(
     return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);
   }
   try {
-    const outputs = await measureOutputs(original, result, dataset, (done) =>
+    const { outputs, language } = await measureOutputs(original, result, dataset, (done) =>
       context.progress('Verifying', done, dataset.count),
     );
     context.progress('Timing');
     const speed = await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
-    return { ...judge(outputs, generated), data: { samples, generated }, outputs, speed, notes: [] };
+    const notes =
+      withoutCaches(original).length < original.outputNames.length ? ['Key and value caches were not compared.'] : [];
+    return { ...judge(outputs, generated, language), data: { samples, generated }, outputs, language, speed, notes };
   } catch (error) {
     if (error instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };
@@ -128,23 +133,25 @@ async function runBoth(
 }
 
 /** Compares the outputs that both models have. A RuntimeError from here is the result's fault. */
-export async function measureOutputs(
+async function measureOutputs(
   original: Session,
   result: Session,
   dataset: Dataset,
   onProgress?: (done: number) => void,
-): Promise<OutputFidelity[]> {
-  const names = original.outputNames.filter((name) => result.outputNames.includes(name));
+): Promise<Pick<Verification, 'outputs' | 'language'>> {
+  const names = withoutCaches(original).filter((name) => result.outputNames.includes(name));
   const meters = names.map((name) => new OutputMeter(name));
+  const [logits, language] = [logitsOutput(names), new LanguageMeter()];
   let done = 0;
-  for await (const { feeds, labels, index } of dataset.samples()) {
+  for await (const { feeds, labels, tokenIds, index } of dataset.samples()) {
     onProgress?.(done++);
     const expected = await original.run(feeds, names).catch((error: unknown) => sampleRefused(error, index));
     const actual = await result.run(feeds, names);
     for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
+    if (tokenIds && logits) language.add(tokenIds, expected.get(logits)!, actual.get(logits)!);
     releaseMemory();
   }
-  return meters.map((meter) => meter.result());
+  return { outputs: meters.map((meter) => meter.result()), language: language.result() };
 }
 
 function availableMemory(): number {

@@ -2,7 +2,7 @@ import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { LanguageMeter } from '../../src/measure/language/language-meter';
+import { LanguageMeter } from '../../src/measure/language';
 import { inBudget, observe } from '../../src/measure/observe';
 import { readModel } from '../../src/onnx/read-model';
 import { tokenizer } from '../data/support';

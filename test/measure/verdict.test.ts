@@ -71,3 +71,12 @@ it.each([
   const verification = await verify({ original, result, model: original.source }, testContext());
   expect(verification).toMatchObject({ verdict, reason: expect.stringMatching(reason) });
 });
+
+it.each([
+  [20.5, 'good'],
+  [27, 'check'],
+  [45, 'broken'],
+])('judges a decoder whose perplexity goes from 20 to %f as %s, whatever its agreement', (result, verdict) => {
+  const language = { tokens: 100, perplexity: { reference: 20, result }, top1Agreement: 0.7 };
+  expect(judge([measure([1, 2], [3, 4], [4, 3], { name: 'logits' })], false, language).verdict).toBe(verdict);
+});

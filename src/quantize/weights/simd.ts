@@ -1,18 +1,6 @@
 /** The two hot loops of quantizing, in WebAssembly SIMD. In JavaScript they take several times as long. */
 import type { Channels } from '../../ir/channels';
-import {
-  add,
-  array,
-  assemble,
-  div,
-  max,
-  min,
-  nearest,
-  sub,
-  toInteger,
-  type Kernel,
-  type Place,
-} from '../blocked/panel/assembler';
+import { add, array, assemble, div, max, min, nearest, sub, toInteger, type Kernel, type Place } from './assembler';
 import type { Slab } from './slabs';
 
 /** Elements at a time: the arrays together fit a processor's second-level cache. */

@@ -1,5 +1,4 @@
 import { unfusedNodes } from '../../../measure/kernels';
-import { withLanguageFidelity } from '../../../measure/language/verify-language';
 import { verify, type Comparison, type Verification } from '../../../measure/verify';
 import { formatList, plural } from '../../../protocol/format';
 import type { BlockedSettings } from '../../../quantize/blocked/settings';
@@ -25,7 +24,7 @@ export async function verifyBlocked(
   const comparison = simulated
     ? { ...usual, result: { source: simulateFloat4(usual.model), bytes: usual.original.bytes } }
     : usual;
-  const verification = await withLanguageFidelity(await verify(comparison, context), comparison, context);
+  const verification = await verify(comparison, context);
   const { speed, notes, reason, verdict } = verification;
   if (simulated && verdict === 'unverified') return { ...verification, loads: undefined };
   if (simulated)

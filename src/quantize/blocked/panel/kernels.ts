@@ -21,7 +21,7 @@ import {
   type Place,
   type Statement,
   type Vector,
-} from './assembler';
+} from '../../weights/assembler';
 
 /** A panel is at most one block high. Its values stay in a processor's second-level cache while scales are tried. */
 export const PANEL_ROWS = 256;

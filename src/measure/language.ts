@@ -1,4 +1,5 @@
-import type { Tensor } from '../../ir/tensor';
+import type { Tensor } from '../ir/tensor';
+import type { Session } from '../runtime/session';
 
 /** How well two versions of a decoder predict the same text. These names are public. */
 export interface LanguageFidelity {
@@ -7,6 +8,12 @@ export interface LanguageFidelity {
   perplexity: { reference: number; result: number };
   /** The share of positions at which both versions find the same token likeliest. */
   top1Agreement: number;
+}
+
+/** A decoder's caches are its inner state, which counts only by its effect on the other outputs. */
+export function withoutCaches({ inputNames, outputNames }: Session): readonly string[] {
+  const others = outputNames.filter((name) => !/^present/.test(name));
+  return others.length > 0 && inputNames.some((name) => /^past/.test(name)) ? others : outputNames;
 }
 
 /** The output that scores the next token. */

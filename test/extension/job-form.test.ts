@@ -81,6 +81,10 @@ test('messages name options by their labels', () => {
     message: 'Give "Sample data", try "Verify" turned off or send the log of a--mode.',
   });
   expect(form.toProblem('Choose another name with -o.').message).toBe('Choose another name with "Output".');
+  expect(form.toPreview({ problem: 'Set --mean.', warnings: ['Use --max-samples 8.'] })).toEqual({
+    problem: 'Set "Mean".',
+    warnings: ['Use "Most samples" set to 8.'],
+  });
   const report = { title: '', headline: 'Use --data.', figures: [], warnings: ['Use --mode whole.'], sections: [] };
   expect(form.toReport(report)).toMatchObject({
     headline: 'Use "Sample data".',

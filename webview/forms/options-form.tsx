@@ -34,7 +34,7 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
   const ofData = preview?.kind ? fields.filter(({ appliesWhen }) => appliesWhen?.key === DATA_KIND_KEY) : [];
   const advanced = fields.filter((field) => field.place === 'advanced' && !ofData.includes(field));
   const atFault = useEver(advanced.some(({ key }) => key === problem?.key));
-  const dataAtFault = useEver(preview?.problem !== undefined);
+  const dataAtFault = useEver(ofData.length > 0 && Boolean(preview?.problem ?? preview?.warnings.length));
   const hintFor = (some: OptionField[]): string | undefined => {
     const count = some.filter((field) => isChanged(field, values)).length;
     return count ? `${count} changed` : undefined;

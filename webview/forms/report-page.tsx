@@ -130,7 +130,7 @@ function LoopFooter({ loop, target, rows }: { loop: LoopView; target: LayerTarge
             </Button>
           ))
         ) : (
-          <span class="loop-hint muted">To change a layer, select its row or right-click it in the graph.</span>
+          <span class="loop-hint muted">To change a layer, right-click it in the graph or in a table.</span>
         )}
         {rows > 1 && <span class="muted">{plural(rows, 'row')}</span>}
         {pending && (

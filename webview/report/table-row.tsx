@@ -6,6 +6,9 @@ import { Facts, LinkButton } from '../controls/plain';
 import { ChartFigure } from './chart';
 import { namesLayer } from './row-selection';
 
+/** Text of up to this many characters is not broken across lines. */
+const SHORT_CELL = 16;
+
 /** The button of a row that a run can reproduce. */
 export interface Applier {
   label: string;
@@ -44,7 +47,10 @@ export function Row({ row, columns, applier, selected, opened, events }: RowProp
           </span>
         </td>
         {rest.map((cell, index) => (
-          <td key={index} class={columns[index + 1]?.numeric ? 'numeric' : undefined}>
+          <td
+            key={index}
+            class={columns[index + 1]?.numeric ? 'numeric' : cell.length <= SHORT_CELL ? 'short' : undefined}
+          >
             {isName && !columns[index + 1]?.numeric ? (
               <span class="brief" title={cell}>
                 {cell}

@@ -5,6 +5,7 @@ import path from 'node:path';
 import { besideModel } from '../../jobs/common-options';
 import { flagName } from '../../jobs/options';
 import { mapPaths } from '../../jobs/recipe/read-options';
+import type { DataPreview } from '../../protocol/data-preview';
 import { appliesTo, type FormProblem, type JobSetup } from '../../protocol/job-page';
 import type { JobDescription, OptionField, OptionValue, OptionValues } from '../../protocol/jobs';
 import type { ReportView } from '../../protocol/report';
@@ -106,6 +107,15 @@ export class JobForm {
       headline: this.reword(report.headline),
       warnings: report.warnings.map((warning) => this.reword(warning)),
       sections: report.sections.map((section) => ({ ...section, note: section.note && this.reword(section.note) })),
+    };
+  }
+
+  toPreview(preview: DataPreview): DataPreview {
+    const { problem, warnings } = preview;
+    return {
+      ...preview,
+      problem: problem && this.reword(problem),
+      warnings: warnings.map((text) => this.reword(text)),
     };
   }
 

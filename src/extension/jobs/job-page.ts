@@ -61,10 +61,12 @@ export class JobPage {
         const output = job.outputOf(form.toOptions(values));
         return output && form.shorten(output);
       },
-      'job/previewData': (values) => {
+      'job/previewData': async (values) => {
         this.preview?.abort();
         this.preview = new AbortController();
-        return services.runner.preview({ ...form.toOptions(values), model: session.subject }, this.preview.signal);
+        const options = { ...form.toOptions(values), model: session.subject };
+        const preview = await services.runner.preview(options, this.preview.signal);
+        return preview && form.toPreview(preview);
       },
       'job/run': (values) => {
         session.fill(values, 'typed');

@@ -1,6 +1,5 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useState } from 'preact/hooks';
-import { plural } from '../../src/protocol/format';
 import type { JobStatus, ShareAction, ShownReport } from '../../src/protocol/job-page';
 import { CHOICE_LABELS, type LayerTarget, type LoopView } from '../../src/protocol/loop';
 import type { Referent } from '../../src/protocol/report';
@@ -72,7 +71,7 @@ export function ReportPage({ report, status, loop }: ReportPageProps): JSX.Eleme
           <Running progress={progress} />
         </Footer>
       ) : (
-        loop && <LoopFooter loop={loop} target={targetOf(selection.rows)} rows={selection.rows.length} />
+        loop && <LoopFooter loop={loop} target={targetOf(selection.rows)} />
       )}
     </main>
   );
@@ -114,7 +113,7 @@ function Actions({ report }: { report: ShownReport }): JSX.Element {
   );
 }
 
-function LoopFooter({ loop, target, rows }: { loop: LoopView; target: LayerTarget; rows: number }): JSX.Element | null {
+function LoopFooter({ loop, target }: { loop: LoopView; target: LayerTarget }): JSX.Element | null {
   const { kinds, choices } = loop;
   const pending = choices.some(({ state }) => state !== 'applied');
   const selected = target.nodes.length > 0 || target.originalNodes !== undefined;
@@ -132,7 +131,6 @@ function LoopFooter({ loop, target, rows }: { loop: LoopView; target: LayerTarge
         ) : (
           <span class="loop-hint muted">To change a layer, right-click it in the graph or in a table.</span>
         )}
-        {rows > 1 && <span class="muted">{plural(rows, 'row')}</span>}
         {pending && (
           <Button kind="primary" icon="debug-rerun" onClick={() => send('loop/runAgain')}>
             Run again

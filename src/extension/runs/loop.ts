@@ -30,7 +30,8 @@ export class Loop {
 
   viewFor(session: JobSession): LoopView | undefined {
     const maker = this.makerFor(session);
-    if (!maker) return undefined;
+    // In another job's form, the choices would look like options of that job.
+    if (!maker || (maker !== session && session.status.phase === 'editing')) return undefined;
     const runs = this.history.runsOf(maker.subject);
     const other = this.othersAtWork(session)[0]?.status;
     return {

@@ -15,7 +15,7 @@ import {
   type TextField as TextFieldElement,
 } from '@vscode/webview-ui-toolkit';
 import type { ComponentChildren, HTMLAttributes, JSX } from 'preact';
-import { useEffect, useRef } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef } from 'preact/hooks';
 import { Icon } from './icon';
 import './toolkit.css';
 
@@ -29,7 +29,7 @@ declare module 'preact' {
       'vscode-button': ElementProps<ButtonElement, 'appearance' | 'type'>;
       'vscode-checkbox': ElementProps<CheckboxElement, 'checked'>;
       'vscode-dropdown': ElementProps<DropdownElement, 'value'>;
-      'vscode-option': ElementProps<OptionElement, 'value' | 'selected'>;
+      'vscode-option': ElementProps<OptionElement, 'value' | 'defaultSelected'>;
       'vscode-text-area': ElementProps<TextAreaElement, 'value' | 'placeholder' | 'rows' | 'resize'>;
       'vscode-text-field': ElementProps<TextFieldElement, 'value' | 'placeholder'>;
     }
@@ -138,15 +138,20 @@ export function Checkbox(props: InputProps<boolean> & { children: ComponentChild
 
 export function Dropdown(props: InputProps<string> & { options: { value: string; text: string }[] }): JSX.Element {
   const { label, value, options, onChange } = props;
+  const element = useRef<DropdownElement>(null);
+  // As a property it would be set on each render, and take back the arrow keys' moves in an open list.
+  useLayoutEffect(() => {
+    if (element.current) element.current.value = value;
+  }, [value]);
   return (
     <vscode-dropdown
       onKeyPressCapture={keepEnter}
-      value={value}
+      ref={element}
       aria-label={label}
       onChange={(event) => onChange(event.currentTarget.value)}
     >
       {options.map((option) => (
-        <vscode-option key={option.value} value={option.value} selected={option.value === value}>
+        <vscode-option key={option.value} value={option.value} defaultSelected={option.value === value}>
           {option.text}
         </vscode-option>
       ))}

@@ -17,10 +17,12 @@ const STATES: Record<ListedChoice['state'], string> = {
 export function Runs({ section, open }: { section: TableSection; open: boolean }): JSX.Element {
   return (
     <Disclosure title={section.title} hint={section.rows.length} open={open}>
-      <Table
-        section={section}
-        applier={{ label: 'Restore', otherwise: 'on disk', run: (run) => send('loop/restore', run) }}
-      />
+      <div class="runs">
+        <Table
+          section={section}
+          applier={{ label: 'Restore', otherwise: 'on disk', run: (run) => send('loop/restore', run) }}
+        />
+      </div>
     </Disclosure>
   );
 }

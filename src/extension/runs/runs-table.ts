@@ -17,7 +17,7 @@ const COUNTED = {
 /** The newest first. A run whose output has been replaced can be applied again. */
 export function runsTable(runs: readonly Run[]): TableSection {
   const figures = FIGURES.filter((label) => runs.some((run) => label in run.figures));
-  // A file tells runs apart only where they differ in it.
+  // What all runs have in common does not tell them apart.
   const varies = ({ key }: OptionField): boolean =>
     new Set(runs.map((run) => String(key === 'output' ? run.output : run.options[key]))).size > 1;
   const rowOf = (run: Run): TableRow => ({
@@ -28,14 +28,14 @@ export function runsTable(runs: readonly Run[]): TableSection {
   return {
     kind: 'table',
     title: 'Runs',
-    columns: [{ label: 'Run' }, { label: 'Options' }, ...figures.map((label) => ({ label, numeric: true }))],
+    columns: [{ label: 'Run' }, { label: 'What differs' }, ...figures.map((label) => ({ label, numeric: true }))],
     rows: runs.toReversed().map(rowOf),
   };
 }
 
 function describeRun({ job, mode, options }: Run, varies: (field: OptionField) => boolean): string {
   const told = (findJob(job)?.fields ?? []).filter(
-    (field) => field.key !== 'mode' && isChanged(field, options) && (!field.path || varies(field)),
+    (field) => field.key !== 'mode' && isChanged(field, options) && varies(field),
   );
   return [mode ?? job, ...told.map((field) => describeOption(field, options[field.key] ?? ''))].join(', ');
 }

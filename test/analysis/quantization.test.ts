@@ -157,3 +157,10 @@ describe('explanations', () => {
     expect(explainValue(value('as'), types).title).toBe('Scale');
   });
 });
+
+test('a Relu between a quantized operator and its Q belongs to that unit', () => {
+  const { node, types } = analyse(
+    'q = QuantizeLinear(x, s); d = DequantizeLinear(q, s); a = Sum(d, d); r = Relu(a); y = QuantizeLinear(r, s)',
+  );
+  expect(computePrecision(node('r'), types)).toEqual({ kind: 'quantized', type: 'uint8' });
+});

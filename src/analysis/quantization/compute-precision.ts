@@ -54,6 +54,8 @@ export function computePrecision(node: Node, types: Types): ComputePrecision {
 }
 
 function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
+  const host = unitClampedBy(node, types);
+  if (host) return { kind: host.kind, type: host.type };
   const sources = node.inputs.map((input) => dequantizedFrom(input, types));
   const weight = sources.find((source) => source && isStored(source.data) && source.type !== 'int32');
   const activation = sources.find((source) => source && !isStored(source.data));
@@ -75,6 +77,15 @@ function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
   return constantOf(node.inputs[0]) && isDequantize(reader)
     ? { kind: 'weight-only', type: types.element(reader?.outputs[0]), weightType: type }
     : { kind: 'quantized', type };
+}
+
+/** A Relu or Clip between a quantized operator and its Q is part of that unit. */
+function unitClampedBy(node: Node, types: Types): ComputePrecision | undefined {
+  const [input] = node.inputs;
+  const producer = CLAMPS.has(node.qualifiedOp) && input?.soleUser === node ? input.producer : undefined;
+  if (!producer || CLAMPS.has(producer.qualifiedOp) || !isQuantize(node.outputs[0]?.soleUser)) return undefined;
+  const host = computePrecision(producer, types);
+  return host.kind === 'quantized' ? host : undefined;
 }
 
 function isUnit(node: Node, sources: readonly (Quantization | undefined)[], types: Types): boolean {

@@ -89,9 +89,13 @@ export function explainInput(node: Node, index: number, types: Types): Explanati
   return undefined;
 }
 
-export function explainAttribute(node: Node, name: string, types: Types): Explanation | undefined {
+export function explainAttribute(
+  node: Node,
+  name: string,
+  types: Types,
+  value = node.int(name),
+): Explanation | undefined {
   const [quantization] = quantizationsAt(node, types);
-  const value = node.int(name);
   const describe = ATTRIBUTES.get(name);
   // On a fused operator such as QLinearSoftmax, the axis is the operation's own.
   if (name === 'axis' && quantizedOperator(node)?.kind === 'integer') return undefined;

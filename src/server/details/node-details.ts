@@ -1,9 +1,7 @@
 import { multiplyAdds } from '../../analysis/cost';
-import type { Types } from '../../analysis/inference/infer-types';
 import { explainAttribute, explainInput } from '../../analysis/quantization/explain';
 import { quantizationsAt } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
-import type { Attribute } from '../../ir/attribute';
 import { constantOf } from '../../ir/edit';
 import type { Model, OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -13,7 +11,6 @@ import { elementTypeOf } from '../../onnx/codes';
 import { operatorPage, schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
 import type { OperatorSchema, Side } from '../../onnx/schemas/schema';
 import type { Entry, ItemDetails, ItemLink } from '../../protocol/details';
-import type { Explanation } from '../../protocol/explanation';
 import { formatCount } from '../../protocol/format';
 import type { OpenModel } from '../open-model';
 import { precisionEntry } from './precisions';
@@ -62,20 +59,11 @@ function attributeEntries({ types }: OpenModel, node: Node, schema: OperatorSche
   });
   const defaults = [...(schema?.attributes.values() ?? [])].flatMap(({ name, default: fallback }) => {
     if (!fallback || node.attributes.has(name)) return [];
-    const explanation = explainDefault(node, name, fallback, types);
+    const explanation =
+      fallback.kind === 'int' ? explainAttribute(node, name, types, Number(fallback.value)) : undefined;
     return { label: name, text: previewAttribute(fallback), isDefault: true, explanation };
   });
   return [...stated, ...defaults];
-}
-
-/** A default means what it would if the node stated it. */
-function explainDefault(node: Node, name: string, fallback: Attribute, types: Types): Explanation | undefined {
-  node.setAttribute(name, fallback);
-  try {
-    return explainAttribute(node, name, types);
-  } finally {
-    node.setAttribute(name, undefined);
-  }
 }
 
 function slotLinks(model: OpenModel, node: Node, side: Side, schema: OperatorSchema | undefined): ItemLink[] {

@@ -4,6 +4,7 @@ import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureDependencies } from './lib/dependencies.mjs';
 import { noticesFor } from './lib/notices.mjs';
+import { writeRecipeSchema } from './lib/recipe-schema.mjs';
 import { ROOT } from './lib/shell.mjs';
 import { hostTarget, TARGETS } from './lib/targets.mjs';
 import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
@@ -58,5 +59,6 @@ const bundles = await Promise.all([
   }),
 ]);
 writeFileSync(path.join(outdir, 'THIRD-PARTY-NOTICES.txt'), noticesFor(bundles.map(({ metafile }) => metafile)));
+await writeRecipeSchema(outdir);
 chmodSync(path.join(outdir, 'cli.js'), 0o755);
 for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

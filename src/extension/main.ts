@@ -20,7 +20,7 @@ export function activate(context: vscode.ExtensionContext): void {
   const runner = new JobRunner(context.asAbsolutePath('dist/worker.js'), log);
 
   const commands: Record<string, Command> = {
-    ...jobCommands({ extensionUri, runner, editors, log }),
+    ...jobCommands({ context, extensionUri, runner, editors, log }),
     openAsText: (model) => texts.openAsText(model),
     openSample: async () => editors.show(await copySample(context)),
     showLog: () => log.show(),

@@ -5,8 +5,10 @@ import {
   IPCMessageWriter,
   type NotificationType,
 } from 'vscode-jsonrpc/node';
+import { previewData } from '../jobs/data/preview';
 import { executeJob } from '../jobs/execute';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
+import { PreviewRequest } from '../jobs/process/preview';
 import type { JobProgress } from '../protocol/jobs';
 
 const PROGRESS_INTERVAL_MS = 50;
@@ -41,4 +43,5 @@ connection.onRequest(RunRequest, (request) =>
     onScratch: (folder) => notify(ScratchNotification, { folder }),
   }),
 );
+connection.onRequest(PreviewRequest, previewData);
 connection.listen();

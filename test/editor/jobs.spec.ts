@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import sharp from 'sharp';
 import { expect, test } from './harness';
 import { processesOf } from './processes';
 import { addModel, fact } from './support';
@@ -27,6 +28,25 @@ test('quantizes the sample from the palette with one click', async ({ vscode }) 
   await vscode.runCommand('QuantLoupe: Quantize model');
   const form = vscode.webview(1);
   await expect(form.getByRole('textbox', { name: 'Sample data' })).toHaveValue('fashion-mnist.npz');
+
+  await test.step('the form previews the data, with the options for its kind', async () => {
+    const [data, preview] = [
+      form.getByRole('textbox', { name: 'Sample data' }),
+      form.getByRole('region', { name: 'First sample' }),
+    ];
+    await sharp({ create: { width: 40, height: 30, channels: 3, background: 'white' } }).toFile(
+      vscode.path('white.png'),
+    );
+    await data.fill(vscode.path('white.png'));
+    await expect(preview.getByRole('img', { name: 'The first sample' })).toHaveJSProperty('complete', true);
+    await expect(preview).toContainText('float[1, 1, 28, 28], from 1 to 1');
+    await expect(preview).toContainText('set "Pixel scaling"');
+    await form.getByRole('textbox', { name: 'Mean' }).fill('0.75');
+    await expect(preview).toContainText('from 0.25 to 0.25');
+    await data.fill('fashion-mnist.npz');
+    await expect(preview).toContainText('300 samples');
+    await expect(form.getByRole('textbox', { name: 'Mean' })).toBeHidden();
+  });
   await form.getByRole('button', { name: 'Quantize model' }).click();
 
   await expect(vscode.tab(/^fashion-mnist\.quant\.onnx/)).toBeVisible({ timeout: 90_000 });

@@ -14,6 +14,19 @@ test('runs a recipe from its editor and as a task', async ({ vscode }) => {
   const output = vscode.path('layer.fp16.onnx');
   await vscode.openFile('half.quantloupe.json');
 
+  await test.step('the schema validates and completes', async () => {
+    const { page } = vscode;
+    await page.locator('.view-line').getByText('"opset"').click();
+    await page.keyboard.press('End');
+    await page.keyboard.press('ArrowLeft');
+    await page.keyboard.type(', 1');
+    await expect(page.locator('.squiggly-warning')).toBeVisible();
+    await page.keyboard.press('Backspace');
+    await page.keyboard.press('Control+Space');
+    await expect(page.locator('.suggest-widget')).toContainText('quantize');
+    await vscode.runCommand('File: Revert File');
+  });
+
   await test.step('command', async () => {
     await vscode.page.locator('.editor-actions').getByRole('button', { name: 'Run recipe' }).click();
     const page = vscode.webview(0);

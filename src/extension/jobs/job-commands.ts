@@ -1,5 +1,3 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import path from 'node:path';
 import * as vscode from 'vscode';
 import { JOBS } from '../../jobs/catalog';
@@ -20,14 +18,13 @@ import type { JobServices } from './job-services';
 /** Menus pass what was clicked, and the Explorer also all that is selected. */
 export type Command = (argument?: unknown, selection?: unknown) => unknown;
 
-type Given = Omit<JobServices, 'history' | 'caches'> & { context?: vscode.ExtensionContext };
+type Given = Omit<JobServices, 'history' | 'caches'> & { context: vscode.ExtensionContext };
 
 /** A command for each job of the catalog, and those that continue from a result. All need a trusted workspace. */
 export function jobCommands({ context, ...given }: Given): Record<string, Command> {
-  const storage = context?.globalStorageUri.fsPath ?? temporaryStorage();
+  const storage = context.globalStorageUri.fsPath;
   const pages = new JobPages({ ...given, history: new RunHistory(storage), caches: new CalibrationCaches(storage) });
-  const tasks = registerRecipeTasks(given.extensionUri);
-  context?.subscriptions.push(tasks);
+  context.subscriptions.push(registerRecipeTasks(given.extensionUri));
 
   const commands: Record<string, Command> = {
     ...Object.fromEntries(
@@ -46,13 +43,6 @@ export function jobCommands({ context, ...given }: Given): Record<string, Comman
       (...args) => checkTrust() && command(...args),
     ]),
   );
-}
-
-/** Lasts as long as the window. */
-function temporaryStorage(): string {
-  const folder = mkdtempSync(path.join(tmpdir(), 'quantloupe-runs-'));
-  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
-  return folder;
 }
 
 /** The clicked file first. */

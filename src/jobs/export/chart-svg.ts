@@ -1,16 +1,10 @@
+import { scaleOf, type Scale } from '../../protocol/chart-scale';
 import { formatNumber } from '../../protocol/format';
-import type { Axis, Chart, HistogramChart, PointChart } from '../../protocol/report';
+import type { Chart, HistogramChart, PointChart } from '../../protocol/report';
 import { markup, type Markup } from './markup';
 
 const SIZE = { width: 560, height: 260 };
 const PLOT = { left: 54, right: SIZE.width - 16, top: 10, bottom: SIZE.height - 42 };
-const TICKS = 6;
-
-interface Scale {
-  label: string;
-  ticks: number[];
-  at: (value: number) => number;
-}
 
 export function chartFigure(chart: Chart): Markup {
   const legend = chart.series.map(({ label }, index) => markup`<span class="key series-${index}">${label}</span>`);
@@ -59,21 +53,4 @@ function axes(x: Scale, y: Scale): Markup {
     (tick) => markup`<text x="${x.at(tick)}" y="${bottom + 16}">${formatNumber(tick)}</text>`,
   );
   return markup`${rows}${columns}<text x="${(left + right) / 2}" y="${bottom + 35}">${x.label}</text><text transform="translate(11 ${(top + bottom) / 2}) rotate(-90)">${y.label}</text>`;
-}
-
-function scaleOf({ label, logarithmic }: Axis, values: readonly number[], from: number, to: number): Scale {
-  const place = logarithmic ? Math.log10 : (value: number): number => value;
-  const places = values.map(place).filter(Number.isFinite);
-  const least = places.reduce((a, b) => Math.min(a, b), places[0] ?? 0);
-  const most = places.reduce((a, b) => Math.max(a, b), least);
-  const margin = (most - least) / 25 || 1;
-  const [low, high] = [least - margin, most + margin];
-  const unit = 10 ** Math.floor(Math.log10((high - low) / TICKS));
-  const round = [1, 2, 5, 10].map((factor) => factor * unit).find((size) => (high - low) / size <= TICKS) ?? unit;
-  const step = logarithmic ? Math.max(1, round) : round;
-  const ticks: number[] = [];
-  for (let tick = Math.ceil(low / step); tick * step <= high; tick++)
-    ticks.push(logarithmic ? 10 ** (tick * step) : tick * step);
-  const at = (value: number): number => Number((from + ((place(value) - low) / (high - low)) * (to - from)).toFixed(1));
-  return { label, ticks, at };
 }

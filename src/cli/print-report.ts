@@ -70,6 +70,8 @@ function formatBody(section: Section, terminal: Terminal): string[] {
         section.facts.map((cells) => ({ cells, styles: ['dim'] })),
         terminal,
       );
+    case 'code':
+      return section.code.split('\n').map((line) => INDENT + printable(line));
     case 'list':
       return grid(
         section.items.map((item) => ({ cells: ['-', item] })),

@@ -26,7 +26,7 @@ export interface Figure {
   tone?: Tone;
 }
 
-export type Section = TableSection | ListSection | FactsSection;
+export type Section = TableSection | ListSection | FactsSection | CodeSection;
 
 interface SectionBase {
   title: string;
@@ -66,6 +66,11 @@ export interface TableRow extends Referent {
 export interface ListSection extends SectionBase {
   kind: 'list';
   items: string[];
+}
+
+export interface CodeSection extends SectionBase {
+  kind: 'code';
+  code: string;
 }
 
 export interface FactsSection extends SectionBase {

@@ -208,6 +208,15 @@ describe('choosing nodes', () => {
     },
   );
 
+  it('keeps an excluded layer between integer ones in float in the runtime too', async () => {
+    const ops = await fusedOps((await residual({ excludeNodes: ['c2'] })).path);
+    expect(ops.filter((op) => op.endsWith('Conv'))).toEqual(['QLinearConv', 'Conv', 'QLinearConv', 'QLinearConv']);
+  });
+
+  it('does not round the result of an excluded layer for the Add after it', async () => {
+    expect(nodeNamed((await residual({ excludeNodes: ['c3'] })).model, 'sum').input().producer.name).toBe('c3');
+  });
+
   it('gives one node 16 bits', async () => {
     const { model, sqnr } = await residual({ int16Nodes: ['c2'] });
     const types = (name) => [0, 1].map((input) => dequantized(nodeNamed(model, name), input).type);
@@ -317,5 +326,13 @@ it('calibrates on random inputs only when asked, and warns', async () => {
   await expect(transform('quantize', model(), { mode: 'int8' })).rejects.toThrow(/needs sample inputs/);
   expect((await transform('quantize', model(), { mode: 'int8', randomData: true })).report.warnings).toEqual([
     expect.stringContaining('timing only'),
+  ]);
+});
+
+it('extracts chosen layers of a quantized model in one piece, with the pairs between them', async () => {
+  const { model } = await transform('optimize', (await residual()).model, { nodes: ['c1', 'c2'], level: 'none' });
+  expect([model.graph.inputs.length, model.graph.outputs.map(({ name }) => name)]).toEqual([
+    1,
+    ['r2', 'r1_dequantized'],
   ]);
 });

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { FactsSection, ListSection, Section } from '../../src/protocol/report';
+import type { CodeSection, ListSection, Section } from '../../src/protocol/report';
 import { CopyButton, Disclosure, Facts, useFirstItems } from '../controls/plain';
 import { Table, type TableLinks } from './table';
 
@@ -24,17 +24,21 @@ function SectionBody({ section, ...links }: SectionProps): JSX.Element {
     case 'list':
       return <List section={section} />;
     case 'facts':
-      // Lines without labels are code.
-      return section.facts.some(([label]) => label) ? <Facts facts={section.facts} /> : <Code section={section} />;
+      return <Facts facts={section.facts} />;
+    case 'code':
+      return <Code section={section} />;
   }
 }
 
-function Code({ section }: { section: FactsSection }): JSX.Element {
-  const text = section.facts.map(([, line]) => line).join('\n');
+function Code({ section }: { section: CodeSection }): JSX.Element {
   return (
     <div class="report-code">
-      <pre class="mono">{text}</pre>
-      <CopyButton icon="copy" label={`Copy ${section.title}`} copy={() => navigator.clipboard.writeText(text)} />
+      <pre class="mono">{section.code}</pre>
+      <CopyButton
+        icon="copy"
+        label={`Copy ${section.title}`}
+        copy={() => navigator.clipboard.writeText(section.code)}
+      />
     </div>
   );
 }

@@ -35,6 +35,7 @@ export class JobRunner implements vscode.Disposable {
       const job = launchJob(request, {
         workerPath: this.workerPath,
         nodePath: configuredNode(),
+        runtimePath: vscode.workspace.getConfiguration('quantloupe').get<string>('runtimePath'),
         onProgress: (progress) => {
           if (progress.stage !== stage) this.log.info(`${title}: ${(stage = progress.stage)}`);
           notification.report({ message: describeProgress(progress) });

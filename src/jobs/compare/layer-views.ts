@@ -8,7 +8,7 @@ import { formatDecibels } from '../fidelity-view';
 /** In dB. Above this, a difference is the rounding of float32. */
 const ROUNDING = 100;
 /** A heat map spans this many dB from its worst layer, which is at full heat only if it is below `hot`. */
-const HEAT = { span: 25, hot: 40 };
+const HEAT = { span: 18, hot: 28 };
 
 const MEASURES = [
   { title: 'Error added', key: 'ownSqnr' },

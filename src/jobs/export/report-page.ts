@@ -51,6 +51,8 @@ function bodyOf(section: Section): Markup {
   switch (section.kind) {
     case 'facts':
       return factList(section.facts);
+    case 'code':
+      return markup`<pre>${section.code}</pre>`;
     case 'list':
       return markup`<ul>${section.items.map((item) => markup`<li>${item}</li>`)}</ul>`;
     case 'table':

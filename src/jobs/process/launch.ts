@@ -3,6 +3,7 @@ import { rm } from 'node:fs/promises';
 import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from 'vscode-jsonrpc/node';
 import { ExitCode } from '../../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
+import { RUNTIME_VARIABLE } from '../../runtime/providers';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from './channel';
 
 export interface LaunchOptions {
@@ -10,6 +11,8 @@ export interface LaunchOptions {
   workerPath: string;
   /** A Node executable to use in place of this process's own. */
   nodePath?: string;
+  /** A folder with another onnxruntime-node to use. */
+  runtimePath?: string;
   onProgress?: (progress: JobProgress) => void;
 }
 
@@ -24,11 +27,19 @@ export interface RunningJob {
 const KEPT_ERROR_OUTPUT = 4000;
 
 /** Runs one job in a process of its own. The runtime blocks its thread and may crash, so cancelling is killing. */
-export function launchJob(request: JobRequest, { workerPath, nodePath, onProgress }: LaunchOptions): RunningJob {
+export function launchJob(
+  request: JobRequest,
+  { workerPath, nodePath, runtimePath, onProgress }: LaunchOptions,
+): RunningJob {
   const child = fork(workerPath, [], {
     execPath: nodePath,
     execArgv: ['--expose-gc'],
-    env: { ...process.env, ELECTRON_RUN_AS_NODE: '1', ORT_DISABLE_TELEMETRY: '1' },
+    env: {
+      ...process.env,
+      ELECTRON_RUN_AS_NODE: '1',
+      ORT_DISABLE_TELEMETRY: '1',
+      ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),
+    },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });
   const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));

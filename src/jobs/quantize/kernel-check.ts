@@ -3,7 +3,7 @@ import { isFloat } from '../../ir/element-type';
 import { unfusedNodes } from '../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { formatList, plural } from '../../protocol/format';
-import { guardFloat8 } from '../../quantize/emit/float8-guards';
+import { guardFloat8 } from '../../quantize/emit/guards';
 import type { NodePlacement } from '../../quantize/plan';
 import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';

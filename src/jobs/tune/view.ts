@@ -68,7 +68,7 @@ function trialsTable({ trials }: TuneReport): TableSection {
 }
 
 function codeSection(title: string, code: string): Section {
-  return { kind: 'facts', title, facts: code.split('\n').map((line) => ['', line]) };
+  return { kind: 'code', title, code };
 }
 
 function missingSection({ missingProviders }: TuneReport): Section[] {

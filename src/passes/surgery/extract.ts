@@ -1,6 +1,7 @@
 /** Cuts a part out of the main graph. */
 import { inferTypes } from '../../analysis/inference/infer-types';
 import { nodesNamed, splitList } from '../../analysis/node-patterns';
+import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
 import { capturedValues, removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -101,6 +102,7 @@ function outputsAfter({ graph }: Model, starts: readonly Value[]): Value[] {
 function around({ graph }: Model, patterns: readonly string[]): Boundary {
   const all = [...graph.allNodes()];
   const chosen = new Set(all.filter(nodesNamed(patterns, all, '--nodes')));
+  for (const node of conversionsWithin(chosen)) chosen.add(node);
   const nodes = [...chosen].filter((node) => node.graph === graph);
   const stray = [...chosen].find((node) => node.graph?.owner && !isInside(node, chosen));
   if (stray)
@@ -121,6 +123,19 @@ function around({ graph }: Model, patterns: readonly string[]): Boundary {
     return given.some((output) => output.isUsed) ? given.filter((output) => readOutside.has(output)) : given;
   });
   return { inputs: [...new Set(inputs)], outputs };
+}
+
+/** The Q and DQ nodes between chosen ones, which the graph view folds away and so cannot select. */
+function conversionsWithin(chosen: ReadonlySet<Node>): Node[] {
+  return [...chosen].flatMap(({ inputs }) =>
+    inputs.flatMap((input) => {
+      const path: Node[] = [];
+      let node = input?.producer;
+      for (; node && !chosen.has(node) && (isQuantize(node) || isDequantize(node)); node = node.input().producer)
+        path.push(node);
+      return node && chosen.has(node) ? path : [];
+    }),
+  );
 }
 
 function isInside(node: Node, chosen: ReadonlySet<Node>): boolean {

@@ -32,8 +32,13 @@ export const cpu: Target = {
     // What follows the last layer, such as a detector's decoding, is little work and often needs float.
     const body = survey.upstreamOf(layers);
     const forced = (node: Node): boolean => forceDataMovement && movesData(node);
+    // Quantizing the result of a layer that has to stay float would take back much of what that gains.
+    const followsFloatLayer = (node: Node): boolean =>
+      survey
+        .activationsOf(node)
+        .some(({ producer }) => producer && survey.layers.has(producer) && !layers.has(producer));
     const links = survey.nodes.filter(
-      (node) => allowed(node) && isLink(node, survey) && (body.has(node) || forced(node)),
+      (node) => allowed(node) && isLink(node, survey) && !followsFloatLayer(node) && (body.has(node) || forced(node)),
     );
     const choice = new Choice<Node>();
     for (const node of layers)

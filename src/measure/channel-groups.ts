@@ -19,7 +19,7 @@ export interface SmallChannels {
 
 /** Error along one axis of an output, to find small channels (scores) that large ones (pixels) would drown. */
 export class ChannelGroups {
-  private readonly channels: { peak: number; signal: number; noise: number }[];
+  private readonly channels: { peak: number; first?: number; varies?: boolean; signal: number; noise: number }[];
   private consistent = true;
 
   private constructor(
@@ -48,6 +48,7 @@ export class ChannelGroups {
         const error = reference[i]! - result[i]!;
         if (!Number.isFinite(error)) continue;
         channel.peak = Math.max(channel.peak, Math.abs(reference[i]!));
+        channel.varies ||= (channel.first ??= reference[i]) !== reference[i];
         channel.signal += reference[i]! ** 2;
         channel.noise += error * error;
       }
@@ -65,15 +66,19 @@ export class ChannelGroups {
       if (rank === 0 || (channel.peak >= LIVE_PEAK && channel.peak * GAP <= sorted[rank - 1]!.peak)) groups.push([]);
       groups.at(-1)?.push(channel);
     }
-    return groups.slice(1).map((group) => {
-      const sum = (key: 'signal' | 'noise'): number => group.reduce((total, channel) => total + channel[key], 0);
-      return {
-        axis: this.axis,
-        count: group.length,
-        peak: group[0]!.peak,
-        outputPeak,
-        sqnr: decibels(sum('signal'), sum('noise')),
-      };
-    });
+    // A channel that is always the same carries nothing that could be lost.
+    return groups
+      .slice(1)
+      .filter((group) => group.some(({ varies }) => varies))
+      .map((group) => {
+        const sum = (key: 'signal' | 'noise'): number => group.reduce((total, channel) => total + channel[key], 0);
+        return {
+          axis: this.axis,
+          count: group.length,
+          peak: group[0]!.peak,
+          outputPeak,
+          sqnr: decibels(sum('signal'), sum('noise')),
+        };
+      });
   }
 }

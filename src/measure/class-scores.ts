@@ -19,6 +19,7 @@ export class ClassScores {
     const truth = labels?.length === rows && labels.every((label) => label < classes) ? labels : undefined;
     for (let row = 0; row < rows; row++) {
       const start = row * classes;
+      if (Number.isNaN(reference[start])) continue;
       this.normalised &&= isNormalised(reference, start, classes);
       if (!this.normalised && !this.namedAsScores && !truth) return;
       const [expected, actual] = [winner(reference, start, classes), winner(result, start, classes)];

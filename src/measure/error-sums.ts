@@ -12,19 +12,23 @@ export class ErrorSums {
   signal = 0;
   noise = 0;
   maxAbsError = 0;
-  /** Elements where one side is NaN or infinite and the other is not the same. */
+  /** Elements without a finite reference, which say nothing of the result. */
+  skipped = 0;
+  /** Elements that are NaN or infinite in the result only. */
   nonFinite = 0;
   differing = 0;
   private resultEnergy = 0;
 
   add(reference: ArrayLike<number>, result: ArrayLike<number>): void {
     let { signal, noise, resultEnergy, maxAbsError, differing } = this;
+    let skipped = 0;
     for (let i = 0; i < reference.length; i++) {
       const expected = reference[i]!;
       const actual = result[i]!;
       const error = Math.abs(expected - actual);
       if (!(error < Infinity)) {
-        if (!Object.is(expected, actual)) this.nonFinite++;
+        if (Number.isFinite(expected)) this.nonFinite++;
+        else skipped++;
         continue;
       }
       signal += expected * expected;
@@ -34,7 +38,8 @@ export class ErrorSums {
       if (error > maxAbsError) maxAbsError = error;
     }
     Object.assign(this, { signal, noise, resultEnergy, maxAbsError, differing });
-    this.count += reference.length;
+    this.count += reference.length - skipped;
+    this.skipped += skipped;
   }
 
   get sqnr(): number {

@@ -19,7 +19,9 @@ export interface OutputFidelity {
   equalShare?: number;
   /** The worst group of channels that are much smaller than the rest of the output. */
   smallChannels?: SmallChannels;
-  /** Elements that are NaN or infinite on one side only. */
+  /** Present, and true, if the reference never gave a finite value to compare with. */
+  unmeasured?: boolean;
+  /** Elements that are NaN or infinite in the result only. */
   nonFinite: number;
   /** The share of samples whose two results differ in shape, as lists of detections can. The figures leave them out. */
   shapeMismatches: number;
@@ -67,7 +69,7 @@ export class OutputMeter {
   }
 
   result(): OutputFidelity {
-    const { sqnr, cosine, mse, maxAbsError, nonFinite, differing, count } = this.sums;
+    const { sqnr, cosine, mse, maxAbsError, nonFinite, differing, count, skipped } = this.sums;
     const { top1Agreement, accuracy } = this.scores;
     const small = top1Agreement === undefined ? (this.channels ?? []).flatMap((groups) => groups.smallGroups()) : [];
     return {
@@ -80,6 +82,7 @@ export class OutputMeter {
       accuracy,
       equalShare: this.discrete ? 1 - differing / Math.max(count, 1) : undefined,
       smallChannels: small.sort((a, b) => a.sqnr - b.sqnr)[0],
+      unmeasured: (count === 0 && skipped > 0) || undefined,
       nonFinite,
       shapeMismatches: this.mismatches / Math.max(this.samples, 1),
     };

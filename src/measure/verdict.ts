@@ -1,6 +1,7 @@
 /** The thresholds that docs/verification.md documents. */
 import { formatNumber, formatPercent, plural } from '../protocol/format';
 import type { Verdict } from '../protocol/report';
+import { EXACT_DB } from './error-sums';
 import type { OutputFidelity } from './fidelity';
 import type { LanguageFidelity } from './language';
 
@@ -34,8 +35,10 @@ export function judgeOutput(output: OutputFidelity): Judgement {
   if (nonFinite)
     return {
       verdict: 'broken',
-      reason: `${name} has ${plural(nonFinite, 'value')} that became or stopped being NaN or infinite`,
+      reason: `${name} has ${plural(nonFinite, 'value')} that became NaN or infinite`,
     };
+  if (output.unmeasured)
+    return { verdict: 'check', reason: `${name} is NaN or infinite throughout in the original too` };
   const found: Judgement[] = [];
   if (shapeMismatches) {
     const verdict = shapeMismatches === 1 ? 'broken' : 'check';
@@ -47,7 +50,10 @@ export function judgeOutput(output: OutputFidelity): Judgement {
       reason: `${formatPercent(equalShare)} of ${name} is unchanged`,
     });
   } else if (top1Agreement === undefined) {
-    found.push({ verdict: grade(sqnr, THRESHOLDS.sqnr), reason: `${name} has an SQNR of ${sqnr.toFixed(1)} dB` });
+    found.push({
+      verdict: grade(sqnr, THRESHOLDS.sqnr),
+      reason: sqnr >= EXACT_DB ? `${name} is identical` : `${name} has an SQNR of ${sqnr.toFixed(1)} dB`,
+    });
   } else {
     // Scores may move a good deal while the winners stay, so the agreement lifts their SQNR by one grade.
     const agreement = grade(top1Agreement, THRESHOLDS.agreement);
@@ -65,7 +71,7 @@ export function judgeOutput(output: OutputFidelity): Judgement {
       verdict: grade(smallChannels.sqnr, THRESHOLDS.sqnr),
       reason:
         `the ${plural(count, 'small channel')} of ${name} (up to ${formatNumber(peak, 2)}, beside values up to ` +
-        `${formatNumber(outputPeak, 2)}) reach only ${smallChannels.sqnr.toFixed(1)} dB`,
+        `${formatNumber(outputPeak, 2)}) ${count === 1 ? 'reaches' : 'reach'} ${smallChannels.sqnr.toFixed(1)} dB`,
     });
   }
   return worst(found);

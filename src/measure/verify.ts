@@ -2,7 +2,7 @@ import { freemem, totalmem } from 'node:os';
 import { firstSample, spread, type Dataset } from '../data/dataset';
 import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
-import { formatBytes } from '../protocol/format';
+import { formatBytes, formatList } from '../protocol/format';
 import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
@@ -104,6 +104,8 @@ async function runBoth(
   comparison: Comparison,
   context: Context,
 ): Promise<Verification> {
+  if (original.outputNames.length === 0)
+    return unverified('the result loads, but its outputs are sequences or maps, which cannot be compared');
   context.progress('Verifying');
   let dataset: Dataset;
   try {
@@ -120,8 +122,7 @@ async function runBoth(
     context.progress('Timing');
     const speed = await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
-    const notes =
-      withoutCaches(original).length < original.outputNames.length ? ['Key and value caches were not compared.'] : [];
+    const notes = notesOnOutputs(original);
     return { ...judge(outputs, generated, language), data: { samples, generated }, outputs, language, speed, notes };
   } catch (error) {
     if (error instanceof RuntimeError)
@@ -152,6 +153,14 @@ async function measureOutputs(
     releaseMemory();
   }
   return { outputs: meters.map((meter) => meter.result()), language: language.result() };
+}
+
+function notesOnOutputs(session: Session): string[] {
+  const others = session.otherOutputNames.map((name) => `"${name}"`);
+  return [
+    withoutCaches(session).length < session.outputNames.length && 'Key and value caches were not compared.',
+    others.length > 0 && `Sequences and maps cannot be compared, which leaves out ${formatList(others)}.`,
+  ].filter((note) => note !== false);
 }
 
 function availableMemory(): number {

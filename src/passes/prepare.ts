@@ -2,6 +2,7 @@ import type { Model } from '../ir/model';
 import type { Context } from '../runtime/context';
 import { inlineCalls } from './inline-functions';
 import { mergeChanges, runPasses, type Change } from './pass';
+import { spellOutAxes } from './simplify/every-axis';
 import { foldAffineAfter } from './simplify/fold-affine-after';
 import { foldAffineBefore } from './simplify/fold-affine-before';
 import { foldConstants } from './simplify/fold-constants';
@@ -19,7 +20,7 @@ const SHARED_FROM_BYTES = 16 << 10;
 /** Brings a model into the form that quantizes best. It computes the same, up to float rounding. */
 export async function prepare(model: Model, context: Context): Promise<Change[]> {
   const first = await runPasses(model, [inlineCalls, ...NORMALIZING], context);
-  const folded = await runPasses(model, [removeNoOps, foldConstants], context, { untilStable: true });
+  const folded = await runPasses(model, [removeNoOps, foldConstants, spellOutAxes], context, { untilStable: true });
   const last = [
     plainForms,
     fuseHardSwish,

@@ -56,10 +56,6 @@ export async function calibrated(survey: Survey, request: CalibrationPlan, conte
       request.methodIsFixed,
       context,
     );
-    if (!refinement)
-      context.warn(
-        'The model is too large to try refinements on, so its ranges were chosen by least squared error alone.',
-      );
     // The held-out samples have done their work, and the final ranges should know them too.
     if (searching.fitting !== dataset) fresh = mergeCalibrations([fresh, await measure(searching.heldOut)]);
   }

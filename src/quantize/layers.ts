@@ -3,6 +3,7 @@ import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 import type { Tensor } from '../ir/tensor';
 import type { Value } from '../ir/value';
+import { InputError } from '../protocol/errors';
 
 export type LayerKind = 'convolution' | 'product' | 'recurrent' | 'attention' | 'embedding' | 'other';
 
@@ -156,7 +157,10 @@ function weightAt(node: Node, index: number, axis: number): Weight | string {
   if (!['float', 'float16', 'bfloat16'].includes(tensor.type)) return `its weight is ${tensor.type}`;
   const rank = tensor.dims.length;
   if (rank < 2 || tensor.size === 0) return 'its weight is a vector or is empty';
-  if (axis >= rank || axis < -rank) return `its weight has no axis ${axis}`;
+  if (axis >= rank || axis < -rank)
+    throw new InputError(
+      `--channel-axis cannot be ${axis} for "${node.name}", whose weight has ${rank} axes; choose one of those.`,
+    );
   const transposed = source !== node.inputs[index];
   const seen = (axis + rank) % rank;
   return { index, source, tensor, transposed, axis: transposed ? 1 - seen : seen };

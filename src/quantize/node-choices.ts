@@ -9,3 +9,5 @@ export interface NodeChoices {
   /** The range method for the values around a node. */
   methods: ReadonlyMap<string, MethodName>;
 }
+
+export const NOT_INCLUDED = 'it is not among the nodes to include';

@@ -76,8 +76,13 @@ export class Session {
     return this.session.inputNames;
   }
 
+  /** Those that are tensors. The binding cannot return sequences or maps. */
   get outputNames(): readonly string[] {
-    return this.session.outputNames;
+    return this.session.outputMetadata.filter(({ isTensor }) => isTensor).map(({ name }) => name);
+  }
+
+  get otherOutputNames(): readonly string[] {
+    return this.session.outputMetadata.filter(({ isTensor }) => !isTensor).map(({ name }) => name);
   }
 
   /** Feeds that the model does not take are ignored. */

@@ -87,6 +87,8 @@ it('exits with 3, and still writes, when the result is broken', () => {
 describe('bad input gets one sentence, exit code 2 and no file', () => {
   it.each([
     [['quantize', 'absent.onnx'], /does not exist/],
+    [['compare', 'my net.onnx', 'other.onnx'], /\[N, 32\] in one model and \[N, 2, 32\] in the other/],
+    [['quantize', 'my net.onnx', '-o', 'new/'], /is a folder/],
     [['inspect', 'page.onnx'], /is a web page/],
     [['quantize', 'cut.onnx'], /cut off/],
     [['quantize', 'my net.onnx', '--mode', 'int7'], /--mode cannot be "int7"; choose one of dynamic, int8/],
@@ -103,6 +105,7 @@ describe('bad input gets one sentence, exit code 2 and no file', () => {
     writeFileSync(path.join(folder, 'page.onnx'), '<html>');
     writeFileSync(path.join(folder, 'cut.onnx'), readFileSync(model).subarray(0, 3000));
     saveNpz(path.join(folder, 'wrong.npz'), { x: randomTensor([4, 31]) });
+    saveModel(parseModel('input x float[N,2,32]; y = Relu(x); output y float'), folder, 'other.onnx');
     const before = files();
     const { status, stdout, stderr } = spawnSync(process.execPath, [CLI, ...args], { cwd: folder, encoding: 'utf8' });
     expect([status, stdout, stderr.trim().split('\n').length, files()]).toEqual([2, '', 1, before]);

@@ -147,3 +147,10 @@ it('removes what a job left when both of its processes died', async () => {
   await runJob({ job: 'quantize', options: options(first) });
   expect(files()).toEqual(PAIR);
 });
+
+it("removes an earlier output's data file when one file replaces the pair", async () => {
+  const { first, options, files } = workspace();
+  for (const externalData of [true, false])
+    await runJob({ job: 'quantize', options: options(first, { externalData }) });
+  expect(files()).toEqual(['out.onnx']);
+});

@@ -59,7 +59,7 @@ it('judges integer outputs by how many are unchanged', () => {
 });
 
 it.each([
-  ['y = Relu(x)', 'y = Relu(x)', 'good', /SQNR/],
+  ['y = Relu(x)', 'y = Relu(x)', 'good', /identical/],
   ['y = Relu(x)', 'y = NoSuchOperator(x)', 'broken', /cannot load the result/],
   ['y = NoSuchOperator(x)', 'y = Relu(x)', 'unverified', /cannot load the original/],
   ['const s int64[2] = 7 11; y = Reshape(x, s)', 'y = Relu(x)', 'unverified', /not run.*--data/],
@@ -79,4 +79,9 @@ it.each([
 ])('judges a decoder whose perplexity goes from 20 to %f as %s, whatever its agreement', (result, verdict) => {
   const language = { tokens: 100, perplexity: { reference: 20, result }, top1Agreement: 0.7 };
   expect(judge([measure([1, 2], [3, 4], [4, 3], { name: 'logits' })], false, language).verdict).toBe(verdict);
+});
+
+it('does not pass an output that the original never made finite, nor fail one for a constant channel', () => {
+  expect(verdictOf(measure([2], [NaN, NaN], [1, 2]))).toBe('check');
+  expect(verdictOf(measure([2, 2], [300, 0.03, 200, 0.03], [300, 0, 200, 0]))).toBe('good');
 });

@@ -201,12 +201,14 @@ describe('choosing nodes', () => {
     expect([layers(report), sqnr > 30]).toEqual([expected, true]);
   });
 
-  it.each([{ excludeNodes: ['conv*'] }, { includeOps: ['LSTM'] }, { nodeMethod: ['nothing=mse'] }])(
-    'refuses %j, which matches nothing',
-    async (options) => {
-      await expect(residual(options)).rejects.toThrow(/matches no node/);
-    },
-  );
+  it.each([
+    { excludeNodes: ['conv*'] },
+    { includeOps: ['LSTM'] },
+    { nodeMethod: ['nothing=mse'] },
+    { channelAxis: ['Foo=1'] },
+  ])('refuses %j, which matches nothing', async (options) => {
+    await expect(residual(options)).rejects.toThrow(/matches no node/);
+  });
 
   it('keeps an excluded layer between integer ones in float in the runtime too', async () => {
     const ops = await fusedOps((await residual({ excludeNodes: ['c2'] })).path);
@@ -335,4 +337,47 @@ it('extracts chosen layers of a quantized model in one piece, with the pairs bet
     1,
     ['r2', 'r1_dequantized'],
   ]);
+});
+
+describe('operators that trip the runtime between integer convolutions', () => {
+  const weights = { w1: kernel([16, 16, 1, 1], 1), w2: kernel([16, 16, 1, 1], 2) };
+  it.each([
+    'm = AveragePool<kernel_shape=[2,2], strides=[2,2], ceil_mode=1, count_include_pad=1>(c)',
+    'm = AveragePool<kernel_shape=[3,3], strides=[3,3], pads=[1,1,0,0], ceil_mode=1, count_include_pad=1>(c)',
+    'm = AveragePool<kernel_shape=[2,2], dilations=[1,1]>(c)',
+    'm = AveragePool<kernel_shape=[2,2], dilations=[2,2]>(c)',
+    'const s float[2] = 2 3; m = Resize<axes=[2,3]>(c, , s)',
+    'const s int64[2] = 9 5; m = Resize<axes=[-1,2], mode="linear">(c, , , s)',
+    'const p int64[4] = 1 2 0 1; const a int64[2] = 2 3; m = Pad<mode="reflect">(c, p, , a)',
+  ])('%s', async (middle) => {
+    const text = `opset 19; input x float[N,16,7,7]; c = Conv(x, w1); ${middle}; y = Conv(m, w2); output y float`;
+    for (const format of ['qdq', 'qoperator'])
+      expect((await quantize(text, weights, images(4, [1, 16, 7, 7]), { format })).sqnr).toBeGreaterThan(30);
+  });
+
+  it('an excluded operator without weights', async () => {
+    expect(await fusedOps((await residual({ excludeOps: ['Add'] })).path)).toContain('Add');
+  });
+});
+
+it.each([{ format: 'qoperator' }, { mode: 'fp8' }])(
+  'computes a tied weight under alpha and a Transpose rightly with %j',
+  async (options) => {
+    const text =
+      'input x float[4,16]; p = Gemm<alpha=0.25>(x, w, b); t = Transpose(w); y = MatMul(p, t); output y float';
+    expect(
+      (await quantize(text, { w: kernel([16, 16], 1), b: randomTensor([16]) }, images(4, [4, 16]), options)).sqnr,
+    ).toBeGreaterThan(22);
+  },
+);
+
+it('verifies the tensor outputs of a model that also returns a sequence, on the samples that are finite', async () => {
+  const model = parseModel(
+    'input x float[1,4]; y = MatMul(x, w); list = SequenceConstruct(y); output y float; output list float',
+    { w: randomTensor([4, 3]) },
+  );
+  model.graph.outputs[1].type = { kind: 'sequence', item: { kind: 'tensor', element: 'float' } };
+  const samples = [...images(8, [1, 4]), { x: Tensor.of('float', [1, 4], [NaN, 0, 0, 0]) }];
+  const { verification } = (await transform('quantize', model, { samples, verify: true })).report;
+  expect([verification.verdict, verification.notes[0]]).toEqual(['good', expect.stringContaining('leaves out "list"')]);
 });

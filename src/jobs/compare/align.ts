@@ -1,5 +1,6 @@
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
+import { formatShape, type Shape } from '../../ir/value-type';
 import { InputError } from '../../protocol/errors';
 import { formatList } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
@@ -19,6 +20,13 @@ export function alignInterface(reference: Model, other: Model, context: Context)
   if (otherInputs.some((input) => !partnerOf(input, inputs) || partnerOf(input, inputs)?.element !== input.element)) {
     throw new InputError(
       `The models take different inputs, ${list(inputs)} and ${list(otherInputs)}; compare two versions of one model that keep its input types.`,
+    );
+  }
+  for (const input of otherInputs) {
+    const [{ name, shape }, expected] = [input, partnerOf(input, inputs)?.shape];
+    if (!shape || !expected || canMatch(shape, expected)) continue;
+    throw new InputError(
+      `The input "${name}" is ${formatShape(expected)} in one model and ${formatShape(shape)} in the other; compare two versions of one model.`,
     );
   }
   if (!other.graph.outputs.some((output) => partnerOf(output, reference.graph.outputs))) {
@@ -42,6 +50,13 @@ export function alignInterface(reference: Model, other: Model, context: Context)
     value.name = renames.get(value) ?? other.names.value(value.name);
   }
   return true;
+}
+
+function canMatch(a: Shape, b: Shape): boolean {
+  return (
+    a.length === b.length &&
+    a.every((dim, axis) => typeof dim !== 'number' || typeof b[axis] !== 'number' || dim === b[axis])
+  );
 }
 
 function byPosition(values: readonly Value[], others: readonly Value[]): [Value, string][] {

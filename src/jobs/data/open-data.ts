@@ -9,7 +9,10 @@ import { dataOptions, type DataOptions } from './options';
 
 /** The data that the options name, checked against the model. Undefined when they name none. */
 export async function openData(options: DataOptions, model: Model, context: Context): Promise<Dataset | undefined> {
-  if (!options.data) return undefined;
+  if (!options.data) {
+    for (const warning of idleOptions(options)) context.warn(warning);
+    return undefined;
+  }
   context.progress('Checking the data');
   const found = findFiles(options.data);
   const dataset = await openDataset(found, model, options);
@@ -18,10 +21,10 @@ export async function openData(options: DataOptions, model: Model, context: Cont
 }
 
 /** Someone who sets --mean for an .npz expects it to be applied. */
-function idleOptions(options: Record<string, unknown>, kind: DataKind): string[] {
+function idleOptions(options: Record<string, unknown>, kind?: DataKind): string[] {
   return describeFields(dataOptions).flatMap(({ key, appliesWhen }) =>
-    options[key] !== undefined && appliesWhen && !appliesWhen.values.includes(kind)
-      ? `--${flagName(key)} was ignored: it is for ${appliesWhen.values.join(' or ')}, and the data is ${kind}.`
+    options[key] !== undefined && appliesWhen && !appliesWhen.values.includes(kind ?? '')
+      ? `--${flagName(key)} was ignored: it is for ${appliesWhen.values.join(' or ')}, and ${kind ? `the data is ${kind}` : 'there is no --data'}.`
       : [],
   );
 }

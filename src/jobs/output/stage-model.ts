@@ -1,6 +1,7 @@
-import { mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync } from 'node:fs';
 import path from 'node:path';
 import type { Model } from '../../ir/model';
+import { readModel } from '../../onnx/read-model';
 import { ModelImage, type WrittenModel } from '../../onnx/write-model';
 import type { Scratch } from '../../runtime/scratch';
 import { checkFreeSpace, checkOutput, publishModel } from './publish';
@@ -32,5 +33,22 @@ export function stageModel(
   for (const file of [target, finalDataPath]) if (file) checkOutput(file, force, inputs);
   checkFreeSpace(folder, image.bytes);
   const written = image.write();
-  return { ...written, finalDataPath, publish: () => publishModel(image, written, target, force) };
+  const publish = async (): Promise<void> => {
+    const replaced = force && !finalDataPath ? ownDataFile(target, inputs) : undefined;
+    await publishModel(image, written, target, force);
+    scratch.remove(replaced);
+  };
+  return { ...written, finalDataPath, publish };
+}
+
+/** The data file of an earlier output, which goes when a single file replaces that output. */
+function ownDataFile(target: string, inputs: readonly string[]): string | undefined {
+  const data = `${target}.data`;
+  try {
+    if (!existsSync(data) || inputs.some((input) => realpathSync(input) === realpathSync(data))) return undefined;
+    return readModel(target).files.some((file) => file.path === data) ? data : undefined;
+  } catch {
+    // What is not a readable model owns nothing.
+    return undefined;
+  }
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
+import path from 'node:path';
 import { readTextFile } from '../../data/text-file';
 import { InputError } from '../../protocol/errors';
 import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
@@ -26,6 +27,8 @@ export class CacheUse {
     settings: unknown,
     context: Context,
   ) {
+    if (cache && path.resolve(cache) === input.target)
+      throw new InputError('--cache and the output are the same file; choose another name for one.');
     const listed = JSON.stringify(settings, (_, value: unknown) =>
       value instanceof Map || value instanceof Set ? [...value] : value,
     );
@@ -78,10 +81,10 @@ export class CacheUse {
   }
 }
 
-function checked(cache: CalibrationCache, path: string, { file }: ModeInput, context: Context): CalibrationCache {
+function checked(cache: CalibrationCache, source: string, { file }: ModeInput, context: Context): CalibrationCache {
   if (cache.model !== fingerprintOf(file))
     throw new InputError(
-      `${path} was made for another model, or another version of it; calibrate this one, to a new cache.`,
+      `${source} was made for another model, or another version of it; calibrate this one, to a new cache.`,
     );
   if (cache.shards)
     context.warn(

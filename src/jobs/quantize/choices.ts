@@ -3,7 +3,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
 import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
-import type { NodeChoices } from '../../quantize/node-choices';
+import { NOT_INCLUDED, type NodeChoices } from '../../quantize/node-choices';
 import { flagName } from '../options';
 import type { QuantizeOptions } from './job';
 
@@ -37,15 +37,14 @@ export function chooseNodes(model: Model, former: readonly Node[], options: Quan
     test('int16Nodes'),
   ];
   test('floatOutputs');
+  nodesOfType([...channelAxesOf(options).keys()], known, '--channel-axis');
   const reasonFor = (node: Node): string | undefined => {
     if (excludedNode?.(node)) return 'it was excluded by name';
     if (excludedOp?.(node)) return 'its operator type was excluded';
-    if (!options.subgraphs && node.graph !== model.graph) return 'subgraphs were excluded';
+    if (!options.subgraphs && node.graph !== model.graph) return NOT_INCLUDED;
     // Saturation takes the place of a Relu or Clip after a quantized layer, whether or not that is listed.
     if (node.is('Relu', 'Clip')) return undefined;
-    return includedOp?.(node) === false || includedNode?.(node) === false
-      ? 'it is not among the nodes to include'
-      : undefined;
+    return includedOp?.(node) === false || includedNode?.(node) === false ? NOT_INCLUDED : undefined;
   };
   const methods = (options.nodeMethod ?? []).flatMap((text) => {
     const [pattern, name] = splitAssignment(text, '--node-method', 'PATTERN=percentile');

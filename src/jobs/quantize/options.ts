@@ -100,7 +100,7 @@ export const precisionOptions = {
   }),
   floatType: option(z.enum(['fp32', 'fp16', 'bf16']).optional(), {
     label: 'Float type',
-    help: 'Also convert what stays in float, scales included.',
+    help: 'Also convert what stays in fp32 to 16 bits, scales included. fp32 converts nothing.',
     automatic: 'as in the model',
     group: 'Precision',
   }),

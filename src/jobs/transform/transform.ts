@@ -7,7 +7,7 @@ import type { Model } from '../../ir/model';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import type { Change } from '../../passes/pass';
-import { ExitCode } from '../../protocol/errors';
+import { ExitCode, InputError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Section } from '../../protocol/report';
 import type { TransformOptions } from '../common-options';
@@ -60,6 +60,8 @@ export async function runTransform<Options extends TransformOptions & OptionValu
   const input = factsOf(file.model, file.path, file.bytes);
   const target = path.resolve(job.outputOf(options) ?? '');
   const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
+  if (/[\\/]$/.test(options.output ?? ''))
+    throw new InputError(`The output ${options.output} is a folder; give a file name.`);
   checkOutput(target, options.force, inputs);
   // An output folder that cannot be written should stop the job now, and not after the work.
   context.runtime.scratch.folder();

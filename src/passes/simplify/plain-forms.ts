@@ -10,20 +10,31 @@ import type { Pass } from '../pass';
 /** Integer kernels exist for Add but not Sum, and for Gemm only as A·B + vector. */
 export const plainForms: Pass = {
   id: 'plain-forms',
-  summary: 'Sums and Gemms put in the form that has an integer kernel',
+  summary: 'Sums, Gemms and pools put in the form that has an integer kernel',
   run(model) {
     let count = 0;
     for (const node of model.graph.allNodes()) {
       if (node.is('Sum') && node.inputs.length === 2) {
         node.op = 'Add';
         count++;
-      } else if (node.is('Gemm') && simplifyGemm(model, node)) {
+      } else if ((node.is('Gemm') && simplifyGemm(model, node)) || (node.is('AveragePool') && simplifyPool(node))) {
         count++;
       }
     }
     return count;
   },
 };
+
+/** Attributes that make no difference here, but that the integer kernel refuses or gets wrong. */
+function simplifyPool(node: Node): boolean {
+  const unpadded = !node.ints('pads')?.some(Boolean) && !node.string('auto_pad')?.startsWith('SAME');
+  const idle = [
+    node.ints('dilations')?.every((step) => step === 1) && 'dilations',
+    unpadded && node.int('ceil_mode') && node.int('count_include_pad') && 'count_include_pad',
+  ].filter((name) => typeof name === 'string');
+  for (const name of idle) node.setAttribute(name, undefined);
+  return idle.length > 0;
+}
 
 function simplifyGemm(model: Model, node: Node): boolean {
   const weight = node.inputs[1]?.tensor;

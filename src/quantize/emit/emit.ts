@@ -10,7 +10,7 @@ import type { Plan, RangeGroup, Site } from '../plan';
 import type { Settings } from '../settings';
 import { DynamicEmitter } from './dynamic';
 import { emitEmbedding } from './embedding';
-import { guardFloat8, guardFloatLayers } from './guards';
+import { guardFloat8, guardFloatNodes } from './guards';
 import { emitOperands } from './operands';
 import { lowerToOperators } from './qoperator';
 import { ActivationEmitter } from './qdq-activation';
@@ -72,7 +72,7 @@ export function emitPlan(
   for (const site of plan.sites.values()) {
     if (!operands.has(site)) activations.emit(site, parametersAt(site));
   }
-  guardFloatLayers(model, plan);
+  guardFloatNodes(model, plan);
   if (forCpu && isFloat(settings.activations.type)) guardFloat8(model);
   if (settings.operatorFormat) lowerToOperators(model, plan);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));

@@ -25,14 +25,13 @@ function isRewrittenAbout(producer: Node | undefined): boolean {
 }
 
 /**
- * The runtime quantizes the float weights of a layer between a DQ and a Q by itself as it loads, with one scale for
- * all channels. A layer that was meant to compute in float would end up coarser than any other.
+ * The runtime fuses any operator between a DQ and a Q, and quantizes its float weights for that as it loads, with one
+ * scale for all channels. A layer that was meant to compute in float would end up coarser than any other.
  */
-export function guardFloatLayers(model: Model, plan: Plan): void {
-  for (const { node, kind } of plan.layers.values()) {
-    if (plan.decisions.get(node)?.treatment === 'static' || (kind !== 'convolution' && kind !== 'product')) continue;
-    if (!node.input().producer?.is('DequantizeLinear')) continue;
-    let next = node.output().soleUser;
+export function guardFloatNodes(model: Model, plan: Plan): void {
+  for (const [node, { treatment }] of plan.decisions) {
+    if (treatment === 'static' || !node.inputs[0]?.producer?.is('DequantizeLinear')) continue;
+    let next = node.outputs[0]?.soleUser;
     // A MatMul and its Add become a Gemm first.
     if (node.is('MatMul') && next?.is('Add')) next = next.output().soleUser;
     while (next && (clipBounds(next) ?? movesData(next))) next = next.output().soleUser;

@@ -55,10 +55,11 @@ function moveIntegers(node: Node, outputs: Slots[]): boolean {
 function fuse(model: Model, node: Node, output: Slots): boolean {
   const form = FORMS[node.qualifiedOp];
   const sources = node.inputs.flatMap((input) => (input ? [input.producer] : []));
-  const dilated = node.is('AveragePool') && node.ints('dilations')?.some((step) => step !== 1);
+  // QGemm would multiply the bias by alpha too.
+  const scalesBias = node.inputs[2] && (node.float('alpha') ?? 1) !== 1 && node.is('Gemm');
   if (
     !form ||
-    dilated ||
+    scalesBias ||
     output[0]?.element !== 'float' ||
     !sources.every((source): source is Node => Boolean(source?.is('DequantizeLinear')))
   )
@@ -71,7 +72,6 @@ function fuse(model: Model, node: Node, output: Slots): boolean {
     ),
   );
   if (node.is('Gemm')) node.setAttribute('beta', undefined);
-  if (node.is('AveragePool')) node.setAttribute('dilations', undefined);
   if (node.is('GlobalAveragePool')) node.setAttribute('channels_last', attribute.int(0));
   Object.assign(node, splitOp(op));
   if (node.domain && opsetVersion(model.opsets, node.domain) === undefined) model.setOpset(node.domain, 1);

@@ -66,6 +66,9 @@ export const vitis: Target = {
   ...qnn,
   defaults: { symmetric: true, perChannel: false, activationProducts: true, powerOfTwo: true },
   fixedRange: undefined,
+  // Seven bits would round most probabilities to zero, and these NPUs leave a Softmax to the CPU in any case.
+  choose: (survey, layers, allowed, explain) =>
+    qnn.choose(survey, layers, (node) => allowed(node) && !node.is('Softmax'), explain),
 };
 
 /** What depends on the values of the model's inputs, and not only on their sizes. */

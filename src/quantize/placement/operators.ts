@@ -37,3 +37,11 @@ export function dataInputs(node: Node): Value[] {
   const inputs = FIRST_INPUT_ONLY.has(node.qualifiedOp) ? node.inputs.slice(0, 1) : node.inputs;
   return [...new Set(inputs)].filter((input) => input !== undefined);
 }
+
+/** ONNX Runtime fuses such a pool into an integer kernel that refuses dilations and miscounts overhanging windows. */
+export function hasFaultyKernel(node: Node): boolean {
+  return (
+    node.is('AveragePool') &&
+    Boolean(node.attributes.has('dilations') || (node.int('ceil_mode') && node.int('count_include_pad')))
+  );
+}

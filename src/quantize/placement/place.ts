@@ -1,8 +1,11 @@
 /** Decides how each node is treated, and which values get Q/DQ pairs. */
+import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from '../layers';
+import { NOT_INCLUDED } from '../node-choices';
 import type { Decision, Plan } from '../plan';
 import type { Settings } from '../settings';
+import { hasFaultyKernel } from './operators';
 import { SiteBuilder } from './site-builder';
 import type { Survey } from './survey';
 import { targetOf } from './targets';
@@ -11,6 +14,8 @@ import { targetOf } from './targets';
 const STORAGE_OVERHEAD_BYTES = 200;
 /** The share of all weight bytes that may stay float for being small. It adds under 1% to the file. */
 const SPARED_SHARE = 0.0025;
+
+const FAULTY_KERNEL = "ONNX Runtime's integer kernel gets its attributes wrong";
 
 /** Nodes that were taken out of integer arithmetic after measuring, by name. */
 export type Demotions = ReadonlyMap<string, { treatment: 'stored' | 'float'; reason: string }>;
@@ -23,11 +28,12 @@ export function place(survey: Survey, demoted: Demotions = new Map()): Plan {
   for (const node of survey.nodes) {
     const layer = layers.get(node);
     const [refusal, excluded, demotion] = [
-      survey.refused.get(node),
+      survey.refused.get(node) ?? (settings.calibrated && hasFaultyKernel(node) ? FAULTY_KERNEL : undefined),
       survey.choices.excluded.get(node.name),
       demoted.get(node.name),
     ];
-    if (!layer && !refusal && !demotion) continue;
+    // Of the nodes without weights that are merely not included, there would be too many to list.
+    if (!layer && !refusal && !demotion && !(excluded && excluded !== NOT_INCLUDED)) continue;
     if (excluded) decisions.set(node, { treatment: 'float', reason: excluded });
     else if (demotion)
       decisions.set(
@@ -88,6 +94,8 @@ function decide(layer: Layer, survey: Survey): Decision {
     return otherwise('weights were asked to stay float');
   if (layer.kind === 'embedding' && storesWeights(settings)) return { treatment: 'stored' };
   if (layer.noKernel) return otherwise(layer.noKernel);
+  if (isFloat(settings.weights.type) && survey.model.opset < 21 && layer.weights.some(({ transposed }) => transposed))
+    return otherwise('its tied weight needs a Transpose, which takes FP8 only from opset 21');
   if (settings.calibrated && ['convolution', 'product', 'embedding'].includes(layer.kind)) {
     const refusal = target.refuses?.(layer, survey);
     return refusal ? otherwise(refusal) : { treatment: 'static' };

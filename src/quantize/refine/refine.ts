@@ -6,6 +6,7 @@ import { Referee } from '../../measure/referee';
 import { LinearLayer } from '../../passes/linear-layer';
 import { plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
+import { RuntimeError } from '../../runtime/session';
 import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { ChannelStatistics } from '../calibrate/channel-statistics';
 import { place } from '../placement/place';
@@ -39,7 +40,7 @@ export interface Samples {
   all: Dataset;
 }
 
-/** Undefined for a model so large that trying versions of it would take many minutes. */
+/** Undefined, with a warning, where versions of the model cannot be tried. */
 export async function refine(
   base: Quantizer,
   samples: Samples,
@@ -47,8 +48,17 @@ export async function refine(
   context: Context,
 ): Promise<Refinement | undefined> {
   const cost = new TrialCost(base.survey);
-  if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS) return undefined;
-  return await new Search(base, samples, cost, methodIsFixed, context).run();
+  const skip = (why: string): undefined =>
+    void context.warn(`Nothing was refined, because ${why}; ranges were chosen without trials.`);
+  if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS)
+    return skip('the model is too large to try versions of');
+  if (!base.survey.model.graph.outputs.some(({ element }) => element)) return skip('no output is a tensor');
+  try {
+    return await new Search(base, samples, cost, methodIsFixed, context).run();
+  } catch (error) {
+    if (!(error instanceof RuntimeError)) throw error;
+    return skip(`ONNX Runtime cannot ${error.phase} a quantized version (${error.reason})`);
+  }
 }
 
 class Search {

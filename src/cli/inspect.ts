@@ -3,7 +3,7 @@ import { summarizeModel } from '../analysis/summary/summarize-model';
 import { formatShape } from '../ir/value-type';
 import { readModel } from '../onnx/read-model';
 import { ExitCode, InputError } from '../protocol/errors';
-import { formatBytes, formatCount, plural } from '../protocol/format';
+import { formatBytes, formatCount, formatWhole, plural } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, ReportView, Section } from '../protocol/report';
 import type { ModelSummary, ValueSummary } from '../protocol/summary';
@@ -28,7 +28,7 @@ function present(summary: ModelSummary): ReportView {
     {
       kind: 'facts',
       title: 'Operators',
-      facts: Object.entries(summary.opCounts).map(([op, count]) => [op, count.toLocaleString('en-US')]),
+      facts: Object.entries(summary.opCounts).map(([op, count]) => [op, formatWhole(count)]),
     },
     {
       kind: 'facts',
@@ -76,7 +76,7 @@ function overview(summary: ModelSummary): FactsSection['facts'] {
         .join(', '),
     ],
     ['Producer', summary.producer],
-    ['Nodes', summary.nodeCount.toLocaleString('en-US')],
+    ['Nodes', formatWhole(summary.nodeCount)],
     ['Parameters', formatCount(summary.parameters)],
     ['Multiply-adds', work.formula ?? (work.total > 0 && formatCount(work.total) + caveats)],
     [

@@ -5,8 +5,13 @@ export function formatBytes(bytes: number): string {
   return bytes < 1000 ? `${bytes} B` : scaled(bytes, [' kB', ' MB', ' GB', ' TB']);
 }
 
+/** With commas between thousands. toLocaleString would load locale data, a fifth of the time that `inspect` takes. */
+export function formatWhole(count: number): string {
+  return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+}
+
 export function formatCount(count: number): string {
-  return count < 10_000 ? count.toLocaleString('en-US') : scaled(count, ['K', 'M', 'G', 'T']);
+  return count < 10_000 ? formatWhole(count) : scaled(count, ['K', 'M', 'G', 'T']);
 }
 
 function scaled(value: number, units: readonly string[]): string {
@@ -33,7 +38,7 @@ export function formatPercent(share: number): string {
 
 /** `plural(2, 'layer')` is "2 layers". */
 export function plural(count: number, one: string, many = `${one}s`): string {
-  return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
+  return `${formatWhole(count)} ${count === 1 ? one : many}`;
 }
 
 /** "a, b, c and 4 more". */

@@ -8,6 +8,8 @@ import type { Calibration } from './calibrate/calibrate';
 import { rangeOf, type RangeRule } from './calibrate/methods';
 import { correctBiases } from './emit/bias-correction';
 import { emitPlan, type EmitOptions } from './emit/emit';
+import { fuseBiases } from './emit/fused-bias';
+import { isTooSmallToTime } from './placement/cpu-costs';
 import { place, type Demotions } from './placement/place';
 import type { Survey } from './placement/survey';
 import { vetoes } from './placement/vetoes';
@@ -60,6 +62,7 @@ export class Quantizer {
     const ranges = new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
     correctBiases(model, plan, settings, this.means, options.scratch);
     emitPlan(model, plan, { ...options, settings, ranges });
+    if (settings.fusedBias && !isTooSmallToTime(this.survey)) fuseBiases(model, plan);
   }
 
   private rangeOf(group: RangeGroup): Range | undefined {

@@ -9,6 +9,8 @@ export interface Settings {
   target: TargetName;
   /** Fused units are written as QLinear operators in place of Q/DQ pairs. */
   operatorFormat: boolean;
+  /** A MatMul and its bias may be written as the runtime's own operator. */
+  fusedBias: boolean;
   activations: Format;
   weights: Format;
   perChannel: boolean;

@@ -381,3 +381,12 @@ it('verifies the tensor outputs of a model that also returns a sequence, on the 
   const { verification } = (await transform('quantize', model, { samples, verify: true })).report;
   expect([verification.verdict, verification.notes[0]]).toEqual(['good', expect.stringContaining('leaves out "list"')]);
 });
+
+it("writes a large MatMul and its bias as the runtime's operator, unless Q/DQ is asked for", async () => {
+  const text = 'input x float[1,64,256]; p = MatMul(x, w); y = Add(b, p); output y float';
+  const made = (options) =>
+    quantize(text, { w: kernel([256, 256], 1), b: randomTensor([256]) }, images(2, [1, 64, 256]), options);
+  const [fused, standard] = [await made({}), await made({ format: 'qdq' })];
+  expect([opsOf(fused.model), standard.model.opsets.length]).toEqual([['QuantizeLinear', 'MatMulIntegerToFloat'], 1]);
+  expect(await agreement(standard.path, fused.path, images(1, [1, 64, 256])[0])).toBeGreaterThan(100);
+});

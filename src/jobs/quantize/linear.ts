@@ -13,6 +13,7 @@ import { formatList, plural } from '../../protocol/format';
 import type { OptionValues } from '../../protocol/jobs';
 import type { OpsetNeed } from '../../protocol/summary';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
+import { FUSED_PRODUCT } from '../../quantize/emit/fused-bias';
 import { weightBytesOf } from '../../quantize/layers';
 import { Survey } from '../../quantize/placement/survey';
 import { NOT_REACHED } from '../../quantize/placement/vetoes';
@@ -27,7 +28,7 @@ import { checkKernels } from './kernel-check';
 import { quantizeJob, type QuantizeOptions } from './job';
 import type { Mode, ModeInput, ModeResult } from './mode';
 import { rangeRuleOf, settingsOf, type LinearModeName } from './settings';
-import { refinementSection } from './view';
+import { fusedSection, refinementSection } from './view';
 
 const RANDOM_SAMPLES = 16;
 
@@ -141,7 +142,12 @@ async function quantize(
       formats: { activations: settings.calibrated ? settings.activations : undefined, weights: settings.weights },
       calibration: settings.calibrated ? { method: quantizer.rule.method, refinement: steps } : undefined,
     },
-    sections: steps ? [refinementSection(steps)] : [],
+    sections: [
+      ...(steps ? [refinementSection(steps)] : []),
+      ...fusedSection(
+        quantizer.survey.nodes.filter((node) => node.qualifiedOp !== ops.get(node) && node.is(FUSED_PRODUCT)).length,
+      ),
+    ],
     verify: (comparison) => checkKernels(comparison, nodes, settings, context),
   };
 }

@@ -35,9 +35,10 @@ export const precisionOptions = {
     },
     group: 'Precision',
   }),
-  format: option(z.enum(['qdq', 'qoperator']).default('qdq'), {
+  format: option(z.enum(['qdq', 'qoperator']).optional(), {
     label: 'Format',
     help: 'How the quantized model is written.',
+    automatic: 'qdq, but with a MatMul and its bias as one operator on cpu',
     choiceHelp: {
       qdq: 'Q/DQ pairs around ordinary operators.',
       qoperator: 'Integer operators such as QLinearConv and MatMulNBits.',

@@ -23,10 +23,15 @@ export function settingsOf(mode: LinearModeName, options: QuantizeOptions): Sett
     symmetric: options.symmetricActivations ?? (defaults.symmetric || Boolean(float8)),
     powerOfTwo,
   };
+  // Someone who asks for these wants the pairs themselves.
+  const shapesPairs = Boolean(
+    options.floatWeights || options.dedicatedPairs || (options.channelAxis ?? options.floatType),
+  );
   const settings: Settings = {
     calibrated: mode !== 'dynamic',
     target,
     operatorFormat: options.format === 'qoperator' && mode !== 'dynamic',
+    fusedBias: !options.format && target === 'cpu' && mode === 'int8' && !shapesPairs,
     activations,
     weights: {
       type: weightType,

@@ -98,3 +98,8 @@ export function refinementSection(steps: readonly RefinementStep[]): Section {
     })),
   };
 }
+
+export function fusedSection(count: number): Section[] {
+  const item = `For speed, ${plural(count, 'MatMul')} and their biases are written as ONNX Runtime's MatMulIntegerToFloat; --format qdq keeps to standard operators.`;
+  return count > 0 ? [{ kind: 'list', title: 'Format', items: [item] }] : [];
+}

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { formatWhole } from '../../protocol/format';
 import type { FactsSection, ReportView, Section } from '../../protocol/report';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
 import type { Job } from '../job';
@@ -23,7 +24,7 @@ export function presentTransform(job: Job, report: TransformReport, own: readonl
 }
 
 function changesSection({ changes }: TransformReport): Section[] {
-  const rows = changes.map(({ summary, count }) => ({ cells: [summary, count.toLocaleString('en-US')] }));
+  const rows = changes.map(({ summary, count }) => ({ cells: [summary, formatWhole(count)] }));
   return rows.length > 0
     ? [
         {

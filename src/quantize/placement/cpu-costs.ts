@@ -1,6 +1,6 @@
 /**
  * A rough model of ONNX Runtime's CPU kernels, in units of one float multiply-add. It stands in for a clock, so that
- * the same input gives the same output on every machine. docs/quantization.md says how it was fitted.
+ * the same input gives the same output on every machine.
  */
 import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
@@ -17,6 +17,8 @@ const REQUANTIZE = 8;
 const CONVERT = 14;
 /** Starting any kernel. */
 const CALL = 50_000;
+/** What an integer Resize loses for each result, beside the float one. */
+const SLOW_RESIZE = 60;
 /** With fewer input channels than this in a group, an integer convolution is no faster than a float one. */
 const FEWEST_CHANNELS = 8;
 
@@ -32,7 +34,14 @@ export function layerGain(node: Node, survey: Survey): number {
 }
 
 /** An operator without weights gains nothing itself, so it is quantized only to save conversions around it. */
-export const LINK_COST = 1;
+export function linkCost(node: Node, survey: Survey): number {
+  return 1 + (node.is('Resize') ? SLOW_RESIZE * (survey.sizeOf(node.output()) ?? 0) : 0);
+}
+
+/** A model with fewer multiply-adds runs in microseconds however it is written. */
+export function isTooSmallToTime({ layers, types }: Survey): boolean {
+  return [...layers.keys()].reduce((sum, node) => sum + (multiplyAdds(node, types) ?? Infinity), 0) < 4e6;
+}
 
 export function conversionCost(value: Value, survey: Survey): number {
   return CALL + CONVERT * (survey.sizeOf(value) ?? 0);

@@ -1,8 +1,7 @@
 /** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
-import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { conversionCost, layerGain, LINK_COST } from './cpu-costs';
+import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './cpu-costs';
 import { Choice } from './min-cut';
 import { movesData } from './operators';
 import type { Survey } from './survey';
@@ -10,8 +9,6 @@ import type { Target } from './target';
 
 /** Operators without weights that have a fused integer kernel. */
 const LINKS = ['Add', 'Mul', 'Concat', 'AveragePool', 'GlobalAveragePool', 'Sigmoid', 'LeakyRelu'];
-/** A model with fewer multiply-adds runs in microseconds either way, so all of its layers are quantized. */
-const TOO_SMALL_TO_TIME = 4e6;
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
@@ -23,12 +20,8 @@ export const cpu: Target = {
 
   choose(survey, layers, allowed) {
     const { allLayers, forceDataMovement, activations } = survey.settings;
-    const work = [...survey.layers.keys()].reduce(
-      (sum, node) => sum + (multiplyAdds(node, survey.types) ?? Infinity),
-      0,
-    );
     // Only 8-bit integers have kernels, so for other types there is no speed to weigh.
-    const takeAll = allLayers || work < TOO_SMALL_TO_TIME || !activations.type.endsWith('int8');
+    const takeAll = allLayers || isTooSmallToTime(survey) || !activations.type.endsWith('int8');
     // What follows the last layer, such as a detector's decoding, is little work and often needs float.
     const body = survey.upstreamOf(layers);
     const forced = (node: Node): boolean => forceDataMovement && movesData(node);
@@ -46,7 +39,7 @@ export const cpu: Target = {
         node,
         takeAll || survey.choices.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
       );
-    for (const node of links) choice.gain(node, forced(node) ? ALWAYS : -LINK_COST);
+    for (const node of links) choice.gain(node, forced(node) ? ALWAYS : -linkCost(node, survey));
     addConversions(choice, new Set([...layers, ...links]), survey);
     return choice.solve();
   },

@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { readTextFile } from '../../data/text-file';
 import { InputError } from '../../protocol/errors';
+import type { OptionValues } from '../../protocol/jobs';
 import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
 import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensorrt-cache';
 import type { Knowledge } from '../../quantize/calibrated';
@@ -10,8 +10,11 @@ import type { Context } from '../../runtime/context';
 import { besideModel } from '../common-options';
 import { checkOutput } from '../output/publish';
 import { saveText } from '../output/save-text';
-import type { QuantizeOptions } from './job';
+import { quantizeJob, type QuantizeOptions } from './job';
 import type { ModeInput } from './mode';
+import { calibrationOptions, placementOptions, precisionOptions } from './options';
+
+const NOT_DECISIVE = ['cache', 'nodeMethod', 'opset', 'floatType', 'refine'];
 
 /** What one run takes from its --cache, and what it puts back. */
 export class CacheUse {
@@ -20,19 +23,15 @@ export class CacheUse {
   private readonly settingsKey: string;
   private readonly targets: string[] = [];
 
-  /** A stored refinement is reused only by runs with the same `settings`. */
   constructor(
-    { cache, keepIntermediate, force }: QuantizeOptions,
+    options: QuantizeOptions,
     private readonly input: ModeInput,
-    settings: unknown,
     context: Context,
   ) {
+    const { cache, keepIntermediate, force } = options;
     if (cache && path.resolve(cache) === input.target)
       throw new InputError('--cache and the output are the same file; choose another name for one.');
-    const listed = JSON.stringify(settings, (_, value: unknown) =>
-      value instanceof Map || value instanceof Set ? [...value] : value,
-    );
-    this.settingsKey = createHash('sha256').update(listed).digest('hex');
+    this.settingsKey = settingsKeyOf(options);
     const text = cache && (existsSync(cache) || !input.dataset) ? readTextFile(cache) : undefined;
     if (cache && text !== undefined) context.progress('Reading the calibration cache');
     if (cache && text !== undefined && isTensorRtCache(text)) {
@@ -79,6 +78,21 @@ export class CacheUse {
     });
     for (const target of this.targets) saveText(target, text, true);
   }
+}
+
+/**
+ * A stored refinement holds for runs with the same types, ranges and placement, whichever nodes they pick. Options at
+ * their defaults are left out, so that one added in a later release changes no key.
+ */
+function settingsKeyOf(options: OptionValues): string {
+  const decisive = { ...precisionOptions, ...calibrationOptions, ...placementOptions };
+  const given = quantizeJob.fields.filter(
+    ({ key, default: usual }) => key in decisive && !NOT_DECISIVE.includes(key) && (options[key] ?? usual) !== usual,
+  );
+  return given
+    .map(({ key }) => `${key}=${String(options[key])}`)
+    .sort()
+    .join(' ');
 }
 
 function checked(cache: CalibrationCache, source: string, { file }: ModeInput, context: Context): CalibrationCache {

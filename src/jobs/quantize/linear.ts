@@ -95,7 +95,7 @@ async function quantize(
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   let ready: Calibrated;
   if (settings.calibrated) {
-    const cache = new CacheUse(options, input, [settings, rule, fixed], context);
+    const cache = new CacheUse(options, input, context);
     const dataset = input.dataset ?? (options.randomData ? await randomData(input, context) : undefined);
     const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
     const request = {

@@ -1,5 +1,7 @@
+import path from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { description, version } from '../../package.json';
+import type { LaunchOptions } from '../jobs/process/launch';
 import { ExitCode, JobError, messageOf } from '../protocol/errors';
 import { printFailure, printResult, type OutputFlags } from './output';
 
@@ -17,6 +19,10 @@ const READERS = [
   },
 ];
 
+function isReader(command: string | undefined): boolean {
+  return READERS.some(({ name }) => name === command);
+}
+
 function withOutputFlags(command: Command): Command {
   return command
     .optionsGroup('Printing:')
@@ -24,7 +30,7 @@ function withOutputFlags(command: Command): Command {
     .option('--verbose', 'Print every detail.');
 }
 
-async function buildProgram(requested: string | undefined): Promise<Command> {
+async function buildProgram(requested: string | undefined, worker: LaunchOptions): Promise<Command> {
   const program = new Command('quantloupe').description(description).version(version).exitOverride();
   program.showHelpAfterError('Run it with --help to see the usage.');
   program.addHelpText(
@@ -44,7 +50,7 @@ async function buildProgram(requested: string | undefined): Promise<Command> {
       printResult((await reader.load())(model, flags.followLinks ?? false), flags),
     );
   }
-  if (READERS.some(({ name }) => name === requested)) return program;
+  if (isReader(requested)) return program;
 
   const [{ JOBS }, { declareFields, givenValues }, { runJobCommand }] = await Promise.all([
     import('../jobs/catalog'),
@@ -55,7 +61,7 @@ async function buildProgram(requested: string | undefined): Promise<Command> {
     const command = program.command(job.id).description(job.description);
     declareFields(command, job.fields);
     withOutputFlags(command).action(() =>
-      runJobCommand(job, givenValues(command, job.fields), command.opts<OutputFlags>()),
+      runJobCommand(job, givenValues(command, job.fields), command.opts<OutputFlags>(), worker),
     );
   }
   return program;
@@ -63,8 +69,14 @@ async function buildProgram(requested: string | undefined): Promise<Command> {
 
 async function main(argv: string[]): Promise<void> {
   const flags = { json: argv.includes('--json'), verbose: argv.includes('--verbose') };
+  const workerPath = path.join(__dirname, 'worker.js');
+  // Starting a process takes about as long as loading the jobs' options, so the two overlap.
+  const started =
+    argv.length > 3 && !isReader(argv[2])
+      ? (await import('../jobs/process/fork-worker')).forkWorker({ workerPath })
+      : undefined;
   try {
-    await (await buildProgram(argv[2])).parseAsync(argv);
+    await (await buildProgram(argv[2], { workerPath, started })).parseAsync(argv);
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? ExitCode.done : ExitCode.badInput;
     else if (error instanceof JobError) printFailure(error, flags);
@@ -75,6 +87,8 @@ async function main(argv: string[]): Promise<void> {
         flags,
       );
     }
+  } finally {
+    started?.kill('SIGKILL');
   }
 }
 

@@ -1,6 +1,5 @@
-import path from 'node:path';
 import type { Job } from '../jobs/job';
-import { launchJob } from '../jobs/process/launch';
+import { launchJob, type LaunchOptions } from '../jobs/process/launch';
 import type { OptionValues } from '../protocol/jobs';
 import { printFailure, printResult, type OutputFlags } from './output';
 import { ProgressBar } from './progress-bar';
@@ -8,13 +7,15 @@ import { ProgressBar } from './progress-bar';
 /** As shells report a program that a signal ended. */
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
-export async function runJobCommand(job: Job, options: OptionValues, flags: OutputFlags): Promise<void> {
+export async function runJobCommand(
+  job: Job,
+  options: OptionValues,
+  flags: OutputFlags,
+  worker: LaunchOptions,
+): Promise<void> {
   job.parse(options);
   const bar = new ProgressBar(process.stderr, flags.verbose ?? false);
-  const running = launchJob(
-    { job: job.id, options },
-    { workerPath: path.join(__dirname, 'worker.js'), onProgress: (progress) => bar.update(progress) },
-  );
+  const running = launchJob({ job: job.id, options }, { ...worker, onProgress: (progress) => bar.update(progress) });
   for (const [signal, exitCode] of Object.entries(SIGNAL_EXIT_CODES)) {
     process.on(signal, () => {
       process.exitCode = exitCode;

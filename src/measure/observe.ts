@@ -83,8 +83,8 @@ async function observePass(
   const probed = probeModel(model, names);
   if (probed.outputs.size === 0) return;
   progress(0);
-  // The memory pattern would plan a second block for everything, and few fusions survive the probes.
-  await runtime.withSession(probed.model, { optimization: 'extended', memoryPattern: false }, async (session) => {
+  // The memory pattern would plan a second block for everything.
+  await runtime.withSession(probed.model, { memoryPattern: false }, async (session) => {
     const observeSample = async (sample: Sample): Promise<void> => {
       const results = await session.run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);

@@ -1,3 +1,4 @@
+import { inferTypes } from '../analysis/inference/infer-types';
 import { attribute } from '../ir/attribute';
 import { Builder } from '../ir/builder';
 import { cloneModel } from '../ir/clone';
@@ -23,10 +24,11 @@ export interface Probed {
 export function probeModel(source: Model, names: ReadonlySet<string>): Probed {
   const model = cloneModel(source);
   const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
+  const types = inferTypes(model);
   const outputs = new Map<string, string>();
   const probes: Value[] = [];
   for (const value of values) {
-    const probe = surface(model, value);
+    const probe = surface(model, value, types.element(value) === 'float');
     if (!probe) continue;
     probes.push(probe);
     outputs.set(value.name, probe.name);
@@ -37,8 +39,10 @@ export function probeModel(source: Model, names: ReadonlySet<string>): Probed {
   return { model, outputs };
 }
 
-function surface(model: Model, value: Value): Value | undefined {
+function surface(model: Model, value: Value, isFloat32: boolean): Value | undefined {
   if (!value.graph) return undefined;
+  // A Cast that changes nothing would still copy the value.
+  if (isFloat32 && value.producer?.graph === model.graph) return value;
   let probe = new Builder(model, value.graph, 'probe').op('Cast', [value], { to: attribute.int(elementCode('float')) });
   for (let graph: Graph | undefined = value.graph; graph?.owner; graph = graph.parent) {
     const lift = LIFTS[graph.owner.qualifiedOp];

@@ -67,6 +67,14 @@ describe('range methods', () => {
   });
 });
 
+it.each([3, NaN, -Infinity])('finds the extremes of a long tensor with %f in it', (odd) => {
+  const [values, distribution] = [new Float32Array(20_011).fill(2), new Distribution(true)];
+  Object.assign(values, { 5: 1, 9000: odd, 20_010: 7 });
+  distribution.add(values);
+  expect([distribution.min, distribution.max, distribution.nonFinite]).toEqual([1, 7, odd === 3 ? 0 : 1]);
+  expect(distribution.bins().at(-1)).toEqual({ low: 7, high: 7, count: 1 });
+});
+
 it('counts the same whatever the order and grouping of samples', () => {
   const sample = fc.float32Array({ maxLength: 20 });
   fc.assert(

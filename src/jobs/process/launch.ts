@@ -1,18 +1,14 @@
-import { fork } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from 'vscode-jsonrpc/node';
 import { ExitCode } from '../../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
-import { RUNTIME_VARIABLE } from '../../runtime/providers';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from './channel';
+import { forkWorker, type WorkerOptions } from './fork-worker';
 
-export interface LaunchOptions {
-  /** The built `worker.js`. */
-  workerPath: string;
-  /** A Node executable to use in place of this process's own. */
-  nodePath?: string;
-  /** A folder with another onnxruntime-node to use. */
-  runtimePath?: string;
+export interface LaunchOptions extends WorkerOptions {
+  /** A process from `forkWorker`, for a front that had it start while it read its own arguments. */
+  started?: ChildProcess;
   onProgress?: (progress: JobProgress) => void;
 }
 
@@ -27,21 +23,8 @@ export interface RunningJob {
 const KEPT_ERROR_OUTPUT = 4000;
 
 /** Runs one job in a process of its own. The runtime blocks its thread and may crash, so cancelling is killing. */
-export function launchJob(
-  request: JobRequest,
-  { workerPath, nodePath, runtimePath, onProgress }: LaunchOptions,
-): RunningJob {
-  const child = fork(workerPath, [], {
-    execPath: nodePath,
-    execArgv: ['--expose-gc'],
-    env: {
-      ...process.env,
-      ELECTRON_RUN_AS_NODE: '1',
-      ORT_DISABLE_TELEMETRY: '1',
-      ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),
-    },
-    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
-  });
+export function launchJob(request: JobRequest, options: LaunchOptions): RunningJob {
+  const { onProgress, started: child = forkWorker(options) } = options;
   const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));
   const scratchFolders: string[] = [];
   let outcome: JobOutcome | undefined;
@@ -70,10 +53,8 @@ export function launchJob(
   connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
   connection.onNotification(CheckpointNotification, (result) => void (checkpoint = result));
   connection.listen();
-  child.once('spawn', () => {
-    // A rejection means that the process has gone, which `close` reports.
-    connection.sendRequest(RunRequest, request).then(finish, () => undefined);
-  });
+  // A rejection means that the process has gone, which `close` reports.
+  if (child.pid !== undefined) connection.sendRequest(RunRequest, request).then(finish, () => undefined);
 
   const ended = async (): Promise<JobOutcome> => {
     const how = await new Promise<string>((resolve) => {

@@ -1,5 +1,6 @@
 import { viewAs } from '../../ir/elements';
 import { bytesOf } from '../../ir/bytes';
+import { extremesOf } from './extremes';
 
 /** A float32's top 16 bits are its bin: 128 bins for each power of two, so each is under 0.8% wide. */
 const BINS_PER_OCTAVE = 128;
@@ -19,6 +20,19 @@ function binOf(size: number): number {
 function edgeOf(bin: number): number {
   word.setUint32(0, bin << 16);
   return word.getFloat32(0);
+}
+
+/** The upper half of each float32 is its bin. */
+function countInto(counts: Uint32Array, halves: Uint16Array): void {
+  const unrolled = halves.length - 6;
+  let i = 1;
+  for (; i < unrolled; i += 8) {
+    counts[halves[i]!]!++;
+    counts[halves[i + 2]!]!++;
+    counts[halves[i + 4]!]!++;
+    counts[halves[i + 6]!]!++;
+  }
+  for (; i < halves.length; i += 2) counts[halves[i]!]!++;
 }
 
 /** Counts of the values of one sign, in the bins from `first` on. */
@@ -54,13 +68,7 @@ export class Distribution {
 
   /** `weight` is the sample's share in the moving average. */
   add(values: Float32Array, weight = 1): void {
-    let [min, max, nonFinite] = [Infinity, -Infinity, 0];
-    for (let i = 0; i < values.length; i++) {
-      const value = values[i]!;
-      if (value >= min && value <= max) continue;
-      if (!Number.isFinite(value)) nonFinite++;
-      else [min, max] = [Math.min(min, value), Math.max(max, value)];
-    }
+    const { min, max, nonFinite } = extremesOf(values);
     this.addSummary({
       count: values.length - nonFinite,
       min,
@@ -110,8 +118,7 @@ export class Distribution {
         ? undefined
         : { first, counts: tally.subarray(sign * NEGATIVE + first, sign * NEGATIVE + first + WINDOW).fill(0) };
     });
-    const halves = viewAs(Uint16Array, bytesOf(values));
-    for (let i = 1; i < halves.length; i += 2) tally[halves[i]!]!++;
+    countInto(tally, viewAs(Uint16Array, bytesOf(values)));
     for (const [sign, window] of windows.entries()) if (window) this.addCounts(sign, window.counts, window.first);
   }
 

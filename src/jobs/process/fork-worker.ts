@@ -1,0 +1,30 @@
+import { fork, type ChildProcess } from 'node:child_process';
+import { RUNTIME_VARIABLE } from '../../runtime/providers';
+
+export interface WorkerOptions {
+  /** The built `worker.js`. */
+  workerPath: string;
+  /** A Node executable to use in place of this process's own. */
+  nodePath?: string;
+  /** A folder with another onnxruntime-node to use. */
+  runtimePath?: string;
+}
+
+/** glibc would hand each sample's tensors back to the system and fault them in again, for a sixth of a calibration. */
+const KEEP_FREED_MEMORY = { MALLOC_MMAP_THRESHOLD_: String(32 << 20), MALLOC_TRIM_THRESHOLD_: String(256 << 20) };
+
+/** Starts a job process, which then waits to be told its job. */
+export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions): ChildProcess {
+  return fork(workerPath, [], {
+    execPath: nodePath,
+    execArgv: ['--expose-gc'],
+    env: {
+      ...KEEP_FREED_MEMORY,
+      ...process.env,
+      ELECTRON_RUN_AS_NODE: '1',
+      ORT_DISABLE_TELEMETRY: '1',
+      ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),
+    },
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+  });
+}

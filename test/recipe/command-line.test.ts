@@ -20,7 +20,7 @@ test.runIf(existsSync('/bin/bash'))('a POSIX shell and our own parser give back 
 });
 
 test('leaves out defaults, and quotes for PowerShell', () => {
-  const options = { model: 'C:\\a b\\m.onnx', format: 'qdq', excludeNodes: ['a,b', '$x\u2019;', 'a\n$b'] };
+  const options = { model: 'C:\\a b\\m.onnx', refine: true, excludeNodes: ['a,b', '$x\u2019;', 'a\n$b'] };
   expect(commandLineOf(quantizeJob, options, 'powershell')).toBe(
     "quantloupe quantize --exclude-nodes 'a,b' --exclude-nodes '$x\u2019\u2019;' --exclude-nodes \"a`u{a}`u{24}b\"".replace(
       'quantize',

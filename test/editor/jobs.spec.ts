@@ -104,7 +104,7 @@ test('a cancelled job and a killed one leave nothing behind, and the editor work
   addModel(vscode, 'endless.onnx', ENDLESS);
   await vscode.openFile('endless.onnx');
   await expect(fact(vscode.webview(), 'Nodes')).toHaveText('4');
-  await vscode.explorerItem('endless.onnx').click({ button: 'right' });
+  await vscode.openExplorerMenu('endless.onnx');
   await vscode.page.getByRole('menuitem', { name: 'Quantize model' }).hover();
   await vscode.page.keyboard.press('Enter');
   const form = vscode.webview(1);

@@ -104,11 +104,11 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
 
 test('writes another candidate of a search, and extracts a node', async ({ vscode }) => {
   addModel(vscode, 'two.onnx', TWO_LAYERS);
-  await vscode.explorerItem('two.onnx').click({ button: 'right' });
+  await vscode.openExplorerMenu('two.onnx');
   await chooseInMenu(vscode, 'QuantLoupe');
   await chooseInMenu(vscode, 'Find best quantization');
   const search = vscode.webview(0);
-  await search.getByRole('textbox', { name: 'Time budget' }).fill('5');
+  await search.getByRole('textbox', { name: 'Time budget' }).fill('120');
   await search.getByRole('button', { name: 'Find best quantization' }).click();
   await expect(search.getByRole('img', { name: 'Size and fidelity' })).toBeVisible(JOB);
   await expect(fact(vscode.webview(1), 'Nodes')).toBeVisible();

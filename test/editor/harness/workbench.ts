@@ -103,8 +103,13 @@ export class Workbench {
     return this.page.locator('.notifications-toasts .notification-list-item').filter({ hasText: text });
   }
 
-  explorerItem(name: string): Locator {
-    return this.page.locator('.explorer-folders-view').getByRole('treeitem', { name, exact: true });
+  async openExplorerMenu(name: string): Promise<void> {
+    // The Explorer misses a file that was written before its watcher had started.
+    await this.runCommand('File: Refresh Explorer');
+    await this.page
+      .locator('.explorer-folders-view')
+      .getByRole('treeitem', { name, exact: true })
+      .click({ button: 'right' });
   }
 
   async screenshot(file: string): Promise<void> {

@@ -105,11 +105,10 @@ export class Workbench {
 
   async openExplorerMenu(name: string): Promise<void> {
     // The Explorer misses a file that was written before its watcher had started.
-    await this.runCommand('File: Refresh Explorer');
-    await this.page
-      .locator('.explorer-folders-view')
-      .getByRole('treeitem', { name, exact: true })
-      .click({ button: 'right' });
+    const explorer = this.page.locator('.explorer-folders-view');
+    await explorer.hover();
+    await this.page.getByRole('button', { name: 'Refresh Explorer' }).click();
+    await explorer.getByRole('treeitem', { name, exact: true }).click({ button: 'right' });
   }
 
   async screenshot(file: string): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Attribute } from './attribute';
 import type { Graph } from './graph';
-import { opsetVersion, type Model } from './model';
+import type { Model } from './model';
 import { Node, type Slots } from './node';
 import type { Tensor } from './tensor';
 import { Value } from './value';
@@ -61,7 +61,7 @@ export class Builder {
     node.domain = domain;
     node.name = this.model.names.node(`${this.prefix}_${op}`);
     for (const [name, attribute] of Object.entries(attributes)) node.setAttribute(name, attribute);
-    if (domain && opsetVersion(this.model.opsets, domain) === undefined) this.model.setOpset(domain, 1);
+    this.model.importDomain(domain);
     this.graph.insert(node, this.anchor);
     return node;
   }

@@ -48,6 +48,11 @@ export class Model implements Annotated {
     if (imports.length === 0) this.opsets.push({ domain, version });
   }
 
+  /** Makes sure that a node of this domain may be used. A version that the model already imports stays. */
+  importDomain(domain: string): void {
+    if (domain && opsetVersion(this.opsets, domain) === undefined) this.setOpset(domain, 1);
+  }
+
   /** The one source of new names, which knows those of every scope. */
   get names(): Names {
     return (this.allocator ??= new Names(this.allGraphs()));

@@ -25,8 +25,3 @@ export function defineJob<Schema extends z.ZodObject>({
   const parse = (values: OptionValues): z.output<Schema> => parseOptions(job.schema, values);
   return { ...job, fields: describeFields(job.schema.shape), parse, outputOf: (values) => output?.(parse(values)) };
 }
-
-/** The part that can be sent to another process. */
-export function describeJob({ id, title, description, fields }: Job): JobDescription {
-  return { id, title, description, fields };
-}

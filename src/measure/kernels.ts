@@ -3,6 +3,9 @@ import type { Model } from '../ir/model';
 import { readModel } from '../onnx/read-model';
 import type { Runtime } from '../runtime/runtime';
 
+/** In bytes. The optimized graph is saved as one file, and looking at it takes one more load. */
+export const LARGEST_INSPECTED = 1e9;
+
 /**
  * The names of nodes that still compute in float on dequantized inputs once the CPU provider has optimized the model.
  * A fused node keeps its name but no longer reads from a DequantizeLinear.

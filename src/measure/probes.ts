@@ -9,7 +9,7 @@ import type { Node } from '../ir/node';
 import { Tensor } from '../ir/tensor';
 import { Value } from '../ir/value';
 import { tensorType } from '../ir/value-type';
-import { elementCode } from '../onnx/codes';
+import { cast } from '../passes/precision/cast';
 
 export interface Probed {
   model: Model;
@@ -43,7 +43,7 @@ function surface(model: Model, value: Value, isFloat32: boolean): Value | undefi
   if (!value.graph) return undefined;
   // A Cast that changes nothing would still copy the value.
   if (isFloat32 && value.producer?.graph === model.graph) return value;
-  let probe = new Builder(model, value.graph, 'probe').op('Cast', [value], { to: attribute.int(elementCode('float')) });
+  let probe = cast(new Builder(model, value.graph, 'probe'), value, 'float');
   for (let graph: Graph | undefined = value.graph; graph?.owner; graph = graph.parent) {
     const lift = LIFTS[graph.owner.qualifiedOp];
     if (!lift) return undefined;

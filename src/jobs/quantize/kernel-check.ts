@@ -1,15 +1,12 @@
 import { cloneModel } from '../../ir/clone';
 import { isFloat } from '../../ir/element-type';
-import { unfusedNodes } from '../../measure/kernels';
+import { LARGEST_INSPECTED, unfusedNodes } from '../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { formatList, plural } from '../../protocol/format';
 import { guardFloat8 } from '../../quantize/emit/guards';
 import type { NodePlacement } from '../../quantize/plan';
 import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';
-
-/** The optimized graph is saved as one file, and looking at it takes one more load. */
-const LARGEST_INSPECTED = 1e9;
 
 const SATURATION =
   'On x86 processors without VNNI, uint8 × int8 kernels can saturate and give other results than these; --reduce-range avoids that.';

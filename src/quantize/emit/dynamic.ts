@@ -95,7 +95,7 @@ export class DynamicEmitter {
     const others = [3, 4, 5, 6, 7].map((index) => node.inputs[index]);
     node.setAttribute('layout', undefined);
     node.domain = 'com.microsoft';
-    if (!this.model.opsets.some(({ domain }) => domain === node.domain)) this.model.setOpset(node.domain, 1);
+    this.model.importDomain(node.domain);
     this.become(node, 'DynamicQuantizeLSTM', [node.input(), ...stored, ...others, ...parameters]);
   }
 

@@ -1,6 +1,6 @@
 import { splitOp } from '../../ir/builder';
 import { removeIfUnused } from '../../ir/edit';
-import { opsetVersion, type Model } from '../../ir/model';
+import type { Model } from '../../ir/model';
 import type { Plan } from '../plan';
 
 export const FUSED_PRODUCT = 'com.microsoft::MatMulIntegerToFloat';
@@ -32,6 +32,6 @@ export function fuseBiases(model: Model, plan: Plan): void {
     node.setOutput(0, add.output());
     Object.assign(node, splitOp(FUSED_PRODUCT));
     for (const unused of [add, ...former]) removeIfUnused(unused);
-    if (opsetVersion(model.opsets, node.domain) === undefined) model.setOpset(node.domain, 1);
+    model.importDomain(node.domain);
   }
 }

@@ -2,7 +2,7 @@
 import { attribute } from '../../ir/attribute';
 import { splitOp } from '../../ir/builder';
 import { removeIfUnused } from '../../ir/edit';
-import { opsetVersion, type Model } from '../../ir/model';
+import type { Model } from '../../ir/model';
 import type { Node, Slots } from '../../ir/node';
 import { movesData } from '../placement/operators';
 import type { Plan } from '../plan';
@@ -74,6 +74,6 @@ function fuse(model: Model, node: Node, output: Slots): boolean {
   if (node.is('Gemm')) node.setAttribute('beta', undefined);
   if (node.is('GlobalAveragePool')) node.setAttribute('channels_last', attribute.int(0));
   Object.assign(node, splitOp(op));
-  if (node.domain && opsetVersion(model.opsets, node.domain) === undefined) model.setOpset(node.domain, 1);
+  model.importDomain(node.domain);
   return true;
 }

@@ -1,12 +1,9 @@
-import { unfusedNodes } from '../../../measure/kernels';
+import { LARGEST_INSPECTED, unfusedNodes } from '../../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../../measure/verify';
 import { formatList, plural } from '../../../protocol/format';
 import type { BlockedSettings } from '../../../quantize/blocked/settings';
 import { simulateFloat4 } from '../../../quantize/blocked/simulate';
 import type { JobContext } from '../../job-context';
-
-/** The optimized graph is saved as one file, and looking at it takes one more load. */
-const LARGEST_INSPECTED = 1e9;
 
 const SIMULATED =
   'The CPU has no float4 kernels, so these figures are simulated by a float model that rounds the same way; the file itself was not loaded.';

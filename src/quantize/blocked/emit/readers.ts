@@ -93,6 +93,6 @@ export function feedLookup(model: Model, node: Node, table: StoredBlocks, { targ
 
 function becomeContributed(model: Model, node: Node, op: string, attributes: Record<string, number>): void {
   [node.domain, node.op] = ['com.microsoft', op];
-  model.setOpset(node.domain, 1);
+  model.importDomain(node.domain);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, attribute.int(value));
 }

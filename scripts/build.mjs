@@ -42,6 +42,7 @@ const bundles = await Promise.all([
     ...forNode,
     entryPoints: {
       worker: 'src/worker/main.ts',
+      thread: 'src/worker/thread.ts',
       server: 'src/server/main.ts',
       extension: 'src/extension/main.ts',
     },

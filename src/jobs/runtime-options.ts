@@ -20,7 +20,7 @@ export const runtimeOptions = {
   }),
   threads: option(z.int().min(1).optional(), {
     label: 'Threads',
-    help: 'Threads for running models.',
+    help: 'Threads for running models and for rounding weights.',
     automatic: 'one for each core',
     group: 'Running',
   }),

@@ -12,7 +12,7 @@ import { sampleRefused } from './runnable-data';
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
 const PASS_BYTES = 1 << 30;
 
-/** Is shown one value of the model, as float32, for one sample. It must not keep the tensor. A promise is awaited. */
+/** Is shown one value of the model, as float32, for one sample. The tensor is its own, but keeping it costs memory. A promise is awaited. */
 export type Observer = (name: string, tensor: Tensor, sample: Sample) => unknown;
 
 /**

@@ -6,6 +6,16 @@ const CHUNK_BYTES = 4 << 20;
 /** Below the 2 GiB that one read call accepts. */
 const LARGEST_READ = 1 << 30;
 
+type FileVersion = Pick<Stats, 'size' | 'mtimeMs'>;
+
+/** Where some bytes are, as plain data for another thread. */
+export interface FileRange {
+  path: string;
+  version?: FileVersion;
+  offset: number;
+  byteLength: number;
+}
+
 /**
  * A file as it was when a model was read from it. It holds no descriptor, so a model needs no closing and may
  * have thousands of data files; each read checks that the file is still the same one.
@@ -16,7 +26,7 @@ export class SourceFile {
   /** `stats` is absent for a scratch file, which only grows. */
   constructor(
     readonly path: string,
-    private readonly stats?: Stats,
+    readonly stats?: FileVersion,
   ) {
     this.size = stats?.size ?? Infinity;
   }
@@ -62,6 +72,16 @@ export class FileBytes implements ByteSource {
     readonly offset: number,
     readonly byteLength: number,
   ) {}
+
+  static at({ path, version, offset, byteLength }: FileRange): FileBytes {
+    return new FileBytes(new SourceFile(path, version), offset, byteLength);
+  }
+
+  get range(): FileRange {
+    const { file, offset, byteLength } = this;
+    const version = file.stats && { size: file.stats.size, mtimeMs: file.stats.mtimeMs };
+    return { path: file.path, version, offset, byteLength };
+  }
 
   read(offset = 0, length = this.byteLength - offset): Uint8Array {
     const { buffer } = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.byteLength - offset)));

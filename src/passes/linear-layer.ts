@@ -10,6 +10,8 @@ interface Layout {
   run: number;
   /** The pattern of channels repeats after this many runs. */
   runs: number;
+  /** The side that has one channel for a whole row of runs, and how many runs that is. */
+  row: { side: 'inputOf' | 'outputOf'; runs: number };
   inputs: number;
   outputs: number;
   inputOf(run: number): number;
@@ -115,9 +117,10 @@ export class LinearLayer {
   private scaleWeight(factors: ArrayLike<number>, side: 'inputOf' | 'outputOf'): void {
     const { layout, weight } = this;
     this.node.input(1).tensor = Tensor.computed('float', weight.dims, () => {
-      const byRun = new Float32Array(layout.runs);
-      for (let run = 0; run < byRun.length; run++) byRun[run] = factors[layout[side](run)]!;
-      return scaledRuns(weight, layout.run, byRun).floats();
+      const together = side === layout.row.side ? layout.row.runs : 1;
+      const inTurn = new Float32Array(layout.runs / together);
+      for (let at = 0; at < inTurn.length; at++) inTurn[at] = factors[layout[side](at * together)]!;
+      return scaledRuns(weight, layout.run * together, inTurn).floats();
     });
   }
 }
@@ -133,6 +136,20 @@ function layoutOf(node: Node, dims: readonly number[]): Layout | undefined {
   const columnOf = (run: number): number => Math.floor(rowOf(run) / (rows / groups)) * columns + (run % columns);
   const shared = { run: elementCount(kernel), runs: rows * columns };
   return node.is('Conv') || node.int('transB')
-    ? { ...shared, outputs: rows, outputOf: rowOf, inputs: columns * groups, inputOf: columnOf }
-    : { ...shared, inputs: rows, inputOf: rowOf, outputs: columns * groups, outputOf: columnOf };
+    ? {
+        ...shared,
+        row: { side: 'outputOf', runs: columns },
+        outputs: rows,
+        outputOf: rowOf,
+        inputs: columns * groups,
+        inputOf: columnOf,
+      }
+    : {
+        ...shared,
+        row: { side: 'inputOf', runs: columns },
+        inputs: rows,
+        inputOf: rowOf,
+        outputs: columns * groups,
+        outputOf: columnOf,
+      };
 }

@@ -1,4 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
+import { MessageChannel, type MessagePort } from 'node:worker_threads';
 
 /** Dead tensors may pile up to this before they are collected. */
 const SLACK_BYTES = 48 << 20;
@@ -17,4 +18,12 @@ export function releaseMemory(): void {
   if (held.external_memory - afterLastCollection < SLACK_BYTES + held.used_heap_size / 2) return;
   globalThis.gc();
   afterLastCollection = getHeapStatistics().external_memory;
+}
+
+let nowhere: MessagePort | undefined;
+
+/** Frees an array's memory without a collection, by handing it to a closed port. Nothing else may use its buffer. */
+export function freeNow({ buffer }: ArrayBufferView): void {
+  if (!nowhere) (nowhere = new MessageChannel().port1).close();
+  if (buffer instanceof ArrayBuffer) nowhere.postMessage(undefined, [buffer]);
 }

@@ -1,11 +1,16 @@
+import { availableParallelism } from 'node:os';
 import type { Model } from '../ir/model';
 import { encodeModel } from '../onnx/write-model';
 import { encodeInPlace } from './in-place';
 import type { Scratch } from './scratch';
 import { Session, type SessionOptions } from './session';
+import { Threads } from './threads';
 
 /** Models up to this size go to the runtime as bytes; the weights of larger ones stay in files that it can map. */
 const IN_MEMORY_UP_TO = 16 << 20;
+
+/** Each takes about 25 MB, and more than these would wait for the disk. */
+const MOST_THREADS = 8;
 
 /** How a job runs models: with its settings, and with a place for the files that this takes. */
 export class Runtime {
@@ -35,6 +40,17 @@ export class Runtime {
       return await use(session);
     } finally {
       await session.close();
+    }
+  }
+
+  /** Lends up to `wanted` threads, within the job's own limit. A job that is kept to one thread gets none. */
+  async withThreads<T>(wanted: number, use: (threads: Threads) => Promise<T>): Promise<T> {
+    const allowed = this.defaults.threads ?? availableParallelism();
+    const threads = new Threads(allowed > 1 ? Math.min(wanted, allowed, MOST_THREADS) : 0);
+    try {
+      return await use(threads);
+    } finally {
+      await threads.close();
     }
   }
 }

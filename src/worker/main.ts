@@ -1,4 +1,5 @@
 /** The job process: runs the one job that its parent asks for. */
+import path from 'node:path';
 import {
   createMessageConnection,
   IPCMessageReader,
@@ -10,9 +11,11 @@ import { executeJob } from '../jobs/execute';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
 import { PreviewRequest } from '../jobs/process/preview';
 import type { JobProgress } from '../protocol/jobs';
+import { Threads } from '../runtime/threads';
 
 const PROGRESS_INTERVAL_MS = 50;
 const parent = process.ppid;
+Threads.script = path.join(__dirname, 'thread.js');
 
 /** Sent past the connection, whose queue would hold the message until the work that it announces is over. */
 function notify<Params>({ method }: NotificationType<Params>, params: Params): void {

@@ -21,24 +21,19 @@ export interface Grid extends BlockFormat {
   middle: number;
   /** For NVFP4, whose block scales are FP8 multiples of it. */
   globalScale?: number;
-  /** The nearest scale that the model can hold. It is always positive. */
-  storable(scale: number): number;
+  /** The type of the weight, in which integer blocks store their scales. */
+  scaleType: ElementType;
 }
 
 const SMALLEST_NORMAL_FLOAT = 2 ** -126;
 
 export function gridFor(format: BlockFormat, weight: Tensor): Grid {
   const { min, max } = limitsOf(format.type);
-  const levels = { ...format, min, max, middle: min === 0 ? (max + 1) / 2 : 0 };
-  if (format.type !== 'float4e2m1') return { ...levels, storable: integerScales(weight.type) };
+  const grid = { ...format, min, max, middle: min === 0 ? (max + 1) / 2 : 0, scaleType: weight.type };
+  if (format.type !== 'float4e2m1') return grid;
   let peak = 0;
   for (const { values } of slabsOf(weight)) peak = Math.max(peak, peakOf(values));
-  const globalScale = globalScaleFor(peak);
-  const storable = (scale: number): number => {
-    const multiple = FLOAT8_E4M3FN.decode(FLOAT8_E4M3FN.encode(scale / globalScale, true));
-    return Math.fround(Math.max(multiple, FLOAT8_E4M3FN.smallestPositive) * globalScale);
-  };
-  return { ...levels, globalScale, storable };
+  return { ...grid, globalScale: globalScaleFor(peak) };
 }
 
 /** Gives the block that holds `peak` the largest FP8 scale. */
@@ -47,8 +42,17 @@ export function globalScaleFor(peak: number): number {
   return scale * FLOAT8_E4M3FN.smallestPositive < SMALLEST_NORMAL_FLOAT ? 1 : scale;
 }
 
-function integerScales(element: ElementType): Grid['storable'] {
-  return element === 'float'
-    ? (scale) => Math.fround(Math.max(scale, SMALLEST_NORMAL_FLOAT))
-    : (scale) => storableScale(Math.max(scale, SMALLEST_NORMAL_FLOAT), element);
+/** Moves each scale to the nearest that the model can hold, which is always positive. */
+export function makeStorable({ globalScale, scaleType }: Grid, scales: Float32Array): void {
+  if (globalScale) {
+    for (let at = 0; at < scales.length; at++) {
+      const multiple = FLOAT8_E4M3FN.decode(FLOAT8_E4M3FN.encode(scales[at]! / globalScale, true));
+      scales[at] = Math.max(multiple, FLOAT8_E4M3FN.smallestPositive) * globalScale;
+    }
+    return;
+  }
+  for (let at = 0; at < scales.length; at++)
+    if (scales[at]! < SMALLEST_NORMAL_FLOAT) scales[at] = SMALLEST_NORMAL_FLOAT;
+  if (scaleType !== 'float')
+    for (let at = 0; at < scales.length; at++) scales[at] = storableScale(scales[at]!, scaleType);
 }

@@ -3,15 +3,17 @@ import { channelsOf } from '../../ir/channels';
 import type { Tensor } from '../../ir/tensor';
 import { decibels } from '../../measure/error-sums';
 import type { Scratch } from '../../runtime/scratch';
+import { Threads } from '../../runtime/threads';
 import { quantizeTensor, type QuantizedTensor } from '../weights/quantize-tensor';
 import { slabsOf } from '../weights/slabs';
 import { clipByOutputError } from './algorithms/awq-clip';
-import { ClipSearch, sharesFor } from './algorithms/clip-search';
+import { sharesFor } from './algorithms/clip-search';
 import { roundWithFeedback } from './algorithms/gptq';
-import { roundToNearest } from './algorithms/nearest';
-import { gridFor, NVFP4, type BlockFormat } from './grid';
-import { Packer, type BlockedTensor, type Layout } from './packer';
-import { Panel } from './panel/panel';
+import { roundInThread } from './algorithms/nearest';
+import { pack } from './algorithms/rounding';
+import { blockedTensorOf, type BlockedTensor } from './blocked-tensor';
+import { NVFP4, type BlockFormat } from './grid';
+import type { Layout } from './packer';
 import { weightMatrix, type BlockedWeight } from './plan';
 import type { Algorithm, BlockedSettings } from './settings';
 import type { Algebra } from './statistics/algebra';
@@ -29,6 +31,8 @@ export interface QuantizedWeight {
 export type Method =
   | { algorithm: 'rtn' | 'awq-lite'; importance?: Float32Array }
   | { algorithm: 'awq-clip' | 'gptq'; moments: Moments; algebra: Algebra };
+
+const WITH_DATA = { gptq: roundWithFeedback, 'awq-clip': clipByOutputError };
 
 /** A table's rows are short, and TensorRT has no 8-bit integer blocks, so both get a scale for each channel. */
 export function isPerChannel({ bits, products }: BlockedWeight, { target }: BlockedSettings): boolean {
@@ -58,26 +62,20 @@ export async function quantizeWeight(
   method: Method,
   settings: BlockedSettings,
   scratch: Scratch,
+  threads = new Threads(0),
 ): Promise<QuantizedWeight | undefined> {
   if (isPerChannel(weight, settings)) return quantizePerChannel(weight, settings, scratch);
   const matrix = weightMatrix(weight);
-  const grid = gridFor(formatOf(weight, settings), matrix.tensor);
-  const packer = new Packer(matrix, grid, layoutOf(weight, settings));
-  const shares = settings.clipSearch ? sharesFor(grid, method.algorithm === 'awq-clip') : [1];
-  await Panel.use(grid, (panel) => {
-    const rounding = { matrix, packer, search: new ClipSearch(panel, shares) };
-    switch (method.algorithm) {
-      case 'gptq':
-        return roundWithFeedback(rounding, method.moments, method.algebra);
-      case 'awq-clip':
-        return clipByOutputError(rounding, method.moments, method.algebra);
-      default:
-        return roundToNearest(rounding, method.importance);
-    }
-  });
-  const { signal, noise } = packer;
+  const format = formatOf(weight, settings);
+  const shares = settings.clipSearch ? sharesFor(format, method.algorithm === 'awq-clip') : [1];
+  const request = { format, layout: layoutOf(weight, settings), shares };
+  const packed =
+    'moments' in method
+      ? await pack(matrix, request, (rounding) => WITH_DATA[method.algorithm](rounding, method.moments, method.algebra))
+      : await roundInThread(matrix, { ...request, importance: method.importance }, threads);
+  const { signal, noise } = packed;
   if (!Number.isFinite(signal + noise)) return undefined;
-  const stored = packer.finish(scratch, settings.form === 'qdq');
+  const stored = blockedTensorOf(matrix, packed, scratch, settings.form === 'qdq');
   return { weight, stored, algorithm: method.algorithm, sqnr: decibels(signal, noise) };
 }
 

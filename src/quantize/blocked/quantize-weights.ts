@@ -3,6 +3,7 @@ import type { Model } from '../../ir/model';
 import { plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
+import type { Threads } from '../../runtime/threads';
 import { applyFactors, chooseFactors } from './algorithms/awq-lite';
 import { weightMatrix, type BlockedWeight } from './plan';
 import { formatOf, isPerChannel, quantizeWeight, type Method, type QuantizedWeight } from './quantize-weight';
@@ -13,6 +14,8 @@ import type { Moments } from './statistics/moments';
 
 /** GPTQ holds a weight twice in float32. Only the heads of the largest models are past this. */
 const MOST_ELEMENTS_FOR_GPTQ = 1 << 28;
+/** Less is rounded in about the time that a thread takes to start. */
+const BYTES_FOR_A_THREAD = 64 << 20;
 
 /**
  * Quantizes each weight with the chosen algorithm where that applies, else to nearest. Those that are not finite are
@@ -27,9 +30,9 @@ export async function quantizeWeights(
 ): Promise<QuantizedWeight[]> {
   const { algorithm } = settings;
   const results = new Map<BlockedWeight, QuantizedWeight | undefined>();
-  const quantize = async (weight: BlockedWeight, method: Method): Promise<void> => {
+  const quantize = async (weight: BlockedWeight, method: Method, threads?: Threads): Promise<void> => {
     context.progress('Quantizing weights', results.size, weights.length);
-    results.set(weight, await quantizeWeight(weight, method, settings, context.runtime.scratch));
+    results.set(weight, await quantizeWeight(weight, method, settings, context.runtime.scratch, threads));
     releaseMemory();
   };
   // Rescaling one layer's input can change the weights of the layer before it, so these wait until all are rescaled.
@@ -61,8 +64,11 @@ export async function quantizeWeights(
         `No sample reaches ${plural(unreached, 'weight')}, which were rounded to nearest; add samples that do.`,
       );
   }
-  for (const weight of weights)
-    if (!results.has(weight)) await quantize(weight, rescaled.get(weight) ?? { algorithm: 'rtn' });
+  const rest = weights.filter((weight) => !results.has(weight));
+  const bytes = rest.reduce((sum, weight) => sum + weightMatrix(weight).tensor.byteLength, 0);
+  await context.runtime.withThreads(Math.floor(bytes / BYTES_FOR_A_THREAD), (threads) =>
+    threads.each(rest, (weight) => quantize(weight, rescaled.get(weight) ?? { algorithm: 'rtn' }, threads)),
+  );
   return weights.flatMap((weight) => results.get(weight) ?? []);
 }
 

@@ -1,12 +1,15 @@
 import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
-import { observe } from '../../measure/observe';
+import { observe, type Observer } from '../../measure/observe';
 import type { Context } from '../../runtime/context';
 import type { Plan } from '../plan';
+import { Collector } from './collector';
 import { Distribution } from './distribution';
 
 /** Each sample counts this much of the next one in the moving average. */
 const DECAY = 0.99;
+/** One thread counts values faster than the runtime's binding can copy them out. */
+const COUNTING_THREADS = 1;
 
 /** By the name of the value. */
 export type Calibration = ReadonlyMap<string, Distribution>;
@@ -28,15 +31,13 @@ export async function calibrate(
 ): Promise<Calibration> {
   const { histograms, totalSamples = dataset.count, stage = 'Calibrating' } = request;
   const calibration = new Map([...request.names].map((name) => [name, new Distribution(histograms)]));
-  await observe(
-    model,
-    new Set(calibration.keys()),
-    dataset,
-    (name, tensor, { index }) =>
-      calibration.get(name)?.add(tensor.floats(), DECAY ** Math.max(0, totalSamples - 1 - index)),
-    context,
-    stage,
-  );
+  await context.runtime.withThreads(COUNTING_THREADS, async (threads) => {
+    const collector = new Collector(threads);
+    const add: Observer = (name, tensor, { index }) =>
+      collector.add(calibration.get(name)!, tensor.floats(), DECAY ** Math.max(0, totalSamples - 1 - index));
+    await observe(model, new Set(calibration.keys()), dataset, add, context, stage);
+    await collector.finish();
+  });
   return calibration;
 }
 

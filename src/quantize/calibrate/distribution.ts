@@ -1,6 +1,4 @@
-import { viewAs } from '../../ir/elements';
-import { bytesOf } from '../../ir/bytes';
-import { extremesOf } from './extremes';
+import { tallyOf } from './tally';
 
 /** A float32's top 16 bits are its bin: 128 bins for each power of two, so each is under 0.8% wide. */
 const BINS_PER_OCTAVE = 128;
@@ -9,7 +7,6 @@ const OCTAVES = 16;
 export const WINDOW = OCTAVES * BINS_PER_OCTAVE;
 const NEGATIVE = 0x8000;
 
-const tally = new Uint32Array(1 << 16);
 const word = new DataView(new ArrayBuffer(4));
 
 function binOf(size: number): number {
@@ -22,19 +19,6 @@ function edgeOf(bin: number): number {
   return word.getFloat32(0);
 }
 
-/** The upper half of each float32 is its bin. */
-function countInto(counts: Uint32Array, halves: Uint16Array): void {
-  const unrolled = halves.length - 6;
-  let i = 1;
-  for (; i < unrolled; i += 8) {
-    counts[halves[i]!]!++;
-    counts[halves[i + 2]!]!++;
-    counts[halves[i + 4]!]!++;
-    counts[halves[i + 6]!]!++;
-  }
-  for (; i < halves.length; i += 2) counts[halves[i]!]!++;
-}
-
 /** Counts of the values of one sign, in the bins from `first` on. */
 export interface Side {
   first: number;
@@ -42,6 +26,11 @@ export interface Side {
 }
 
 type Summary = Pick<Distribution, 'count' | 'min' | 'max' | 'nonFinite'> & { average?: Distribution['average'] };
+
+/** A distribution without its methods, as from a file or another thread. */
+export type DistributionData = Summary & {
+  sides: readonly ({ first: number; counts: ArrayLike<number> } | undefined)[];
+};
 
 export interface Bin {
   low: number;
@@ -68,7 +57,7 @@ export class Distribution {
 
   /** `weight` is the sample's share in the moving average. */
   add(values: Float32Array, weight = 1): void {
-    const { min, max, nonFinite } = extremesOf(values);
+    const { min, max, nonFinite, counts } = tallyOf(values, this.hasHistogram);
     this.addSummary({
       count: values.length - nonFinite,
       min,
@@ -76,10 +65,15 @@ export class Distribution {
       nonFinite,
       average: min <= max ? { min: min * weight, max: max * weight, weight } : undefined,
     });
-    if (this.hasHistogram && min <= max) this.addToHistogram(values);
+    if (!this.hasHistogram || min > max) return;
+    for (const sign of [0, 1]) {
+      const first = this.firstBin(sign);
+      if (first !== undefined)
+        this.addCounts(sign, counts.subarray(sign * NEGATIVE + first).subarray(0, WINDOW), first);
+    }
   }
 
-  merge(other: Summary & { sides: readonly ({ first: number; counts: ArrayLike<number> } | undefined)[] }): void {
+  merge(other: DistributionData): void {
     this.addSummary(other);
     for (const [sign, side] of other.sides.entries())
       if (side && this.hasHistogram) this.addCounts(sign, side.counts, side.first);
@@ -109,17 +103,6 @@ export class Distribution {
     this.min = Math.min(this.min, other.min);
     this.max = Math.max(this.max, other.max);
     for (const key of ['min', 'max', 'weight'] as const) this.average[key] += other.average?.[key] ?? 0;
-  }
-
-  private addToHistogram(values: Float32Array): void {
-    const windows = [0, 1].map((sign) => {
-      const first = this.firstBin(sign);
-      return first === undefined
-        ? undefined
-        : { first, counts: tally.subarray(sign * NEGATIVE + first, sign * NEGATIVE + first + WINDOW).fill(0) };
-    });
-    countInto(tally, viewAs(Uint16Array, bytesOf(values)));
-    for (const [sign, window] of windows.entries()) if (window) this.addCounts(sign, window.counts, window.first);
   }
 
   /** The window ends with the octave of the largest value so far, and never takes in the bin of zero. */

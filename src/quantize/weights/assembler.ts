@@ -22,15 +22,19 @@ const OP = {
   get: 0x20,
   set: 0x21,
   tee: 0x22,
+  load: 0x28,
+  loadHalf: 0x2f,
+  store: 0x36,
   int: 0x41,
   below: 0x49,
   add: 0x6a,
   mul: 0x6c,
+  shiftLeft: 0x74,
   shiftRight: 0x76,
 };
 const TYPE = { int: 0x7f, vector: 0x7b, nothing: 0x40, function: 0x60 };
 const SECTION = { types: 1, functions: 3, memories: 5, exports: 7, code: 10 };
-const LOCAL = { row: 0, end: 1, rowBytes: 2, column: 3, cell: 4, firstVariable: 5 };
+const LOCAL = { row: 0, end: 1, rowBytes: 2, column: 3, cell: 4, address: 5, firstVariable: 6 };
 const VARIABLES = 2;
 const HEADER = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const PAGE_BYTES = 1 << 16;
@@ -103,6 +107,21 @@ export function storeNibbles(offset: number, integers: Place): Statement {
   ];
 }
 
+/** Widens a range to hold `value`. NaN or infinity makes its low end NaN. */
+export function widen(low: Place, high: Place, value: Vector): Statement[] {
+  // These min and max pass over NaN. x − x is NaN for NaN and for infinity, and stays in the sum.
+  return [low.set(add(min(low.get, value), sub(value, value))), high.set(max(high.get, value))];
+}
+
+/** For each float of the array of cells at byte `cells`, adds 1 to the count at `counts` that its top 16 bits index. */
+export function countByTopBits(cells: number, counts: number): Statement {
+  return [0, 1, 2, 3].flatMap((lane) => [
+    ...[OP.get, LOCAL.cell, OP.loadHalf, 1, ...leb(cells + 4 * lane + 2), ...int(2), OP.shiftLeft],
+    ...[OP.tee, LOCAL.address, OP.get, LOCAL.address, OP.load, 2, ...leb(counts)],
+    ...[...int(1), OP.add, OP.store, 2, ...leb(counts)],
+  ]);
+}
+
 /** The current row's number in an array at byte `offset`. */
 export function ofRow(offset: number): Vector {
   return [OP.get, LOCAL.row, ...int(4), OP.mul, ...simd(0x09), 2, ...leb(offset)];
@@ -148,7 +167,7 @@ function functionOf(statements: readonly Statement[], pitchBytes: number): numbe
   const overColumns = loop(LOCAL.column, VECTOR_BYTES, LOCAL.rowBytes, [...findCell, ...statements.flat()]);
   return [
     ...list([
-      [2, TYPE.int],
+      [3, TYPE.int],
       [VARIABLES, TYPE.vector],
     ]),
     ...loop(LOCAL.row, 1, LOCAL.end, [...int(0), OP.set, LOCAL.column, ...overColumns]),

@@ -1,6 +1,6 @@
 /** The two hot loops of quantizing, in WebAssembly SIMD. In JavaScript they take several times as long. */
 import type { Channels } from '../../ir/channels';
-import { add, array, assemble, div, max, min, nearest, sub, toInteger, type Kernel, type Place } from './assembler';
+import { add, array, assemble, div, max, min, nearest, toInteger, widen, type Kernel, type Place } from './assembler';
 import type { Slab } from './slabs';
 
 /** Elements at a time: the arrays together fit a processor's second-level cache. */
@@ -28,10 +28,7 @@ function compile(): Tile {
   const { values, scales, zeroPoints, lowest, highest } = each<Place>((at) => array(at, 'column'));
   const level = add(nearest(div(values.get, scales.get)), zeroPoints.get);
   const round = [values.set(toInteger(min(max(level, lowest.get), highest.get)))];
-  // These min and max pass over NaN. x − x is NaN for NaN and for infinity, and stays in the sum.
-  const check = sub(values.get, values.get);
-  const widen = [lowest.set(add(min(lowest.get, values.get), check)), highest.set(max(highest.get, values.get))];
-  const { memory, kernels } = assemble([round, widen], 0, ARRAYS.length * TILE * 4);
+  const { memory, kernels } = assemble([round, widen(lowest, highest, values.get)], 0, ARRAYS.length * TILE * 4);
   const levels = new Int32Array(memory, offset('values'), TILE);
   return { ...each((at) => new Float32Array(memory, at, TILE)), levels, round: kernels[0]!, widen: kernels[1]! };
 }

@@ -3,7 +3,7 @@ import { releaseMemory } from '../../../runtime/memory';
 import { regionsOf, zeros } from '../matrix';
 import type { Algebra } from '../statistics/algebra';
 import type { Moments } from '../statistics/moments';
-import type { Rounding } from './nearest';
+import type { Rounding } from './rounding';
 
 /** Each segment of `moments` is one block. */
 export async function clipByOutputError(

@@ -1,6 +1,6 @@
 /** A scale that covers less than a block's whole range clips a few weights and rounds all the others more finely. */
 import { elementFacts } from '../../../ir/element-type';
-import type { Grid } from '../grid';
+import type { BlockFormat } from '../grid';
 import { PANEL_COLUMNS } from '../panel/kernels';
 import type { Panel } from '../panel/panel';
 
@@ -11,7 +11,7 @@ const SHARES_BY_OUTPUT = { 4: [1, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.65, 0.6, 0.
 const FLOAT4_SHARES = [1, 0.92, 0.85, 1.1, 1.25, 1.4, 1.5];
 
 /** The shares of its range that a block tries. */
-export function sharesFor({ type }: Grid, byOutput = false): readonly number[] {
+export function sharesFor({ type }: BlockFormat, byOutput = false): readonly number[] {
   if (type === 'float4e2m1') return FLOAT4_SHARES;
   if (elementFacts(type).bits === 8) return byOutput ? SHARES_BY_OUTPUT[8] : [1];
   return byOutput ? SHARES_BY_OUTPUT[4] : INT4_SHARES;
@@ -49,8 +49,13 @@ export class ClipSearch {
     const { columns } = panel;
     for (let column = 0; column < columns; column++) {
       let winner = 0;
-      for (let at = 1; at < shares.length; at++)
-        if (errors[at * columns + column]! < errors[winner * columns + column]!) winner = at;
+      let least = errors[column]!;
+      for (let at = 1; at < shares.length; at++) {
+        const error = errors[at * columns + column]!;
+        // Arithmetic in place of a branch that no processor could predict.
+        winner += Number(error < least) * (at - winner);
+        least = Math.min(least, error);
+      }
       best[column] = shares[winner]!;
     }
     panel.cover(best);

@@ -11,7 +11,7 @@ import { PANEL_COLUMNS, PITCH } from '../panel/kernels';
 import type { Algebra } from '../statistics/algebra';
 import { choleskyInPlace } from '../statistics/cholesky';
 import type { Moments, Segment } from '../statistics/moments';
-import type { Rounding } from './nearest';
+import type { Rounding } from './rounding';
 
 /** Channels that pass errors to each other in the panel; between such batches, the runtime does it. */
 const BATCH = 64;

@@ -4,7 +4,7 @@ import { emitEmbedding } from '../../emit/embedding';
 import { dequantizeWeight } from '../../emit/qdq-layer';
 import { StoredWeight } from '../../emit/stored-weight';
 import type { QuantizedTensor } from '../../weights/quantize-tensor';
-import type { BlockedTensor } from '../packer';
+import type { BlockedTensor } from '../blocked-tensor';
 import type { BlockedWeight } from '../plan';
 import type { QuantizedWeight } from '../quantize-weight';
 import type { BlockedSettings } from '../settings';

@@ -6,7 +6,7 @@ import type { Model } from '../../../ir/model';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
 import { elementCode } from '../../../onnx/codes';
-import type { BlockedTensor } from '../packer';
+import type { BlockedTensor } from '../blocked-tensor';
 import type { BlockedWeight } from '../plan';
 
 export function transpose(builder: Builder, matrix: Value): Value {

@@ -35,6 +35,8 @@ const OF_COLUMN = [
   'scales',
   'inverses',
   'zeroPoints',
+  'minimum',
+  'maximum',
   'lowest',
   'highest',
   'sums',
@@ -87,6 +89,8 @@ export interface Kernels {
   nibbles: Uint8Array;
   /** Widens `lows` and `highs`. */
   range: Kernel;
+  /** Over one row: works out what the other kernels need of new `scales` and `zeroPoints`. */
+  adopt: Kernel;
   /** Adds each squared rounding error, in units of the scale and times its row's factor, to `sums`. */
   errorByRow: Kernel;
   /** The same, times the size of the value. */
@@ -114,6 +118,11 @@ export function compileKernels(kind: LevelKind): Kernels {
 
   const formulas = [
     [lows.set(min(lows.get, value)), highs.set(max(highs.get, value))],
+    [
+      column('inverses').set(div(constant(1), column('scales').get)),
+      column('lowest').set(sub(column('minimum').get, column('zeroPoints').get)),
+      column('highest').set(sub(column('maximum').get, column('zeroPoints').get)),
+    ],
     errorTimes(factor),
     errorTimes(abs(value)),
     [
@@ -131,12 +140,13 @@ export function compileKernels(kind: LevelKind): Kernels {
     [sums.set(add(sums.get, mul(factor, residual.get)))],
   ];
   const { memory, kernels } = assemble(formulas, 4 * PITCH, memoryBytes);
-  const [range, errorByRow, errorBySize, round, carry] = kernels;
+  const [range, adopt, errorByRow, errorBySize, round, carry] = kernels;
   return {
     floats: (name) => new Float32Array(memory, OFFSETS.get(name), LENGTHS.get(name)),
     codes: new Int32Array(memory, OFFSETS.get('codes'), LENGTHS.get('codes')),
     nibbles: new Uint8Array(memory, OFFSETS.get('nibbles'), (PITCH * PANEL_ROWS) / 2),
     range: range!,
+    adopt: adopt!,
     errorByRow: errorByRow!,
     errorBySize: errorBySize!,
     round: round!,

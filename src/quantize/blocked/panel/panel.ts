@@ -1,5 +1,5 @@
 import { roundHalfEven } from '../../../ir/rounding';
-import type { Grid } from '../grid';
+import { makeStorable, type Grid } from '../grid';
 import { spans, type Dense, type Region } from '../matrix';
 import { compileKernels, PANEL_COLUMNS, PITCH, type Kernels, type LevelKind } from './kernels';
 
@@ -24,9 +24,9 @@ export class Panel {
   readonly rowFactors: Float32Array;
   private readonly lows: Float32Array;
   private readonly highs: Float32Array;
-  private readonly inverses: Float32Array;
-  private readonly lowest: Float32Array;
-  private readonly highest: Float32Array;
+  /** Of a grid that covers each block's whole range. */
+  private readonly wholeScales = new Float64Array(PANEL_COLUMNS);
+  private readonly wholeZeroPoints = new Float32Array(PANEL_COLUMNS);
   private readonly sums: Float32Array;
   private readonly energies: Float32Array;
 
@@ -43,9 +43,8 @@ export class Panel {
     this.rowFactors = kernels.floats('rowFactors');
     this.lows = kernels.floats('lows');
     this.highs = kernels.floats('highs');
-    this.inverses = kernels.floats('inverses');
-    this.lowest = kernels.floats('lowest');
-    this.highest = kernels.floats('highest');
+    kernels.floats('minimum').fill(grid.min);
+    kernels.floats('maximum').fill(grid.max);
     this.sums = kernels.floats('sums');
     this.energies = kernels.floats('energies');
   }
@@ -73,35 +72,43 @@ export class Panel {
           const start = row * region.columns;
           this.values.set(region.values.subarray(start + left, start + right), (row - top) * PITCH);
         }
-        this.lows.fill(0);
-        this.highs.fill(0);
-        this.kernels.range(0, this.rows, 4 * this.columns);
+        this.measureRanges();
         yield this;
       }
     }
   }
 
-  /** Gives each block the scale that covers a share of its range: one share for all, or one for each. */
-  cover(share: number | Float32Array): void {
-    const { grid, lows, highs } = this;
-    const { min, max, middle, symmetric } = grid;
-    const perLow = 1 / (min - middle);
-    const perHigh = 1 / (max - middle);
-    for (let column = 0; column < this.columns; column++) {
+  private measureRanges(): void {
+    const { lows, highs, wholeScales, wholeZeroPoints, columns } = this;
+    const { min, max, middle, symmetric } = this.grid;
+    lows.fill(0);
+    highs.fill(0);
+    this.kernels.range(0, this.rows, 4 * columns);
+    const [perLow, perHigh] = [1 / (min - middle), 1 / (max - middle)];
+    for (let column = 0; column < columns; column++) {
       const low = lows[column]!;
       const high = highs[column]!;
       const whole = symmetric ? Math.max(low * perLow, high * perHigh) : (high - low) / (max - min);
-      const scale = grid.storable(whole * (typeof share === 'number' ? share : share[column]!));
-      this.setScale(column, scale, symmetric || whole === 0 ? middle : roundHalfEven(min - low / whole));
+      wholeScales[column] = whole;
+      wholeZeroPoints[column] = symmetric || whole === 0 ? middle : roundHalfEven(min - low / whole);
     }
   }
 
-  setScale(column: number, scale: number, zeroPoint: number): void {
-    this.scales[column] = scale;
-    this.inverses[column] = 1 / scale;
-    this.zeroPoints[column] = zeroPoint;
-    this.lowest[column] = this.grid.min - zeroPoint;
-    this.highest[column] = this.grid.max - zeroPoint;
+  /** Gives each block the scale that covers a share of its range: one share for all, or one for each. */
+  cover(share: number | Float32Array): void {
+    const { wholeScales, columns } = this;
+    const scales = this.scales.subarray(0, columns);
+    if (typeof share === 'number') scales.fill(share);
+    else scales.set(share.subarray(0, columns));
+    for (let column = 0; column < columns; column++) scales[column]! *= wholeScales[column]!;
+    makeStorable(this.grid, scales);
+    this.setScales(scales, this.wholeZeroPoints);
+  }
+
+  setScales(scales: ArrayLike<number>, zeroPoints: ArrayLike<number>): void {
+    this.scales.set(scales);
+    this.zeroPoints.set(zeroPoints);
+    this.kernels.adopt(0, 1, 4 * this.columns);
   }
 
   /** Writes each block's squared rounding error, weighted by `rowFactors` or by the values' sizes, to `errors` from `offset`. */

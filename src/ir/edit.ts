@@ -1,14 +1,15 @@
 /** Edits that span several nodes and values. */
 import { Builder, graphOf } from './builder';
-import type { Graph } from './graph';
+import { tensorOfConstant } from './constant-node';
+import { valuesReadBy } from './dependencies';
 import type { Model } from './model';
-import type { Node } from './node';
+import type { Node, Slots } from './node';
 import type { Tensor } from './tensor';
 import type { Value } from './value';
 
 /** The tensor behind an initializer or a Constant node. */
 export function constantOf(value: Value | undefined): Tensor | undefined {
-  return value?.tensor ?? (value?.producer?.is('Constant') ? value.producer.tensor('value') : undefined);
+  return value?.tensor ?? tensorOfConstant(value?.producer);
 }
 
 /**
@@ -37,7 +38,7 @@ export function removeIfUnused(start: Node | Value | undefined): void {
     if (!item?.graph) continue;
     if ('op' in item) {
       if (item.outputs.some((output) => output?.isUsed)) continue;
-      for (const input of [...item.inputs, ...capturedValues(item)]) pending.push(input);
+      for (const input of valuesReadBy(item)) pending.push(input);
       item.graph.remove(item);
     } else if (item.producer) {
       pending.push(item.producer);
@@ -51,6 +52,24 @@ export function removeIfUnused(start: Node | Value | undefined): void {
 export function replaceNode(model: Model, node: Node, value: Value): void {
   replaceValue(model, node.output(), value);
   removeIfUnused(node);
+}
+
+/** Makes `results` stand for `outputs`. Where one of the `made` nodes gives a result, the output keeps its name. */
+export function handOverOutputs(model: Model, outputs: Slots, results: Slots, made: ReadonlySet<Node>): void {
+  const renamed = new Map<Value, Value>();
+  outputs.forEach((output, index) => {
+    const given = results[index];
+    if (!output || !given) return;
+    const result = renamed.get(given) ?? given;
+    const { producer } = result;
+    if (producer && made.has(producer) && result === given) {
+      result.replaceUses(output);
+      producer.setOutput(producer.outputs.indexOf(result), output);
+    } else {
+      replaceValue(model, output, result);
+    }
+    if (!result.graph) renamed.set(given, output);
+  });
 }
 
 /** Gives a node a new input and removes what that leaves unused. */
@@ -67,44 +86,4 @@ export function freezeOutput(node: Node, index: number, tensor: Tensor): void {
   value.tensor = tensor;
   graphOf(node).addInitializer(value);
   graphOf(node).described.delete(value);
-}
-
-/** The values of outer scopes that a node's subgraphs read or return. */
-export function capturedValues(node: Node): Value[] {
-  const inner = new Set<Graph | undefined>(node.subgraphs.flatMap((graph) => graph.allGraphs()));
-  const captured = new Set<Value>();
-  for (const graph of inner) {
-    if (!graph) continue;
-    for (const value of [...graph.nodeList().flatMap(({ inputs }) => inputs), ...graph.outputs]) {
-      if (value && !inner.has(value.graph)) captured.add(value);
-    }
-  }
-  return [...captured];
-}
-
-/** Moves each node after those it depends on, changing the order as little as it can. False if there is a cycle. */
-export function sortTopologically(graph: Graph): boolean {
-  const state = new Map<Node, 'open' | 'placed'>();
-  const order: Node[] = [];
-  for (const root of graph.nodeList()) {
-    const stack = [root];
-    for (let node = stack.at(-1); node; node = stack.at(-1)) {
-      if (state.has(node)) {
-        if (state.get(node) === 'open') order.push(node);
-        state.set(node, 'placed');
-        stack.pop();
-        continue;
-      }
-      state.set(node, 'open');
-      const needs = node.attributes.size ? [...node.inputs, ...capturedValues(node)] : node.inputs;
-      for (const value of needs.toReversed()) {
-        const producer = value?.producer;
-        if (producer?.graph !== graph) continue;
-        if (state.get(producer) === 'open') return false;
-        if (!state.has(producer)) stack.push(producer);
-      }
-    }
-  }
-  for (const node of order) graph.insert(node);
-  return true;
 }

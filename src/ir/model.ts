@@ -2,7 +2,6 @@ import type { Attribute } from './attribute';
 import type { Annotated, CarriedField, Metadata } from './bytes';
 import type { Graph } from './graph';
 import { Names } from './names';
-import type { Node } from './node';
 
 export interface OpsetImport {
   /** The standard domain is always the empty string here. */
@@ -61,10 +60,6 @@ export class Model implements Annotated {
   /** The main graph, function bodies, and everything nested in them. */
   allGraphs(): Graph[] {
     return [this.graph, ...this.functions.map(({ body }) => body)].flatMap((graph) => graph.allGraphs());
-  }
-
-  functionFor(node: Node): LocalFunction | undefined {
-    return this.functions.find((f) => f.name === node.op && f.domain === node.domain && f.overload === node.overload);
   }
 
   getMetadata(key: string): string | undefined {

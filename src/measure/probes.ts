@@ -9,7 +9,7 @@ import type { Node } from '../ir/node';
 import { Tensor } from '../ir/tensor';
 import { Value } from '../ir/value';
 import { tensorType } from '../ir/value-type';
-import { cast } from '../passes/precision/cast';
+import { cast } from '../passes/cast';
 
 export interface Probed {
   model: Model;

@@ -2,6 +2,9 @@ import type { ElementType } from '../ir/element-type';
 import { opsetVersion, type Model } from '../ir/model';
 import { IrVersionOfOpset } from './generated/wire-format';
 
+/** Before this version every initializer must be an input too. From it on, one that is can be overridden by a caller. */
+export const IR_OF_UNLISTED_WEIGHTS = 4;
+
 /** The IR version that brought each later element type. */
 const IR_OF_TYPE: Partial<Record<ElementType, number>> = {
   float8e4m3fn: 9,
@@ -34,7 +37,7 @@ export function lowestIrVersion(model: Model): number {
     const listed = new Set(graph.inputs);
     need(5, graph.quantizationAnnotations.length);
     for (const value of graph.initializers) {
-      need(4, !listed.has(value));
+      need(IR_OF_UNLISTED_WEIGHTS, !listed.has(value));
       need(6, value.sparse);
     }
     for (const { element } of [...graph.inputs, ...graph.outputs, ...graph.initializers])

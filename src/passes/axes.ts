@@ -2,9 +2,14 @@ import type { Types } from '../analysis/inference/infer-types';
 import { constantOf } from '../ir/edit';
 import type { Node } from '../ir/node';
 
-/** The constant axes of a Squeeze, an Unsqueeze or a reduction, which are an attribute or an input by opset. */
+/** A constant list that is an attribute in older opsets and an input in newer ones. */
+export function listOf(node: Node, name: string, input: number): number[] | undefined {
+  return node.ints(name) ?? constantOf(node.inputs[input])?.numbers();
+}
+
+/** The constant axes of a Squeeze, an Unsqueeze or a reduction. */
 export function axesOf(node: Node): number[] | undefined {
-  return node.ints('axes') ?? constantOf(node.inputs[1])?.numbers();
+  return listOf(node, 'axes', 1);
 }
 
 /** Ascending and negative. Undefined if that takes a rank which is not known. */

@@ -1,8 +1,10 @@
 /** Replaces calls of local functions with copies of their bodies. */
 import { attribute, type Attribute } from '../ir/attribute';
 import { graphOf } from '../ir/builder';
+import { calleeKey, functionKey } from '../ir/calls';
 import { Cloner } from '../ir/clone';
-import { capturedValues, replaceValue } from '../ir/edit';
+import { capturedValues } from '../ir/dependencies';
+import { handOverOutputs } from '../ir/edit';
 import { opsetVersion, type LocalFunction, type Model } from '../ir/model';
 import type { Node, Slots } from '../ir/node';
 import type { Value } from '../ir/value';
@@ -16,36 +18,24 @@ export const inlineCalls: Pass = {
   summary: 'Local functions inlined',
   run(model) {
     const count = model.functions.length;
-    if (count > 0) inlineFunctions(model);
+    inlineFunctions(model);
     return count - model.functions.length;
   },
 };
 
-export function functionKey({ domain, name, overload }: Pick<LocalFunction, 'domain' | 'name' | 'overload'>): string {
-  return JSON.stringify([domain, name, overload]);
-}
-
-/** The `functionKey` of the function that a node would call. */
-export function calleeKey({ domain, op, overload }: Node): string {
-  return functionKey({ domain, name: op, overload });
-}
-
 /**
  * Inlines the chosen functions, and those that call them, into the main graph and removes their definitions.
- * Returns the function that each new node came from.
+ * Returns the call that each new node came out of, which may itself have come out of one.
  */
-export function inlineFunctions(
-  model: Model,
-  chosen: readonly LocalFunction[] = model.functions,
-): Map<Node, LocalFunction> {
+export function inlineFunctions(model: Model, chosen: readonly LocalFunction[] = model.functions): Map<Node, Node> {
   const definitions = withCallers(model, chosen);
-  const sources = new Map<Node, LocalFunction>();
-  let nodes = [...model.graph.allNodes()];
+  const calls = new Map<Node, Node>();
+  let nodes = definitions.size > 0 ? [...model.graph.allNodes()] : [];
   for (let depth = 0; nodes.length > 0; depth++) {
     nodes = nodes.flatMap((call) => {
       const definition = call.graph && definitions.get(calleeKey(call));
       if (!definition) return [];
-      if (depth >= definitions.size || sources.size > LIMITS.nodes) {
+      if (depth >= definitions.size || calls.size > LIMITS.nodes) {
         throw new InputError(
           `The function "${definition.name}" calls itself, or grows too large when inlined; export the model again.`,
         );
@@ -53,12 +43,12 @@ export function inlineFunctions(
       const { copies, results } = copyBody(model, call, definition);
       handOverOutputs(model, call.outputs, results, new Set(copies));
       graphOf(call).remove(call);
-      for (const copy of copies) sources.set(copy, definition);
+      for (const copy of copies) calls.set(copy, call);
       return copies;
     });
   }
   model.functions = model.functions.filter((definition) => !definitions.has(functionKey(definition)));
-  return sources;
+  return calls;
 }
 
 function withCallers(model: Model, chosen: readonly LocalFunction[]): Map<string, LocalFunction> {
@@ -113,22 +103,4 @@ function passedAttribute(call: Node, definition: LocalFunction, name: string): A
   const cloner = new Cloner();
   for (const value of capturedValues(call)) cloner.values.set(value, value);
   return attribute.graph(cloner.graph(passed.value));
-}
-
-/** Makes `results` stand for `outputs`. Where one of the `made` nodes gives a result, the output keeps its name. */
-export function handOverOutputs(model: Model, outputs: Slots, results: Slots, made: ReadonlySet<Node>): void {
-  const renamed = new Map<Value, Value>();
-  outputs.forEach((output, index) => {
-    const given = results[index];
-    if (!output || !given) return;
-    const result = renamed.get(given) ?? given;
-    const { producer } = result;
-    if (producer && made.has(producer) && result === given) {
-      result.replaceUses(output);
-      producer.setOutput(producer.outputs.indexOf(result), output);
-    } else {
-      replaceValue(model, output, result);
-    }
-    if (!result.graph) renamed.set(given, output);
-  });
 }

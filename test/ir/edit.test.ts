@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { cloneModel } from '../../src/ir/clone';
-import { removeIfUnused, replaceNode, sortTopologically } from '../../src/ir/edit';
+import { sortTopologically } from '../../src/ir/dependencies';
+import { removeIfUnused, replaceNode } from '../../src/ir/edit';
 import { Tensor } from '../../src/ir/tensor';
 import { transposed } from '../../src/ir/transpose';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';

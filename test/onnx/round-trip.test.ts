@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { calleeFinder } from '../../src/ir/calls';
 import { cloneModel } from '../../src/ir/clone';
 import { ELEMENT_TYPES, byteLengthOf } from '../../src/ir/element-type';
 import { Tensor } from '../../src/ir/tensor';
@@ -78,7 +79,7 @@ it('writes back subgraphs, functions, sparse tensors, metadata and unknown field
   expect([node.float('f'), node.ints('ints'), node.inputs[1]]).toEqual([0.5, [-1, 2], undefined]);
   expect(node.subgraph('g').firstNode.input()).toBe(model.graph.inputs[0]);
   expect(node.input(2).sparse.values.numbers()).toEqual([5, 7]);
-  expect(model.functionFor(node).body.firstNode.attributes.get('alpha')).toMatchObject({
+  expect(calleeFinder(model.functions)(node).body.firstNode.attributes.get('alpha')).toMatchObject({
     kind: 'reference',
     value: 'alpha',
   });

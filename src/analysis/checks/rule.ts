@@ -1,3 +1,4 @@
+import { calleeFinder } from '../../ir/calls';
 import type { Graph } from '../../ir/graph';
 import { opsetVersion, type LocalFunction, type Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -59,16 +60,15 @@ export class Subject {
 }
 
 function usesIn(model: Model): Use[] {
-  const key = (...parts: string[]): string => parts.join('\0');
-  const functions = new Map(model.functions.map((f) => [key(f.domain, f.name, f.overload), f]));
+  const calleeOf = calleeFinder(model.functions);
   // Before IR version 3 there were no imports, and only the first opset.
   const imported = model.irVersion < 3 ? [{ domain: '', version: 1 }, ...model.opsets] : model.opsets;
   return [{ body: model.graph, opsets: [] }, ...model.functions].flatMap(({ body, opsets }) => {
     const imports = [...imported, ...opsets];
     return Array.from(body.allNodes(), (node): Use => {
-      const { domain, op, overload } = node;
+      const { domain, op } = node;
       const opset = opsetVersion(imports, domain);
-      const callee = functions.size > 0 ? functions.get(key(domain, op, overload)) : undefined;
+      const callee = calleeOf(node);
       const isCovered = !callee && opset !== undefined && opset <= (newestOpset(domain) ?? 0);
       return { node, opset, callee, schema: isCovered ? schemaFor(domain, op, opset) : undefined };
     });

@@ -1,4 +1,3 @@
-import { capturedValues } from '../../ir/edit';
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
@@ -138,10 +137,4 @@ export class Folding {
       for (const member of pair) this.hidden.add(member);
     }
   }
-}
-
-/** A node's inputs, and what its subgraphs take from around it. */
-export function valuesReadBy(node: Node): Value[] {
-  const inputs = node.inputs.filter((input) => input !== undefined);
-  return node.attributes.size ? [...inputs, ...capturedValues(node)] : inputs;
 }

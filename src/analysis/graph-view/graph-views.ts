@@ -1,5 +1,6 @@
+import { calleeFinder, type CalleeFinder } from '../../ir/calls';
 import type { Graph } from '../../ir/graph';
-import type { LocalFunction, Model } from '../../ir/model';
+import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
 import type {
@@ -25,7 +26,7 @@ export class GraphViews {
   /** `ids.nodes.get(id)` and `ids.nodes.idOf(node)`, and the same for `values` and `graphs`. */
   readonly ids: ModelIds;
   private readonly folding: Folding;
-  private readonly functions: Map<string, LocalFunction>;
+  private readonly calleeOf: CalleeFinder;
   private index: SearchIndex | undefined;
 
   constructor(
@@ -34,7 +35,7 @@ export class GraphViews {
   ) {
     this.ids = new ModelIds(model);
     this.folding = new Folding(this.ids.graphs.items);
-    this.functions = new Map(model.functions.map((local) => [signature(local, local.name), local]));
+    this.calleeOf = calleeFinder(model.functions);
   }
 
   view({ graph: id, raw }: ViewRequest): GraphView {
@@ -88,7 +89,7 @@ export class GraphViews {
   }
 
   private bodiesOf(node: Node): GraphLink[] {
-    const local = this.functions.size ? this.functions.get(signature(node, node.op)) : undefined;
+    const local = this.calleeOf(node);
     return [...(local ? [this.link(local.body, 'function')] : []), ...this.subgraphsOf(node)];
   }
 
@@ -105,8 +106,4 @@ export class GraphViews {
   private link(graph: Graph, label: string): GraphLink {
     return { graph: this.ids.graphs.idOf(graph), label };
   }
-}
-
-function signature({ domain, overload }: Node | LocalFunction, name: string): string {
-  return JSON.stringify([domain, name, overload]);
 }

@@ -1,3 +1,4 @@
+import { valuesReadBy } from '../../ir/dependencies';
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
@@ -5,7 +6,6 @@ import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphId, GraphLink, Grap
 import { quantizationsAt } from '../quantization/parameters';
 import { contentOf, mainPrecision, type BodyContent } from './bodies';
 import { nodeFace, valueFace, type FaceContext } from './faces';
-import { valuesReadBy } from './folding';
 import { Numbering, type ModelIds } from './model-ids';
 import { badgeOf, shortType } from './wording';
 

@@ -15,7 +15,7 @@ export function shortElement(type: ElementType | undefined): string {
   );
 }
 
-export function shortShape(shape: Shape | undefined): string {
+function shortShape(shape: Shape | undefined): string {
   if (!shape?.length) return shape ? 'scalar' : '';
   const sizes = shape.map((dim) => dim ?? '?').join('×');
   // A lone size would read as a value.

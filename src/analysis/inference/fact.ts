@@ -61,6 +61,10 @@ export function isStatic(shape: Shape | undefined): shape is readonly number[] {
   return shape?.every((size) => typeof size === 'number') ?? false;
 }
 
+export function staticDims(shape: Shape | undefined): readonly number[] | undefined {
+  return isStatic(shape) ? shape : undefined;
+}
+
 function common(a: readonly Dim[] | undefined, b: readonly Dim[] | undefined): Dim[] | undefined {
   return a && a.length === b?.length ? a.map((dim, index) => (dim === b[index] ? dim : null)) : undefined;
 }

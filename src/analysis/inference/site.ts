@@ -1,6 +1,7 @@
 import { textOf, type Attribute } from '../../ir/attribute';
 import type { ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
+import { elementCount } from '../../ir/tensor';
 import { elementOf, shapeOf, type Dim, type Shape, type ValueType } from '../../ir/value-type';
 import { contentOf, isStatic, MOST_ELEMENTS, type Fact } from './fact';
 
@@ -62,7 +63,7 @@ export class Site {
   content(input: number): readonly Dim[] {
     const content = this.contentIfKnown(input);
     if (content) return content;
-    const count = this.sizes(input).reduce((total, size) => total * size, 1);
+    const count = elementCount(this.sizes(input));
     return count <= MOST_ELEMENTS ? unknownDims(count) : unknown();
   }
 

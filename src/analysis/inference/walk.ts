@@ -1,6 +1,7 @@
 /** Carries facts through graphs, subgraphs and calls of local functions. */
 import type { Attribute } from '../../ir/attribute';
-import { capturedValues } from '../../ir/edit';
+import { calleeFinder, type CalleeFinder } from '../../ir/calls';
+import { dependencyOrder, sourcesOf } from '../../ir/dependencies';
 import type { Graph } from '../../ir/graph';
 import { opsetVersion, type LocalFunction, type Model, type OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -29,7 +30,7 @@ export class Walk {
   private readonly main: Frame;
   /** For values inside functions: what holds in every call. */
   private readonly shared = new Map<Value, Fact>();
-  private readonly functions: Map<string, LocalFunction>;
+  private readonly calleeOf: CalleeFinder;
   private visitsLeft: number;
   private hasSkippedCalls = false;
 
@@ -39,7 +40,7 @@ export class Walk {
     private readonly declaredSymbols: ReadonlyMap<string, Dim> | undefined,
   ) {
     this.main = { facts: new Map(), opsets: model.opsets, depth: 0 };
-    this.functions = new Map(model.functions.map((f) => [functionKey(f.domain, f.name, f.overload), f]));
+    this.calleeOf = calleeFinder(model.functions);
     this.visitsLeft = model.allGraphs().reduce((sum, graph) => sum + VISITS_PER_NODE * graph.nodeCount, SPARE_VISITS);
   }
 
@@ -60,7 +61,8 @@ export class Walk {
       run: (inner, facts) => this.graph(inner, inner.requiredInputs, facts, frame),
       mayRepeat: () => this.visitsLeft > 0,
     };
-    for (const node of inDependencyOrder(graph)) this.node(node, frame, subgraphs);
+    // Runtimes accept nodes in any order.
+    for (const node of dependencyOrder(graph.nodeList(), sourcesOf).order) this.node(node, frame, subgraphs);
     return graph.outputs.map((value) => this.read(value, frame));
   }
 
@@ -71,9 +73,7 @@ export class Walk {
       return fact?.omitted ? undefined : fact;
     });
     const site = new Site(node, opsetVersion(frame.opsets, node.domain) ?? 0, inputs, frame.bindings);
-    const callee = this.functions.size
-      ? this.functions.get(functionKey(node.domain, node.op, node.overload))
-      : undefined;
+    const callee = this.calleeOf(node);
     const results = callee ? this.call(callee, site, frame) : inferNode(site, subgraphs);
     for (const [index, value] of node.outputs.entries())
       if (value) frame.facts.set(value, this.completed(value, results[index] ?? { opaque: true }));
@@ -121,26 +121,4 @@ function eitherCall(a: Fact, b: Fact): Fact {
   const isTyped = ({ type }: Fact): boolean =>
     type !== undefined && !('element' in type && type.element === 'undefined');
   return isTyped(a) && isTyped(b) ? either(a, b) : {};
-}
-
-function functionKey(domain: string, name: string, overload: string): string {
-  return `${domain}\0${name}\0${overload}`;
-}
-
-/** Runtimes accept nodes in any order. A node on a cycle comes when it is first met again. */
-function* inDependencyOrder(graph: Graph): Generator<Node> {
-  const isDone = new Map<Node, boolean>();
-  const pending = graph.nodeList().reverse();
-  for (let node = pending.pop(); node; node = pending.pop()) {
-    const state = isDone.get(node);
-    if (state === undefined) {
-      isDone.set(node, false);
-      pending.push(node);
-      for (const value of node.attributes.size ? [...node.inputs, ...capturedValues(node)] : node.inputs)
-        if (value?.producer?.graph === graph && !isDone.has(value.producer)) pending.push(value.producer);
-    } else if (!state) {
-      isDone.set(node, true);
-      yield node;
-    }
-  }
 }

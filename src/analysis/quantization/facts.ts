@@ -1,68 +1,20 @@
 /** The numbers behind a quantized tensor, put into words. */
 import { constantOf } from '../../ir/edit';
 import { elementFacts, isFloat, limitsOf } from '../../ir/element-type';
-import { decodeElements } from '../../ir/elements';
-import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { formatShape } from '../../ir/value-type';
 import type { Explanation } from '../../protocol/explanation';
 import { formatNumber, plural } from '../../protocol/format';
+import type { Interval } from '../../protocol/weights';
 import type { Types } from '../inference/infer-types';
 import { peek } from '../inference/peek';
-import { isDequantize, isQuantize } from './operators';
+import { isQuantize } from './operators';
 import { minimumOpset, needsOfQuantization } from './opset-needs';
+import { parameterValues, twoLevels, type ParameterValues } from './parameter-values';
 import type { Quantization } from './parameters';
 
 /** A hover must be quick, and a blocked weight can have millions of scales. */
 const MOST_PARAMETERS = 1 << 20;
-
-interface Span {
-  min: number;
-  max: number;
-}
-
-/** One zero point for each scale, or one for all. Either is absent when it is only known at run time. */
-export interface ParameterValues {
-  scales?: ArrayLike<number>;
-  zeroPoints?: ArrayLike<number>;
-}
-
-export function parameterValues(quantization: Quantization, most = Infinity): ParameterValues {
-  const { scale, zeroPoint, type, defaultZeroPoint = 0 } = quantization;
-  const scales = scaleValues(quantization, most);
-  if (!zeroPoint)
-    return { scales, zeroPoints: quantization.measured && !isFloat(type) ? undefined : [defaultZeroPoint] };
-  const tensor = constantOf(zeroPoint);
-  const stored = peek(tensor, most);
-  const bits = type ? elementFacts(type).bits : 8;
-  if (!type || bits >= 8 || tensor?.type !== 'uint8' || !(stored instanceof Uint8Array))
-    return { scales, zeroPoints: stored };
-
-  // Packed zero points start each row on a new byte.
-  const codes = decodeElements(type, stored, (stored.length * 8) / bits);
-  const count = constantOf(scale)?.size ?? codes.length;
-  const rows = quantization.node?.int('N') ?? count / (constantOf(scale)?.dims.at(-1) ?? count);
-  const [perRow, padded] = [count / rows, (tensor.size * 8) / bits / rows];
-  return { scales, zeroPoints: codes.filter((_, index) => index % padded < perRow) };
-}
-
-function scaleValues({ scale, scaleType }: Quantization, most: number): ArrayLike<number> | undefined {
-  const levels = twoLevels(scale);
-  if (levels) {
-    const factor = peek(levels.global)?.[0];
-    const blocks = peek(levels.blocks, most);
-    return blocks && factor !== undefined ? Float32Array.from(blocks, (value) => value * factor) : undefined;
-  }
-  const tensor = constantOf(scale);
-  return peek(scaleType && tensor?.type === 'uint8' ? new Tensor(scaleType, tensor.dims, tensor.data) : tensor, most);
-}
-
-/** NVFP4 stores its block scales as float8, behind a DQ with one global scale. */
-function twoLevels(scale: Value | undefined): { blocks: Tensor; global: Tensor } | undefined {
-  const node = scale?.producer;
-  const [blocks, global] = node && isDequantize(node) ? node.inputs.map(constantOf) : [];
-  return blocks && isFloat(blocks.type) && global?.size === 1 ? { blocks, global } : undefined;
-}
 
 export function describeNumbers(quantization: Quantization, types: Types): Pick<Explanation, 'formula' | 'facts'> {
   const { type, scale, zeroPoint, node } = quantization;
@@ -102,9 +54,9 @@ export function describeGranularity({ granularity, axis, blockSize }: Quantizati
   return granularity === 'channel' ? `per channel${direction}` : 'per tensor';
 }
 
-function formulaOf(quantization: Quantization, scales?: Span, zeroPoints?: Span, limits?: Span): string {
+function formulaOf(quantization: Quantization, scales?: Interval, zeroPoints?: Interval, limits?: Interval): string {
   const { node, data, granularity, type } = quantization;
-  const term = (name: string, span?: Span): string => {
+  const term = (name: string, span?: Interval): string => {
     if (span && span.min === span.max) return number(span.min);
     return granularity === 'tensor' ? name : `${name}[${granularity}]`;
   };
@@ -119,7 +71,7 @@ function formulaOf(quantization: Quantization, scales?: Span, zeroPoints?: Span,
   return clamps ? `q = clamp(${rounded}, ${number(limits.min)}, ${number(limits.max)})` : `q = ${rounded}`;
 }
 
-function describeParameter(value: Value, span: Span | undefined): string {
+function describeParameter(value: Value, span: Interval | undefined): string {
   const levels = twoLevels(value);
   const tensor = levels?.blocks ?? constantOf(value);
   if (!tensor) return 'computed at run time';
@@ -140,13 +92,13 @@ function describeStep({ type }: Quantization, values: ArrayLike<number> | undefi
   return `${formatSpan({ min: scales.min * smallest, max: scales.max * smallest })} near zero, wider further out`;
 }
 
-function describeSymmetry(limits: Span, zeroPoints: Span): string {
+function describeSymmetry(limits: Interval, zeroPoints: Interval): string {
   const middle = Math.ceil((limits.min + limits.max) / 2);
   if (zeroPoints.min === middle && zeroPoints.max === middle) return 'symmetric';
   return zeroPoints.max === limits.min ? 'asymmetric, with no negative values' : 'asymmetric';
 }
 
-function realRange(limits: Span, { scales, zeroPoints }: ParameterValues): Span | undefined {
+function realRange(limits: Interval, { scales, zeroPoints }: ParameterValues): Interval | undefined {
   if (!scales || !zeroPoints) return undefined;
   const ends = new Float64Array(scales.length * 2);
   for (let i = 0; i < scales.length; i++) {
@@ -157,7 +109,7 @@ function realRange(limits: Span, { scales, zeroPoints }: ParameterValues): Span 
   return spanOf(ends);
 }
 
-function spanOf(values: ArrayLike<number> | undefined): Span | undefined {
+function spanOf(values: ArrayLike<number> | undefined): Interval | undefined {
   if (!values?.length) return undefined;
   let [min, max] = [Infinity, -Infinity];
   for (let i = 0; i < values.length; i++) {
@@ -167,7 +119,7 @@ function spanOf(values: ArrayLike<number> | undefined): Span | undefined {
   return { min, max };
 }
 
-function formatSpan({ min, max }: Span): string {
+function formatSpan({ min, max }: Interval): string {
   return Object.is(min, max) ? number(min) : `${number(min)} to ${number(max)}`;
 }
 

@@ -1,4 +1,5 @@
 /** Finds the stored tensor behind a value, and how it is quantized. Nothing is read until it is asked for. */
+import { constantOf } from '../../ir/edit';
 import { elementFacts, isFloat, type ElementType } from '../../ir/element-type';
 import { Tensor, type SparseTensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
@@ -44,7 +45,7 @@ function find(value: Value, types: Types, depth: number): Weight | undefined {
   const source = sourceOf(value);
   const quantization = source ? quantizationOfStored(value, types) : quantizationBehind(value, types);
   if (quantization) return weightUnder(quantization, types, depth);
-  return source && { value, source, stored: source instanceof Tensor ? denseElements(source) : sparseElements(source) };
+  return source && { value, source, stored: elementsOf(source) };
 }
 
 function quantizationOfStored(value: Value, types: Types): Quantization | undefined {
@@ -59,27 +60,12 @@ function quantizationBehind({ producer }: Value, types: Types): Quantization | u
 }
 
 function sourceOf(value: Value | undefined): Tensor | SparseTensor | undefined {
-  if (!value?.producer?.is('Constant')) return value?.tensor ?? value?.sparse;
-  const [attribute] = value.producer.attributes.values();
-  switch (attribute?.kind) {
-    case 'tensor':
-    case 'sparse_tensor':
-      return attribute.value;
-    case 'float':
-      return Tensor.scalar('float', attribute.value);
-    case 'floats':
-      return Tensor.vector('float', attribute.value);
-    case 'int':
-      return Tensor.ofBytes('int64', [], BigInt64Array.of(BigInt(attribute.value)));
-    case 'ints':
-      return Tensor.ofBytes('int64', [attribute.value.length], BigInt64Array.from(attribute.value, BigInt));
-    case 'string':
-      return Tensor.ofStrings([], [attribute.value]);
-    case 'strings':
-      return Tensor.ofStrings([attribute.value.length], attribute.value);
-    default:
-      return undefined;
-  }
+  const stated = value?.producer?.is('Constant') ? value.producer.attributes.get('sparse_value') : undefined;
+  return constantOf(value) ?? (stated?.kind === 'sparse_tensor' ? stated.value : value?.sparse);
+}
+
+function elementsOf(source: Tensor | SparseTensor): Elements {
+  return source instanceof Tensor ? denseElements(source) : sparseElements(source);
 }
 
 function storedElements(tensor: Tensor, quantization: Quantization): Elements {
@@ -127,7 +113,7 @@ function scalingOf(stored: Elements, quantization: Quantization, types: Types, d
 /** A constant, one that is cast, or one that is itself dequantized. */
 function parameterOf(value: Value | undefined, types: Types, depth: number): Elements | undefined {
   const source = sourceOf(value);
-  if (source) return source instanceof Tensor ? denseElements(source) : sparseElements(source);
+  if (source) return elementsOf(source);
   if (!value || depth >= DEEPEST_SCALES) return undefined;
   if (value.producer?.is('Cast', 'Identity')) return parameterOf(value.producer.inputs[0], types, depth + 1);
   return isDequantize(value.producer) ? find(value, types, depth + 1)?.scaling?.dequantized : undefined;

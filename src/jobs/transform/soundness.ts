@@ -1,4 +1,4 @@
-import { sortTopologically } from '../../ir/edit';
+import { sortTopologically } from '../../ir/dependencies';
 import type { ModelFile } from '../../onnx/read-model';
 import { InputError } from '../../protocol/errors';
 

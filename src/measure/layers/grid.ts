@@ -1,5 +1,5 @@
 import type { Range } from '../../analysis/clip-bounds';
-import { parameterValues } from '../../analysis/quantization/facts';
+import { parameterValues } from '../../analysis/quantization/parameter-values';
 import type { Quantization } from '../../analysis/quantization/parameters';
 import { isFloat, limitsOf, type ElementType } from '../../ir/element-type';
 import { roundHalfEven } from '../../ir/rounding';

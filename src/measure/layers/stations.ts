@@ -5,7 +5,7 @@ import type { Types } from '../../analysis/inference/infer-types';
 import { isDequantize, isQuantize, quantizedOperator } from '../../analysis/quantization/operators';
 import { quantizationOf } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
-import { capturedValues } from '../../ir/edit';
+import { capturedValues } from '../../ir/dependencies';
 import { isFloat, limitsOf, type ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';

@@ -1,7 +1,7 @@
 /** The weight that a node computes with, as real numbers, however it is stored. */
 import { familyOf } from '../../analysis/diff/families';
 import type { TypedModel } from '../../analysis/diff/structure';
-import { parameterValues } from '../../analysis/quantization/facts';
+import { parameterValues } from '../../analysis/quantization/parameter-values';
 import { quantizationOf, quantizationsAt, type Quantization } from '../../analysis/quantization/parameters';
 import { channelsOf } from '../../ir/channels';
 import { constantOf } from '../../ir/edit';

@@ -13,8 +13,8 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { ValueType } from '../../ir/value-type';
 import { elementCode, elementTypeOf } from '../../onnx/codes';
+import { cast } from '../../passes/cast';
 import { inlineFunctions } from '../../passes/inline-functions';
-import { cast } from '../../passes/precision/cast';
 
 /** Adds nodes that round a float32 value to a narrower type, and returns the result, which is float32 again. */
 export type Rounding = (builder: Builder, value: Value) => Value;

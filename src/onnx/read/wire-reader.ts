@@ -230,7 +230,7 @@ export class WireReader {
 }
 
 /** A signed 64-bit varint. */
-export function readVarint(reader: protobuf.Reader): Int {
+function readVarint(reader: protobuf.Reader): Int {
   if (reader.buf[reader.pos]! < 128) return reader.uint32();
   const { low, high } = reader.int64();
   const value = high * 2 ** 32 + (low >>> 0);

@@ -1,31 +1,24 @@
+import { calleeFinder, type CalleeFinder } from '../../ir/calls';
 import type { Graph } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import type { TextPosition, TextRange } from '../../protocol/text-view';
 import type { Extent, TextTarget, TextWriter } from './text-writer';
 
 export type { TextTarget };
 
-/** As in the Language Server Protocol: from zero, in UTF-16 code units. */
-export interface TextPosition {
-  line: number;
-  character: number;
-}
-
-export interface TextRange {
-  start: TextPosition;
-  end: TextPosition;
-}
-
 /** A printed model, with what a language server needs to move around in it. Names resolve by scope, not by spelling. */
 export class ModelText {
   readonly text: string;
+  private readonly calleeOf: CalleeFinder;
 
   constructor(
     readonly model: Model,
     private readonly index: TextWriter,
   ) {
     this.text = index.finish();
+    this.calleeOf = calleeFinder(model.functions);
   }
 
   /** The word at a position, or one that ends there. */
@@ -66,7 +59,7 @@ export class ModelText {
     const mentions = (other: TextTarget, word: number): boolean => {
       if ('value' in other) return other.value === value;
       if (other.kind !== 'node' || other.node.op !== callee?.name) return false;
-      return this.model.functionFor(other.node) === callee && word === this.operatorWord(other.node);
+      return this.calleeOf(other.node) === callee && word === this.operatorWord(other.node);
     };
     const found: TextRange[] = [];
     words.targets.forEach((other, word) => {
@@ -103,7 +96,7 @@ export class ModelText {
   }
 
   private graphOf(target: TextTarget): Graph | undefined {
-    if (target.kind === 'node') return this.model.functionFor(target.node)?.body;
+    if (target.kind === 'node') return this.calleeOf(target.node)?.body;
     return target.kind === 'graph' ? target.graph : undefined;
   }
 

@@ -1,8 +1,9 @@
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import type { TextRange } from '../../protocol/text-view';
 import { quoted, typeLiteral } from './literals';
-import type { ModelText, TextRange } from './model-text';
+import type { ModelText } from './model-text';
 
 /** Shaped like the Language Server Protocol's DocumentSymbol, but for `kind`. */
 export interface TextSymbol {

@@ -1,6 +1,5 @@
 /** Turns the weights of adapters into inputs of the model. */
 import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
-import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { ComputedBytes } from '../../ir/bytes';
 import { constantOf, removeIfUnused, rewireInput } from '../../ir/edit';
@@ -10,8 +9,8 @@ import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
-import { elementCode } from '../../onnx/codes';
 import { crossesSession } from '../../runtime/session';
+import { cast } from '../cast';
 import type { Adapter, Product, Role } from './find-adapters';
 
 /** The new inputs, with the weights that they stand for. */
@@ -62,7 +61,7 @@ function detach(model: Model, { node: product, slots }: Product, prefix: string,
     );
     detached.set(input, type === stored.type ? stored : Tensor.computed(type, stored.dims, () => stored.values()));
     const needsCast = type !== stored.type && type === 'float';
-    return needsCast ? builder.op('Cast', [input], { to: attribute.int(elementCode(stored.type)) }) : input;
+    return needsCast ? cast(builder, input, stored.type) : input;
   };
   for (const role of ROLES) {
     const slot = slots[role];

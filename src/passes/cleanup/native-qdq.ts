@@ -12,14 +12,11 @@ import type { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
 import { JobError } from '../../protocol/errors';
 import type { OpsetNeed } from '../../protocol/summary';
+import { cast } from '../cast';
 import type { Pass } from '../pass';
-import { cast } from '../precision/cast';
 
 const FP8 = 'float8e4m3fn';
-const STANDARD_FORMS = new Map([
-  ['TRT_FP8QuantizeLinear', 'QuantizeLinear'],
-  ['TRT_FP8DequantizeLinear', 'DequantizeLinear'],
-]);
+const PREFIX = 'TRT_FP8';
 
 /** The opset that the model must have before `nativeQdq` runs, for `chooseOpset`. Empty if it has nothing to do. */
 export function nativeQdqNeeds(model: Model): OpsetNeed[] {
@@ -44,7 +41,8 @@ export const nativeQdq: Pass = {
       if (!zeroPoints.has(scale)) zeroPoints.set(scale, zeroPointFor(model, scale));
       (isQuantize(node) ? fitQuantize : fitDequantize)(model, node, types);
       node.setInput(2, zeroPoints.get(scale));
-      Object.assign(node, { op: STANDARD_FORMS.get(node.op), domain: '' });
+      node.op = node.op.slice(PREFIX.length);
+      node.domain = '';
     }
     for (const graph of model.allGraphs()) for (const { domain } of graph.nodeList()) domains.delete(domain);
     for (const holder of [model, ...model.functions]) {
@@ -56,7 +54,7 @@ export const nativeQdq: Pass = {
 };
 
 function tensorRtNodes(model: Model): Node[] {
-  const isTensorRt = (node: Node): boolean => STANDARD_FORMS.has(node.op) && (isQuantize(node) || isDequantize(node));
+  const isTensorRt = (node: Node): boolean => node.op.startsWith(PREFIX) && (isQuantize(node) || isDequantize(node));
   return model.allGraphs().flatMap((graph) => graph.nodeList().filter(isTensorRt));
 }
 

@@ -6,9 +6,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-
-/** Before this IR version, every initializer must be an input too. */
-const IR_OF_UNLISTED_WEIGHTS = 4;
+import { IR_OF_UNLISTED_WEIGHTS } from '../../onnx/ir-version';
 
 /** Finds the tensor behind a value, unless that is a default which a caller may override. */
 export function fixedTensors(model: Model): (value: Value | undefined) => Tensor | undefined {

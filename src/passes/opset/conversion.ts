@@ -1,10 +1,10 @@
+import { calleeFinder, type CalleeFinder } from '../../ir/calls';
 import type { Graph } from '../../ir/graph';
 import { opsetVersion, type LocalFunction, type Model, type OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Value } from '../../ir/value';
 import { schemaFor } from '../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../onnx/schemas/schema';
-import { calleeKey, functionKey } from '../inline-functions';
 import { Refusal, type Blocker } from './blockers';
 import { acceptsAllOf, fitSignature } from './fit-signature';
 import { fitTypes } from './fit-types';
@@ -41,9 +41,9 @@ export class Conversion {
 
   constructor(private readonly model: Model) {
     this.types = new KnownTypes(model);
-    const local = new Set(model.functions.map(functionKey));
-    this.addScope(model.graph, model.opsets, local);
-    for (const holder of model.functions) this.addScope(holder.body, holder.opsets, local, holder);
+    const calleeOf = calleeFinder(model.functions);
+    this.addScope(model.graph, model.opsets, calleeOf);
+    for (const holder of model.functions) this.addScope(holder.body, holder.opsets, calleeOf, holder);
   }
 
   run(target: number): this {
@@ -53,13 +53,13 @@ export class Conversion {
     return this;
   }
 
-  private addScope(graph: Graph, opsets: OpsetImport[], local: ReadonlySet<string>, holder?: LocalFunction): void {
+  private addScope(graph: Graph, opsets: OpsetImport[], calleeOf: CalleeFinder, holder?: LocalFunction): void {
     const version = opsetVersion(opsets, '');
     if (version === undefined) return;
     const scope: Scope = { opsets, version, nodes: new Set() };
     this.scopes.push(scope);
     for (const node of graph.allNodes()) {
-      if (node.domain || (local.size > 0 && local.has(calleeKey(node))) || isVersionless(node.op, version)) continue;
+      if (node.domain || calleeOf(node) || isVersionless(node.op, version)) continue;
       const origin: Origin = { node, label: node.label, op: node.op, holder };
       this.origins.push(origin);
       this.track(node, origin, scope);

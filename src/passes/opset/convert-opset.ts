@@ -1,16 +1,14 @@
+import { calleeKey, functionKey } from '../../ir/calls';
 import { cloneModel } from '../../ir/clone';
-import { opsetVersion, type LocalFunction, type Model } from '../../ir/model';
+import { opsetVersion, type Model } from '../../ir/model';
 import { OLDEST_OPSET } from '../../analysis/quantization/opset-needs';
-import { lowestIrVersion } from '../../onnx/ir-version';
+import { IR_OF_UNLISTED_WEIGHTS, lowestIrVersion } from '../../onnx/ir-version';
 import { NEWEST_OPSET } from '../../onnx/schemas/lookup';
 import { InputError } from '../../protocol/errors';
-import { functionKey, inlineFunctions } from '../inline-functions';
+import { inlineFunctions } from '../inline-functions';
 import { mergeChanges, type Change } from '../pass';
 import { OpsetError } from './blockers';
 import { Conversion, type Origin } from './conversion';
-
-/** From this IR version on, an initializer that is also an input is a default that the caller may override. */
-const IR_OF_OVERRIDABLE_WEIGHTS = 4;
 
 /**
  * Moves the standard operators of a model, its subgraphs and its functions to the target opset, in place.
@@ -52,10 +50,10 @@ export function requireKnownOpset(opset: number): void {
 function rehearse(model: Model, target: number): Set<string> {
   // Only with every call inlined are the types, ranks and attributes in function bodies known.
   const flat = cloneModel(model);
-  const sources = inlineFunctions(flat);
+  const calls = inlineFunctions(flat);
   const { origins } = new Conversion(flat).run(target);
   throwIfBlocked(origins, target);
-  const unfit = new Set(keysOf(origins.filter(({ retyped }) => retyped).map(({ node }) => sources.get(node))));
+  const unfit = new Set(origins.flatMap(({ node, retyped }) => (retyped && calls.get(node)) || []).map(calleeKey));
   while (model.functions.length > 0) {
     const copy = cloneModel(model);
     inline(copy, unfit);
@@ -64,14 +62,10 @@ function rehearse(model: Model, target: number): Set<string> {
     const known = unfit.size;
     // A node outside any function may be blocked for want of a type that only a function's body tells.
     const holders = blocked.some(({ holder }) => holder) ? blocked.map(({ holder }) => holder) : copy.functions;
-    for (const key of keysOf(holders)) unfit.add(key);
+    for (const holder of holders) if (holder) unfit.add(functionKey(holder));
     if (unfit.size === known) throwIfBlocked(blocked, target);
   }
   return unfit;
-}
-
-function keysOf(definitions: readonly (LocalFunction | undefined)[]): string[] {
-  return definitions.flatMap((definition) => (definition ? [functionKey(definition)] : []));
 }
 
 function inline(model: Model, keys: ReadonlySet<string>): void {
@@ -89,9 +83,9 @@ function throwIfBlocked(origins: readonly Origin[], target: number): void {
 
 function stamp(model: Model, opset: number): void {
   model.setOpset('', opset);
-  const wasOld = model.irVersion < IR_OF_OVERRIDABLE_WEIGHTS;
+  const wasOld = model.irVersion < IR_OF_UNLISTED_WEIGHTS;
   if (opset <= NEWEST_OPSET) model.irVersion = lowestIrVersion(model);
-  if (!wasOld || model.irVersion < IR_OF_OVERRIDABLE_WEIGHTS) return;
+  if (!wasOld || model.irVersion < IR_OF_UNLISTED_WEIGHTS) return;
   // Left among the inputs, the weights would stop being constants, and a runtime would fold and fuse none of them.
   model.graph.setInputs(model.graph.requiredInputs);
 }

@@ -1,15 +1,13 @@
 import type { Types } from '../../analysis/inference/infer-types';
 import { textOf, type Attribute } from '../../ir/attribute';
 import { Builder, graphOf } from '../../ir/builder';
-import { constantOf, removeIfUnused } from '../../ir/edit';
+import { constantOf, removeIfUnused, handOverOutputs } from '../../ir/edit';
 import type { ElementType } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Node, Slots } from '../../ir/node';
-import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { attributeDefault, slotAt } from '../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../onnx/schemas/schema';
-import { handOverOutputs } from '../inline-functions';
 import { NodeWriter, type AttributeValues } from './node-writer';
 
 export interface Site {
@@ -95,7 +93,7 @@ export class Rewrite extends NodeWriter {
   /** The elements of a small input that is the same on every run. */
   knownValues(index: number): number[] | undefined {
     const value = this.node.inputs[index];
-    const tensor = constantOf(value) ?? (value?.producer && shorthandConstant(value.producer));
+    const tensor = constantOf(value);
     if (tensor) return tensor.type === 'string' ? undefined : tensor.numbers();
     if (this.types.shape(value)?.includes(0)) return [];
     const content = this.types.content(value);
@@ -193,27 +191,5 @@ export class Rewrite extends NodeWriter {
 
   private inputName(index: number): string {
     return `"${slotAt(this.schema, 'inputs', index)?.name ?? index}"`;
-  }
-}
-
-/** The tensor of a Constant node that gives it as a plain number, text or list. */
-export function shorthandConstant(node: Node): Tensor | undefined {
-  if (!node.is('Constant')) return undefined;
-  const [found] = node.attributes.values();
-  switch (found?.kind) {
-    case 'float':
-      return Tensor.scalar('float', found.value);
-    case 'floats':
-      return Tensor.vector('float', found.value);
-    case 'int':
-      return Tensor.ofBytes('int64', [], BigInt64Array.of(BigInt(found.value)));
-    case 'ints':
-      return Tensor.ofBytes('int64', [found.value.length], BigInt64Array.from(found.value, BigInt));
-    case 'string':
-      return Tensor.ofStrings([], [found.value]);
-    case 'strings':
-      return Tensor.ofStrings([found.value.length], found.value);
-    default:
-      return undefined;
   }
 }

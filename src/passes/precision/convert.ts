@@ -8,7 +8,7 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
 import { elementCode } from '../../onnx/codes';
-import { cast } from './cast';
+import { cast } from '../cast';
 import type { HalfType } from './half-type';
 import { narrowed } from './narrow-tensor';
 import { isScale, takesAnyFloat } from './operators';

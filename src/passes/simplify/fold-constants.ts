@@ -1,3 +1,4 @@
+import { staticDims } from '../../analysis/inference/fact';
 import type { Types } from '../../analysis/inference/infer-types';
 import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
 import { freezeOutput, removeIfUnused } from '../../ir/edit';
@@ -33,9 +34,9 @@ export const foldConstants: Pass = {
       batch.clear();
       batchBytes = 0;
     };
+    const listed = new Set(model.graph.inputs);
     const isConstant = (value: Value | undefined): boolean =>
       !value || (value.producer ? batch.has(value.producer) : Boolean(value.tensor && !listed.has(value)));
-    const listed = new Set(model.graph.inputs);
 
     for (const node of model.graph.allNodes()) {
       if (node.domain || node.outputs.some((output) => output?.isOutput)) continue;
@@ -63,7 +64,7 @@ export const foldConstants: Pass = {
 /** Shape arithmetic that inference has already worked out. */
 function knownIntegers(node: Node, types: Types): Tensor | undefined {
   const output = node.outputs.length === 1 ? node.outputs[0] : undefined;
-  const [element, dims, content] = [types.element(output), fixedDims(output, types), types.content(output)];
+  const [element, dims, content] = [types.element(output), staticDims(types.shape(output)), types.content(output)];
   if (!element || !isInteger(element) || !dims || !content?.every((item): item is number => Number.isSafeInteger(item)))
     return undefined;
   return content.length === elementCount(dims) ? Tensor.of(element, dims, content) : undefined;
@@ -76,16 +77,14 @@ function paysToFold(node: Node, types: Types): boolean {
   const made = totalBytes(node.outputs, types);
   // A weight with other readers stays, so folding would store it twice; pieces cut from it are another matter.
   const replaced = node.is('Slice', 'Gather') ? node.inputs : node.inputs.filter((input) => input?.soleUser === node);
-  const widens =
-    node.is('Cast') &&
-    isInteger(types.element(node.inputs[0])) &&
-    elementFacts(types.element(node.inputs[0])!).bits <= 16;
+  const from = types.element(node.inputs[0]) ?? 'undefined';
+  const widens = node.is('Cast') && isInteger(from) && elementFacts(from).bits <= 16;
   return made <= totalBytes([...new Set(replaced)], types) + (widens ? 0 : FREE_BYTES) && made < Infinity;
 }
 
 /** Moving elements about needs no runtime, and leaves large weights unread. */
 function rearranged(node: Node, types: Types): Tensor | undefined {
-  const [source, dims] = [node.inputs[0]?.tensor, fixedDims(node.outputs[0], types)];
+  const [source, dims] = [node.inputs[0]?.tensor, staticDims(types.shape(node.outputs[0]))];
   if (!source || !dims || source.type === 'string') return undefined;
   if (node.is('Transpose'))
     return transposed(source, node.ints('perm') ?? dims.map((_, axis) => dims.length - 1 - axis));
@@ -126,17 +125,12 @@ async function foldByRuntime(model: Model, candidates: Node[], context: Context)
   }
 }
 
-function fixedDims(value: Value | undefined, types: Types): number[] | undefined {
-  const shape = types.shape(value);
-  return shape?.every((dim) => typeof dim === 'number') ? [...shape] : undefined;
-}
-
 /** Infinite where a size is not known. */
 function totalBytes(values: readonly (Value | undefined)[], types: Types): number {
   let total = 0;
   for (const value of values) {
     if (!value) continue;
-    const [element, dims] = [types.element(value), fixedDims(value, types)];
+    const [element, dims] = [types.element(value), staticDims(types.shape(value))];
     total += element && dims ? byteLengthOf(element, elementCount(dims)) : Infinity;
   }
   return total;

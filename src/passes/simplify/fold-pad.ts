@@ -1,5 +1,6 @@
 import { attribute } from '../../ir/attribute';
 import { constantOf, rewireInput } from '../../ir/edit';
+import { listOf } from '../axes';
 import { rulePass } from '../node-rule';
 
 /** Zeros added around the spatial axes are what a convolution's own padding adds. */
@@ -11,7 +12,7 @@ export const foldPad = rulePass({
     const pad = conv.input().producer;
     if (!pad?.is('Pad') || pad.inputs[3] || conv.string('auto_pad')?.startsWith('SAME')) return undefined;
     const fill = pad.inputs[2] ? constantOf(pad.inputs[2])?.values()[0] : (pad.float('value') ?? 0);
-    const pads = pad.ints('pads') ?? constantOf(pad.inputs[1])?.numbers();
+    const pads = listOf(pad, 'pads', 1);
     if (!pads || fill !== 0 || (pad.string('mode') ?? 'constant') !== 'constant') return undefined;
     const isSpatial = (index: number): boolean => index % (pads.length / 2) >= 2;
     if (pads.some((size, index) => (isSpatial(index) ? size < 0 : size !== 0))) return undefined;

@@ -1,20 +1,14 @@
 import type { Types } from '../../analysis/inference/infer-types';
-import { constantOf, replaceNode } from '../../ir/edit';
+import { TO_THE_END } from '../../analysis/inference/rules/selection';
+import { replaceNode } from '../../ir/edit';
 import type { Node } from '../../ir/node';
-import { permutationOf } from '../axes';
+import { listOf, permutationOf } from '../axes';
 import { isSameShape } from '../lazy-types';
 import { rulePass } from '../node-rule';
-
-/** Exporters write "to the end" as the largest int32 or int64. */
-const TO_THE_END = 2 ** 31 - 1;
 
 type Test = (node: Node, types: Types) => boolean | undefined;
 
 const keepsShape: Test = (node, types) => isSameShape(types.shape(node.input()), types.shape(node.output()));
-
-function listOf(node: Node, name: string, input: number): number[] | undefined {
-  return node.ints(name) ?? constantOf(node.inputs[input])?.numbers();
-}
 
 const IS_IDLE: Record<string, Test> = {
   Reshape: keepsShape,

@@ -1,9 +1,8 @@
 import { graphOf } from '../../ir/builder';
-import { constantOf, removeIfUnused } from '../../ir/edit';
+import { constantOf, removeIfUnused, handOverOutputs } from '../../ir/edit';
 import type { Graph } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
-import { handOverOutputs } from '../inline-functions';
 import type { Pass } from '../pass';
 
 /** An If with a constant condition becomes the branch that it takes. Names must be unique across scopes. */

@@ -1,3 +1,4 @@
+import { IR_OF_UNLISTED_WEIGHTS } from '../../onnx/ir-version';
 import type { Pass } from '../pass';
 
 /** An initializer that is also an input could be overridden, so the runtime would neither fold nor fuse it. */
@@ -8,7 +9,7 @@ export const unlistWeights: Pass = {
     const { graph } = model;
     const count = graph.inputs.length - graph.requiredInputs.length;
     graph.setInputs(graph.requiredInputs);
-    if (count) model.irVersion = Math.max(model.irVersion, 4);
+    if (count) model.irVersion = Math.max(model.irVersion, IR_OF_UNLISTED_WEIGHTS);
     return count;
   },
 };

@@ -1,6 +1,5 @@
-import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
-import { elementCode } from '../../onnx/codes';
+import { cast } from '../cast';
 import { rulePass } from '../node-rule';
 
 /** GPU providers have no int64 kernel for these. The values, usually token ids, must fit in 32 bits. */
@@ -10,10 +9,6 @@ export const argmaxInt32 = rulePass({
   at: ['ArgMax', 'ArgMin'],
   match(node, { model, types }) {
     if ((types.element(node.input()) ?? node.input().element) !== 'int64') return undefined;
-    return () =>
-      node.setInput(
-        0,
-        Builder.before(model, node).op('Cast', [node.input()], { to: attribute.int(elementCode('int32')) }),
-      );
+    return () => node.setInput(0, cast(Builder.before(model, node), node.input(), 'int32'));
   },
 });

@@ -2,7 +2,8 @@
 import { inferTypes } from '../../analysis/inference/infer-types';
 import { nodesNamed, splitList } from '../../analysis/node-patterns';
 import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
-import { capturedValues, removeIfUnused } from '../../ir/edit';
+import { valuesReadBy } from '../../ir/dependencies';
+import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Value } from '../../ir/value';
@@ -87,14 +88,10 @@ function tensorsNamed({ graph }: Model, items: readonly string[], flag: string):
   });
 }
 
-function needsOf(node: Node): Value[] {
-  return [...node.inputs.filter((input) => input !== undefined), ...capturedValues(node)];
-}
-
 function outputsAfter({ graph }: Model, starts: readonly Value[]): Value[] {
   const reached = new Set<Value | undefined>(starts);
   for (const node of graph.nodeList())
-    if (needsOf(node).some((input) => reached.has(input))) for (const output of node.outputs) reached.add(output);
+    if (valuesReadBy(node).some((input) => reached.has(input))) for (const output of node.outputs) reached.add(output);
   return graph.outputs.filter((output) => reached.has(output));
 }
 
@@ -111,12 +108,12 @@ function around({ graph }: Model, patterns: readonly string[]): Boundary {
   const variable = new Set<Value | undefined>(graph.requiredInputs);
   const readOutside = new Set<Value | undefined>(graph.outputs);
   for (const node of graph.nodeList()) {
-    const needs = needsOf(node);
+    const needs = valuesReadBy(node);
     if (needs.some((input) => variable.has(input))) for (const output of node.outputs) variable.add(output);
     if (!chosen.has(node)) for (const input of needs) readOutside.add(input);
   }
   const inputs = nodes
-    .flatMap(needsOf)
+    .flatMap(valuesReadBy)
     .filter((input) => variable.has(input) && !(input.producer && chosen.has(input.producer)));
   const outputs = nodes.flatMap((node) => {
     const given = node.outputs.filter((output) => output !== undefined);

@@ -1,11 +1,10 @@
 /** What the transformer fusions ask of the values that they take in. */
 import type { Types } from '../../analysis/inference/infer-types';
-import { attribute } from '../../ir/attribute';
 import type { Builder } from '../../ir/builder';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Dim } from '../../ir/value-type';
-import { elementCode } from '../../onnx/codes';
+import { cast } from '../cast';
 import { otherInput } from '../fuse/formula';
 
 /** The runtime's fused operators take these two types only. */
@@ -35,7 +34,5 @@ export function biased(sum: Value | undefined, types: Types): { x: Value; bias: 
 }
 
 export function asInt32(builder: Builder, value: Value, types: Types): Value {
-  return types.element(value) === 'int32'
-    ? value
-    : builder.op('Cast', [value], { to: attribute.int(elementCode('int32')) });
+  return types.element(value) === 'int32' ? value : cast(builder, value, 'int32');
 }

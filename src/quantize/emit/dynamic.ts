@@ -9,7 +9,7 @@ import type { Model } from '../../ir/model';
 import type { Node, Slots } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-import { cast } from '../../passes/precision/cast';
+import { cast } from '../../passes/cast';
 import type { Layer } from '../layers';
 import type { StoredWeight } from './stored-weight';
 

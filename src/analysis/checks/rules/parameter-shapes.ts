@@ -3,7 +3,7 @@ import { byteLengthOf } from '../../../ir/element-type';
 import type { Node } from '../../../ir/node';
 import { elementCount } from '../../../ir/tensor';
 import { formatShape, type Shape } from '../../../ir/value-type';
-import { isStatic } from '../../inference/fact';
+import { staticDims } from '../../inference/fact';
 import type { Types } from '../../inference/infer-types';
 import { describeGranularity } from '../../quantization/facts';
 import { gridOf, groupsOf, isPacked, unpackedDims } from '../../quantization/layout';
@@ -40,10 +40,6 @@ export function* parameterShapes({ uses, types }: Subject): Iterable<Finding> {
       }
     }
   }
-}
-
-function staticDims(shape: Shape | undefined): Dims | undefined {
-  return isStatic(shape) ? shape : undefined;
 }
 
 function ofConversion(use: Use, quantization: Quantization, types: Types): Faults {

@@ -5,7 +5,7 @@ import type { SparseTensor, Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
 import { formatShape } from '../../../ir/value-type';
 import { InputError, JobError } from '../../../protocol/errors';
-import { plural } from '../../../protocol/format';
+import { formatWhole, plural } from '../../../protocol/format';
 import { decodingAllowance, ifReadable, isDecodedWhole } from '../reading';
 import { called, quote, type Finding, type Subject } from '../rule';
 
@@ -21,7 +21,7 @@ export function* tensorSizes(subject: Subject): Iterable<Finding> {
     if (tensor.dims.some((size) => size < 0)) yield finding(stored, 'has a negative size');
     else if (!tensor.isWhole) {
       const needed = byteLengthOf(tensor.type, tensor.size);
-      yield finding(stored, `needs ${plural(needed, 'byte')}, but holds ${tensor.byteLength.toLocaleString('en-US')}`);
+      yield finding(stored, `needs ${plural(needed, 'byte')}, but holds ${formatWhole(tensor.byteLength)}`);
     } else if (sparse?.values === tensor && sparse.indices.dims[0] !== tensor.size) {
       yield finding(stored, `is sparse, and has positions for ${plural(sparse.indices.dims[0] ?? 0, 'value')}`);
     }

@@ -1,5 +1,5 @@
 /** Operators whose result is more than a tensor's shape: constants, sequences and optionals. */
-import { Tensor } from '../../../ir/tensor';
+import { tensorOfAttribute, valueAttributeName } from '../../../ir/constant-node';
 import { elementOf, shapeOf, tensorType, type Dim, type ValueType } from '../../../ir/value-type';
 import { elementTypeOf } from '../../../onnx/codes';
 import { eitherType, factOfTensor, type Fact } from '../fact';
@@ -14,26 +14,10 @@ export function sequenceOf(item: ValueType | undefined): Fact {
 }
 
 function constant(site: Site): Fact {
-  for (const name of site.node.attributes.keys()) {
-    const found = site.attribute(name);
-    switch (found?.kind) {
-      case 'tensor':
-        return factOfTensor(found.value);
-      case 'sparse_tensor':
-        return { type: tensorType(found.value.values.type, found.value.dims) };
-      case 'float':
-      case 'int':
-        return factOfTensor(Tensor.scalar(found.kind === 'int' ? 'int64' : 'float', Number(found.value)));
-      case 'floats':
-      case 'ints':
-        return factOfTensor(Tensor.vector(found.kind === 'ints' ? 'int64' : 'float', found.value.map(Number)));
-      case 'string':
-      case 'strings':
-        return { type: tensorType('string', found.kind === 'strings' ? [found.value.length] : []) };
-      default:
-    }
-  }
-  return {};
+  const stated = site.attribute(valueAttributeName(site.node));
+  if (stated?.kind === 'sparse_tensor') return { type: tensorType(stated.value.values.type, stated.value.dims) };
+  const tensor = tensorOfAttribute(stated);
+  return tensor ? factOfTensor(tensor) : {};
 }
 
 function splitToSequence(site: Site): Fact {

@@ -4,7 +4,7 @@ import { divideUp, isNonNegative, smaller, subtract } from '../dims';
 import { axisIn, forEach, unknown, unknownDims, type ShapeRule, type Site } from '../site';
 
 /** Exporters write "to the end" as the largest int32 or int64. */
-const TO_THE_END = 2 ** 31 - 1;
+export const TO_THE_END = 2 ** 31 - 1;
 
 /** What a Slice takes along one axis. */
 export interface Cut {

@@ -1,8 +1,9 @@
 /** Constants, loops and optional values. */
 import { attribute } from '../../../ir/attribute';
+import { tensorOfConstant } from '../../../ir/constant-node';
 import { isFloat } from '../../../ir/element-type';
 import { Tensor } from '../../../ir/tensor';
-import { shorthandConstant, type Rewrite } from '../rewrite';
+import type { Rewrite } from '../rewrite';
 import type { Adapters } from '../rule';
 
 function isOptional(r: Rewrite): boolean {
@@ -26,8 +27,8 @@ export const CONTROL_ADAPTERS: Adapters = {
   },
   'Constant-12': {
     down(r) {
-      const tensor = shorthandConstant(r.node);
-      if (!tensor) return;
+      const tensor = tensorOfConstant(r.node);
+      if (!tensor || r.node.attributes.has('value')) return;
       r.drop(...r.node.attributes.keys());
       r.set({ value: attribute.tensor(tensor) });
     },

@@ -6,6 +6,8 @@
 /** Instructions that leave one vector on the stack. */
 export type Vector = readonly number[];
 export type Statement = readonly number[];
+/** Statements for each vector of a row, alone or with some to run before and after the row. */
+export type Formula = Statement[] | Record<'before' | 'each' | 'after', Statement[]>;
 /** Runs over rows [start, end), at least one, and over the columns in the first `rowBytes` of each. */
 export type Kernel = (start: number, end: number, rowBytes: number) => void;
 
@@ -87,12 +89,10 @@ export function variable(index: 0 | 1): Place {
   return { get: [OP.get, local], set: (value) => [...value, OP.set, local] };
 }
 
-/** An array at byte `offset` with a number for each column, or for each cell. */
-export function array(offset: number, per: 'column' | 'cell'): Place {
-  const [index, where] = [
-    [OP.get, LOCAL[per]],
-    [2, ...leb(offset)],
-  ];
+/** An array at byte `offset` with a number for each column or each cell, or with a whole vector for each row. */
+export function array(offset: number, per: 'column' | 'cell' | 'row'): Place {
+  const index = [OP.get, LOCAL[per], ...(per === 'row' ? [...int(VECTOR_BYTES), OP.mul] : [])];
+  const where = [2, ...leb(offset)];
   return { get: [...index, ...simd(0x00), ...where], set: (value) => [...index, ...value, ...simd(0x0b), ...where] };
 }
 
@@ -105,6 +105,12 @@ export function storeNibbles(offset: number, integers: Place): Statement {
     ...[OP.get, LOCAL.cell, ...int(3), OP.shiftRight],
     ...[...swizzle(paired, firstBytes), ...simd(0x59), 0, ...leb(offset), 0],
   ];
+}
+
+/** Stores the low byte of each integer in an array at byte `offset`. */
+export function storeBytes(offset: number, integers: Vector): Statement {
+  const lowBytes = swizzle(integers, bits(Uint8Array.of(0, 4, 8, 12, ...new Uint8Array(12))));
+  return [OP.get, LOCAL.cell, ...int(2), OP.shiftRight, ...lowBytes, ...simd(0x5a), 0, ...leb(offset), 0];
 }
 
 /** Widens a range to hold `value`. NaN or infinity makes its low end NaN. */
@@ -127,10 +133,10 @@ export function ofRow(offset: number): Vector {
   return [OP.get, LOCAL.row, ...int(4), OP.mul, ...simd(0x09), 2, ...leb(offset)];
 }
 
-/** Compiles kernels that share one memory, whose rows are `pitchBytes` apart. */
+/** Compiles kernels that share one memory, whose rows are `pitchBytes` apart or follow one another without a gap. */
 export function assemble(
-  kernels: readonly (readonly Statement[])[],
-  pitchBytes: number,
+  kernels: readonly Formula[],
+  pitchBytes: number | 'packed',
   memoryBytes: number,
 ): { memory: ArrayBuffer; kernels: Kernel[] } {
   const section = (id: number, items: readonly (readonly number[])[]): number[] => [id, ...sized(list(items))];
@@ -150,27 +156,36 @@ export function assemble(
     ...section(SECTION.exports, [exported('memory', 2, 0), ...kernels.map((_, at) => exported(String(at), 0, at))]),
     ...section(
       SECTION.code,
-      kernels.map((statements) => sized(functionOf(statements, pitchBytes))),
+      kernels.map((formula) => sized(functionOf(formula, pitchBytes))),
     ),
   ];
   const { exports } = new WebAssembly.Instance(new WebAssembly.Module(Uint8Array.from(bytes)));
   return { memory: exports.memory.buffer, kernels: kernels.map((_, at) => exports[at]!) };
 }
 
-function functionOf(statements: readonly Statement[], pitchBytes: number): number[] {
+function functionOf(formula: Formula, pitchBytes: number | 'packed'): number[] {
+  const { before, each, after } = Array.isArray(formula) ? { before: [], each: formula, after: [] } : formula;
+  const pitch = pitchBytes === 'packed' ? [OP.get, LOCAL.rowBytes] : int(pitchBytes);
   const loop = (counter: number, step: number, limit: number, body: readonly number[]): number[] => [
     ...[OP.loop, TYPE.nothing, ...body],
     ...[OP.get, counter, ...int(step), OP.add, OP.tee, counter],
     ...[OP.get, limit, OP.below, OP.branchIf, 0, OP.end],
   ];
-  const findCell = [OP.get, LOCAL.row, ...int(pitchBytes), OP.mul, OP.get, LOCAL.column, OP.add, OP.set, LOCAL.cell];
-  const overColumns = loop(LOCAL.column, VECTOR_BYTES, LOCAL.rowBytes, [...findCell, ...statements.flat()]);
+  const findCell = [OP.get, LOCAL.row, ...pitch, OP.mul, OP.get, LOCAL.column, OP.add, OP.set, LOCAL.cell];
+  const overColumns = loop(LOCAL.column, VECTOR_BYTES, LOCAL.rowBytes, [...findCell, ...each.flat()]);
   return [
     ...list([
       [3, TYPE.int],
       [VARIABLES, TYPE.vector],
     ]),
-    ...loop(LOCAL.row, 1, LOCAL.end, [...int(0), OP.set, LOCAL.column, ...overColumns]),
+    ...loop(LOCAL.row, 1, LOCAL.end, [
+      ...int(0),
+      OP.set,
+      LOCAL.column,
+      ...before.flat(),
+      ...overColumns,
+      ...after.flat(),
+    ]),
     OP.end,
   ];
 }

@@ -1,20 +1,20 @@
 /** The loops over every element of a weight. */
 import type { Channels } from '../../ir/channels';
-import { widenColumns } from './simd';
+import { fitsTile, widenColumns, widenRuns } from './simd';
 import type { Slab } from './slabs';
 
-/** Widens each channel's range to hold the slab's values. False if one of them is NaN or infinite. */
+/** Widens each channel's range to hold the slab's values. NaN or infinity in a channel makes its low end NaN. */
 export function widenRanges(
   { start, values }: Slab,
   { count, run }: Channels,
   lows: Float32Array,
   highs: Float32Array,
-): boolean {
+): void {
   if (run === 1 && start % count === 0 && values.length % count === 0) {
-    widenColumns(values, lows, highs);
-    return lows.every(Number.isFinite);
+    return widenColumns(values, lows, highs);
   }
-  let finite = true;
+  if (fitsTile(run) && start % run === 0 && values.length % run === 0)
+    return widenRuns({ start, values }, { count, run }, lows, highs);
   for (let i = 0; i < values.length;) {
     const turn = Math.floor((start + i) / run);
     const channel = turn % count;
@@ -22,13 +22,12 @@ export function widenRanges(
     for (const end = Math.min(values.length, (turn + 1) * run - start); i < end; i++) {
       const value = values[i]!;
       if (value >= low && value <= high) continue;
-      if (!Number.isFinite(value)) finite = false;
-      else if (value < 0) low = value;
-      else high = value;
+      if (!Number.isFinite(value)) low = NaN;
+      else if (value < low) low = value;
+      else if (value > high) high = value;
     }
     [lows[channel], highs[channel]] = [low, high];
   }
-  return finite;
 }
 
 /** Divides by the scales and leaves the rounding to a float format's codec. */

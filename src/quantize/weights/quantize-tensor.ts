@@ -34,7 +34,8 @@ export function quantizeTensor(source: Tensor, request: TensorRequest, scratch: 
   const channels = channelsOf(source.dims, axis);
   const slabs = slabsOf(source);
   const [lows, highs] = [new Float32Array(channels.count), new Float32Array(channels.count)];
-  for (const slab of slabs) if (!widenRanges(slab, channels, lows, highs)) return undefined;
+  for (const slab of slabs) widenRanges(slab, channels, lows, highs);
+  if (lows.includes(NaN)) return undefined;
   const parameters = parametersOfChannels(lows, highs, request, source);
   if (format.powerOfTwo === 'least-error') halveWhereBetter(slabs, channels, parameters, request);
 

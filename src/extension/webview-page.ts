@@ -1,12 +1,15 @@
 import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import * as vscode from 'vscode';
 import { messageOf } from '../protocol/errors';
 import type { Handlers, HostMessage, RequestMessage, RequestTable } from '../protocol/messages';
 
+/** The name of a script and a style sheet in dist/webview. */
+type Bundle = 'editor' | 'job';
+
 export interface PageOptions<Requests extends RequestTable<Requests>> {
   extensionUri: vscode.Uri;
-  /** The name of the script and the style sheet in dist/webview. */
-  bundle: 'editor' | 'job';
+  bundle: Bundle;
   handlers: Handlers<Requests>;
 }
 
@@ -26,7 +29,7 @@ export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
       listener.dispose();
     });
     webview.options = { enableScripts: true, localResourceRoots: [folder] };
-    webview.html = pageHtml(webview.asWebviewUri(folder).toString(), options.bundle, webview.cspSource);
+    webview.html = pageHtml(webview, folder, options.bundle);
   }
 
   emit(event: Event): void {
@@ -50,18 +53,26 @@ export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
 /** The hash of no text. The toolkit adds an empty style element to test for :focus-visible. */
 const EMPTY_STYLE = `'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='`;
 
-/** Nothing from a model goes into this text: it reaches the page as data, in messages. */
-function pageHtml(folder: string, bundle: string, source: string): string {
+/**
+ * Nothing from a model goes into this text: it reaches the page as data, in messages. The bundles do, because a
+ * webview fetches each file through a service worker and the window, and over the network from a remote machine.
+ */
+function pageHtml(webview: vscode.Webview, folder: vscode.Uri, bundle: Bundle): string {
+  const read = (name: string): string =>
+    readFileSync(vscode.Uri.joinPath(folder, name).fsPath, 'utf8').replace(/^..# sourceMappingURL=.*/m, '');
+  const styles = read(`${bundle}.css`).replaceAll('url("./', () => `url("${webview.asWebviewUri(folder).toString()}/`);
+  // The bundler escapes a closing tag in a string, but not the start of a comment, which could hide the real one.
+  const script = (name: string): string => read(`${name}.js`).replaceAll('<!--', '\\x3C!--');
+  const worker = bundle === 'editor' ? script('layout-worker') : '';
   const nonce = randomBytes(16).toString('base64');
   const policy = [
     `default-src 'none'`,
     `script-src 'nonce-${nonce}'`,
-    `style-src ${source} ${EMPTY_STYLE}`,
-    `font-src ${source}`,
+    `style-src 'nonce-${nonce}' ${EMPTY_STYLE}`,
+    `font-src ${webview.cspSource}`,
     // Saving a graph as PNG draws its SVG as an image.
     `img-src blob: data:`,
-    // A webview can start a worker only from a blob, so the page fetches the worker's script.
-    `connect-src ${source}`,
+    // A webview can start a worker only from a blob.
     `worker-src blob:`,
     `base-uri 'none'`,
     `form-action 'none'`,
@@ -72,9 +83,10 @@ function pageHtml(folder: string, bundle: string, source: string): string {
     <meta charset="UTF-8">
     <meta http-equiv="Content-Security-Policy" content="${policy}">
     <meta name="viewport" content="width=device-width, initial-scale=1">
-    <link rel="stylesheet" href="${folder}/${bundle}.css">
-    <script defer nonce="${nonce}" src="${folder}/${bundle}.js"></script>
+    <style nonce="${nonce}">${styles}</style>
+    <script type="text/plain" id="layout-worker">${worker}</script>
+    <script type="module" nonce="${nonce}">${script(bundle)}</script>
   </head>
-  <body data-assets="${folder}/"></body>
+  <body></body>
 </html>`;
 }

@@ -5,7 +5,7 @@ import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } 
 export interface GraphPaneProps {
   /** Keep it the same object between renders. A new one reloads the graph and keeps the view. */
   source: GraphSource;
-  /** Of dist/webview/layout-worker.js, which is fetched and then started from a blob. */
+  /** Of a blob that holds dist/webview/layout-worker.js. */
   workerUrl: string;
   /** Highlighted where it is in sight. */
   selection: GraphItem | undefined;

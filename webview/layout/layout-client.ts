@@ -6,15 +6,11 @@ const MOST_BOXES_IN_PLACE = 600;
 
 /** Lays out large graphs in a worker, which is ended when its result is no longer wanted. */
 export class LayoutClient {
-  private script: Promise<string> | undefined;
-
   constructor(private readonly workerUrl: string) {}
 
   async layOut(request: LayoutRequest, signal: AbortSignal): Promise<Layout> {
     if (request.boxes.length <= MOST_BOXES_IN_PLACE) return layOut(request);
-    const script = await (this.script ??= this.fetchScript());
-    signal.throwIfAborted();
-    const worker = new Worker(script);
+    const worker = new Worker(this.workerUrl);
     try {
       return await new Promise<Layout>((resolve, reject) => {
         worker.onmessage = ({ data }: MessageEvent<Layout>) => resolve(data);
@@ -25,11 +21,5 @@ export class LayoutClient {
     } finally {
       worker.terminate();
     }
-  }
-
-  /** A webview may start a worker only from a blob. */
-  private async fetchScript(): Promise<string> {
-    const response = await fetch(this.workerUrl);
-    return URL.createObjectURL(new Blob([await response.text()], { type: 'text/javascript' }));
   }
 }

@@ -16,7 +16,9 @@ import { ProblemsPanel, problemsTitle } from './problems/problems-panel';
 import { SummaryPanel } from './summary-panel';
 import './editor-page.css';
 
-const WORKER_URL = `${document.body.dataset.assets}layout-worker.js`;
+const WORKER_URL = URL.createObjectURL(
+  new Blob([document.getElementById('layout-worker')?.textContent ?? ''], { type: 'text/javascript' }),
+);
 
 type PanelId = 'summary' | 'details' | 'problems';
 

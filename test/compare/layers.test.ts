@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { windowsOf } from '../../src/measure/layers/excerpt';
+
 import { HistogramPair } from '../../src/measure/layers/histogram';
+import { windowsOf } from '../../src/measure/layers/relay';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
 import { anonymous, compare, mapped, network, noisy, quantized, WEIGHTS } from './support';

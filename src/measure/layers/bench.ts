@@ -6,16 +6,16 @@ import type { Range } from '../../analysis/clip-bounds';
 import type { TypedModel } from '../../analysis/diff/structure';
 import type { Dataset, Sample } from '../../data/dataset';
 import { scaledRuns } from '../../ir/channels';
-import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import type { Feeds, Session } from '../../runtime/session';
 import { channelsAlong, ChannelSums, MASKED, type Gains } from './channel-sums';
-import { AS_WRITTEN, excerpt, windowsOf } from './excerpt';
+import { AS_WRITTEN, excerpt, partBefore } from './excerpt';
 import { HistogramPair } from './histogram';
 import type { Layer } from './layers';
+import { Relay, windowsOf, type WindowRun } from './relay';
 import { realAt, tensorAt } from './stations';
 
 export class Reading {
@@ -59,6 +59,9 @@ export interface BenchRun {
   ownOnly?: boolean;
 }
 
+/** The two whole models, as far as they have run. */
+type Relays = Record<'reference' | 'other', Relay>;
+
 export class Bench {
   private readonly byValue: Map<Value, Layer>;
 
@@ -70,61 +73,72 @@ export class Bench {
   }
 
   async measure(layers: readonly Layer[], run: BenchRun): Promise<Map<Layer, Reading>> {
-    const { axes, dataset } = this.setup;
+    const { reference, other, axes, dataset } = this.setup;
+    if (layers.length === 0) return new Map();
+    const { runtime } = this.context;
+    const relays = { reference: new Relay(reference, runtime), other: new Relay(other, runtime) };
     const readings = new Map(layers.map((layer) => [layer, new Reading(axes.get(layer))]));
     const windows = windowsOf([...readings], ([{ elements }]) => elements);
     let done = 0;
     for (const window of windows) {
-      await this.measureWindow(new Map(window), run, () =>
+      await this.measureWindow(new Map(window), relays, run, () =>
         this.context.progress(run.stage, done++, windows.length * dataset.count),
       );
     }
     return readings;
   }
 
-  private async measureWindow(readings: Map<Layer, Reading>, run: BenchRun, onSample: () => void): Promise<void> {
-    const { reference, other, dataset } = this.setup;
+  private async measureWindow(
+    readings: Map<Layer, Reading>,
+    relays: Relays,
+    run: BenchRun,
+    onSample: () => void,
+  ): Promise<void> {
+    const { other, dataset } = this.setup;
     const layers = [...readings.keys()];
     const results = layers.map((layer) => layer.other.station.value);
     const inner = run.ownOnly ? [] : layers.flatMap(({ quantizers }) => quantizers.map(({ value }) => value));
+    const wanted = [...results, ...inner.filter((value) => value.producer && !this.byValue.has(value))];
     const cut = excerpt(
       other,
-      [...results, ...inner.filter((value) => value.producer && !this.byValue.has(value))],
-      this.setup.layers.map((layer) => layer.other.station),
+      partBefore(wanted, (value) => this.byValue.has(value)),
+      wanted,
     );
-    const given = [...cut.inputs].map(([name, { value }]) => ({ name, layer: this.byValue.get(value)! }));
+    const given = [...cut.inputs].map(([name, value]) => ({ name, layer: this.byValue.get(value)! }));
     const needed = [...layers, ...given.map(({ layer }) => layer)].map((layer) => layer.reference.station.value);
 
-    const sessions: Session[] = [];
-    const open = async (model: Model): Promise<Session> =>
-      sessions[sessions.push(await this.context.runtime.open(model, AS_WRITTEN)) - 1]!;
-    try {
-      const [original, isolated] = [await open(excerpt(reference, needed).model), await open(cut.model)];
-      const whole = run.ownOnly ? undefined : await open(excerpt(other, results).model);
-      const measureSample = async ({ feeds }: Sample): Promise<void> => {
-        const expected = await original.run(feeds);
-        const [inputs, entering] = [new Map(feeds), new Map(feeds)];
-        for (const { name, layer } of given) {
-          const tensor = expected.get(layer.reference.station.value.name)!;
-          const real = this.scaled(layer, tensor.dims, realAt(layer.reference.station, tensor), run.gains.get(layer));
-          inputs.set(name, tensorAt(layer.other.station, tensor.dims, real));
-          entering.set(layer.other.station.value.name, inputs.get(name)!);
-        }
-        const [own, actual] = [await isolated.run(inputs), await whole?.run(feeds)];
-        for (const [layer, reading] of readings) {
-          this.record(layer, reading, run.gains.get(layer), { expected, own, actual });
-          for (const { value, range } of run.ownOnly ? [] : layer.quantizers)
-            reading.countClipped(value, (entering.get(value.name) ?? own.get(value.name)!).floats(), range);
-        }
-      };
-      for await (const sample of dataset.samples()) {
-        onSample();
-        await measureSample(sample);
-        releaseMemory();
+    const measureSample = async (
+      sample: Sample,
+      original: WindowRun,
+      isolated: Session,
+      whole?: WindowRun,
+    ): Promise<void> => {
+      const expected = await original(sample);
+      const [inputs, entering] = [new Map(sample.feeds), new Map(sample.feeds)];
+      for (const { name, layer } of given) {
+        const tensor = expected.get(layer.reference.station.value.name)!;
+        const real = this.scaled(layer, tensor.dims, realAt(layer.reference.station, tensor), run.gains.get(layer));
+        inputs.set(name, tensorAt(layer.other.station, tensor.dims, real));
+        entering.set(layer.other.station.value.name, inputs.get(name)!);
       }
-    } finally {
-      for (const session of sessions) await session.close();
-    }
+      const [own, actual] = [await isolated.run(inputs), await whole?.(sample)];
+      for (const [layer, reading] of readings) {
+        this.record(layer, reading, run.gains.get(layer), { expected, own, actual });
+        for (const { value, range } of run.ownOnly ? [] : layer.quantizers)
+          reading.countClipped(value, (entering.get(value.name) ?? own.get(value.name)!).floats(), range);
+      }
+    };
+    const measureAll = (original: WindowRun, whole?: WindowRun): Promise<void> =>
+      this.context.runtime.withSession(cut.model, AS_WRITTEN, async (isolated) => {
+        for await (const sample of dataset.samples()) {
+          onSample();
+          await measureSample(sample, original, isolated, whole);
+          releaseMemory();
+        }
+      });
+    await relays.reference.window(needed, (original) =>
+      run.ownOnly ? measureAll(original) : relays.other.window(results, (whole) => measureAll(original, whole)),
+    );
   }
 
   private record(

@@ -88,11 +88,11 @@ async function matchLayers(
   data: Dataset,
   { runtime }: Context,
 ): Promise<Layer[]> {
-  const { feeds } = await firstSample(data);
+  const sample = await firstSample(data);
   const [before, after] = [stationsOf(reference), stationsOf(other)];
   const sketches = new Map([
-    ...(await sketchStations(reference, before, feeds, runtime)),
-    ...(await sketchStations(other, after, feeds, runtime)),
+    ...(await sketchStations(reference, before, sample, runtime)),
+    ...(await sketchStations(other, after, sample, runtime)),
   ]);
   const outputNames = new Set(reference.model.graph.outputs.map(({ name }) => name));
   return cutIntoLayers(other, matchStations(before, after, sketches, outputNames), sketches);

@@ -1,58 +1,65 @@
 import type { TypedModel } from '../../analysis/diff/structure';
 import { Cloner } from '../../ir/clone';
-import { removeIfUnused } from '../../ir/edit';
-import type { Model } from '../../ir/model';
+import { sortTopologically } from '../../ir/edit';
+import { Graph } from '../../ir/graph';
+import { Model } from '../../ir/model';
+import type { Node } from '../../ir/node';
 import { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
 import type { SessionOptions } from '../../runtime/session';
-import type { Station } from './stations';
+import { valuesRead } from './stations';
 
 /** Each node runs as written, and nothing is held between samples. */
 export const AS_WRITTEN: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
 
-/** What is read from one model in one run. More than this takes several runs. */
-const WINDOW = { elements: 24e6, items: 4000 };
+/** Some nodes of a model, and the values that they are given in place of computing them. */
+export interface Part {
+  nodes: Set<Node>;
+  given: Set<Value>;
+}
 
 export interface Excerpt {
   model: Model;
-  /** The new inputs, by name, and the stations that they stand in for. */
-  inputs: Map<string, Station>;
+  /** The new inputs, by name, and the values that they stand in for. */
+  inputs: Map<string, Value>;
 }
 
-/** The part of a model that computes `wanted`. Whatever read one of `cuts` reads a new input in its place. */
-export function excerpt({ model: source, types }: TypedModel, wanted: Iterable<Value>, cuts: Station[] = []): Excerpt {
-  const cloner = new Cloner();
-  const model = cloner.model(source);
-  const { graph } = model;
-  const standIns = cuts.map((station) => {
-    const input = new Value(model.names.value('given'), tensorType(station.element));
-    cloner.value(station.value).replaceUses(input);
-    return { input, station };
-  });
-  graph.setOutputs(
-    [...new Set(wanted)].map((value) => {
-      const copy = cloner.value(value);
-      copy.type = tensorType(types.element(value) ?? 'float');
-      return copy;
-    }),
-  );
-  for (const node of graph.nodes()) removeIfUnused(node);
-  const used = standIns.filter(({ input }) => input.isUsed);
-  graph.setInputs([...graph.inputs, ...used.map(({ input }) => input)]);
-  return { model, inputs: new Map(used.map(({ input, station }) => [input.name, station])) };
-}
-
-/** Splits items into runs whose tensors fit in memory together. */
-export function windowsOf<Item>(items: readonly Item[], elementsOf: (item: Item) => number): Item[][] {
-  const windows: Item[][] = [];
-  let elements = Infinity;
-  for (const item of items) {
-    elements += elementsOf(item);
-    if (elements > WINDOW.elements || windows.at(-1)?.length === WINDOW.items) {
-      windows.push([]);
-      elements = elementsOf(item);
+/** The nodes that compute `wanted`, back to the values that are given. */
+export function partBefore(wanted: readonly Value[], isGiven: (value: Value) => boolean): Part {
+  const nodes = new Set(wanted.flatMap(({ producer }) => producer ?? []));
+  const given = new Set<Value>();
+  for (const node of nodes) {
+    for (const value of valuesRead(node)) {
+      if (isGiven(value)) given.add(value);
+      else if (value.producer) nodes.add(value.producer);
     }
-    windows.at(-1)?.push(item);
   }
-  return windows;
+  return { nodes, given };
+}
+
+/** The part as a model of its own, made in time that does not depend on the rest. */
+export function excerpt({ model: source, types }: TypedModel, part: Part, outputs: readonly Value[]): Excerpt {
+  const cloner = new Cloner();
+  const graph = new Graph(source.graph.name);
+  const { irVersion, opsets, functions } = source;
+  const model = Object.assign(new Model(graph), { irVersion, opsets, functions });
+  const typeOf = (value: Value): Value['type'] => tensorType(types.element(value) ?? 'float');
+  for (const node of part.nodes) graph.insert(cloner.node(node));
+  const results = [...new Set(outputs)];
+  for (const value of results) cloner.value(value).type = typeOf(value);
+  graph.setOutputs(results.map((value) => cloner.value(value)));
+  for (const [value, copy] of cloner.values) {
+    if (source.graph.initializers.has(value)) graph.addInitializer(copy);
+    if (source.graph.described.has(value) && copy.producer) graph.described.add(copy);
+  }
+  graph.setInputs(source.graph.inputs.flatMap((input) => cloner.values.get(input) ?? []));
+
+  const standIns = [...part.given].map((value) => {
+    const input = new Value(source.names.value('given'), typeOf(value));
+    cloner.value(value).replaceUses(input);
+    return { input, value };
+  });
+  graph.setInputs([...graph.inputs, ...standIns.map(({ input }) => input)]);
+  sortTopologically(graph);
+  return { model, inputs: new Map(standIns.map(({ input, value }) => [input.name, value])) };
 }

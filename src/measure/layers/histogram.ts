@@ -12,52 +12,55 @@ export class HistogramPair {
   private width = 2 ** -40;
   private min = Infinity;
   private max = -Infinity;
-  /** By the bin's distance from zero, in widths. */
-  private bins = new Map<number, [reference: number, other: number]>();
+  /** The reference's count and the other's for each bin, in a ring: no two bins in use are MOST_BINS apart. */
+  private counts = new Float64Array(2 * MOST_BINS);
 
   add(reference: Float32Array, other: Float32Array): void {
     const stride = STRIDES.find((step) => reference.length / step <= MOST_VALUES) ?? STRIDES.at(-1)!;
-    const sides = [reference, other].map((values) => {
-      const taken: number[] = [];
+    for (const values of [reference, other]) this.cover(values, stride);
+    const { counts, width } = this;
+    for (const [side, values] of [reference, other].entries()) {
       for (let i = 0; i < values.length; i += stride)
-        if (values[i]! > MASKED && values[i]! < Infinity) taken.push(values[i]!);
-      return taken;
-    });
-    for (const values of sides) this.cover(values);
-    for (const [side, values] of sides.entries())
-      for (const value of values) this.binAt(Math.floor(value / this.width))[side]!++;
+        if (isShown(values[i]!)) counts[slotOf(Math.floor(values[i]! / width), side)]!++;
+    }
   }
 
   result(): PairedHistogram | undefined {
-    if (this.bins.size === 0) return undefined;
+    if (this.min > this.max) return undefined;
     const [first, last] = [Math.floor(this.min / this.width), Math.floor(this.max / this.width)];
     const counts = (side: 0 | 1): number[] =>
-      Array.from({ length: last - first + 1 }, (_, bin) => this.bins.get(first + bin)?.[side] ?? 0);
+      Array.from({ length: last - first + 1 }, (_, bin) => this.counts[slotOf(first + bin, side)]!);
     return { min: first * this.width, max: (last + 1) * this.width, reference: counts(0), other: counts(1) };
   }
 
-  private cover(values: readonly number[]): void {
-    for (const value of values) {
-      if (value < this.min) this.min = value;
-      if (value > this.max) this.max = value;
+  private cover(values: Float32Array, stride: number): void {
+    let { min, max, width } = this;
+    for (let i = 0; i < values.length; i += stride) {
+      const value = values[i]!;
+      if (value < min && isShown(value)) min = value;
+      if (value > max && isShown(value)) max = value;
     }
     // Bins narrower than float32 can tell apart would have numbers too large to count with.
-    const finest = Math.max(0, this.max, -this.min) * 2 ** -24;
-    while (this.width < finest || Math.floor(this.max / this.width) - Math.floor(this.min / this.width) >= MOST_BINS) {
-      const narrow = this.bins;
-      this.bins = new Map();
-      this.width *= 2;
-      for (const [bin, [reference, other]] of narrow) {
-        const wide = this.binAt(Math.floor(bin / 2));
-        wide[0] += reference;
-        wide[1] += other;
-      }
-    }
+    const finest = Math.max(0, max, -min) * 2 ** -24;
+    while (width < finest || Math.floor(max / width) - Math.floor(min / width) >= MOST_BINS) width *= 2;
+    if (width > this.width) this.widen(width);
+    Object.assign(this, { min, max, width });
   }
 
-  private binAt(index: number): [number, number] {
-    let bin = this.bins.get(index);
-    if (!bin) this.bins.set(index, (bin = [0, 0]));
-    return bin;
+  private widen(width: number): void {
+    const narrow = this.counts;
+    this.counts = new Float64Array(narrow.length);
+    for (let bin = Math.floor(this.min / this.width); bin <= Math.floor(this.max / this.width); bin++) {
+      const wide = Math.floor((bin * this.width) / width);
+      for (const side of [0, 1]) this.counts[slotOf(wide, side)]! += narrow[slotOf(bin, side)]!;
+    }
   }
+}
+
+function isShown(value: number): boolean {
+  return value > MASKED && value < Infinity;
+}
+
+function slotOf(bin: number, side: number): number {
+  return 2 * (bin & (MOST_BINS - 1)) + side;
 }

@@ -1,9 +1,9 @@
 import type { TypedModel } from '../../analysis/diff/structure';
+import type { Sample } from '../../data/dataset';
 import { elementCount } from '../../ir/tensor';
 import { releaseMemory } from '../../runtime/memory';
 import type { Runtime } from '../../runtime/runtime';
-import type { Feeds } from '../../runtime/session';
-import { AS_WRITTEN, excerpt, windowsOf } from './excerpt';
+import { Relay, windowsOf } from './relay';
 import { realAt, type Station } from './stations';
 
 const POINTS = 256;
@@ -22,7 +22,7 @@ export interface Sketch {
 export async function sketchStations(
   typed: TypedModel,
   stations: readonly Station[],
-  feeds: Feeds,
+  sample: Sample,
   runtime: Runtime,
 ): Promise<Map<Station, Sketch>> {
   const sketches = new Map<Station, Sketch>();
@@ -30,23 +30,24 @@ export async function sketchStations(
     const shape = typed.types.shape(value);
     return shape?.every((dim) => typeof dim === 'number') ? elementCount(shape) : ASSUMED_ELEMENTS;
   };
+  const relay = new Relay(typed, runtime);
   const computed = stations.filter(({ node }) => node);
   for (const window of windowsOf(computed, expectedSize)) {
-    const values = window.map(({ value }) => value);
-    const results = await runtime.withSession(excerpt(typed, values).model, AS_WRITTEN, (session) =>
-      session.run(feeds),
+    await relay.window(
+      window.map(({ value }) => value),
+      async (run) => {
+        const results = await run(sample);
+        for (const station of window) {
+          const tensor = results.get(station.value.name)!;
+          if (tensor.size > 0) sketches.set(station, { dims: tensor.dims, points: pointsOf(realAt(station, tensor)) });
+        }
+      },
     );
-    for (const station of window) {
-      const tensor = results.get(station.value.name)!;
-      if (tensor.size === 0) continue;
-      const real = realAt(station, tensor);
-      const points = new Float32Array(POINTS).map(
-        (_, at) => real[Math.floor(((at * GOLDEN_RATIO) % 1) * real.length)]!,
-      );
-      sketches.set(station, { dims: tensor.dims, points });
-    }
-    results.clear();
     releaseMemory();
   }
   return sketches;
+}
+
+function pointsOf(real: Float32Array): Float32Array {
+  return new Float32Array(POINTS).map((_, at) => real[Math.floor(((at * GOLDEN_RATIO) % 1) * real.length)]!);
 }

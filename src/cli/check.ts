@@ -3,7 +3,7 @@ import { ModelChecks } from '../analysis/checks/check-model';
 import { readModel } from '../onnx/read-model';
 import type { CheckResult, DiagnosticCode } from '../protocol/diagnostics';
 import { ExitCode } from '../protocol/errors';
-import { plural } from '../protocol/format';
+import { plural, formatWhole } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { ReportView, Section } from '../protocol/report';
 
@@ -24,7 +24,7 @@ function present(model: string, { errors, warnings, diagnostics, omitted }: Chec
     kind: 'list',
     title: `${severity}: ${code}`,
     items: diagnostics.filter((diagnostic) => diagnostic.code === code).map(({ message }) => message),
-    note: omitted[code] ? `And ${omitted[code].toLocaleString('en-US')} more.` : undefined,
+    note: omitted[code] ? `And ${formatWhole(omitted[code])} more.` : undefined,
   });
   return {
     title: path.basename(model),

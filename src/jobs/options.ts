@@ -16,6 +16,11 @@ export function option<Schema extends z.ZodType>(schema: Schema, info: FieldInfo
   return schema;
 }
 
+/** The schema of a flag that may be repeated. A new one each time, since `option` goes by identity. */
+export function textList(): z.ZodOptional<z.ZodArray<z.ZodString>> {
+  return z.array(z.string().min(1)).optional();
+}
+
 /** `perChannel` is `per-channel`. */
 export function flagName(key: string): string {
   return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);

@@ -54,7 +54,8 @@ function winner(values: ArrayLike<number>, start: number, classes: number): numb
 
 /** Probabilities, or their logarithms. */
 function isNormalised(values: ArrayLike<number>, start: number, classes: number): boolean {
-  const logarithmic = values[start]! < 0;
+  // The logarithm of a certain class is zero, so it takes two values to tell.
+  const logarithmic = values[start]! < 0 || values[start + 1]! < 0;
   let sum = 0;
   for (let i = start; i < start + classes; i++) {
     if (!logarithmic && values[i]! < 0) return false;

@@ -6,7 +6,7 @@ import type { Runtime } from '../runtime/runtime';
 import type { Feeds, Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { withoutCaches } from './language';
-import { generateRunnableData, sampleRefused } from './runnable-data';
+import { sampleRefused, generateDataFor } from './runnable-data';
 import { GENERATED_SAMPLES, verificationSamples } from './verify';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
@@ -35,11 +35,7 @@ export class Referee {
     dataset: Dataset | undefined,
     runtime: Runtime,
   ): Promise<Referee> {
-    const data =
-      dataset ??
-      (await runtime.withSession(original.path, {}, (session) =>
-        generateRunnableData(original.model, session, GENERATED_SAMPLES),
-      ));
+    const data = dataset ?? (await generateDataFor(original, GENERATED_SAMPLES, runtime));
     return new Referee(original.path, verificationSamples(data, original.bytes), runtime);
   }
 

@@ -2,6 +2,7 @@ import { firstSample, type Dataset } from '../data/dataset';
 import { generatedDatasets } from '../data/generate';
 import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
+import type { Runtime } from '../runtime/runtime';
 import { RuntimeError, type Session } from '../runtime/session';
 
 /** Generated samples that the model runs on. `session` holds that model. */
@@ -19,6 +20,15 @@ export async function generateRunnableData(model: Model, session: Session, count
   throw new InputError(
     `The model does not run on generated inputs (${refusal?.reason}); give it real ones with --data.`,
   );
+}
+
+/** The same where no session is open. `path` is a file with the inputs of `model`. */
+export function generateDataFor(
+  { model, path }: { model: Model; path: string },
+  count: number,
+  runtime: Runtime,
+): Promise<Dataset> {
+  return runtime.withSession(path, {}, (session) => generateRunnableData(model, session, count));
 }
 
 /** Blames the data, with the sample, when the original model refuses it. */

@@ -44,11 +44,7 @@ test.each([
   [{ format: 'qoperator', columnMajor: true }, /layout of its own/],
   [{ format: 'qoperator', floatWeights: true }, /already quantized/],
   [{ mode: 'nvfp4', blockSize: 32 }, /blocks of 16/],
-  [{ mode: 'nvfp4', bits: 8 }, /--bits does not apply/],
   [{ mode: 'nvfp4', format: 'qoperator' }, /behind DequantizeLinear/],
-  [{ reduceRange: true }, /--reduce-range does not apply to the int4 mode/],
-  [{ perChannel: false }, /--no-per-channel does not apply/],
-  [{ percentile: 99 }, /--percentile does not apply/],
 ])('%o is refused', async (options, message) => {
   await expect(int4(model(), options)).rejects.toMatchObject({ exitCode: 2, message: expect.stringMatching(message) });
 });

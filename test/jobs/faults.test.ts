@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import path from 'node:path';
 import { expect, it, vi } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob, executeJob } from '../../src/jobs/execute';
 import { launchJob } from '../../src/jobs/process/launch';
 import { CLI } from '../support/cli';
 import { saveModel, tempFolder } from '../support/files';
@@ -55,14 +55,9 @@ it.each(['Preparing', 'Calibrating', 'Writing', 'Verifying'])(
 );
 
 it.each([1, 2, 3])('has a matching model and data file when stopped at rename %i of a replacement', async (failing) => {
-  const { first, second, options, madeFrom, files } = workspace();
+  const { folder, first, second, options, madeFrom, files } = workspace();
   await runJob({ job: 'quantize', options: options(first) });
-  const { renameSync } = await vi.importActual('node:fs');
-  let calls = 0;
-  vi.mocked(fs.renameSync).mockImplementation((from, to) => {
-    if (++calls === failing) throw new Error('stopped');
-    renameSync(from, to);
-  });
+  await stopAtRename(folder, failing);
   await expect(runJob({ job: 'quantize', options: options(second) })).rejects.toThrow('stopped');
   expect(await madeFrom()).toBe(failing === 1 ? 1 : 2);
   await runJob({ job: 'quantize', options: options(first) });
@@ -153,4 +148,108 @@ it("removes an earlier output's data file when one file replaces the pair", asyn
   for (const externalData of [true, false])
     await runJob({ job: 'quantize', options: options(first, { externalData }) });
   expect(files()).toEqual(['out.onnx']);
+});
+
+/** Makes the nth rename onto a file of `folder` fail, as if the job had been killed there. */
+async function stopAtRename(folder, nth, error = new Error('stopped')) {
+  const { renameSync } = await vi.importActual('node:fs');
+  let calls = 0;
+  vi.mocked(fs.renameSync).mockImplementation((from, to) => {
+    if (path.dirname(String(to)) === folder && ++calls === nth) throw error;
+    renameSync(from, to);
+  });
+}
+
+it('clears up after a stopped replacement when one file takes its place', async () => {
+  const { folder, first, second, options, files } = workspace();
+  await runJob({ job: 'quantize', options: options(first) });
+  await stopAtRename(folder, 2);
+  await expect(runJob({ job: 'quantize', options: options(second) })).rejects.toThrow('stopped');
+  await runJob({ job: 'quantize', options: options(first, { externalData: false }) });
+  expect(files()).toEqual(['out.onnx']);
+});
+
+function withAdapter(seed, rank) {
+  const text = `input x float[1,64]
+    [/q/base_layer/MatMul] base = MatMul(x, w)
+    [/q/default/MatMul] down = MatMul(x, a); [/q/default_1/MatMul] up = MatMul(down, b)
+    y = Add(base, up); output y float[1,64]`;
+  const sizes = { w: [64, 64], a: [64, rank], b: [rank, 64] };
+  const weights = Object.entries(sizes).map(([name, dims], at) => [name, randomTensor(dims, seed + at)]);
+  return saveModel(parseModel(text, Object.fromEntries(weights)));
+}
+
+it.each([
+  [false, 1],
+  [false, 2],
+  [false, 3],
+  [true, 2],
+  [true, 3],
+  [true, 4],
+])('keeps a model with its adapters (external data: %s) when stopped at rename %i', async (externalData, nth) => {
+  const { folder, output, options, files } = workspace();
+  const [first, second] = [withAdapter(1, 8), withAdapter(11, 16)];
+  const extract = (model) =>
+    runJob({ job: 'optimize', options: options(model, { externalData, extractAdapters: 'initializers' }) });
+  await extract(first);
+  const clean = files();
+  await stopAtRename(folder, nth);
+  await expect(extract(second)).rejects.toThrow('stopped');
+  expect(await agreement(nth === 1 ? first : second, output, { x })).toBeGreaterThan(100);
+  await extract(first);
+  expect([files(), clean.includes('out.adapters.npz')]).toEqual([clean, true]);
+});
+
+it("leaves an earlier output's adapters alone when a later step of a recipe fails", async () => {
+  const { folder, output, files } = workspace();
+  const recipe = path.join(tempFolder(), 'build.quantloupe.json');
+  const run = (model, last) => {
+    const steps = [{ job: 'optimize', extractAdapters: 'inputs' }, last];
+    fs.writeFileSync(recipe, JSON.stringify({ model, output, verify: false, steps }));
+    return runJob({ job: 'run', options: { recipe, force: true } });
+  };
+  const contents = () => files().map((name) => [name, fs.readFileSync(path.join(folder, name))]);
+  await run(withAdapter(1, 8), { job: 'fp16' });
+  const before = contents();
+  await expect(run(withAdapter(11, 8), { job: 'fp16', excludeNodes: ['nothing'] })).rejects.toThrow(/Step 2/);
+  expect([files(), contents()]).toEqual([['out.adapters.npz', 'out.onnx'], before]);
+});
+
+it('names the file that the system refuses to replace', async () => {
+  const { folder, first, output, options } = workspace();
+  await stopAtRename(folder, 1, Object.assign(new Error('EPERM'), { code: 'EPERM', path: 'staged', dest: output }));
+  expect(await executeJob({ job: 'quantize', options: options(first, { externalData: false }) })).toMatchObject({
+    exitCode: 1,
+    message: expect.stringContaining(`refused access to ${output} (EPERM)`),
+  });
+});
+
+const WRITERS = [
+  ['quantize', 'Verifying'],
+  ['calibrate', 'Calibrating'],
+  ['compare', 'Timing'],
+  ['profile', 'Profiling'],
+  ['search', 'dynamic: Measuring'],
+];
+
+function writerOptions(job, model, output) {
+  return { model, output, force: true, data: saveSamples([{ x }]), ...(job === 'compare' && { other: model }) };
+}
+
+it.each(WRITERS)('%s writes nothing if the model changes at "%s"', async (job, stage) => {
+  const { folder, first, files } = workspace();
+  const onProgress = (progress) => progress.stage === stage && fs.utimesSync(first, 1, 1);
+  const options = writerOptions(job, first, path.join(folder, 'out.json'));
+  await expect(runJob({ job, options }, { onProgress })).rejects.toThrow(/changed while it was being read/);
+  expect(files()).toEqual([]);
+});
+
+it.each(WRITERS)('%s does not replace its own labels', async (job) => {
+  const { folder, first } = workspace();
+  const labels = path.join(folder, 'labels.json');
+  fs.writeFileSync(labels, '[3]');
+  await expect(runJob({ job, options: { ...writerOptions(job, first, labels), labels } })).rejects.toThrow(
+    /is an input/,
+  );
+  expect(fs.readFileSync(labels, 'utf8')).toBe('[3]');
 });

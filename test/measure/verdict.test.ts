@@ -85,3 +85,8 @@ it('does not pass an output that the original never made finite, nor fail one fo
   expect(verdictOf(measure([2], [NaN, NaN], [1, 2]))).toBe('check');
   expect(verdictOf(measure([2, 2], [300, 0.03, 200, 0.03], [300, 0, 200, 0]))).toBe('good');
 });
+
+it('takes logarithms of probabilities for class scores, also where the first class is certain', () => {
+  const close = [0.5, 0.3, 0.2].map(Math.log);
+  expect(measure([2, 3], [0, -30, -25, ...close], [0, -29, -26, ...close.toReversed()]).top1Agreement).toBe(0.5);
+});

@@ -3,8 +3,7 @@ import { expect, test } from 'vitest';
 import { findJob, JOBS } from '../../src/jobs/catalog';
 import { flagName } from '../../src/jobs/options';
 import { OLIVE_PASSES } from '../../src/jobs/recipe/olive/read-pass';
-import { recipeProblems } from '../../src/jobs/recipe/read-recipe';
-import { project } from './support';
+import { project, recipeProblems } from './support';
 
 const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');
 

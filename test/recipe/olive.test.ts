@@ -1,12 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { readRecipe, recipeProblems } from '../../src/jobs/recipe/read-recipe';
+import { readRecipe } from '../../src/jobs/recipe/read-recipe';
 import { readModel } from '../../src/onnx/read-model';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
 import { run as runModel } from '../support/run';
-import { project } from './support';
+import { project, recipeProblems } from './support';
 
 const olive = (passes, rest = {}) => ({
   input_model: { type: 'ONNXModel', model_path: 'model.onnx' },

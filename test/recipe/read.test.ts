@@ -6,9 +6,9 @@ import { recipeFromRun } from '../../src/jobs/recipe/from-run';
 import { recipeJob } from '../../src/jobs/recipe/job';
 import { recipeJsonSchema } from '../../src/jobs/recipe/json-schema';
 import { withModels } from '../../src/jobs/recipe/plan';
-import { readRecipe, recipeProblems } from '../../src/jobs/recipe/read-recipe';
+import { readRecipe } from '../../src/jobs/recipe/read-recipe';
 import { STEP_JOBS, stepFields } from '../../src/jobs/recipe/step-jobs';
-import { project } from './support';
+import { project, recipeProblems } from './support';
 
 const problemsOf = (text) =>
   recipeProblems(project(text).file, text).map(({ line, column, message }) => `${line}:${column} ${message}`);

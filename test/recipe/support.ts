@@ -1,6 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { runJob } from '../../src/jobs/execute';
+import { RecipeDocument } from '../../src/jobs/recipe/document';
+import { interpret } from '../../src/jobs/recipe/read-recipe';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples } from '../support/jobs';
@@ -32,4 +34,10 @@ export function project(recipe, model = smallModel()) {
     at: (name) => path.join(folder, name),
     run: (options = {}) => runJob({ job: 'run', options: { recipe: file, threads: 1, ...options } }),
   };
+}
+
+export function recipeProblems(file, text) {
+  const document = new RecipeDocument(file, text);
+  interpret(document);
+  return document.problems;
 }

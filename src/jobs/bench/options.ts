@@ -1,21 +1,19 @@
 import * as z from 'zod';
 import { modelOptions } from '../common-options';
 import { dataOptions } from '../data/options';
-import { option } from '../options';
+import { option, textList } from '../options';
 import { runtimeOptions } from '../runtime-options';
-
-const list = (): z.ZodOptional<z.ZodArray<z.ZodString>> => z.array(z.string().min(1)).optional();
 
 /** What a model is timed on, and how it is run: for bench, profile and tune alike. */
 export const workloadOptions = {
   ...dataOptions,
-  dim: option(list(), {
+  dim: option(textList(), {
     label: 'Dimensions',
     help: 'The size of a named dimension of the inputs, as in length=128.',
     placeholder: 'name=size',
     group: 'Inputs',
   }),
-  shape: option(list(), {
+  shape: option(textList(), {
     label: 'Input shapes',
     help: 'The shape of an input, as in x=1,3,224,224. A ? leaves that axis to the data.',
     placeholder: 'input=sizes',

@@ -1,6 +1,6 @@
-import path from 'node:path';
 import { formatBytes, formatMilliseconds, formatNumber, plural } from '../../protocol/format';
 import type { Chart, Figure, ReportView, TableSection } from '../../protocol/report';
+import { distinctNames } from '../distinct-names';
 import type { BenchReport, BenchResult } from './report';
 import { formatComparison, setupSection, SPEED_TONES } from './setup';
 
@@ -31,7 +31,8 @@ const COST_COLUMNS: Column[] = [
 const RUNS_FOR_P99 = 100;
 
 export function presentBench({ setup, results, warnings }: BenchReport, modelCount: number): ReportView {
-  const nameOf = shortNames(results);
+  const shorten = distinctNames(results.map(({ model }) => model));
+  const nameOf: NameOf = ({ model }) => shorten(model);
   const firstHeat = results.slice(0, modelCount);
   const swept = results.length > modelCount;
   const keys = { model: modelCount > 1, batch: swept };
@@ -54,15 +55,6 @@ export function presentBench({ setup, results, warnings }: BenchReport, modelCou
     ],
     charts: swept ? sweepCharts(results, modelCount, nameOf) : undefined,
   };
-}
-
-/** File names, with as many of their folders as it takes to tell them apart. */
-function shortNames(results: readonly BenchResult[]): NameOf {
-  const files = [...new Set(results.map(({ model }) => model))];
-  const tail = (file: string, parts: number): string => file.split(path.sep).slice(-parts).join(path.sep);
-  let parts = 1;
-  while (new Set(files.map((file) => tail(file, parts))).size < files.length) parts++;
-  return ({ model }) => tail(model, parts);
 }
 
 function headlineOf(results: readonly BenchResult[], modelCount: number, nameOf: NameOf): string {

@@ -15,7 +15,7 @@ import { calibrate } from '../../quantize/calibrate/calibrate';
 import { DEFAULT_PERCENTILE, rangeOf } from '../../quantize/calibrate/methods';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
+import { claimOutput, requireUnchanged } from '../output/claim-output';
 import { saveText } from '../output/save-text';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
@@ -39,13 +39,11 @@ export async function runCalibrate(options: CalibrateOptions, context: JobContex
     );
   context.progress('Reading the model');
   const file = readModel(options.model, { followLinks: options.followLinks });
-  const target = path.resolve(calibrateJob.outputOf(options) ?? '');
-  checkOutput(target, options.force, [
-    ...file.files.map((source) => source.path),
-    ...options.caches,
-    ...(options.data ? [options.data] : []),
-  ]);
-  context.runtime.scratch.folder();
+  const { target } = claimOutput(calibrateJob, options, [file], context);
+  if (!forTensorRt && (options.method ?? options.percentile))
+    context.warn(
+      'Our caches serve every range method, so --method and --percentile were ignored; give them to quantize.',
+    );
 
   const parts = options.caches.map((source) => ({ ...parseCache(readTextFile(source), source), path: source }));
   const cache = options.merge ? mergeCaches(parts, fingerprintOf(file)) : await measure(file, options, context);
@@ -54,6 +52,7 @@ export async function runCalibrate(options: CalibrateOptions, context: JobContex
       `Only ${cache.shards.held.length} of ${cache.shards.of} shards were given; merge the result with the rest.`,
     );
   const text = forTensorRt ? tensorRtText(cache, options) : formatCache(cache);
+  requireUnchanged(file);
   saveText(target, text, options.force);
 
   const { samples, shards, calibration } = cache;

@@ -4,9 +4,9 @@ import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { checkGoal, hasGoal } from '../../measure/goal';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
-import { generateRunnableData } from '../../measure/runnable-data';
+import { generateDataFor } from '../../measure/runnable-data';
 import { GENERATED_SAMPLES, verify } from '../../measure/verify';
-import { readModel, type ModelFile } from '../../onnx/read-model';
+import { readModel } from '../../onnx/read-model';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { ExitCode, JobError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
@@ -14,7 +14,7 @@ import { RuntimeError } from '../../runtime/session';
 import { openData } from '../data/open-data';
 import { reportFormatOf, renderReport } from '../export/render-report';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
+import { claimOutput, requireUnchanged } from '../output/claim-output';
 import { saveText } from '../output/save-text';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
@@ -31,14 +31,15 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
   context.progress('Reading the models');
   const [reference, other] = [readModel(options.model, { followLinks }), readModel(options.other, { followLinks })];
   [reference, other].forEach(requireSound);
-  const inputs = [...reference.files, ...other.files].map(({ path }) => path);
-  if (output) checkOutput(output, force, inputs);
+  if (output) claimOutput(compareJob, options, [reference, other], context);
   const facts = {
     reference: factsOf(reference.model, reference.path, reference.bytes),
     other: factsOf(other.model, other.path, other.bytes),
   };
   const renamed = alignInterface(reference.model, other.model, context);
-  const dataset = (await openData(options, reference.model, context)) ?? (await generateData(reference, context));
+  const dataset =
+    (await openData(options, reference.model, context)) ??
+    (await generateDataFor(reference, GENERATED_SAMPLES, context.runtime));
 
   const verification = await verify(
     {
@@ -75,13 +76,10 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     structure: diffStructure(before, after, found.correspondences),
     warnings: context.warnings,
   };
+  requireUnchanged(reference, other);
   const view = presentComparison(report, verification);
   if (output && format) saveText(output, renderReport({ report, view }, format), force);
   return { report, view, exitCode: goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done };
-}
-
-function generateData({ model, path }: ModelFile, { runtime }: JobContext): Promise<Dataset> {
-  return runtime.withSession(path, {}, (session) => generateRunnableData(model, session, GENERATED_SAMPLES));
 }
 
 /** The figures of the outputs are worth having even where the models cannot be taken apart. */

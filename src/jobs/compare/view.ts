@@ -1,18 +1,20 @@
-import path from 'node:path';
 import type { Verification } from '../../measure/verify';
 import type { NodeMention, StructureDiff } from '../../protocol/comparison';
 import { formatCount, plural } from '../../protocol/format';
 import type { ReportView, Section, TableRow } from '../../protocol/report';
+import { distinctNames } from '../distinct-names';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
+import { groupBy } from '../group-by';
+import { shownVerdict } from '../outcome';
 import { depthChart, heatMaps, layersSection, worstLayerSentence } from './layer-views';
 import type { CompareReport } from './report';
 
 export function presentComparison(report: CompareReport, verification: Verification): ReportView {
   const { reference, other, goal, layers, verdict } = report;
-  const [first, second] = distinctNames(reference.path, other.path);
+  const nameOf = distinctNames([reference.path, other.path]);
   return {
-    title: `${second} against ${first}`,
-    verdict: goal?.met === false && verdict === 'good' ? 'check' : verdict,
+    title: `${nameOf(other.path)} against ${nameOf(reference.path)}`,
+    verdict: shownVerdict(verdict, goal),
     headline: [goal?.summary, verificationHeadline(verification), worstLayerSentence(layers)].filter(Boolean).join(' '),
     figures: [sizeFigure(reference.bytes, other.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],
@@ -26,34 +28,23 @@ export function presentComparison(report: CompareReport, verification: Verificat
   };
 }
 
-/** File names, with their folders where those alone tell them apart. */
-function distinctNames(...files: [string, string]): string[] {
-  const alike = path.basename(files[0]) === path.basename(files[1]);
-  return files.map((file) => path.join(alike ? path.basename(path.dirname(file)) : '', path.basename(file)));
-}
-
 function structureSections({ added, removed, changed, unchanged }: StructureDiff): Section[] {
-  const groups = (change: string, nodes: readonly NodeMention[], key: 'nodes' | 'originalNodes'): TableRow[] => {
-    const byOp = new Map<string, string[]>();
-    for (const { op, name } of nodes) if (!byOp.get(op)?.push(name)) byOp.set(op, [name]);
-    return [...byOp]
+  const groups = (change: string, nodes: readonly NodeMention[], key: 'nodes' | 'originalNodes'): TableRow[] =>
+    groupBy(nodes, ({ op }) => op)
       .sort(([, a], [, b]) => b.length - a.length)
-      .map(([op, names]) => ({
-        cells: [op, change, formatCount(names.length)],
-        sortKeys: [op, change, names.length],
-        [key]: names,
+      .map(([op, group]) => ({
+        cells: [op, change, formatCount(group.length)],
+        sortKeys: [op, change, group.length],
+        [key]: group.map(({ name }) => name),
       }));
-  };
-  const conversions = [...new Set(changed.map(({ from, to }) => `${from} → ${to}`))];
   const rows = [
-    ...conversions.flatMap((conversion) => {
-      const nodes = changed.filter(({ from, to }) => `${from} → ${to}` === conversion);
-      return groups(
+    ...groupBy(changed, ({ from, to }) => `${from} → ${to}`).flatMap(([conversion, nodes]) =>
+      groups(
         conversion,
         nodes.map(({ op, otherName }) => ({ op, name: otherName })),
         'nodes',
-      );
-    }),
+      ),
+    ),
     ...groups('added', added, 'nodes'),
     ...groups('removed', removed, 'originalNodes'),
   ];

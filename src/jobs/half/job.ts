@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { besideModel, goalOptions, opsetOptions, transformOptions } from '../common-options';
 import { defineJob, type Job } from '../job';
-import { option } from '../options';
+import { option, textList } from '../options';
 
 const schema = z.strictObject({
   keepIoTypes: option(z.boolean().default(true), {
@@ -11,13 +11,13 @@ const schema = z.strictObject({
   }),
   ...opsetOptions,
   ...goalOptions,
-  excludeOps: option(z.array(z.string().min(1)).optional(), {
+  excludeOps: option(textList(), {
     label: 'Exclude operators',
     help: 'Keep these operator types in fp32.',
     placeholder: 'types',
     group: 'Nodes',
   }),
-  excludeNodes: option(z.array(z.string().min(1)).optional(), {
+  excludeNodes: option(textList(), {
     label: 'Keep in fp32',
     help: 'Keep nodes with these names in fp32; * stands for any text.',
     placeholder: 'pattern',

@@ -3,6 +3,7 @@ import { HALF_FORMATS, type HalfType } from '../../passes/precision/half-type';
 import type { HalfSurvey } from '../../passes/precision/survey';
 import { formatList, plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
+import { groupBy } from '../group-by';
 
 /** The JSON report has them all. */
 const MOST_NAMES = 2000;
@@ -32,11 +33,8 @@ export function halfSections({ type, converted, kept }: HalfReport): Section[] {
     [`In ${HALF_FORMATS[type].name}`, plural(converted, 'node')],
     ['In fp32', plural(kept.length, 'node')],
   ];
-  const rows = [...new Set(kept.map(({ reason }) => reason))].map((reason) => {
-    const group = kept.filter((node) => node.reason === reason);
-    const counts = new Map<string, number>();
-    for (const { op } of group) counts.set(op, (counts.get(op) ?? 0) + 1);
-    const operators = formatList([...counts].map(([op, count]) => `${count} ${op}`));
+  const rows = groupBy(kept, ({ reason }) => reason).map(([reason, group]) => {
+    const operators = formatList(groupBy(group, ({ op }) => op).map(([op, nodes]) => `${nodes.length} ${op}`));
     return {
       cells: [group.length === 1 ? `${group[0]!.op} ${group[0]!.name}` : operators, reason],
       nodes: group.slice(0, MOST_NAMES).map(({ name }) => name),

@@ -1,4 +1,3 @@
-import { copyFileSync } from 'node:fs';
 import path from 'node:path';
 import { MemoryBytes } from '../../ir/bytes';
 import type { Model } from '../../ir/model';
@@ -12,7 +11,8 @@ import type { Change } from '../../passes/pass';
 import { InputError } from '../../protocol/errors';
 import type { Scratch } from '../../runtime/scratch';
 import { besideModel } from '../common-options';
-import { checkOutput, publishFile } from '../output/publish';
+import { checkOutput } from '../output/publish';
+import type { Companion } from '../output/stage-model';
 import type { OptimizeOptions } from './job';
 import { writeNpz } from './write-npz';
 
@@ -48,22 +48,17 @@ export class AdapterFile {
   }
 
   /** Call once the passes are done. */
-  finish(model: Model): void {
-    if (this.areInputs) return;
-    const location = path.basename(this.path);
-    const references = [...this.weights].map(
-      ([name, tensor]) => [name, referenceTo(tensor, { location, offset: this.offsets.get(name)! })] as const,
-    );
-    attachAdapters(model, new Map(references));
-  }
-
-  /** Lets a model that is not yet in its place find the file. */
-  copyBeside(model: string): void {
-    if (!this.areInputs) copyFileSync(this.staged, path.join(path.dirname(model), path.basename(this.path)));
-  }
-
-  publish(): void {
-    publishFile(this.staged, this.path, this.options.force);
+  finish(model: Model): Companion {
+    const file = { staged: this.staged, name: path.basename(this.path) };
+    if (this.areInputs) return file;
+    attachAdapters(model, this.weights);
+    const attached = [...model.graph.initializers].filter(({ name }) => this.weights.has(name));
+    const refer = (location: string): void => {
+      for (const value of attached)
+        value.tensor = referenceTo(this.weights.get(value.name)!, { location, offset: this.offsets.get(value.name)! });
+    };
+    refer(file.name);
+    return { ...file, refer };
   }
 }
 

@@ -1,9 +1,8 @@
 import * as z from 'zod';
 import { besideModel, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
-import { option } from '../options';
+import { option, textList } from '../options';
 
-const list = (): z.ZodOptional<z.ZodArray<z.ZodString>> => z.array(z.string().min(1)).optional();
 const flag = (): z.ZodDefault<z.ZodBoolean> => z.boolean().default(false);
 
 const graphOptions = {
@@ -23,7 +22,7 @@ const graphOptions = {
     help: "Fuse attention, skip and embedding layer norms and bias-Gelu into ONNX Runtime's operators.",
     place: 'main',
   }),
-  skipFusions: option(list(), {
+  skipFusions: option(textList(), {
     label: 'Fusions to skip',
     help: 'Transformer fusions to leave out: attention, embed-layer-norm, skip-layer-norm, bias-gelu, gelu.',
     placeholder: 'names',
@@ -58,43 +57,43 @@ const graphOptions = {
 };
 
 const interfaceOptions = {
-  dim: option(list(), {
+  dim: option(textList(), {
     label: 'Fix dimensions',
     help: 'Give a named dimension a size, as in batch=1.',
     placeholder: 'name=size',
     group: 'Inputs and outputs',
   }),
-  shape: option(list(), {
+  shape: option(textList(), {
     label: 'Fix input shapes',
     help: 'Give an input a shape, as in x=1,3,224,224. A ? keeps that axis as it is.',
     placeholder: 'input=sizes',
     group: 'Inputs and outputs',
   }),
-  inputs: option(list(), {
+  inputs: option(textList(), {
     label: 'Start at',
     help: 'Tensors that become inputs; what only led to them is removed.',
     placeholder: 'tensors',
     group: 'Inputs and outputs',
   }),
-  outputs: option(list(), {
+  outputs: option(textList(), {
     label: 'End at',
     help: 'The outputs to keep, or inner tensors that become the outputs.',
     placeholder: 'tensors',
     group: 'Inputs and outputs',
   }),
-  nodes: option(list(), {
+  nodes: option(textList(), {
     label: 'Keep only nodes',
     help: 'Extract these nodes, by name or pattern, as a model of their own.',
     placeholder: 'pattern',
     group: 'Inputs and outputs',
   }),
-  pre: option(list(), {
+  pre: option(textList(), {
     label: 'Pre-processing',
     help: 'Steps before an input, as in "resize:256 center-crop:224 layout:hwc,chw to-float normalize:imagenet unsqueeze:0".',
     placeholder: 'steps',
     group: 'Inputs and outputs',
   }),
-  post: option(list(), {
+  post: option(textList(), {
     label: 'Post-processing',
     help: 'Steps after an output, as in "softmax top-k:5".',
     placeholder: 'steps',

@@ -16,8 +16,7 @@ import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
-import { runTransform } from '../transform/transform';
+import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { AdapterFile } from './adapter-file';
 import { check } from './check';
 import { edit, editsInterface } from './edit';
@@ -31,15 +30,12 @@ import {
   type OptimizeDetails,
 } from './view';
 
-export async function runOptimize(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
+export function runOptimize(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
   requireConsistent(options);
   const fusions = options.transformers ? transformerFusions(options.skipFusions) : new Map<string, Pass>();
-  let adapters: AdapterFile | undefined;
-  // Which inputs the data must fit is known only after the edits.
-  const deferred = editsInterface(options) ? { ...options, data: undefined } : options;
-  const result = await runTransform(optimizeJob, deferred, context, async ({ file, dataset: usualData, target }) => {
+  const opensData = editsInterface(options);
+  const optimize = async ({ file, dataset: usualData, target }: TransformInput): Promise<Transformation> => {
     let { model } = file;
-    if (options.data) checkOutput(target, options.force, [options.data]);
     const [before, domains] = [countOperators(model), domainsOf(model)];
     context.progress('Editing');
     const edited = await edit(model, options, context);
@@ -48,7 +44,7 @@ export async function runOptimize(options: OptimizeOptions, context: JobContext)
     const dataset = edited.reference ? await openData(options, edited.reference.sampled, context) : usualData;
     const changes = [...edited.changes, ...(await runPasses(model, requestedPasses(options), context))];
     const extracted = options.extractAdapters && new AdapterFile(model, target, options, context.runtime.scratch);
-    adapters = extracted;
+
     if (extracted) changes.push(extracted.change);
 
     context.progress('Simplifying');
@@ -63,7 +59,7 @@ export async function runOptimize(options: OptimizeOptions, context: JobContext)
       context.progress('Optimizing in ONNX Runtime');
       model = await optimizedByRuntime(model, options.level, context.runtime);
     }
-    extracted?.finish(model);
+    const companions = extracted && [extracted.finish(model)];
 
     const details: OptimizeDetails = {
       addedDomains: [...domainsOf(model)].filter((domain) => domain && !domains.has(domain)),
@@ -73,23 +69,18 @@ export async function runOptimize(options: OptimizeOptions, context: JobContext)
       adapters: extracted && adapterFacts(extracted),
     };
     warnOfLimits(details, options, context);
+    const constants = extracted?.areInputs ? extracted.weights : undefined;
     return {
       model,
       changes: mergeChanges(changes),
-      resolved: { data: options.data },
-      details: { ...details, data: dataset && { samples: dataset.count, description: dataset.description } },
+      dataset,
+      companions,
+      details,
       sections: optimizeSections(details, hint),
-      verify:
-        reference &&
-        ((usual) => {
-          if (typeof usual.result.source === 'string') extracted?.copyBeside(usual.result.source);
-          const constants = extracted?.areInputs ? extracted.weights : undefined;
-          return check({ ...usual, dataset }, { reference, constants, padded: options.transformers }, context);
-        }),
+      verify: reference && ((usual) => check(usual, { reference, constants, padded: options.transformers }, context)),
     };
-  });
-  adapters?.publish();
-  return result;
+  };
+  return runTransform(optimizeJob, options, context, optimize, { opensData });
 }
 
 function requireConsistent({ level, transformers, skipFusions, extractAdapters, packAdapters }: OptimizeOptions): void {

@@ -1,7 +1,7 @@
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
 import { formatType } from '../../ir/value-type';
-import { formatBytes } from '../../protocol/format';
+import { formatBytes, formatWhole } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
 import type { AdapterFile } from './adapter-file';
 
@@ -52,7 +52,10 @@ export function optimizeSections(
   const sections: Section[] = [];
   const add = (title: string, labels: string[], rows: (string | number)[][], note?: string): void => {
     const columns = labels.map((label, index) => ({ label, numeric: typeof rows[0]?.[index] === 'number' }));
-    const cells = rows.map((row) => ({ cells: row.map((cell) => cell.toLocaleString('en-US')), sortKeys: row }));
+    const cells = rows.map((row) => ({
+      cells: row.map((cell) => (typeof cell === 'number' ? formatWhole(cell) : cell)),
+      sortKeys: row,
+    }));
     if (rows.length > 0) sections.push({ kind: 'table', title, note, columns, rows: cells, terminalRows: 10 });
   };
   add('Transformer fusions', ['Fusion', 'Count'], Object.entries(fusions ?? {}));

@@ -10,7 +10,7 @@ const PREFIX = `.quantloupe-${createHash('sha256').update(hostname()).digest('he
 /** A hidden folder for one job's unfinished files, made on first use. */
 export class StagingFolder {
   private folder: string | undefined;
-  /** The outermost folder that had to be made to hold it. */
+  /** The outermost folder that had to be made: itself, or one that holds it. */
   private madeFrom: string | undefined;
 
   constructor(
@@ -23,10 +23,9 @@ export class StagingFolder {
     const folder = path.join(this.parent, `${PREFIX}${process.pid}-${randomBytes(4).toString('hex')}`);
     this.announce?.(folder);
     try {
-      this.madeFrom = mkdirSync(this.parent, { recursive: true });
-      mkdirSync(folder);
+      this.madeFrom = mkdirSync(folder, { recursive: true });
     } catch (error) {
-      if (codeOf(error) === 'ENOSPC') throw error;
+      if (['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '')) throw error;
       throw new InputError(
         `Nothing can be written in ${this.parent} (${codeOf(error) ?? messageOf(error)}); choose an output in another folder.`,
       );
@@ -42,9 +41,11 @@ export class StagingFolder {
     process.off('exit', this.remove);
     discard(this.folder);
     this.folder = undefined;
-    for (let made = this.parent; this.madeFrom && made.length >= this.madeFrom.length; made = path.dirname(made)) {
-      if (readdirSync(made).length > 0) break;
-      rmdirSync(made);
+    try {
+      for (let made = this.parent; made.length >= (this.madeFrom?.length ?? Infinity); made = path.dirname(made))
+        rmdirSync(made);
+    } catch {
+      // It holds the output, or another job's files.
     }
   };
 

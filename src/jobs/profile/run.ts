@@ -1,4 +1,3 @@
-import path from 'node:path';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { kernelOrigins } from '../../measure/timing/kernel-origins';
@@ -8,11 +7,12 @@ import { ExitCode } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { setupOf } from '../bench/setup';
 import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
+import { groupBy } from '../group-by';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
+import { claimOutput, requireUnchanged } from '../output/claim-output';
 import { saveText } from '../output/save-text';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
-import type { ProfileOptions } from './job';
+import { profileJob, type ProfileOptions } from './job';
 import { record } from './record';
 import type { NodeTime, OperatorTime, ProfileReport } from './report';
 import { presentProfile } from './view';
@@ -20,8 +20,7 @@ import { presentProfile } from './view';
 export async function runProfile(options: ProfileOptions, context: JobContext): Promise<JobResult> {
   context.progress('Loading');
   const file = readModel(options.model, { followLinks: options.followLinks });
-  const trace = options.output && path.resolve(options.output);
-  if (trace) checkOutput(trace, options.force, [...file.files.map((source) => source.path), options.data ?? file.path]);
+  const trace = options.output && claimOutput(profileJob, options, [file], context).target;
   const workload = await context.runtime.withSession(file.path, {}, async (session) =>
     atBatchSize(await workloadFor(file, session, options, context), options.batch, file, session),
   );
@@ -44,6 +43,7 @@ export async function runProfile(options: ProfileOptions, context: JobContext): 
       ];
     }),
   );
+  requireUnchanged(file);
   if (trace) saveText(trace, chromeTrace(events, byKernel), options.force);
 
   const nodes = [...byKernel.values()];
@@ -75,13 +75,13 @@ function nameUniquely(model: Model): boolean {
 }
 
 function byOperator(nodes: readonly NodeTime[]): OperatorTime[] {
-  const operators = new Map<string, OperatorTime>();
-  for (const { kernel, provider, ms, share } of nodes) {
-    const key = `${provider} ${kernel}`;
-    const sum = operators.get(key) ?? { kernel, provider, count: 0, ms: 0, share: 0 };
-    operators.set(key, { ...sum, count: sum.count + 1, ms: sum.ms + ms, share: sum.share + share });
-  }
-  return [...operators.values()].sort((a, b) => b.ms - a.ms);
+  return groupBy(nodes, ({ kernel, provider }) => `${provider} ${kernel}`)
+    .map(([, group]) => {
+      const sum = (key: 'ms' | 'share'): number => group.reduce((total, node) => total + node[key], 0);
+      const { kernel, provider } = group[0]!;
+      return { kernel, provider, count: group.length, ms: sum('ms'), share: sum('share') };
+    })
+    .sort((a, b) => b.ms - a.ms);
 }
 
 /** The runtime's events, under the names that the nodes have in the file. */

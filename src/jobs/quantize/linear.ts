@@ -5,12 +5,11 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { hasGoal } from '../../measure/goal';
 import { Referee } from '../../measure/referee';
-import { generateRunnableData } from '../../measure/runnable-data';
+import { generateDataFor } from '../../measure/runnable-data';
 import { fuseGelu } from '../../passes/fuse/gelu';
 import { fuseL2Norm } from '../../passes/fuse/l2-norm';
 import { fuseLayerNorm } from '../../passes/fuse/layer-norm';
-import { formatList, plural } from '../../protocol/format';
-import type { OptionValues } from '../../protocol/jobs';
+import { plural } from '../../protocol/format';
 import type { OpsetNeed } from '../../protocol/summary';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
 import { FUSED_PRODUCT } from '../../quantize/emit/fused-bias';
@@ -22,10 +21,9 @@ import { Quantizer } from '../../quantize/quantizer';
 import { reachGoal } from '../../quantize/refine/reach-goal';
 import type { Settings } from '../../quantize/settings';
 import type { JobContext } from '../job-context';
-import { flagName } from '../options';
 import { CacheUse } from './cache-use';
 import { checkKernels } from './kernel-check';
-import { quantizeJob, type QuantizeOptions } from './job';
+import type { QuantizeOptions } from './job';
 import type { Mode, ModeInput, ModeResult } from './mode';
 import { rangeRuleOf, settingsOf, type LinearModeName } from './settings';
 import { fusedSection, refinementSection } from './view';
@@ -38,20 +36,8 @@ export function linearMode(name: LinearModeName, options: QuantizeOptions): Mode
   return {
     needs: (model) => needsOf(settings, options, model),
     passes,
-    quantize(input, context) {
-      warnOfIdleOptions(name, options, context);
-      return quantize(input, settings, options, context);
-    },
+    quantize: (input, context) => quantize(input, settings, options, context),
   };
-}
-
-function warnOfIdleOptions(mode: LinearModeName, options: OptionValues, context: JobContext): void {
-  const idle = quantizeJob.fields.filter(({ key, appliesWhen, default: usual }) => {
-    const isSet = options[key] !== undefined && options[key] !== usual;
-    return isSet && appliesWhen?.key === 'mode' && !appliesWhen.values.includes(mode);
-  });
-  if (idle.length > 0)
-    context.warn(`The ${mode} mode has no use for ${formatList(idle.map(({ key }) => `--${flagName(key)}`))}.`);
 }
 
 function needsOf(
@@ -152,13 +138,11 @@ async function quantize(
   };
 }
 
-async function randomData({ model, file }: ModeInput, context: JobContext): Promise<Dataset> {
+function randomData({ model, file }: ModeInput, context: JobContext): Promise<Dataset> {
   context.warn(
     'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
   );
-  return await context.runtime.withSession(file.path, {}, (session) =>
-    generateRunnableData(model, session, RANDOM_SAMPLES),
-  );
+  return generateDataFor({ model, path: file.path }, RANDOM_SAMPLES, context.runtime);
 }
 
 function placementsOf(plan: Plan, ops: ReadonlyMap<Node, string>): NodePlacement[] {

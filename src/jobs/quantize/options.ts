@@ -1,12 +1,11 @@
 import * as z from 'zod';
 import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
 import { opsetOptions } from '../common-options';
-import { option } from '../options';
+import { option, textList } from '../options';
 import { BLOCKED_MODES } from './blocked/options';
 
 const STATIC = { key: 'mode', values: ['int8', 'int16', 'fp8'] };
 const LINEAR = { key: 'mode', values: ['dynamic', ...STATIC.values] };
-const names = (): z.ZodOptional<z.ZodArray<z.ZodString>> => z.array(z.string().min(1)).optional();
 
 export const precisionOptions = {
   mode: option(z.enum(['dynamic', 'int8', 'int16', 'fp8', ...BLOCKED_MODES]).optional(), {
@@ -86,7 +85,7 @@ export const precisionOptions = {
     group: 'Precision',
     appliesWhen: LINEAR,
   }),
-  channelAxis: option(names(), {
+  channelAxis: option(textList(), {
     label: 'Channel axis',
     help: "The weight's channel axis for an operator type, such as MatMul=0.",
     placeholder: 'op=axis',
@@ -141,7 +140,7 @@ export const calibrationOptions = {
     group: 'Calibration',
     appliesWhen: STATIC,
   }),
-  nodeMethod: option(names(), {
+  nodeMethod: option(textList(), {
     label: 'Range method by node',
     help: 'Another range method around some nodes, such as "*/attn/*=percentile".',
     placeholder: 'pattern=method',
@@ -176,31 +175,31 @@ export const calibrationOptions = {
 };
 
 export const selectionOptions = {
-  includeOps: option(names(), {
+  includeOps: option(textList(), {
     label: 'Only these operators',
     help: 'Quantize only these operator types.',
     placeholder: 'types',
     group: 'Nodes',
   }),
-  excludeOps: option(names(), {
+  excludeOps: option(textList(), {
     label: 'Exclude operators',
     help: 'Keep these operator types in float.',
     placeholder: 'types',
     group: 'Nodes',
   }),
-  includeNodes: option(names(), {
+  includeNodes: option(textList(), {
     label: 'Only these nodes',
     help: 'Quantize only nodes with these names; * stands for any text.',
     placeholder: 'pattern',
     group: 'Nodes',
   }),
-  excludeNodes: option(names(), {
+  excludeNodes: option(textList(), {
     label: 'Keep in float',
     help: 'Keep nodes with these names in float; * stands for any text.',
     placeholder: 'pattern',
     group: 'Nodes',
   }),
-  int16Nodes: option(names(), {
+  int16Nodes: option(textList(), {
     label: 'Use 16 bits',
     help: 'Give nodes with these names 16-bit weights and activations.',
     placeholder: 'pattern',
@@ -234,7 +233,7 @@ export const placementOptions = {
     group: 'Placement',
     appliesWhen: STATIC,
   }),
-  floatOutputs: option(names(), {
+  floatOutputs: option(textList(), {
     label: 'Float outputs',
     help: 'Put no Q/DQ pair on the outputs of these operator types.',
     placeholder: 'types',

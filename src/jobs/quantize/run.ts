@@ -11,14 +11,15 @@ import { saveBeside } from '../output/save-beside';
 import { runTransform } from '../transform/transform';
 import { blockedMode } from './blocked/run';
 import { chooseNodes } from './choices';
+import { withoutIdleOptions } from './idle-options';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { linearMode } from './linear';
 import type { Mode } from './mode';
 import { placementSections } from './view';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
-  const options = { ...given, mode: modeNameOf(given) };
-  const mode = modeOf(options);
+  const { mode, options, warning } = chooseMode(given);
+  if (warning) context.warn(warning);
   return runTransform(quantizeJob, options, context, async ({ file, dataset, target }) => {
     const { model } = file;
     if (isQuantized(model)) {
@@ -62,14 +63,12 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
   });
 }
 
-function modeNameOf({ mode, data, cache, randomData }: QuantizeOptions): NonNullable<QuantizeOptions['mode']> {
-  return mode ?? ((data ?? cache ?? randomData) ? 'int8' : 'dynamic');
-}
-
-/** Throws for options that do not go together. */
-export function modeOf(options: QuantizeOptions): Mode {
-  const mode = modeNameOf(options);
-  return mode === 'dynamic' || mode === 'int8' || mode === 'int16' || mode === 'fp8'
-    ? linearMode(mode, options)
-    : blockedMode(options);
+/** Settles the mode, and the options that count in it. Throws for those that do not go together. */
+export function chooseMode(given: QuantizeOptions): { mode: Mode; options: QuantizeOptions; warning?: string } {
+  const name = given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic');
+  const { options, warning } = withoutIdleOptions({ ...given, mode: name });
+  if (options.scaleRule && options.target !== 'vitis')
+    throw new InputError('--scale-rule is for power-of-two scales; add --target vitis.');
+  const isLinear = name === 'dynamic' || name === 'int8' || name === 'int16' || name === 'fp8';
+  return { mode: isLinear ? linearMode(name, options) : blockedMode(options), options, warning };
 }

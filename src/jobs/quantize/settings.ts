@@ -76,14 +76,8 @@ function conflicts(
       mode === 'dynamic' && !weights.type.endsWith('int8'),
       'Dynamic kernels take 8-bit weights; use --weight-type int8 or uint8.',
     ],
-    [
-      mode === 'fp8' && (options.activationType ?? options.weightType),
-      'The fp8 mode takes no integer types; choose its format with --fp8-type.',
-    ],
-    [
-      mode === 'fp8' && (!symmetric || weights.reduced),
-      'FP8 has no zero point and no reduced range; leave those options out.',
-    ],
+
+    [mode === 'fp8' && !symmetric, 'FP8 has no zero point; leave out the options that ask for one.'],
     [
       mode === 'fp8' && target !== 'cpu' && target !== 'tensorrt',
       `The ${target} target has no FP8; use --mode int8 or int16.`,
@@ -104,7 +98,7 @@ function conflicts(
       mode !== 'dynamic' && target === 'cpu' && activations.type === 'int8' && weights.type === 'uint8',
       'The CPU provider has no kernel for int8 activations with uint8 weights; use int8 weights.',
     ],
-    [options.scaleRule && target !== 'vitis', '--scale-rule is for power-of-two scales; add --target vitis.'],
+
     [
       options.percentile !== undefined &&
         (options.method ?? 'percentile') !== 'percentile' &&

@@ -3,6 +3,7 @@ import type { Section } from '../../protocol/report';
 import type { NodePlacement, Treatment } from '../../quantize/plan';
 import type { RefinementStep } from '../../quantize/refine/refinement';
 import { formatDecibels } from '../fidelity-view';
+import { groupBy } from '../group-by';
 
 const WORDS: Record<Treatment, string> = {
   static: 'Quantized, with calibrated ranges',
@@ -13,10 +14,10 @@ const WORDS: Record<Treatment, string> = {
 /** The JSON report has them all. */
 const MOST_ROWS = 2000;
 
-function groupBy(nodes: readonly NodePlacement[], keyOf: (node: NodePlacement) => string): NodePlacement[][] {
-  const groups = new Map<string, NodePlacement[]>();
-  for (const node of nodes) if (!groups.get(keyOf(node))?.push(node)) groups.set(keyOf(node), [node]);
-  return [...groups.values()].sort((a, b) => weightBytes(b) - weightBytes(a));
+function heaviestFirst(nodes: readonly NodePlacement[], keyOf: (node: NodePlacement) => string): NodePlacement[][] {
+  return groupBy(nodes, keyOf)
+    .map(([, group]) => group)
+    .sort((a, b) => weightBytes(b) - weightBytes(a));
 }
 
 function weightBytes(nodes: readonly NodePlacement[]): number {
@@ -25,7 +26,7 @@ function weightBytes(nodes: readonly NodePlacement[]): number {
 
 /** "12 Conv, 1 Gemm". */
 function operators(nodes: readonly NodePlacement[]): string {
-  return formatList(groupBy(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
+  return formatList(heaviestFirst(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
 }
 
 const weights = (nodes: readonly NodePlacement[]): string =>
@@ -39,7 +40,7 @@ export function placementSections(nodes: readonly NodePlacement[]): Section[] {
       kind: 'table',
       title: 'Layers',
       columns: [{ label: 'Treatment' }, { label: 'Nodes' }, { label: 'Float weights', numeric: true }],
-      rows: groupBy(nodes, ({ treatment }) => treatment).map((group) => ({
+      rows: heaviestFirst(nodes, ({ treatment }) => treatment).map((group) => ({
         cells: [WORDS[group[0]!.treatment], operators(group), weights(group)],
         nodes: names(group),
       })),
@@ -48,7 +49,7 @@ export function placementSections(nodes: readonly NodePlacement[]): Section[] {
       kind: 'table',
       title: 'What stayed in float, and why',
       columns: [{ label: 'Nodes' }, { label: 'Why' }, { label: 'Weights' }],
-      rows: groupBy(inFloat, ({ reason }) => reason ?? '').map((group) => {
+      rows: heaviestFirst(inFloat, ({ reason }) => reason ?? '').map((group) => {
         const stored = group.filter(({ treatment }) => treatment === 'stored').length;
         const storage = !weightBytes(group)
           ? ''

@@ -1,11 +1,10 @@
-import { copyFileSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync, rmSync, renameSync } from 'node:fs';
 import path from 'node:path';
 import { findBeside } from '../../data/model-config';
 import type { Scratch } from '../../runtime/scratch';
-import { checkOutput, publishFile } from '../output/publish';
 
 /** What jobs look for beside a model to learn how to read its data. */
-const COMPANIONS = [
+const CONFIGURATIONS = [
   'config.json',
   'genai_config.json',
   'preprocessor_config.json',
@@ -21,25 +20,27 @@ export class Intermediate {
   constructor(
     original: string,
     private readonly target: string,
-    scratch: Scratch,
+    private readonly scratch: Scratch,
   ) {
     this.folder = scratch.file('step');
     this.path = path.join(this.folder, path.basename(target));
     mkdirSync(this.folder);
-    for (const name of COMPANIONS) {
+    for (const name of CONFIGURATIONS) {
       const found = findBeside({ model: original }, name);
       if (found) copyFileSync(found, path.join(this.folder, name));
     }
   }
 
-  /** Moves what its step wrote besides the model, such as extracted adapters, to the folder of the last model. */
-  publishExtras(force: boolean, inputs: readonly string[]): void {
-    const own = [...COMPANIONS, path.basename(this.path), `${path.basename(this.path)}.data`];
+  /** Sets aside what its step wrote besides the model, such as extracted adapters. By its place beside the last model. */
+  takeExtras(): Map<string, string> {
+    const own = [...CONFIGURATIONS, path.basename(this.path), `${path.basename(this.path)}.data`];
+    const extras = new Map<string, string>();
     for (const name of readdirSync(this.folder).filter((file) => !own.includes(file))) {
-      const extra = path.join(path.dirname(this.target), name);
-      checkOutput(extra, force, inputs);
-      publishFile(path.join(this.folder, name), extra, force);
+      const aside = this.scratch.file(name);
+      renameSync(path.join(this.folder, name), aside);
+      extras.set(path.join(path.dirname(this.target), name), aside);
     }
+    return extras;
   }
 
   remove(): void {

@@ -2,7 +2,7 @@
 import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { quantizeJob } from '../quantize/job';
-import { modeOf } from '../quantize/run';
+import { chooseMode } from '../quantize/run';
 import type { RecipeDocument } from './document';
 import type { Recipe, RecipeStep } from './format';
 import { withModels } from './plan';
@@ -24,7 +24,7 @@ export function preflight(recipe: Recipe, document: RecipeDocument): Recipe {
 
 function conflictIn(given: OptionValues): string | undefined {
   try {
-    modeOf(quantizeJob.parse(given));
+    chooseMode(quantizeJob.parse(given));
     return undefined;
   } catch (error) {
     if (!(error instanceof InputError)) throw error;

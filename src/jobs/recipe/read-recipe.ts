@@ -1,7 +1,7 @@
 /** Reads and checks a whole recipe. It loads no engine code, so that the fronts can call it too. */
 import { existsSync } from 'node:fs';
 import { readTextFile } from '../../data/text-file';
-import { RecipeDocument, type RecipeProblem } from './document';
+import { RecipeDocument } from './document';
 import type { Recipe } from './format';
 import { isOliveForm, readOliveForm } from './olive/olive-form';
 import { readOwnForm } from './own-form';
@@ -15,14 +15,8 @@ export function readRecipe(file: string): { recipe: Recipe; document: RecipeDocu
   return { recipe, document };
 }
 
-/** For an editor, whose text may not be saved yet. */
-export function recipeProblems(file: string, text: string): RecipeProblem[] {
-  const document = new RecipeDocument(file, text);
-  interpret(document);
-  return document.problems;
-}
-
-function interpret(document: RecipeDocument): Recipe | undefined {
+/** What is wrong with the recipe goes to the document. */
+export function interpret(document: RecipeDocument): Recipe | undefined {
   const { content } = document;
   const recipe = content && (isOliveForm(content) ? readOliveForm : readOwnForm)(content, document);
   if (!recipe) return undefined;

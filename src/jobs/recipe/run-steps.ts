@@ -1,8 +1,11 @@
-import { readModel } from '../../onnx/read-model';
+import { readModel, type ModelFile } from '../../onnx/read-model';
 import { JobError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
-import { contextWithin, runWithin } from '../execute';
+import { runWithin } from '../execute';
 import type { JobContext } from '../job-context';
+import { contextWithin } from '../new-context';
+import { requireUnchanged, type Destination } from '../output/claim-output';
+import { checkOutput, publishFile } from '../output/publish';
 import { searchJob } from '../search/job';
 import { search } from '../search/search';
 import type { Recipe, RecipeStep } from './format';
@@ -13,17 +16,11 @@ import type { StepContext } from './step-context';
 import { writesModel } from './step-jobs';
 import { stepLabel } from './view';
 
-export interface Destination {
-  target?: string;
-  force: boolean;
-  /** Files that must not be replaced. */
-  inputs: readonly string[];
-}
-
 /** At most two temporary models exist at a time. The last one is written straight to the target. */
 export async function runSteps(
   recipe: Recipe,
-  { target, force, inputs }: Destination,
+  original: ModelFile,
+  { target, force, inputs }: Omit<Destination, 'target'> & { target?: string },
   context: JobContext,
 ): Promise<FinishedStep[]> {
   const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
@@ -31,7 +28,9 @@ export async function runSteps(
   const finished: FinishedStep[] = [];
   let current = recipe.model;
   let held: Intermediate | undefined;
+  const extras = new Map<string, string>();
   for (const [index, step] of recipe.steps.entries()) {
+    requireUnchanged(original);
     const label = stepLabel(step, index);
     const writes = writesModel(step.job);
     const isTemporary = target !== undefined && writes && step !== lastWriter;
@@ -48,7 +47,12 @@ export async function runSteps(
     finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
     if (!writes) continue;
     if (!result.outputModel) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
-    next?.publishExtras(force, inputs);
+    for (const [final, staged] of next?.takeExtras() ?? []) {
+      checkOutput(final, force, inputs);
+      extras.set(final, staged);
+    }
+    // Only now, so that a step that fails leaves an earlier output with the files that belong to it.
+    if (step === lastWriter) for (const [final, staged] of extras) publishFile(staged, final, force);
     held?.remove();
     [held, current] = [next, result.outputModel];
   }

@@ -4,8 +4,10 @@ import { readModel, type ModelFile } from '../../onnx/read-model';
 import { ExitCode, InputError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Verdict } from '../../protocol/report';
-import { contextWithin, requireProviderOf } from '../execute';
+import { requireProviderOf } from '../execute';
 import type { JobContext } from '../job-context';
+import { contextWithin } from '../new-context';
+import { requireUnchanged } from '../output/claim-output';
 import { checkOutput } from '../output/publish';
 import { runtimeOptions } from '../runtime-options';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
@@ -30,18 +32,16 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   const original = readModel(recipe.model, { followLinks });
   const target = targetOf(recipe, options.output);
   if (options.output && !target) throw new InputError('No step of this recipe writes a model; leave out -o.');
-  const inputs = [options.recipe, ...original.files.map((file) => file.path)];
-  for (const {
-    options: { data },
-  } of recipe.steps)
-    if (data) inputs.push(String(data));
+  const data = recipe.steps.flatMap((step) => [step.options.data, step.options.labels, step.options.tokenizer]);
+  const inputs = [options.recipe, ...original.files.map((file) => file.path), ...data.filter(Boolean).map(String)];
   checkOutputs(recipe, target, options.force, inputs);
   for (const step of recipe.steps) await requireProviderOf(step.options);
 
-  const steps = await runSteps(recipe, { target, force: options.force, inputs }, context);
+  const steps = await runSteps(recipe, original, { target, force: options.force, inputs }, context);
   const result = target === undefined ? undefined : readModel(target, { tolerant: true });
   const verification = result && (await verifyWhole(original, result, steps, context));
 
+  requireUnchanged(original);
   const verdicts = steps.map((step) => step.result.view.verdict);
   // A whole that was measured needs no word from a step that was not.
   const counted =

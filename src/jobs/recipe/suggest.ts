@@ -1,7 +1,7 @@
 const normalized = (name: string): string => name.toLowerCase().replace(/[^a-z\d]/g, '');
 
 /** The known name that was probably meant: the same but for case, dashes and a slip or two. */
-export function nearestName(given: string, known: readonly string[]): string | undefined {
+function nearestName(given: string, known: readonly string[]): string | undefined {
   const typed = normalized(given);
   const ranked = known.map((name) => ({ name, distance: editDistance(typed, normalized(name)) }));
   const [best] = ranked.toSorted((a, b) => a.distance - b.distance);

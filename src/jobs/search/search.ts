@@ -1,11 +1,11 @@
-import path from 'node:path';
 import { Referee } from '../../measure/referee';
 import { readModel } from '../../onnx/read-model';
-import { ExitCode, JobError, messageOf } from '../../protocol/errors';
+import { JobError, messageOf } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
+import { exitCodeOf } from '../outcome';
+import { claimOutput, requireUnchanged } from '../output/claim-output';
 import { stageModel } from '../output/stage-model';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
@@ -29,9 +29,7 @@ export async function search(
   context.progress('Reading the model');
   const file = readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
-  const target = path.resolve(searchJob.outputOf(options) ?? '');
-  const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
-  checkOutput(target, options.force, inputs);
+  const { target, inputs } = claimOutput(searchJob, options, [file], context);
   const referee = await Referee.forGoal(file, await openData(options, file.model, context), runtime);
   const trials = new Trials({ ...options, output: target }, file, referee, runtime);
   if ((options.target ?? 'cpu') !== 'cpu')
@@ -55,9 +53,12 @@ export async function search(
       })),
       warnings: [...new Set([...context.warnings, ...chosen.warnings])],
     };
-    const fallsShort = chosen.verdict === 'broken' || chosen.goal?.met === false;
-    const exitCode = fallsShort ? ExitCode.shortOfGoal : ExitCode.done;
-    return { report, view: presentSearch(report), exitCode, outputModel: target };
+    return {
+      report,
+      view: presentSearch(report),
+      exitCode: exitCodeOf(chosen.verdict, chosen.goal),
+      outputModel: target,
+    };
   };
 
   let best: Measured | undefined;
@@ -72,14 +73,15 @@ export async function search(
     try {
       await trials.try(candidate, progress, async (measured, { model }) => {
         tried[index] = measured;
+        requireUnchanged(file);
         if (best && !isBetter(measured, best, options.prefer)) return;
-        for (const source of file.files) source.requireUnchanged();
         const placing = { force: options.force || best !== undefined, inputs, externalData: options.externalData };
         await stageModel(model, target, placing, runtime.scratch).publish();
         context.checkpoint(resultWith((best = measured)));
       });
     } catch (error) {
       if (error instanceof OutOfTime) break;
+      requireUnchanged(file);
       // It was measured, so what failed is writing the output, and no other candidate would fare better.
       if (tried[index]?.status === 'measured') throw error;
       firstFailure ??= error;

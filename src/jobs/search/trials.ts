@@ -9,18 +9,16 @@ import { compareSpeed, type Speed } from '../../measure/speed';
 import { judge } from '../../measure/verdict';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
-import { ProviderRuntime } from '../../runtime/provider-runtime';
 import type { Runtime } from '../../runtime/runtime';
-import { Scratch } from '../../runtime/scratch';
 import { fp16Job } from '../half/job';
 import { runFp16 } from '../half/run';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
+import { newContext } from '../new-context';
 import { quantizeJob } from '../quantize/job';
 import { runQuantize } from '../quantize/run';
 import type { Candidate } from './candidates';
 import { commandLineOf } from '../recipe/command-line';
-import { runtimeSettingsOf } from '../runtime-options';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
 
@@ -91,21 +89,13 @@ export class Trials {
     options: OptionValues,
     folder: string,
     progress: JobContext['progress'],
-  ): Promise<string[]> {
-    const warnings: string[] = [];
+  ): Promise<readonly string[]> {
     const calibrates =
       job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
-    const warn = (message: string): void => void (warnings.includes(message) || warnings.push(message));
     // With temporary files of its own, which go when it does.
-    const runtime = new ProviderRuntime(new Scratch(() => folder), runtimeSettingsOf(this.options), warn);
-    await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, {
-      runtime,
-      progress,
-      warnings,
-      warn,
-      checkpoint: () => undefined,
-    });
-    return warnings;
+    const context = newContext(this.options, () => folder, { onProgress: ({ stage }) => progress(stage) });
+    await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, context);
+    return context.warnings;
   }
 
   private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {

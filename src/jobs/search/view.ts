@@ -9,6 +9,7 @@ import {
   verificationFigures,
   verificationHeadline,
 } from '../fidelity-view';
+import { shownVerdict } from '../outcome';
 import type { Measured, SearchReport } from './report';
 
 type Listed = SearchReport['candidates'][number];
@@ -24,7 +25,7 @@ export function presentSearch(report: SearchReport): ReportView {
   const opening = `The best of ${plural(count('measured'), 'candidate')} is ${chosen.name}${untried}.`;
   return {
     title: `${path.basename(input.path)} → ${path.basename(output.path)}`,
-    verdict: chosen.goal?.met === false && chosen.verdict === 'good' ? 'check' : chosen.verdict,
+    verdict: shownVerdict(chosen.verdict, chosen.goal),
     headline: [opening, chosen.goal?.summary, verificationHeadline(verification)].filter(Boolean).join(' '),
     figures: [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],

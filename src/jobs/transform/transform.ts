@@ -1,5 +1,4 @@
 /** The course of every job that turns one model into another: read, change, write, verify, publish, report. */
-import path from 'node:path';
 import type { Dataset } from '../../data/dataset';
 import type { OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, type FidelityGoal } from '../../measure/goal';
@@ -7,15 +6,16 @@ import type { Model } from '../../ir/model';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import type { Change } from '../../passes/pass';
-import { ExitCode, InputError } from '../../protocol/errors';
+import { InputError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Section } from '../../protocol/report';
 import type { TransformOptions } from '../common-options';
 import { openData } from '../data/open-data';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
-import { checkOutput } from '../output/publish';
-import { stageModel } from '../output/stage-model';
+import { exitCodeOf } from '../outcome';
+import { claimOutput, requireUnchanged } from '../output/claim-output';
+import { stageModel, type Companion } from '../output/stage-model';
 import { requireSound } from './soundness';
 import { recordProvenance } from './provenance';
 import { factsOf, REPORT_FORMAT_VERSION, type TransformReport } from './report';
@@ -34,6 +34,9 @@ export interface Transformation {
   /** The result, where that is a copy and not the model that was read. */
   model?: Model;
   changes: Change[];
+  /** From a job that opens the data itself. */
+  dataset?: Dataset;
+  companions?: Companion[];
   /** Options that the job decided for itself, such as the mode. */
   resolved?: OptionValues;
   /** More fields for the JSON report, and how to show them. */
@@ -48,32 +51,37 @@ export interface Transformation {
 /** Below this, a result counts as slower and not as noise. */
 const SLOWER = 0.9;
 
+/** `opensData` is for a job that changes the model's inputs, and so knows only later what the data must fit. */
 export async function runTransform<Options extends TransformOptions & OptionValues>(
   job: Job<Options>,
   options: Options,
   context: JobContext,
   transform: (input: TransformInput) => Promise<Transformation> | Transformation,
+  { opensData = false } = {},
 ): Promise<JobResult> {
   context.progress('Reading the model');
   const file = readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
   const input = factsOf(file.model, file.path, file.bytes);
-  const target = path.resolve(job.outputOf(options) ?? '');
-  const inputs = [...file.files.map((source) => source.path), ...(options.data ? [options.data] : [])];
+
   if (/[\\/]$/.test(options.output ?? ''))
     throw new InputError(`The output ${options.output} is a folder; give a file name.`);
-  checkOutput(target, options.force, inputs);
-  // An output folder that cannot be written should stop the job now, and not after the work.
-  context.runtime.scratch.folder();
-  const dataset = await openData(options, file.model, context);
+  const destination = claimOutput(job, options, [file], context);
+  const { target } = destination;
+  const opened = opensData ? undefined : await openData(options, file.model, context);
 
-  const result = await transform({ file, dataset, target });
-  const { model = file.model } = result;
+  const result = await transform({ file, dataset: opened, target });
+  const { model = file.model, dataset = opened, companions } = result;
   const resolved = { ...options, ...result.resolved };
   recordProvenance(model, job, resolved);
 
   context.progress('Writing');
-  const staged = stageModel(model, target, { ...options, inputs }, context.runtime.scratch);
+  const staged = stageModel(
+    model,
+    target,
+    { ...destination, externalData: options.externalData, companions },
+    context.runtime.scratch,
+  );
 
   const comparison = {
     original: { source: file.path, bytes: file.bytes },
@@ -87,7 +95,7 @@ export async function runTransform<Options extends TransformOptions & OptionValu
   const goal =
     result.goal && checkGoal(result.goal.wanted, options.verify ? verification.outputs : result.goal.measured);
 
-  for (const source of file.files) source.requireUnchanged();
+  requireUnchanged(file);
   context.progress('Saving');
   await staged.publish();
 
@@ -106,7 +114,7 @@ export async function runTransform<Options extends TransformOptions & OptionValu
   return {
     report: { ...report, ...result.details },
     view: presentTransform(job, report, result.sections ?? []),
-    exitCode: verification.verdict === 'broken' || goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done,
+    exitCode: exitCodeOf(verification.verdict, goal),
     outputModel: target,
   };
 }

@@ -3,13 +3,14 @@ import { formatWhole } from '../../protocol/format';
 import type { FactsSection, ReportView, Section } from '../../protocol/report';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
 import type { Job } from '../job';
+import { shownVerdict } from '../outcome';
 import type { TransformReport } from './report';
 
 export function presentTransform(job: Job, report: TransformReport, own: readonly Section[]): ReportView {
   const { input, output, verification, goal } = report;
   return {
     title: `${path.basename(input.path)} → ${path.basename(output.path)}`,
-    verdict: goal?.met === false && verification.verdict === 'good' ? 'check' : verification.verdict,
+    verdict: shownVerdict(verification.verdict, goal),
     headline: [goal?.summary, verificationHeadline(verification)].filter(Boolean).join(' '),
     figures: [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],

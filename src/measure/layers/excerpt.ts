@@ -1,6 +1,6 @@
 import type { TypedModel } from '../../analysis/diff/structure';
 import { Cloner } from '../../ir/clone';
-import { sortTopologically } from '../../ir/edit';
+import { sortTopologically } from '../../ir/dependencies';
 import { Graph } from '../../ir/graph';
 import { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';

@@ -78,6 +78,7 @@ export class Relay {
       this.done.add(node);
     }
     return [...nodes]
+      .filter((node) => !node.is('Constant'))
       .flatMap(({ outputs }) => outputs)
       .filter((value) => value !== undefined)
       .filter((value) => this.waiting.get(value) && this.isTensor(value));

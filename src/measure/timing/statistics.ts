@@ -22,7 +22,7 @@ export interface SpeedComparison {
 
 const RISK = 0.01;
 /** Two sessions of one model differ by about this for as long as they live, as their memory lies differently. */
-export const SMALLEST_GAIN = 1.03;
+const SMALLEST_GAIN = 1.03;
 
 export function summarize(times: readonly number[]): TimingSummary {
   const sorted = times.toSorted((a, b) => a - b);

@@ -1,10 +1,9 @@
 /** From the user's options to the engine's settings. What the blocked modes cannot honour is refused here. */
 import { InputError } from '../../../protocol/errors';
-import type { OptionField, OptionValues } from '../../../protocol/jobs';
 import { NVFP4 } from '../../../quantize/blocked/grid';
 import type { Bits, BlockedSettings } from '../../../quantize/blocked/settings';
 import { flagName } from '../../options';
-import { quantizeJob, type QuantizeOptions } from '../job';
+import type { QuantizeOptions } from '../job';
 import { aliasOf } from './options';
 
 /** Those that ONNX Runtime has kernels for. */
@@ -12,7 +11,6 @@ const BLOCK_SIZES = [16, 32, 64, 128, 256];
 const USUAL_BLOCK_SIZE = 128;
 
 export function blockedSettingsOf(options: QuantizeOptions): BlockedSettings {
-  refuseOptionsOfOtherModes(options);
   const alias = aliasOf(options.mode);
   const family = options.mode === 'nvfp4' ? 'nvfp4' : 'int4';
   const { target = alias?.target ?? 'cpu', algorithm = alias?.algorithm ?? (options.data ? 'gptq' : 'rtn') } = options;
@@ -87,19 +85,4 @@ function bitsOf(options: QuantizeOptions, key: 'bits' | 'headBits' | 'embeddingB
   const bits = options[key];
   if (bits === undefined || bits === 4 || bits === 8) return bits;
   throw new InputError(`--${flagName(key)} cannot be "${bits}"; choose 4 or 8.`);
-}
-
-/** Goes by what the schema says each option applies to, so a new option of another mode needs nothing here. */
-export function refuseOptionsOfOtherModes(options: QuantizeOptions & OptionValues): void {
-  const fields = new Map(quantizeJob.fields.map((field) => [field.key, field]));
-  const applies = ({ appliesWhen }: OptionField): boolean => {
-    const governing = fields.get(appliesWhen?.key ?? '');
-    return !governing || (applies(governing) && appliesWhen!.values.includes(String(options[governing.key])));
-  };
-  const foreign = quantizeJob.fields.find(
-    (field) => (options[field.key] ?? field.default) !== field.default && !applies(field),
-  );
-  if (!foreign) return;
-  const flag = `--${options[foreign.key] === false ? 'no-' : ''}${flagName(foreign.key)}`;
-  throw new InputError(`${flag} does not apply to the ${options.mode} mode; leave it out.`);
 }

@@ -1,9 +1,12 @@
-/** Reads the scales and zero points of a quantized tensor. */
+/** Reads the scales, zero points and rounding of a quantized tensor. */
 import { constantOf } from '../../ir/edit';
-import { elementFacts, isFloat } from '../../ir/element-type';
+import { elementFacts, isFloat, type ElementType } from '../../ir/element-type';
 import { decodeElements } from '../../ir/elements';
+import { Rounding } from '../../ir/linear-quantization';
+import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { elementTypeOf } from '../../onnx/codes';
 import { peek } from '../inference/peek';
 import { isDequantize } from './operators';
 import type { Quantization } from './parameters';
@@ -49,4 +52,10 @@ export function twoLevels(scale: Value | undefined): { blocks: Tensor; global: T
   const node = scale?.producer;
   const [blocks, global] = node && isDequantize(node) ? node.inputs.map(constantOf) : [];
   return blocks && isFloat(blocks.type) && global?.size === 1 ? { blocks, global } : undefined;
+}
+
+/** How a Q makes numbers of this type. */
+export function roundingOf(quantizer: Node | undefined, type: ElementType): Rounding {
+  const precision = quantizer?.int('precision') ? elementTypeOf(quantizer.int('precision')) : undefined;
+  return new Rounding(type, { saturate: quantizer?.int('saturate') !== 0, precision });
 }

@@ -1,8 +1,9 @@
 import { elementFacts, isFloat, limitsOf, type ElementType } from '../../ir/element-type';
 import type { NumberArray } from '../../ir/elements';
+import { realValue, type Rounding } from '../../ir/linear-quantization';
 import type { Node } from '../../ir/node';
-import { roundHalfEven } from '../../ir/rounding';
 import type { Interval } from '../../protocol/weights';
+import { roundingOf } from '../quantization/parameter-values';
 import type { Elements } from './elements';
 import { spread } from './spread';
 
@@ -29,7 +30,7 @@ export class Scaling {
   /** Always in float32, whatever narrower type the model computes in. */
   readonly dequantized: Elements;
   private readonly spreadScales: Elements;
-  private readonly saturates: boolean;
+  private readonly rounding: Rounding;
 
   constructor(
     private readonly stored: Elements,
@@ -45,7 +46,7 @@ export class Scaling {
     this.lastStep = codec ? codec.max - codec.decode(codec.encode(codec.max) - 1) : 1;
     this.isStoredInFloat = Boolean(quantizer) || (isFloat(stored.type) && elementFacts(stored.type).bits > 8);
     this.spreadScales = spread(scales, stored.dims, groups);
-    this.saturates = quantizer?.int('saturate') !== 0;
+    this.rounding = roundingOf(quantizer, type);
     this.dequantized = {
       type: 'float',
       dims: stored.dims,
@@ -65,10 +66,9 @@ export class Scaling {
     const codes = new Float64Array(count);
     let clipped = 0;
     for (let i = 0; i < count; i++) {
-      const ratio = Math.fround(values[i]! / scales[i]!);
-      const code = (codec ? ratio : roundHalfEven(ratio)) + zeroPoints[i]!;
-      if (code < min - slack || code > max + slack) clipped++;
-      codes[i] = codec ? codec.decode(codec.encode(code, this.saturates)) : Math.min(max, Math.max(min, code));
+      const level = this.rounding.level(values[i]!, scales[i]!, zeroPoints[i]!);
+      if (level < min - slack || level > max + slack) clipped++;
+      codes[i] = this.rounding.held(level);
     }
     return { codes, scales, zeroPoints, clipped };
   }
@@ -76,6 +76,6 @@ export class Scaling {
 
 export function realValues({ codes, scales, zeroPoints }: ScaledSlab): Float32Array {
   const values = new Float32Array(codes.length);
-  for (let i = 0; i < values.length; i++) values[i] = Math.fround(codes[i]! - zeroPoints[i]!) * scales[i]!;
+  for (let i = 0; i < values.length; i++) values[i] = realValue(codes[i]!, scales[i]!, zeroPoints[i]!);
   return values;
 }

@@ -1,10 +1,9 @@
+import { roundingOf } from '../../analysis/quantization/parameter-values';
 import { ComputedBytes } from '../../ir/bytes';
 import { replaceNode } from '../../ir/edit';
-import { byteLengthOf, elementFacts, isInteger, limitsOf, type ElementType } from '../../ir/element-type';
-import { encodeElements } from '../../ir/elements';
+import { quantizeLinear } from '../../ir/linear-quantization';
 import type { Node } from '../../ir/node';
-import { roundHalfEven } from '../../ir/rounding';
-import { elementCount, Tensor } from '../../ir/tensor';
+import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { elementTypeOf } from '../../onnx/codes';
 import { releaseMemory } from '../../runtime/memory';
@@ -12,14 +11,6 @@ import type { Pass } from '../pass';
 import { fixedTensors, storeResult } from './stored-result';
 
 const QUANTIZERS = ['QuantizeLinear', 'com.microsoft::QuantizeLinear', 'trt::QuantizeLinear'];
-
-/** A weight seen as [outer, length, inner] around the axis, and how far each index moves among the scales. */
-interface Layout {
-  length: number;
-  inner: number;
-  block: number;
-  strides: [outer: number, block: number, inner: number];
-}
 
 /** A float weight and the Q that reads it become the stored result of that Q. Its DQ stays. */
 export const foldWeightQ: Pass = {
@@ -59,60 +50,14 @@ export const foldWeightQ: Pass = {
 
 /** Worked out when it is read. Undefined for a node that is malformed, or whose attributes come from a caller. */
 function quantized(node: Node, weight: Tensor, scale: Tensor, zeroPoint: Tensor | undefined): Tensor | undefined {
-  const type = zeroPoint?.type ?? (node.int('output_dtype') ? elementTypeOf(node.int('output_dtype')) : 'uint8');
-  const layout = layoutOf(node, weight.dims, scale);
-  const encode = encoderOf(type, node.int('saturate') !== 0);
-  if (!layout || !encode || (zeroPoint && zeroPoint.size !== scale.size)) return undefined;
   if ([...node.attributes.values()].some(({ kind }) => kind === 'reference')) return undefined;
-  const round = rounderOf(elementTypeOf(node.int('precision')));
-  const { length, inner, block, strides } = layout;
-
+  const type = zeroPoint?.type ?? (node.int('output_dtype') ? elementTypeOf(node.int('output_dtype')) : 'uint8');
+  const parameters = { scale, zeroPoint, axis: node.int('axis') ?? 1, blockSize: node.int('block_size') };
+  const result = quantizeLinear(weight, parameters, roundingOf(node, type));
+  if (!result) return undefined;
   const compute = (): Uint8Array => {
     releaseMemory();
-    const [values, scales, zeros] = [weight.floats(), scale.floats(), zeroPoint?.floats()];
-    const { bits, codec } = elementFacts(type);
-    const codes = bits > 8 ? new Int32Array(values.length) : new Uint8Array(values.length);
-    for (let i = 0, outer = 0; i < values.length; outer++) {
-      for (let along = 0; along < length; along++) {
-        let at = outer * strides[0] + Math.floor(along / block) * strides[1];
-        for (const end = i + inner; i < end; i++, at += strides[2])
-          codes[i] = encode(round(round(values[i]!) / round(scales[at]!)), zeros?.[at] ?? 0);
-      }
-    }
-    // The codes of a float are packed as unsigned integers of its width are.
-    return encodeElements(codec ? (bits === 4 ? 'uint4' : 'uint8') : type, codes);
+    return result.bytes();
   };
-  return new Tensor(type, weight.dims, new ComputedBytes(byteLengthOf(type, weight.size), compute));
-}
-
-function layoutOf(node: Node, dims: readonly number[], scale: Tensor): Layout | undefined {
-  if (scale.size === 1) return { length: 1, inner: elementCount(dims), block: 1, strides: [0, 0, 0] };
-  const given = node.int('axis') ?? 1;
-  const axis = given < 0 ? given + dims.length : given;
-  const [length, inner, block] = [dims[axis], elementCount(dims.slice(axis + 1)), node.int('block_size')];
-  if (length === undefined) return undefined;
-  if (!block) return scale.size === length ? { length, inner, block: 1, strides: [0, 1, 0] } : undefined;
-  const blocks = Math.ceil(length / block);
-  const fits = scale.dims.join() === dims.with(axis, blocks).join();
-  return fits ? { length, inner, block, strides: [blocks * inner, inner, 1] } : undefined;
-}
-
-/** The division is in float32, as in ONNX Runtime, unless the node names another precision. */
-function rounderOf(precision: ElementType): (value: number) => number {
-  const { codec } = elementFacts(precision);
-  if (codec) return (value) => codec.decode(codec.encode(value));
-  return precision === 'double' ? Number : Math.fround;
-}
-
-/** From a quotient and a zero point to the stored code. */
-function encoderOf(type: ElementType, saturate: boolean): ((quotient: number, zero: number) => number) | undefined {
-  const { bits, codec } = elementFacts(type);
-  // Adding a zero point of 0 would turn −0 into 0.
-  if (codec && bits <= 8) return (quotient, zero) => codec.encode(zero ? quotient + zero : quotient, saturate);
-  if (!isInteger(type) || bits > 32) return undefined;
-  const { min, max } = limitsOf(type);
-  return (quotient, zero) => {
-    const level = roundHalfEven(quotient) + zero;
-    return level > max ? max : level >= min ? level : min;
-  };
+  return new Tensor(type, result.dims, new ComputedBytes(result.byteLength, compute));
 }

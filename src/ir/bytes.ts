@@ -27,6 +27,8 @@ export class ComputedBytes implements ByteSource {
   constructor(
     readonly byteLength: number,
     private readonly compute: () => Uint8Array,
+    /** How many computations a read sets off inside each other. */
+    readonly depth = 1,
   ) {}
 
   read(offset = 0, length = this.byteLength - offset): Uint8Array {
@@ -36,6 +38,19 @@ export class ComputedBytes implements ByteSource {
   chunks(): Iterable<Uint8Array> {
     return [this.compute()];
   }
+}
+
+/** A read recurses through this many computations at the most. */
+const DEEPEST_COMPUTATION = 64;
+
+/** Bytes that are computed from others: when they are read, or at once where a long chain of nodes was folded. */
+export function derivedBytes(
+  source: ByteSource | undefined,
+  byteLength: number,
+  compute: () => Uint8Array,
+): ByteSource {
+  const depth = source instanceof ComputedBytes ? source.depth + 1 : 1;
+  return depth > DEEPEST_COMPUTATION ? new MemoryBytes(compute()) : new ComputedBytes(byteLength, compute, depth);
 }
 
 export function bytesOf(view: ArrayBufferView): Uint8Array {

@@ -66,7 +66,9 @@ export class Node implements Annotated {
   }
 
   setInputs(inputs: Slots): void {
-    for (const value of this.inputSlots) if (!inputs.includes(value)) value?.readers.delete(this);
+    // Looking only at the slots that change keeps one edit of a Concat with thousands of inputs linear.
+    for (const [index, value] of this.inputSlots.entries())
+      if (value !== inputs[index] && !inputs.includes(value)) value?.readers.delete(this);
     this.inputSlots = [...inputs];
     for (const value of inputs) value?.readers.add(this);
   }

@@ -1,5 +1,5 @@
 import { InputError } from '../protocol/errors';
-import { bytesOf, ComputedBytes, MemoryBytes, type Annotated, type ByteSource, type CarriedField } from './bytes';
+import { bytesOf, derivedBytes, MemoryBytes, type Annotated, type ByteSource, type CarriedField } from './bytes';
 import { byteLengthOf, elementFacts, type ElementType } from './element-type';
 import { decodeElements, encodeElements, viewAs, type NumberArray } from './elements';
 
@@ -51,10 +51,22 @@ export class Tensor {
     return Tensor.ofBytes('string', dims, Buffer.concat(parts));
   }
 
-  /** A tensor whose values are worked out whenever they are read, and so take no memory in between. */
-  static computed(type: ElementType, dims: readonly number[], compute: () => ArrayLike<number>): Tensor {
+  /**
+   * A tensor whose values are worked out whenever they are read, and so take no memory in between. A step that may be
+   * applied to its own result names the `source` that it reads.
+   */
+  static computed(
+    type: ElementType,
+    dims: readonly number[],
+    compute: () => ArrayLike<number>,
+    source?: Tensor,
+  ): Tensor {
     const byteLength = byteLengthOf(type, elementCount(dims));
-    return new Tensor(type, dims, new ComputedBytes(byteLength, () => encodeElements(type, compute())));
+    return new Tensor(
+      type,
+      dims,
+      derivedBytes(source?.data, byteLength, () => encodeElements(type, compute())),
+    );
   }
 
   get size(): number {

@@ -1,4 +1,4 @@
-import { ComputedBytes } from './bytes';
+import { derivedBytes } from './bytes';
 import { elementFacts } from './element-type';
 import { viewAs } from './elements';
 import { elementCount, Tensor } from './tensor';
@@ -10,9 +10,9 @@ export function transposed(tensor: Tensor, order: readonly number[]): Tensor {
   const { bits } = elementFacts(type);
   if (bits >= 8) {
     const compute = (): Uint8Array => transposeBytes(tensor.bytes(), bits / 8, dims, order);
-    return new Tensor(type, resultDims, new ComputedBytes(tensor.byteLength, compute));
+    return new Tensor(type, resultDims, derivedBytes(tensor.data, tensor.byteLength, compute));
   }
-  return Tensor.computed(type, resultDims, () => transposeFloats(tensor.floats(), dims, order));
+  return Tensor.computed(type, resultDims, () => transposeFloats(tensor.floats(), dims, order), tensor);
 }
 
 export function transposeFloats(values: Float32Array, dims: readonly number[], order: readonly number[]): Float32Array {

@@ -43,7 +43,7 @@ export function readModel(location: string, { tolerant = false, followLinks = fa
     if (model.graph.nodeCount === 0 || error.fault === 'limit') throw new InputError(message);
     problems.push({ code: 'damaged-file', message });
   }
-  problems.push(...external.problems);
+  for (const problem of external.problems) problems.push(problem);
   if (problems[0] && !tolerant) throw new InputError(problems[0].message);
   const files = [file, ...external.files];
   return { model, path: file.path, files, bytes: files.reduce((sum, { size }) => sum + size, 0), problems };

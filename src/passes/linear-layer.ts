@@ -116,12 +116,13 @@ export class LinearLayer {
 
   private scaleWeight(factors: ArrayLike<number>, side: 'inputOf' | 'outputOf'): void {
     const { layout, weight } = this;
-    this.node.input(1).tensor = Tensor.computed('float', weight.dims, () => {
+    const compute = (): Float32Array => {
       const together = side === layout.row.side ? layout.row.runs : 1;
       const inTurn = new Float32Array(layout.runs / together);
       for (let at = 0; at < inTurn.length; at++) inTurn[at] = factors[layout[side](at * together)]!;
       return scaledRuns(weight, layout.run * together, inTurn).floats();
-    });
+    };
+    this.node.input(1).tensor = Tensor.computed('float', weight.dims, compute, weight);
   }
 }
 

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { cloneModel } from '../../src/ir/clone';
 import { sortTopologically } from '../../src/ir/dependencies';
-import { removeIfUnused, replaceNode } from '../../src/ir/edit';
+import { constantOf, removeIfUnused, replaceNode } from '../../src/ir/edit';
 import { Tensor } from '../../src/ir/tensor';
 import { transposed } from '../../src/ir/transpose';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';
@@ -57,4 +57,11 @@ it('clones without tying the copy to the original', () => {
 
 it.each(['int8', 'int16', 'float', 'int64', 'int4'])('transposes %s', (type) => {
   expect(transposed(Tensor.of(type, [1, 2, 3], [0, 1, 2, 3, 4, 5]), [2, 0, 1]).numbers()).toEqual([0, 3, 1, 4, 2, 5]);
+});
+
+it('finds the value of a Constant in any of its forms, and behind the note of a tool', () => {
+  const model = parseModel('a = Constant<__origin="tool", value_ints=[2,3]>(); b = Constant<value_float=0.5>()');
+  const [a, b] = ['a', 'b'].map((name) => constantOf(nodeNamed(model, name).output()));
+  expect([a.type, a.numbers(), b.dims, b.numbers()]).toEqual(['int64', [2, 3], [], [0.5]]);
+  expect(constantOf(nodeNamed(model, 'b').output())).toBe(b);
 });

@@ -3,7 +3,7 @@ import { Tensor } from '../../src/ir/tensor';
 import { simplify } from '../../src/passes/simplify/simplify';
 import { opsOf, parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
-import { testContext } from '../support/run';
+import { run, testContext } from '../support/run';
 import { rewritten } from './rewritten';
 
 const WEIGHTS = {
@@ -118,4 +118,12 @@ describe('quantized models', () => {
     ['Cast Mul MatMul', 'a = Cast<to=float>(q); c = Mul(a, s); y = MatMul(x, c)'],
     ['DequantizeLinear MatMul Mul', 'a = DequantizeLinear(q, s, z); c = MatMul(x, a); y = Mul(c, s)'],
   ])('keep %s', async (left, body) => expect(await simplified(`${parameters}; ${body}`)).toBe(left));
+});
+
+it('keeps the axis that the constants of a hard-sigmoid give to a scalar', async () => {
+  const model = parseModel(`
+    input x float[4]; const three float[1] = 3; const zero float[] = 0; const six float[] = 6
+    mean = ReduceMean<keepdims=0>(x); a = Add(mean, three); c = Clip(a, zero, six); y = Div(c, six); output y float[1]`);
+  await simplify(model, testContext());
+  expect((await run(model, { x: randomTensor([4]) })).y.dims).toEqual([1]);
 });

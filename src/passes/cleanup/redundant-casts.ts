@@ -76,13 +76,14 @@ function converted(source: Tensor, to: ElementType): Tensor | undefined {
   if (isHalf && type !== 'float' && !holdsAll('float', type) && !source.values().every(isExactFloat)) return undefined;
   if (isInteger(type) && elementFacts(type).bits === 64 && !source.values().every(Number.isSafeInteger))
     return undefined;
-  if (to in SIGNIFICANT_BITS) return Tensor.computed(to, dims, () => source.values());
-  if (to === 'bool') return Tensor.computed(to, dims, () => Uint8Array.from(source.values(), (x) => Number(x !== 0)));
+  const computed = (compute: () => ArrayLike<number>): Tensor => Tensor.computed(to, dims, compute, source);
+  if (to in SIGNIFICANT_BITS) return computed(() => source.values());
+  if (to === 'bool') return computed(() => Uint8Array.from(source.values(), (x) => Number(x !== 0)));
   if (!isInteger(to) || elementFacts(to).bits < 8) return undefined;
   const { min, max } = limitsOf(to);
   const whole = (): Float64Array => Float64Array.from(source.values(), Math.trunc);
   const fits = whole().every((value) => Number.isSafeInteger(value) && value >= min && value <= max);
-  return fits ? Tensor.computed(to, dims, whole) : undefined;
+  return fits ? computed(whole) : undefined;
 }
 
 function isExactFloat(value: number): boolean {

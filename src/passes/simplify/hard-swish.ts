@@ -1,15 +1,17 @@
 import { clipBounds } from '../../analysis/clip-bounds';
+import type { Types } from '../../analysis/inference/infer-types';
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { lazyTypes } from '../lazy-types';
 import { computeInstead, rulePass } from '../node-rule';
 import type { Pass } from '../pass';
 import { affineOf, type Affine } from './affine';
 
-/** Constants of rank 0 or 1. The activation of a layer has at least that rank, so they add no axis. */
+/** Constants of rank 0 or 1, which add no axis to anything but a scalar. */
 const SCALAR = { rank: 1, axis: 0, count: 1 };
 
 /** Clip(x + 3, 0, 6) / 6 = HardSigmoid(x), also with a Mul before the division, as in x·Clip(x + 3, 0, 6) / 6. */
@@ -17,8 +19,9 @@ export const fuseHardSwish: Pass = {
   id: 'fuse-hard-swish',
   summary: 'Written-out hard-sigmoids and hard-swishes fused',
   run(model) {
+    const types = lazyTypes(model);
     let count = 0;
-    for (const node of model.graph.allNodes()) if (node.is('Clip') && fuse(model, node)) count++;
+    for (const node of model.graph.allNodes()) if (node.is('Clip') && fuse(model, node, types)) count++;
     return count;
   },
 };
@@ -37,18 +40,20 @@ export const useHardSwish = rulePass({
   },
 });
 
-function fuse(model: Model, clip: Node): boolean {
+function fuse(model: Model, clip: Node, types: Types): boolean {
   const bounds = clipBounds(clip);
   const before = affineOf(clip.input().producer, SCALAR);
   if (bounds?.min !== 0 || bounds.max !== 6 || !matches(before, 1, 3)) return false;
-  if (!before.input.producer && !before.input.shape?.length) return false;
+  // A computed value of unknown rank is taken for the activation of a layer.
+  const { input } = before;
+  if (input.producer ? types.shape(input)?.length === 0 : !input.shape?.length) return false;
   const next = clip.output().soleUser;
   const dividesBySix = (node: Node | undefined, value: Value): node is Node => {
     const affine = affineOf(node, SCALAR);
     return node?.graph === clip.graph && matches(affine, 1 / 6, 0) && affine.input === value;
   };
   const gate = (builder: Builder, output?: Value): Value =>
-    builder.op('HardSigmoid', [before.input], { alpha: attribute.float(1 / 6), beta: attribute.float(0.5) }, output);
+    builder.op('HardSigmoid', [input], { alpha: attribute.float(1 / 6), beta: attribute.float(0.5) }, output);
 
   const product = next?.is('Mul') ? next : undefined;
   const last = product?.output().soleUser;

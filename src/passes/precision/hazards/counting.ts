@@ -37,7 +37,7 @@ function keepWhatBecomesIntegers(survey: HalfSurvey): void {
     seen.add(value);
     survey.pin(value, REASON);
     pending.push(...survey.passages.before(value));
-    if (producer && computes(producer)) pending.push(...survey.floats(producer.inputs));
+    if (producer && computes(producer)) for (const input of survey.floats(producer.inputs)) pending.push(input);
   }
 }
 

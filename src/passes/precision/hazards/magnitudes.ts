@@ -70,7 +70,7 @@ function spread(survey: HalfSurvey, start: readonly Value[], reason: string, rea
     reached.add(value);
     keepAround(survey, value, reason);
     pending.push(...survey.passages.after(value));
-    for (const reader of value.readers) pending.push(...passedOn(survey, reader, value));
+    for (const reader of value.readers) for (const next of passedOn(survey, reader, value)) pending.push(next);
   }
 }
 

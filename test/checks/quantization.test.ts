@@ -18,6 +18,7 @@ const HEAD = `opset 21; opset com.microsoft 1; input x float[2,4]; const q int8[
 
 test.each([
   ['const t float[] = 0; y = QuantizeLinear(x, t)', 'invalid-scale', 'is 0,'],
+  ['t = Constant<value_float=0.0>(); y = QuantizeLinear(x, t)', 'invalid-scale', 'is 0,'],
   ['const t float[2] = 1 NaN; y = DequantizeLinear<axis=0>(q, t)', 'invalid-scale', 'NaN at position 1'],
   ['const t float[2,2] = 1 0 1 1; y = DequantizeLinear<block_size=2>(q, t)', 'invalid-scale', '0 at position 1'],
   ['y = DequantizeLinear(q, s2)', 'scale-shape', 'axis 1 of its input [2, 4] needs 4'],

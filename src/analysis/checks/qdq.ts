@@ -12,7 +12,9 @@ export function dequantizedBy(value: Value | undefined, types: Types): Quantizat
 }
 
 /** Integer kernels on CPUs take only these. Wider and float types are chosen for other hardware. */
-export function isEightBit(quantization: Quantization | undefined): quantization is Quantization {
+export function isEightBit(
+  quantization: Quantization | undefined,
+): quantization is Quantization & { type: 'int8' | 'uint8' } {
   return quantization?.type === 'int8' || quantization?.type === 'uint8';
 }
 

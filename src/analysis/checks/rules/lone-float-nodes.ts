@@ -7,6 +7,7 @@ import { plural } from '../../../protocol/format';
 import type { Types } from '../../inference/infer-types';
 import { computePrecision } from '../../quantization/compute-precision';
 import { isDequantize, isQuantize, quantizedOperator } from '../../quantization/operators';
+import { intendedHardware } from '../hardware';
 import { dequantizedBy, isEightBit } from '../qdq';
 import { called, type Finding, type Subject } from '../rule';
 
@@ -22,7 +23,8 @@ const FREE = words(`Cast Clip DepthToSpace Dropout Expand Flatten Gather GatherE
 
 const COST = 'which costs a conversion on either side';
 
-export function* loneFloatNodes({ uses, types }: Subject): Iterable<Finding> {
+export function* loneFloatNodes({ model, uses, types }: Subject): Iterable<Finding> {
+  if (intendedHardware(model) === 'accelerator') return;
   const withoutKernel = new Map<string, { node: Node; count: number }>();
   for (const { node } of uses) {
     const readers = node.outputs[0]?.readers;

@@ -1,0 +1,74 @@
+import type { Node } from '../../../ir/node';
+import type { Value } from '../../../ir/value';
+import { isStatic } from '../../inference/fact';
+import type { Types } from '../../inference/infer-types';
+import { isQuantize } from '../../quantization/operators';
+import type { Quantization } from '../../quantization/parameters';
+import { dequantizedBy, isEightBit } from '../qdq';
+
+/** A convolution or product whose input and weight both come from 8-bit integers. */
+export interface Layer {
+  node: Node;
+  /** Also true for a MatMul and Add, which ONNX Runtime first makes one. */
+  isGemm: boolean;
+  input: Quantization;
+  weight: Quantization;
+  /** The bias as the layer reads it, and its parameters where it is quantized. */
+  addend: Value | undefined;
+  bias: Quantization | undefined;
+  /** The Relu and Clip nodes between the layer and `result`. */
+  clamps: Node[];
+  result: Value;
+  /** The Q nodes that read `result`. */
+  quantizers: Node[];
+  types: Types;
+}
+
+/** Gives the cause and the next step, or nothing. */
+export type Obstacle = (layer: Layer) => string | false | undefined;
+
+/** ONNX Runtime copies a Q from behind these to before them. */
+const MOVES = ['Identity', 'MaxPool', 'Reshape', 'Slice', 'Squeeze', 'Transpose', 'Unsqueeze'];
+/** This also ends the search in a graph with a cycle. */
+const MOST_STEPS = 8;
+
+export function layerAt(node: Node, types: Types): Layer | undefined {
+  const [x, w, b] = node.inputs;
+  const [output] = node.outputs;
+  if (!output || !node.is('Conv', 'ConvTranspose', 'Gemm', 'MatMul')) return undefined;
+  const input = dequantizedBy(x, types);
+  const weight = dequantizedBy(w?.producer?.is('Transpose') ? w.producer.inputs[0] : w, types);
+  if (!isEightBit(input) || !isEightBit(weight)) return undefined;
+  const sum = node.is('MatMul') ? biasAddedTo(node, types) : undefined;
+  const addend = sum?.addend ?? b;
+  const { value, passed: clamps } = past(sum?.output ?? output, ['Relu', 'Clip']);
+  const moved = past(value, MOVES).value;
+  const result = isQuantize(moved.soleUser) ? moved : value;
+  const quantizers = result.users.filter(isQuantize);
+  const isGemm = node.is('Gemm') || sum !== undefined;
+  return { node, isGemm, input, weight, addend, bias: dequantizedBy(addend, types), clamps, result, quantizers, types };
+}
+
+/** The Add that joins a MatMul in a Gemm. With more axes than a matrix has, that takes fixed sizes. */
+function biasAddedTo({ inputs, outputs: [product] }: Node, types: Types): { addend: Value; output: Value } | undefined {
+  const add = product?.soleUser;
+  const [addend, output] = add?.is('Add') ? [add.inputs.find((input) => input !== product), add.outputs[0]] : [];
+  const [x, w, b] = [inputs[0], inputs[1], addend].map((value) => types.shape(value));
+  if (!addend || !output || !x || w?.length !== 2 || b?.at(-1) !== w[1]) return undefined;
+  const fits = x.length === 2 ? b?.length === 1 || b?.length === 2 : x.length > 2 && isStatic(x) && b?.length === 1;
+  return fits ? { addend, output } : undefined;
+}
+
+function past(start: Value, ops: readonly string[]): { value: Value; passed: Node[] } {
+  const passed: Node[] = [];
+  let value = start;
+  for (
+    let next = value.soleUser;
+    next?.outputs[0] && next.is(...ops) && passed.length < MOST_STEPS;
+    next = value.soleUser
+  ) {
+    passed.push(next);
+    value = next.outputs[0];
+  }
+  return { value, passed };
+}

@@ -16,7 +16,8 @@ export interface ModelInput {
 export function modelInputs(model: Model): ModelInput[] {
   return model.graph.requiredInputs.map((value) => {
     const { name, element, shape, type } = value;
-    if (element) return { name, element, shape, value };
+    // No session takes bf16, so such a model runs as a twin that takes float32.
+    if (element) return { name, element: element === 'bfloat16' ? 'float' : element, shape, value };
     throw new InputError(
       `The input "${name}" is a ${formatType(type)}, and only tensors can be fed; use --no-verify and a mode that needs no data.`,
     );

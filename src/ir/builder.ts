@@ -4,6 +4,7 @@ import type { Model } from './model';
 import { Node, type Slots } from './node';
 import type { Tensor } from './tensor';
 import { Value } from './value';
+import type { ValueType } from './value-type';
 
 export type Attributes = Readonly<Record<string, Attribute | undefined>>;
 
@@ -34,6 +35,22 @@ export class Builder {
 
   value(hint: string): Value {
     return new Value(this.model.names.value(`${this.prefix}_${hint}`));
+  }
+
+  /** A value whose type is written into the model. */
+  declared(hint: string, type: ValueType): Value {
+    const value = this.value(hint);
+    value.type = type;
+    this.graph.described.add(value);
+    return value;
+  }
+
+  /**
+   * A value for the producer of `old` to make in its place. A vendor's operator keeps its declared type: ONNX Runtime
+   * infers some of their shapes wrongly, such as that of a growing cache, and reuses buffers by them.
+   */
+  successor(hint: string, old: Value): Value {
+    return old.producer?.domain && old.type ? this.declared(hint, old.type) : this.value(hint);
   }
 
   /** An initializer, or a Constant node in a function body, which cannot have initializers. */

@@ -8,6 +8,7 @@ import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
 import { probeModel } from './probes';
 import { sampleRefused } from './runnable-data';
+import { withStandIn } from './simulate/stand-in';
 
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
 const PASS_BYTES = 1 << 30;
@@ -84,7 +85,7 @@ async function observePass(
   if (probed.outputs.size === 0) return;
   progress(0);
   // The memory pattern would plan a second block for everything.
-  await runtime.withSession(probed.model, { memoryPattern: false }, async (session) => {
+  await withStandIn(runtime, probed.model, { memoryPattern: false }, async (session) => {
     const observeSample = async (sample: Sample): Promise<void> => {
       const results = await session.run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);

@@ -7,6 +7,7 @@ import type { Feeds, Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { withoutCaches } from './language';
 import { sampleRefused, generateDataFor } from './runnable-data';
+import { openOrStandIn, withStandIn } from './simulate/stand-in';
 import { GENERATED_SAMPLES, verificationSamples } from './verify';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
@@ -42,7 +43,7 @@ export class Referee {
   /** `most` limits the samples, for a quick look. */
   async measure(candidate: Model | string, most = Infinity): Promise<OutputFidelity[]> {
     try {
-      return await this.runtime.withSession(candidate, {}, async (session) => {
+      return await withStandIn(this.runtime, candidate, {}, async (session) => {
         const meters = withoutCaches(session).map((name) => new OutputMeter(name));
         for await (const { index, feeds, labels } of spread(this.dataset, most).samples()) {
           const [expected, actual] = [await this.expectedFor(index, feeds), await session.run(feeds)];
@@ -61,7 +62,7 @@ export class Referee {
   private async expectedFor(index: number, feeds: Feeds): Promise<Feeds> {
     const known = this.expected.get(index);
     if (known) return known;
-    this.session ??= await this.runtime.open(this.reference);
+    this.session ??= (await openOrStandIn(this.runtime, this.reference)).session;
     const outputs = await this.session
       .run(feeds, withoutCaches(this.session))
       .catch((error: unknown) => sampleRefused(error, index));

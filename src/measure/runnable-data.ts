@@ -4,6 +4,7 @@ import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
 import type { Runtime } from '../runtime/runtime';
 import { RuntimeError, type Session } from '../runtime/session';
+import { withStandIn } from './simulate/stand-in';
 
 /** Generated samples that the model runs on. `session` holds that model. */
 export async function generateRunnableData(model: Model, session: Session, count: number): Promise<Dataset> {
@@ -28,7 +29,7 @@ export function generateDataFor(
   count: number,
   runtime: Runtime,
 ): Promise<Dataset> {
-  return runtime.withSession(path, {}, (session) => generateRunnableData(model, session, count));
+  return withStandIn(runtime, path, {}, (session) => generateRunnableData(model, session, count));
 }
 
 /** Blames the data, with the sample, when the original model refuses it. */

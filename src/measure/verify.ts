@@ -10,6 +10,7 @@ import { RuntimeError, type Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
 import { generateRunnableData, sampleRefused } from './runnable-data';
+import { NO_KERNEL, openOrStandIn, STAND_IN_NOTE, type Opened } from './simulate/stand-in';
 import { compareSpeed, type Speed } from './speed';
 import { judge, type Judgement } from './verdict';
 
@@ -71,11 +72,11 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   }
   context.progress('Loading both models');
   const sessions: Session[] = [];
-  const open = async ({ source }: Subject): Promise<Session | RuntimeError> => {
+  const open = async ({ source }: Subject): Promise<Opened | RuntimeError> => {
     try {
-      const session = await context.runtime.open(source);
-      sessions.push(session);
-      return session;
+      const opened = await openOrStandIn(context.runtime, source);
+      sessions.push(opened.session);
+      return opened;
     } catch (error) {
       if (error instanceof RuntimeError) return error;
       throw error;
@@ -83,11 +84,13 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   };
   try {
     const [original, result] = [await open(comparison.original), await open(comparison.result)];
-    const loads = !(result instanceof RuntimeError);
+    const loads = !(result instanceof RuntimeError || result.standIn);
     if (original instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot load the original (${original.reason})`), loads };
-    if (!loads)
-      return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict: 'broken', loads };
+    if (result instanceof RuntimeError) {
+      const verdict = original.standIn && NO_KERNEL.test(result.reason) ? 'unverified' : 'broken';
+      return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict, loads };
+    }
     return { ...(await runBoth(original, result, comparison, context)), loads };
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
@@ -99,8 +102,8 @@ export async function verify(comparison: Comparison, context: Context): Promise<
 }
 
 async function runBoth(
-  original: Session,
-  result: Session,
+  { session: original, standIn: originalStandIn }: Opened,
+  { session: result, standIn: resultStandIn }: Opened,
   comparison: Comparison,
   context: Context,
 ): Promise<Verification> {
@@ -120,9 +123,10 @@ async function runBoth(
       context.progress('Verifying', done, dataset.count),
     );
     context.progress('Timing');
-    const speed = await compareSpeed(original, result, (await firstSample(dataset)).feeds);
+    const simulated = originalStandIn || resultStandIn;
+    const speed = simulated ? undefined : await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
-    const notes = notesOnOutputs(original);
+    const notes = [...notesOnOutputs(original), ...(simulated ? [STAND_IN_NOTE] : [])];
     return { ...judge(outputs, generated, language), data: { samples, generated }, outputs, language, speed, notes };
   } catch (error) {
     if (error instanceof RuntimeError)

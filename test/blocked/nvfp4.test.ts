@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { FLOAT4_E2M1, FLOAT8_E4M3FN } from '../../src/ir/small-float';
 import { Tensor } from '../../src/ir/tensor';
-import { simulateFloat4 } from '../../src/quantize/blocked/simulate';
+import { simulateFloat4 } from '../../src/measure/simulate/float4';
 import { randomTensor, sqnr } from '../support/numbers';
 import { agreement, run } from '../support/run';
 import { effectiveWeight, int4, nodesOf, product } from './support';
@@ -81,6 +81,22 @@ test('for TensorRT, activations are quantized as the model runs, and the simulat
   const expected = Tensor.of('float', x.dims, roundBlocks(x.floats(), globalScale));
   expect(sqnr(expected, (await run(simulateFloat4(model), { x })).y)).toBeGreaterThan(120);
   expect(report.verification.outputs[0].sqnr).toBeCloseTo(sqnr(x, expected), 1);
+});
+
+test.each([
+  ['fp16', 'cpu', 18],
+  ['fp16', 'tensorrt', 15],
+  ['bf16', 'tensorrt', 15],
+])('with --float-type %s for %s, the result is still verified in simulation', async (floatType, target, least) => {
+  const samples = [{ x: randomTensor([32, 64], 2) }];
+  const options = { floatType, target, samples, algorithm: 'rtn', verify: true };
+  const { model, report, exitCode } = await nvfp4(product(randomTensor([64, 16])), options);
+  expect([exitCode, report.warnings, report.verification.loads]).toEqual([0, [], undefined]);
+  expect(report.verification.outputs[0].sqnr).toBeGreaterThan(least);
+  expect(report.verification.outputs[0].sqnr).toBeLessThan(23);
+  // TensorRT knows NVFP4 by one DequantizeLinear that gives another its scales, with nothing between them.
+  for (const node of nodesOf(model, 'DequantizeLinear').filter((node) => node.int('block_size')))
+    expect(node.input(1).producer.op).toBe('DequantizeLinear');
 });
 
 test('a float16 model keeps its type, and missing data is warned of', async () => {

@@ -5,7 +5,6 @@
 import { inferTypes } from '../../analysis/inference/infer-types';
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
-import { cloneModel } from '../../ir/clone';
 import type { ElementType } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -15,6 +14,7 @@ import type { ValueType } from '../../ir/value-type';
 import { elementCode, elementTypeOf } from '../../onnx/codes';
 import { cast } from '../../passes/cast';
 import { inlineFunctions } from '../../passes/inline-functions';
+import { simulateFloat4 } from './float4';
 
 /** Adds nodes that round a float32 value to a narrower type, and returns the result, which is float32 again. */
 export type Rounding = (builder: Builder, value: Value) => Value;
@@ -45,10 +45,10 @@ const EXACT = [
 
 /**
  * The twin of a model. It takes float32 for the inputs named in `widenedInputs`, the others as the model does, and
- * gives float32 in place of the narrow types.
+ * gives float32 in place of the narrow types. Float4 is always simulated.
  */
 export function simulated(source: Model, roundings: Roundings, widenedInputs: ReadonlySet<string> = new Set()): Model {
-  const model = cloneModel(source);
+  const model = simulateFloat4(source);
   if (model.functions.length > 0) inlineFunctions(model);
   const types = inferTypes(model);
   const isNarrow = (type: ElementType | undefined): boolean => type !== undefined && type in roundings;
@@ -66,7 +66,7 @@ export function simulated(source: Model, roundings: Roundings, widenedInputs: Re
     const builder = Builder.atDefinition(model, value, 'simulated');
     if (producer) {
       if (producer.is(...EXACT)) continue;
-      const exact = builder.value('exact');
+      const exact = builder.successor('exact', value);
       producer.setOutput(producer.outputs.indexOf(value), exact);
       round(builder, exact).producer?.setOutput(0, value);
     } else if (staysNarrow || isInput) {

@@ -5,6 +5,8 @@ import { RuntimeError } from '../../runtime/session';
 import { lowestSqnr } from '../fidelity';
 import type { Judgement } from '../verdict';
 import { unverified, verify, type Comparison, type Verification } from '../verify';
+import { FLOAT4_NOTE, holdsFloat4 } from './float4';
+import { NO_KERNEL } from './stand-in';
 
 export interface Simulation {
   /** Stands in for the result, and takes the original's inputs. */
@@ -15,12 +17,6 @@ export interface Simulation {
   needsKernels: boolean;
 }
 
-/**
- * The runtime checks a model's types first. Only a well-formed one gets as far as a missing kernel, an input that the
- * binding cannot pass, or a fault in the nameless nodes that the runtime writes out in place of a kernel.
- */
-const NO_KERNEL =
-  /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)/i;
 /** A few samples, and a margin for how much they may differ from the rest. */
 const CPU_CHECK = { samples: 8, marginDb: 10 };
 
@@ -40,6 +36,7 @@ export async function verifySimulated(
     measured.verdict === 'broken' && !measured.loads
       ? unverified(measured.reason.replace('the result', 'its simulation'))
       : { ...measured, speed: undefined, notes: [...measured.notes, note] };
+  if (holdsFloat4(comparison.model)) return asFloat4Simulation(verification);
 
   context.progress('Loading the result');
   const refusal = await refusalOf(result.source, context);
@@ -59,6 +56,15 @@ export async function verifySimulated(
     verdict: 'broken',
     reason: `ONNX Runtime cannot load the result (${refusal})`,
   };
+}
+
+/** For figures from a twin without float4. The result itself is not tried, since it cannot load. */
+export function asFloat4Simulation(verification: Verification): Verification {
+  const { verdict, reason, notes } = verification;
+  const untried = { ...verification, loads: undefined, speed: undefined };
+  return verdict === 'unverified'
+    ? untried
+    : { ...untried, reason: `${reason}, in simulation`, notes: [...notes, FLOAT4_NOTE] };
 }
 
 /** The runtime's optimizer treats the real types differently, so the result can go wrong where its twin does not. */

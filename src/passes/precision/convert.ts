@@ -141,7 +141,8 @@ class Conversion {
   /** An output of the model keeps its name, so its producer makes a new value, which this returns. */
   private castIntoOutput(output: Value, isMadeHalf: boolean): Value {
     const builder = Builder.atDefinition(this.model, output);
-    const made = builder.value(this.suffix(isMadeHalf));
+    const made = builder.successor(this.suffix(isMadeHalf), output);
+    this.declare(made, isMadeHalf);
     output.producer?.setOutput(output.producer.outputs.indexOf(output), made);
     output.replaceUses(made);
     this.declare(output, !isMadeHalf);

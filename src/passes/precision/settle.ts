@@ -33,7 +33,7 @@ export function settle(survey: HalfSurvey, kept: Map<Node, string>, staysAtEdge:
       keep(node, 'it only passes data between fp32 nodes');
 
   for (const node of survey.nodes.filter(isQuantize)) {
-    const group = [node, ...(node.outputs[0]?.users.filter(isDequantize) ?? [])];
+    const group = [node, ...node.outputs.flatMap((output) => output?.users.filter(isDequantize) ?? [])];
     if (group.some((member) => kept.has(member)))
       for (const member of group) keep(member, 'the other half of its Q/DQ pair is in fp32');
   }

@@ -3,6 +3,7 @@ import type { Model } from '../../ir/model';
 import { lowestSqnr, type OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, fewestSteps, type FidelityGoal } from '../../measure/goal';
 import type { Referee } from '../../measure/referee';
+import { simulateFloat4 } from '../../measure/simulate/float4';
 import type { Context } from '../../runtime/context';
 import type { Survey } from '../placement/survey';
 import { TrialCost } from '../refine/budget';
@@ -12,7 +13,6 @@ import { spans } from './matrix';
 import { copyWeight, weightMatrix } from './plan';
 import { quantizeWeight, type QuantizedWeight } from './quantize-weight';
 import type { BlockedSettings } from './settings';
-import { simulateFloat4 } from './simulate';
 
 /** Nominal seconds for ranking the weights, and for the samples of each trial; see TrialCost. */
 const BUDGET = { ranking: 90, samples: 0.5 };

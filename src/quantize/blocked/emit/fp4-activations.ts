@@ -9,6 +9,7 @@ import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
 import { tensorType } from '../../../ir/value-type';
 import { observe } from '../../../measure/observe';
+import { DYNAMIC_QUANTIZE } from '../../../measure/simulate/float4';
 import { elementCode } from '../../../onnx/codes';
 import type { Context } from '../../../runtime/context';
 import { globalScaleFor, NVFP4 } from '../grid';
@@ -17,8 +18,6 @@ import { weightMatrix, type BlockedWeight } from '../plan';
 import { formatOf } from '../quantize-weight';
 import type { BlockedSettings } from '../settings';
 import { blocksAlong, dequantizeTwice } from './stored-blocks';
-
-export const DYNAMIC_QUANTIZE = 'trt::TRT_FP4DynamicQuantize';
 
 /** The largest size seen in each activation, by name. */
 export type Peaks = ReadonlyMap<string, number>;
@@ -81,13 +80,10 @@ export class Fp4Activations {
       Tensor.scalar('float', globalScaleFor(this.peaks.get(input.name) ?? 0)),
     );
     // Other tools cannot infer the types of an operator that they do not know.
-    const described = (hint: string, type: ElementType): Value => {
-      const value = builder.value(hint);
-      value.type = tensorType(type, undefined);
-      builder.graph.described.add(value);
-      return value;
-    };
-    const outputs = [described('fp4', NVFP4.type), described('block_scale', 'float8e4m3fn')];
+    const outputs = [
+      builder.declared('fp4', tensorType(NVFP4.type, undefined)),
+      builder.declared('block_scale', tensorType('float8e4m3fn', undefined)),
+    ];
     const blocks = blocksAlong(-1, NVFP4.blockSize);
     builder.node(DYNAMIC_QUANTIZE, [input, globalScale], outputs, {
       ...blocks,

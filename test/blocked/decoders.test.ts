@@ -1,0 +1,96 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { Tensor } from '../../src/ir/tensor';
+import { LanguageMeter } from '../../src/measure/language';
+import { tokenizer } from '../data/support';
+import { tempFolder } from '../support/files';
+import { parseModel } from '../support/graph-text';
+import { transform } from '../support/jobs';
+import { randomTensor } from '../support/numbers';
+
+/** One layer with a cache, as ONNX Runtime GenAI exports it. */
+function decoder(type = 'float') {
+  const weight = (dims, seed, options) => Tensor.of(type, dims, randomTensor(dims, seed, options).floats());
+  return parseModel(
+    `opset 21; opset com.microsoft 1
+     input input_ids int64[1,T]; input attention_mask int64[1,S]
+     input past_key ${type}[1,2,past,32]; input past_value ${type}[1,2,past,32]
+     const one int64[] = 1; const axes int64[1] = 1
+     e = Gather(table, input_ids); n = SimplifiedLayerNormalization<axis=-1>(e, gain); q = MatMul(n, w)
+     count = ReduceSum<keepdims=0>(attention_mask, axes); last = Sub(count, one); lengths = Cast<to=int32>(last)
+     shape = Shape(attention_mask); width = Gather(shape, one); total = Cast<to=int32>(width)
+     h, present_key, present_value = com.microsoft::GroupQueryAttention<num_heads=2, kv_num_heads=2>(q, n, n, past_key, past_value, lengths, total)
+     head = Transpose<perm=[1,0]>(table); logits = MatMul(h, head)
+     output logits ${type}[1,T,8]; output present_key ${type}[1,2,S,32]; output present_value ${type}[1,2,S,32]`,
+    {
+      table: weight([8, 64], 1, { scale: 0.1 }),
+      w: weight([64, 64], 2, { scale: 0.15 }),
+      gain: weight([64], 3, { mean: 1, scale: 0.1 }),
+    },
+  );
+}
+
+function onText(job, model, options = {}) {
+  const folder = tempFolder();
+  const files = { data: path.join(folder, 'text.txt'), tokenizer: path.join(folder, 'tokenizer.json') };
+  writeFileSync(files.data, 'a b c a a c b café c c a b\n'.repeat(20));
+  writeFileSync(files.tokenizer, JSON.stringify(tokenizer({ closes: false })));
+  return transform(job, model, { ...files, sequenceLength: 16, maxSamples: 8, verify: true, ...options });
+}
+
+test('perplexity scores each next token, and leaves padding out', () => {
+  const logits = (rows) =>
+    Tensor.of(
+      'float',
+      [1, rows.length, 2],
+      rows.flatMap((p) => [Math.log(p) + 500, Math.log(1 - p) + 500]),
+    );
+  const meter = new LanguageMeter();
+  meter.add([1, 0, 1], logits([0.8, 0.8, 0.5, 0.5]), logits([0.6, 0.4, 0.9, 0.1]));
+  // Only the last position is scored here, which says nothing of the text.
+  meter.add([1, 0, 1], logits([0.8]), logits([0.1]));
+  const { tokens, perplexity, top1Agreement } = meter.result();
+  expect([tokens, top1Agreement]).toEqual([2, 0.5]);
+  expect(perplexity.reference).toBeCloseTo(1 / Math.sqrt(0.8 * 0.2), 3);
+  expect(perplexity.result).toBeCloseTo(1 / 0.6, 3);
+});
+
+test.each([
+  ['float', 'qdq'],
+  ['bfloat16', 'qdq'],
+  ['bfloat16', 'qoperator'],
+])('a %s decoder calibrates from text and reports perplexity (%s)', async (type, format) => {
+  const { report } = await onText('quantize', decoder(type), { mode: 'int4', format });
+  expect(report.weights.map(({ role, algorithm }) => `${role} ${algorithm}`)).toEqual([
+    'embedding rtn',
+    'layer gptq',
+    'head rtn',
+  ]);
+  const { language, outputs, speed, loads, notes } = report.verification;
+  const { tokens, perplexity, top1Agreement } = language;
+  expect(tokens).toBe(8 * 15);
+  expect(perplexity.result).not.toBe(perplexity.reference);
+  expect(perplexity.result / perplexity.reference).toBeCloseTo(1, 1);
+  expect(top1Agreement).toBeGreaterThan(0.9);
+  expect(outputs[0].sqnr).toBeGreaterThan(25);
+  const simulated = type === 'bfloat16';
+  expect([!speed, !loads, /simulated/.test(notes.join())]).toEqual([simulated, simulated, simulated]);
+});
+
+test.each([
+  ['static int8', { mode: 'int8' }],
+  ['a goal', { mode: 'int4', minSqnr: 30 }],
+])('a bf16 decoder can be measured for %s', async (_, options) => {
+  const { report, exitCode } = await onText('quantize', decoder('bfloat16'), options);
+  expect(exitCode).toBe(0);
+  expect(report.verification.outputs[0].sqnr).toBeGreaterThan(30);
+});
+
+test('in fp16, a cache keeps the length that the export declares, which the runtime would infer wrongly', async () => {
+  const { model, report } = await onText('fp16', decoder());
+  const attention = model.graph.nodeList().find(({ op }) => op === 'GroupQueryAttention');
+  expect(attention.output(1).shape).toEqual([1, 2, 'S', 32]);
+  expect(report.verification.verdict).toBe('good');
+  expect(report.verification.outputs[0].sqnr).toBeGreaterThan(50);
+});

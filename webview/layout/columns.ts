@@ -43,7 +43,9 @@ function formColumns(ranks: readonly Vertex[][]): Map<Vertex, Column> {
     for (const link of verticalLinks(rank, ranks[index + 1]?.length ?? 0)) {
       const column = columnOf.get(link.from);
       if (column) columnOf.set(link.to, column);
-      link.to.x = link.from.x + startOffset(link) - endOffset(link);
+      // A box spreads its outputs. Following one of them would take the main path further aside with every layer.
+      const returns = link.from.kind === 'box' && link.from.isMain && link.to.isMain;
+      link.to.x = link.from.x + (returns ? 0 : startOffset(link)) - endOffset(link);
     }
   });
   return columnOf;
@@ -108,6 +110,9 @@ function relax(column: Column): void {
   const wishes = column.pulls.map((pull) => pull.column.x + pull.distance).sort((a, b) => a - b);
   const low = wishes[(wishes.length - 1) >> 1] ?? column.x;
   const high = wishes[wishes.length >> 1] ?? column.x;
-  const wish = Math.min(high, Math.max(low, column.x));
-  column.x = Math.min(rightmost(column), Math.max(leftmost(column), wish));
+  const [least, most] = [leftmost(column), rightmost(column)];
+  // Anywhere between the two is as short, but at either of them a link needs no curve.
+  const straight = [low, high].filter((x) => x >= least && x <= most);
+  straight.sort((a, b) => Math.abs(a - column.x) - Math.abs(b - column.x));
+  column.x = straight[0] ?? Math.min(most, Math.max(least, Math.min(high, Math.max(low, column.x))));
 }

@@ -1,10 +1,7 @@
+import { arrangeFrames, portsOf, type Arrangement } from './arrange';
 import { placeColumns } from './columns';
-import { BORDER, splitByFrame, type Contents } from './frames';
-import { Vertex, type Level, type LevelNet, type Routes } from './level';
-import { orderRanks } from './order';
+import type { Routes, Vertex } from './level';
 import { spreadOutputs } from './outputs';
-import { rankLevel } from './ranks';
-import { reachOfNets, type Reach } from './reach';
 import { routeRanks } from './routes';
 import { ROOT, type Layout, type LayoutBox, type LayoutRequest, type Rect } from './types';
 
@@ -14,9 +11,8 @@ const FRAME_PADDING = 14;
 interface Interior {
   width: number;
   height: number;
-  weight: number;
   ports: Map<number, number>;
-  level: Level;
+  vertices: Vertex[];
   routes: Routes;
   /** Where the origin of the level lies. */
   left: number;
@@ -26,10 +22,13 @@ interface Interior {
 /** A layered layout from top to bottom. Frames are laid out from the inside out, each as one box of the next. */
 export function layOut(request: LayoutRequest): Layout {
   const interiors = new Map<number, Interior>();
-  const reaches = reachOfNets(request);
-  const frames = [...splitByFrame(request)].sort(([a], [b]) => a - b);
-  for (const [frame, contents] of frames.toReversed()) {
-    interiors.set(frame, layOutInterior(levelOf(contents, request, reaches, interiors), request.boxes[frame]));
+  const frames = [...arrangeFrames(request)];
+  for (const [frame, arrangement] of frames.toReversed()) {
+    for (const vertex of arrangement.vertices) {
+      const interior = interiors.get(vertex.box);
+      if (interior) vertex.enclose(interior);
+    }
+    interiors.set(frame, layOutInterior(arrangement, request.boxes[frame]));
   }
   const { width = 0, height = 0 } = interiors.get(ROOT) ?? {};
   const layout: Layout = { width, height, boxes: new Array<Rect>(request.boxes.length), wires: [], labels: [] };
@@ -40,50 +39,8 @@ export function layOut(request: LayoutRequest): Layout {
   return layout;
 }
 
-function levelOf(
-  contents: Contents,
-  request: LayoutRequest,
-  reaches: readonly Reach[],
-  interiors: ReadonlyMap<number, Interior>,
-): Level {
-  const vertexOf = new Map<number, Vertex>();
-  for (const box of contents.boxes) {
-    const interior = interiors.get(box);
-    const { width, height, weight } = interior ?? request.boxes[box] ?? {};
-    const vertex = new Vertex(interior ? 'frame' : 'box', width, height, weight);
-    vertex.box = box;
-    vertex.ports = interior?.ports;
-    vertexOf.set(box, vertex);
-  }
-  const vertices = [...vertexOf.values()];
-  const end = (box: number, border: 'entry' | 'exit', weight: number): Vertex => {
-    const vertex = vertexOf.get(box) ?? new Vertex(border, 0, 0, weight);
-    if (box === BORDER) vertices.push(vertex);
-    return vertex;
-  };
-  const nets = [...contents.parts].map(([net, part]): LevelNet => {
-    const { before = 0, after = 0 } = reaches[net] ?? {};
-    const from = end(part.from, 'entry', before);
-    const to = [...part.to].map((box) => end(box, 'exit', after));
-    const labelWidth = from.kind === 'box' ? (request.nets[net]?.labelWidth ?? 0) : 0;
-    const levelNet = {
-      net,
-      from,
-      to,
-      labelWidth,
-      weight: before + after,
-      broken: [],
-      offset: from.ports?.get(net) ?? 0,
-    };
-    from.outputs.push(levelNet);
-    return levelNet;
-  });
-  return { vertices, nets };
-}
-
-function layOutInterior(level: Level, title: LayoutBox | undefined): Interior {
-  const ranks = rankLevel(level);
-  orderRanks(ranks);
+function layOutInterior(level: Arrangement, title: LayoutBox | undefined): Interior {
+  const { ranks } = level;
   level.vertices.forEach(spreadOutputs);
   placeColumns(ranks);
   const routes = routeRanks(ranks, level.nets);
@@ -102,20 +59,17 @@ function layOutInterior(level: Level, title: LayoutBox | undefined): Interior {
   const height = top + routes.height + (has('exit') ? 0 : padding);
 
   const ports = new Map<number, number>();
-  for (const { net, from, to, broken } of level.nets) {
-    const port = from.kind === 'entry' ? from : [...to, ...broken].find(({ kind }) => kind === 'exit');
-    if (!port) continue;
-    ports.set(net, port.x + left - width / 2);
-    if (port === from && top > 0) routes.wires.push({ net, points: [port.x, -top, port.x, 0] });
+  for (const [net, { kind, x }] of portsOf(level)) {
+    ports.set(net, x + left - width / 2);
+    if (kind === 'entry' && top > 0) routes.wires.push({ net, points: [x, -top, x, 0] });
   }
-  const weight = level.vertices.reduce((sum, vertex) => sum + (vertex.box < 0 ? 0 : vertex.weight), 0);
-  return { width, height, weight, ports, level, routes, left, top };
+  return { width, height, ports, vertices: level.vertices, routes, left, top };
 }
 
-function addInterior(layout: Layout, { level, routes, left, top }: Interior, corner: { x: number; y: number }): void {
+function addInterior(layout: Layout, { vertices, routes, left, top }: Interior, corner: { x: number; y: number }): void {
   const dx = corner.x + left;
   const dy = corner.y + top;
-  for (const { box, x, y, width, height } of level.vertices) {
+  for (const { box, x, y, width, height } of vertices) {
     if (box >= 0) layout.boxes[box] = { x: x + dx - width / 2, y: y + dy, width, height };
   }
   for (const wire of routes.wires) {

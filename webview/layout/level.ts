@@ -51,6 +51,8 @@ export class Vertex {
   /** The next vertex on the main path. */
   mainNext: Vertex | undefined;
   isMain = false;
+  /** For a frame: what it holds is to swap left and right. */
+  isMirrored = false;
   rank = 0;
   order = 0;
   /** Its middle and its top. */
@@ -60,10 +62,26 @@ export class Vertex {
   constructor(
     readonly kind: VertexKind,
     public width = 0,
-    readonly height = 0,
+    public height = 0,
     readonly weight = 0,
   ) {
     this.room = width;
+  }
+
+  /** Gives a frame the size and the ports of what it holds. */
+  enclose({ width, height, ports }: { width: number; height: number; ports: ReadonlyMap<number, number> }): void {
+    [this.width, this.room, this.height] = [width, width, height];
+    this.movePorts(ports);
+  }
+
+  mirror(): void {
+    this.isMirrored = !this.isMirrored;
+    this.movePorts(new Map([...(this.ports ?? [])].map(([net, offset]) => [net, -offset])));
+  }
+
+  private movePorts(ports: ReadonlyMap<number, number>): void {
+    this.ports = ports;
+    for (const net of this.outputs) net.offset = ports.get(net.net) ?? 0;
   }
 }
 

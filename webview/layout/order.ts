@@ -12,6 +12,34 @@ type Side = 'above' | 'below';
 /** Orders each rank from left to right, so that few links cross. */
 export function orderRanks(ranks: Vertex[][]): void {
   orderDepthFirst(ranks);
+  mirrorFrames(ranks);
+  untangle(ranks);
+  if (mirrorFrames(ranks)) untangle(ranks);
+}
+
+/** Swaps left and right, also within the frames. */
+export function mirrorRanks(ranks: readonly Vertex[][]): void {
+  for (const rank of ranks) {
+    number(rank.reverse());
+    for (const vertex of rank) if (vertex.kind === 'frame') vertex.mirror();
+  }
+}
+
+/** Those whose lines would otherwise cross on their way to the ports. Returns whether there were any. */
+function mirrorFrames(ranks: readonly Vertex[][]): boolean {
+  const crossingsAt = ({ above, below }: Vertex): number => crossingsOf(above) + crossingsOf(below);
+  let changed = false;
+  for (const vertex of ranks.flat()) {
+    const before = vertex.kind === 'frame' ? crossingsAt(vertex) : 0;
+    if (before === 0) continue;
+    vertex.mirror();
+    if (crossingsAt(vertex) < before) changed = true;
+    else vertex.mirror();
+  }
+  return changed;
+}
+
+function untangle(ranks: Vertex[][]): void {
   let best = ranks.map((rank) => [...rank]);
   let fewest = countCrossings(ranks);
   const size = ranks.reduce((sum, rank) => sum + rank.length, 0);
@@ -54,7 +82,7 @@ function orderDepthFirst(ranks: Vertex[][]): void {
 }
 
 /** Where a link meets the rank on that side. The ports of a frame fall between whole numbers. */
-function position(link: Link, side: Side): number {
+export function position(link: Link, side: Side): number {
   if (side === 'below') return link.to.order + endOffset(link) / (link.to.width + 1);
   return link.from.order + startOffset(link) / (link.from.room + 1);
 }
@@ -98,11 +126,16 @@ function countCrossings(ranks: readonly Vertex[][]): number {
   let crossings = 0;
   for (const rank of ranks) {
     if (rank.length === 1 && rank[0]?.kind !== 'frame') continue;
-    const links = rank.flatMap(({ below }) => below.map((link) => [position(link, 'above'), position(link, 'below')]));
-    links.sort(([fromA = 0, toA = 0], [fromB = 0, toB = 0]) => fromA - fromB || toA - toB);
-    crossings += countInversions(links.map(([, to = 0]) => to));
+    crossings += crossingsOf(rank.flatMap(({ below }) => below));
   }
   return crossings;
+}
+
+/** Of links between the same two ranks. */
+function crossingsOf(links: readonly Link[]): number {
+  const ends = links.map((link) => [position(link, 'above'), position(link, 'below')]);
+  ends.sort(([fromA = 0, toA = 0], [fromB = 0, toB = 0]) => fromA - fromB || toA - toB);
+  return countInversions(ends.map(([, to = 0]) => to));
 }
 
 /** With a Fenwick tree over the sorted places of the values. */

@@ -1,4 +1,5 @@
 import type { LevelNet, Vertex } from './level';
+import { position } from './order';
 
 const LABEL_GAP = 10;
 const PORT_MARGIN = 14;
@@ -18,7 +19,7 @@ export function spreadOutputs(vertex: Vertex): void {
     for (const net of outputs) net.labelWidth = 0;
   }
   if (outputs.length > 1) {
-    const heading = new Map<LevelNet, number>(vertex.below.map(({ net, to }) => [net, to.order]));
+    const heading = new Map<LevelNet, number>(vertex.below.map((link) => [link.net, position(link, 'below')]));
     outputs.sort((a, b) => (heading.get(a) ?? 0) - (heading.get(b) ?? 0));
   }
   const slot = (net: LevelNet): number => (net.labelWidth ? net.labelWidth + LABEL_GAP : BARE_PORT_STEP);

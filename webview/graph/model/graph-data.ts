@@ -74,7 +74,8 @@ export class GraphData {
       if (!face) return;
       const weights = face.weights.map(() => quantized(boxes.weights, boxes.weightQuantizers, row++));
       const item: GraphItem = { kind: face.kind === 'node' ? 'node' : 'value', id };
-      const path = boxes.paths[index] ?? name;
+      // TensorFlow Lite's converter joins the names of all the nodes that it has fused.
+      const path = boxes.paths[index] ?? name.replace(/(?<=.);.*/s, '');
       const box: Box = { kind: 'box', index, item, name, path, face, weights, bodies: [], inputs: [], outputs: [] };
       this.boxes.push(box);
       if (face.kind === 'node') this.boxByNode.set(id, box);

@@ -105,8 +105,7 @@ test('a cancelled job and a killed one leave nothing behind, and the editor work
   await vscode.openFile('endless.onnx');
   await expect(fact(vscode.webview(), 'Nodes')).toHaveText('4');
   await vscode.openExplorerMenu('endless.onnx');
-  await vscode.page.getByRole('menuitem', { name: 'Quantize model' }).hover();
-  await vscode.page.keyboard.press('Enter');
+  await vscode.chooseFromMenu('Quantize model');
   const form = vscode.webview(1);
   const submit = form.getByRole('button', { name: 'Quantize model' });
 

@@ -27,6 +27,17 @@ test('a long graph opens at its input, at full size', async () => {
   expect(input.y).toBeCloseTo(28);
 });
 
+test('a jump stops at the end of the drawing, and goes aside to where there are boxes', async () => {
+  const branches = Array.from({ length: 30 }, (_, at) => `b${at} = Neg(v0)`);
+  const { drawing, viewport } = await explore(
+    viewsOf([chainOf(Array.from({ length: 40 }, (_, at) => `n${at}`)), ...branches].join('\n')),
+  );
+  viewport.jumpTo({ x: drawing.bounds.width, y: 1e6 }, drawing);
+  const last = viewport.toScreen(drawing.last().rect);
+  expect(centreOf(last).x).toBeCloseTo(400);
+  expect(last.y + last.height).toBeCloseTo(600 - 28);
+});
+
 test('a group opens where it is', async () => {
   const explorer = await explore(large);
   const group = explorer.drawing.scene.tree.groups[3];

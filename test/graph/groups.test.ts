@@ -20,6 +20,11 @@ test.each([
   ['two nodes are too few for a group', ['/x/a', '/x/b', ...thrice('/y/')], '..y[...]'],
   ['dots separate, but not before a number', [...thrice('h.0.'), ...thrice('h.1.')], 'h.0[...]h.1[...]'],
   ['numbered operators are left flat', ['p2o.Conv.0', 'p2o.Conv.1', 'p2o.Conv.2', 'p2o.Add.0'], '....'],
+  [
+    'of names joined by semicolons, the first counts',
+    [...thrice('x/').map((name) => `${name};y/z/d`), ...thrice('y/')],
+    'x[...]y[...]',
+  ],
   ['an inserted node joins the scope round it', ['/x/a', 'Cast_7', '/x/b', ...thrice('/y/')], 'x[...]y[...]'],
   [
     'a scope that is left and entered again is split',

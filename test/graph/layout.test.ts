@@ -137,6 +137,33 @@ test('the main path stays straight through frames that also take a side input', 
   expect(new Set(main.map((box) => middleOf(layout.boxes[box]))).size).toBe(1);
 });
 
+test('the main path stays in line under boxes with several outputs', () => {
+  const request = flat(30, chain(30));
+  for (let from = 0; from < 28; from += 3) request.nets.push({ from, to: [from + 2], labelWidth: 200 });
+  expect(new Set(layOut(request).boxes.map(middleOf)).size).toBe(1);
+});
+
+test('frames face the side that their shared input comes from, however they list their inputs', () => {
+  const leaf = (parent, weight = 1) => ({ parent, width: 100, height: 26, weight });
+  // Two frames, each with a side box and two main ones. The second lists its side box last, and also skips its first.
+  const boxes = [leaf(ROOT), leaf(ROOT), leaf(ROOT, 0), leaf(ROOT), leaf(0, 0), leaf(0), leaf(0), leaf(1), leaf(1)];
+  const nets = [
+    [3, [2, 5]],
+    [2, [4, 8]],
+    [4, [6]],
+    [5, [6]],
+    [6, [7, 8]],
+    [7, [8]],
+  ];
+  const layout = layOut({ boxes, nets: nets.map(([from, to]) => ({ from, to, labelWidth: 0 })) });
+  const main = middleOf(layout.boxes[3]);
+  const sides = layout.wires
+    .filter(({ net }) => net === 1)
+    .flatMap(pointsOf)
+    .map(({ x }) => Math.sign(x - main));
+  expect(new Set(sides.filter(Boolean)).size).toBe(1);
+});
+
 test('branches that are listed in a tangle do not cross', () => {
   const { boxes } = layOut(
     flat(8, [

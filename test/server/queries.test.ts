@@ -172,3 +172,10 @@ describe('a weight', () => {
     expect([...readFileSync(target).subarray(-6)]).toEqual([1, 2, 3, 4, 5, 6]);
   });
 });
+
+test('the data of an operator with its own scales says how it is quantized', () => {
+  const { details } = openText(QUANTIZED);
+  expect(texts(section(details('node', 'real'), 'Inputs').links[0].entries)).toEqual({
+    quantized: 'uint8, per tensor',
+  });
+});

@@ -1,6 +1,9 @@
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { SEVERITIES } from '../../src/protocol/diagnostics';
 import { modelPathOf, textUriOf } from '../../src/server/text/addresses';
+import { checkEntries } from '../../src/server/text/check-entries';
 import { diagnosticsOf } from '../../src/server/text/diagnostics';
 import { hoverOf } from '../../src/server/text/hover';
 import { openText, QUANTIZED } from './support';
@@ -46,4 +49,11 @@ test('a finding points at the input that is at fault', async () => {
   const { model, ask } = openText(QUANTIZED.replace('y_scale float[] = 4', 'y_scale float[] = 0'));
   const found = diagnosticsOf(model, await ask('problems')).filter(({ severity }) => severity === 1);
   expect(found).toMatchObject([{ code: 'invalid-scale', range: { start: positionOf(model, 'y = ', 'y_scale') } }]);
+});
+
+test('every code links to the line of its entry', () => {
+  const page = path.resolve('docs/checks.md');
+  const [lines, entries] = [readFileSync(page, 'utf8').split(/\r?\n/), checkEntries(page)];
+  for (const code of Object.keys(SEVERITIES))
+    expect(lines[Number(/^file:.*checks\.md#L(\d+)$/.exec(entries.get(code))[1]) - 1]).toBe(`### ${code}`);
 });

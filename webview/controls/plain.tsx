@@ -1,19 +1,23 @@
 /** Controls made of plain elements, for pages that must start without the toolkit. */
 import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
+import { formatWhole } from '../../src/protocol/format';
 import { Icon, ToneIcon } from './icon';
 import './plain.css';
 
-interface ActionProps {
-  onClick: () => void;
-  title?: string;
-  children: ComponentChildren;
+export function LinkButton({ onClick, children }: { onClick: () => void; children: ComponentChildren }): JSX.Element {
+  return (
+    <button type="button" class="link-button" onClick={onClick}>
+      {children}
+    </button>
+  );
 }
 
-export function LinkButton({ onClick, title, children }: ActionProps): JSX.Element {
+/** A name from the model, on one line. */
+export function NameButton({ name, onClick }: { name: string; onClick: () => void }): JSX.Element {
   return (
-    <button type="button" class="link-button" title={title} onClick={onClick}>
-      {children}
+    <button type="button" class="link-button name-end" title={name} onClick={onClick}>
+      <bdi>{name}</bdi>
     </button>
   );
 }
@@ -135,7 +139,7 @@ export function useFirstItems<Item>(items: readonly Item[], first: number): [Ite
   const more = rest > 0 && (
     <p class="show-more">
       <LinkButton onClick={() => setCount(count + STEP)}>
-        {rest > STEP ? `Show ${STEP} more of ${rest.toLocaleString('en-US')}` : `Show ${rest} more`}
+        {rest > STEP ? `Show ${STEP} more of ${formatWhole(rest)}` : `Show ${rest} more`}
       </LinkButton>
     </p>
   );

@@ -1,13 +1,14 @@
 import { messageOf } from '../../src/protocol/errors';
 import { MAIN_GRAPH, type GraphId, type GraphPlace, type GraphSource } from '../../src/protocol/graph';
 import type { LayoutClient } from '../layout/layout-client';
+import { Listeners } from './listeners';
 import { centreOf, Drawing, type PlacedFigure } from './model/drawing';
 import { GraphData, type Box } from './model/graph-data';
 import { boxesOf, GroupTree, type Group, type Unit } from './model/groups';
 import { Scene } from './model/scene';
 import type { Ruler } from './model/text';
 import type { GraphViewState, SavedPlace } from './props';
-import { Listeners, Viewport } from './viewport';
+import { Viewport } from './viewport';
 
 interface Settings {
   source: GraphSource;

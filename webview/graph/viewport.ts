@@ -1,5 +1,6 @@
-import type { Rect } from '../layout/types';
-import { centreOf, type Drawing, type Point } from './model/drawing';
+import { LABEL_HEIGHT, type Rect } from '../layout/types';
+import { Listeners } from './listeners';
+import { centreOf, type Drawing, type PlacedFigure, type Point } from './model/drawing';
 import { inflate } from './model/spatial-index';
 
 /** The point of the drawing at the middle of the pane, and the scale. */
@@ -10,20 +11,6 @@ export interface Camera extends Point {
 const MARGIN = 28;
 const MOST_ZOOM = 3;
 const READABLE_ZOOM = 0.8;
-
-export class Listeners {
-  private readonly listeners = new Set<() => void>();
-
-  /** Returns the way to stop listening. */
-  add(listener: () => void): () => void {
-    this.listeners.add(listener);
-    return () => void this.listeners.delete(listener);
-  }
-
-  notify(): void {
-    for (const listener of this.listeners) listener();
-  }
-}
 
 function clamp(value: number, a: number, b: number): number {
   return Math.min(Math.max(a, b), Math.max(Math.min(a, b), value));
@@ -100,19 +87,33 @@ export class Viewport {
     this.moveTo({ ...centreOf(this.bounds), zoom: this.fittingZoom() });
   }
 
-  /** The whole drawing if it can be read like that, else as much of its first screen as fits round the first box. */
+  /** The whole drawing if it can be read like that, else as much of its first screen as fits round the inputs. */
   showStart(drawing: Drawing): void {
     const first = drawing.first()?.rect;
     if (this.fittingZoom() >= READABLE_ZOOM || !first) return this.fit();
-    let [left, right] = [first.x, first.x + first.width];
-    const screen = { ...this.bounds, height: this.height / READABLE_ZOOM };
-    for (const { rect } of [...drawing.figures.within(screen), ...drawing.captions.within(screen)]) {
-      [left, right] = [Math.min(left, rect.x), Math.max(right, rect.x + rect.width)];
-    }
+    const [left, right] = drawing.spanAbove(this.height / READABLE_ZOOM);
+    const [inputsLeft, inputsRight] = drawing.spanAbove(first.height + LABEL_HEIGHT);
     const zoom = clamp((this.width - 2 * MARGIN) / (right - left), READABLE_ZOOM, 1);
     const half = Math.min((this.width / 2 - MARGIN) / zoom, (right - left) / 2);
-    const x = clamp(centreOf(first).x, left + half, right - half);
+    const middle = inputsRight - inputsLeft <= this.width / zoom ? (inputsLeft + inputsRight) / 2 : centreOf(first).x;
+    const x = clamp(middle, left + half, right - half);
     this.pin({ x, y: 0 }, { x: this.width / 2, y: MARGIN }, zoom);
+  }
+
+  /** Goes towards a point, but not past the ends of the drawing, nor to where there is no box to see. */
+  jumpTo(point: Point, drawing: Drawing): void {
+    const { bounds, area, camera } = this;
+    const within = (value: number, seen: number, whole: number): number => {
+      const half = Math.min(seen / 2 - MARGIN / camera.zoom, whole / 2);
+      return clamp(value, half, whole - half);
+    };
+    const y = within(point.y, area.height, bounds.height);
+    const x = within(point.x, area.width, bounds.width);
+    const band = drawing.figures.within({ ...bounds, y: y - area.height / 2, height: area.height });
+    const nearest = drawing.nearest({ x, y }, band)?.rect;
+    const isInSight = ({ rect, figure }: PlacedFigure): boolean =>
+      !figure.isFrame && Math.abs(centreOf(rect).x - x) + rect.width / 2 < area.width / 2;
+    this.moveTo({ x: !nearest || band.some(isInSight) ? x : centreOf(nearest).x, y });
   }
 
   /** Goes to a box, at a zoom where it can be read, unless it is in plain sight. */

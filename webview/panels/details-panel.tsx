@@ -3,7 +3,7 @@ import type { Entry, ItemDetails, ItemLink } from '../../src/protocol/details';
 import type { Diagnostic } from '../../src/protocol/diagnostics';
 import type { GraphItem } from '../../src/protocol/graph';
 import { Icon } from '../controls/icon';
-import { Disclosure, Facts, LinkButton, Notice, useFirstItems } from '../controls/plain';
+import { Disclosure, Facts, NameButton, Notice, useFirstItems } from '../controls/plain';
 import { useAnswer } from '../host/use-answer';
 import { query } from './editor-host';
 import { Explained } from './explanation-hover';
@@ -89,9 +89,7 @@ function Links({ links, onShow }: { links: readonly ItemLink[]; onShow: (item: G
               <strong>{role}</strong>
               <span class="muted">{type}</span>
             </div>
-            <LinkButton title={name} onClick={() => onShow(item)}>
-              {name}
-            </LinkButton>
+            <NameButton name={name} onClick={() => onShow(item)} />
             <Entries entries={entries} />
           </li>
         ))}

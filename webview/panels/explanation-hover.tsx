@@ -17,13 +17,15 @@ const REST_MS = 200;
 /** Long enough to move the pointer onto the hover and select its text. */
 const LINGER_MS = 300;
 const GAP = 6;
+/** From the middle of a badge or a row in the graph, which clears most boxes above and below it. */
+const BESIDE_GRAPH = 112;
 
 /** A page has one hover, shared by the graph and the panels. */
 class HoverController {
   render: (shown: Shown | undefined) => void = () => undefined;
   private timer: number | undefined;
 
-  show(shown: Shown | undefined, delay = 0): void {
+  show(shown: Shown | undefined, delay = REST_MS): void {
     this.stay();
     this.timer = window.setTimeout(() => this.render(shown), delay);
   }
@@ -67,7 +69,7 @@ export function ExplanationHover(): JSX.Element | null {
   useLayoutEffect(() => {
     hover.render = setShown;
     const dismiss = (event: Event): void => {
-      if (!(event instanceof KeyboardEvent) || event.key === 'Escape') hover.show(undefined);
+      if (!(event instanceof KeyboardEvent) || event.key === 'Escape') hover.show(undefined, 0);
     };
     const events = ['keydown', 'wheel'];
     for (const name of events) window.addEventListener(name, dismiss, { capture: true, passive: true });
@@ -98,15 +100,19 @@ export function ExplanationHover(): JSX.Element | null {
   );
 }
 
-/** Beside a panel, so that its other rows stay in sight; else under the anchor, or above it. Always in the window. */
-function place(element: HTMLElement, { anchor, panelLeft = 0 }: Shown): void {
+/** Beside a panel or a column of the graph, so that the next rows stay in reach; else under the anchor, or above it. */
+function place(element: HTMLElement, { anchor, panelLeft }: Shown): void {
   const width = element.offsetWidth + GAP;
   const height = element.offsetHeight + GAP;
+  const middle = anchor.x + anchor.width / 2;
+  const reach = Math.max(BESIDE_GRAPH, anchor.width / 2 + GAP);
+  const sides = panelLeft === undefined ? [middle + reach, middle - reach - width] : [panelLeft - width];
+  const beside = sides.find((x) => x > 0 && x + width <= window.innerWidth);
   const under = anchor.y + anchor.height + GAP;
   const [left, top] =
-    panelLeft > width
-      ? [panelLeft - width, anchor.y - GAP]
-      : [anchor.x, under + height <= window.innerHeight ? under : anchor.y - height];
+    beside === undefined
+      ? [anchor.x, under + height <= window.innerHeight ? under : anchor.y - height]
+      : [beside, anchor.y - GAP];
   element.style.left = `${Math.max(GAP, Math.min(left, window.innerWidth - width))}px`;
   element.style.top = `${Math.max(GAP, Math.min(top, window.innerHeight - height))}px`;
 }

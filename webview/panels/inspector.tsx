@@ -8,7 +8,7 @@ import './inspector.css';
 
 const FIRST_LAYOUT: InspectorLayout = { hidden: false, width: 330, height: 290 };
 const LEAST_SIZE = 140;
-const NARROW = window.matchMedia('(max-width: 680px)');
+const NARROW = window.matchMedia('(max-width: 740px)');
 
 interface InspectorProps<Id> {
   tabs: readonly Tab<Id>[];

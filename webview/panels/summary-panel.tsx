@@ -3,13 +3,15 @@ import type { Explanation } from '../../src/protocol/explanation';
 import { formatBytes, formatCount, formatList, plural } from '../../src/protocol/format';
 import type { ModelQueries } from '../../src/protocol/model-queries';
 import type { ValueSummary } from '../../src/protocol/summary';
-import { Disclosure, Facts, LinkButton, Notice, useFirstItems } from '../controls/plain';
+import { Disclosure, Facts, NameButton, Notice, useFirstItems } from '../controls/plain';
+import { shortenSize } from '../graph/model/text';
 import type { Answer } from '../host/use-answer';
 import { Explained } from './explanation-hover';
 
 const FIRST_ROWS = 8;
-/** A longer formula stays in the hover. */
-const LONGEST_FORMULA = 90;
+/** The rest of a longer formula, or of the name of a size, is in its hover. */
+const LONGEST_FORMULA = 56;
+const LONGEST_SIZE = 24;
 
 type Summary = ModelQueries['summary']['result'];
 
@@ -22,12 +24,12 @@ export function SummaryPanel({ answer, onShow }: SummaryPanelProps): JSX.Element
   const { value: summary, error } = answer;
   if (!summary) return <div class="panel-head">{error && <Notice tone="bad">{error}</Notice>}</div>;
 
-  const link = (name: string): JSX.Element => (
-    <LinkButton title={name} onClick={() => onShow([name])}>
-      {name}
-    </LinkButton>
-  );
-  const valueRow = (value: ValueSummary): Row => ({ name: link(value.name), figure: typeText(value) });
+  const link = (name: string): JSX.Element => <NameButton name={name} onClick={() => onShow([name])} />;
+  const valueRow = (value: ValueSummary): Row => ({
+    name: link(value.name),
+    figure: typeText(value, LONGEST_SIZE),
+    title: typeText(value),
+  });
   const tensorRows = summary.largestTensors.map((tensor) => ({
     name: link(tensor.name),
     figure: `${typeText(tensor)} · ${formatBytes(tensor.bytes)}`,
@@ -105,9 +107,9 @@ function work({ multiplyAdds }: Summary): JSX.Element | false {
     formula: formula?.replaceAll('*', ' × '),
     facts: [],
   };
-  const brief = formula && briefFormula(formula);
-  if (uncountedNodes && brief && brief.length <= LONGEST_FORMULA)
-    return <Explained explanation={explanation}>{brief}</Explained>;
+  const terms = formula ? briefTerms(formula) : [];
+  const brief = [terms.join(' + '), `${terms[0]} + …`].find(({ length }) => length <= LONGEST_FORMULA);
+  if (uncountedNodes && brief) return <Explained explanation={explanation}>{brief}</Explained>;
   const figure = total === 0 ? 'depend on the input' : `${uncountedNodes ? 'at least ' : ''}${formatCount(total)}`;
   return noted(
     <Explained explanation={explanation}>{figure}</Explained>,
@@ -115,18 +117,15 @@ function work({ multiplyAdds }: Summary): JSX.Element | false {
   );
 }
 
-/** "196608*n + 32*n*n" reads "197K × n + 32 × n²". */
-function briefFormula(formula: string): string {
+/** "196608*n + 32*n*n" has the terms "197K × n" and "32 × n²". */
+function briefTerms(formula: string): string[] {
   const briefTerm = (term: string): string =>
     term
       .split('*')
       .map((factor) => (/^\d+$/.test(factor) ? formatCount(Number(factor)) : factor))
       .join(' × ')
       .replace(/(?<!\S)(\w+) × \1(?!\S)/g, '$1²');
-  return formula
-    .split(/ ?\+ ?/)
-    .map(briefTerm)
-    .join(' + ');
+  return formula.split(/ ?\+ ?/).map(briefTerm);
 }
 
 function noted(text: ComponentChildren, note: string | false): JSX.Element {
@@ -137,13 +136,17 @@ function noted(text: ComponentChildren, note: string | false): JSX.Element {
   );
 }
 
-function typeText({ type, shape }: ValueSummary): string {
-  return shape ? `${type}[${shape.map((size) => size ?? '?').join(', ')}]` : type;
+function typeText({ type, shape }: ValueSummary, letters = Infinity): string {
+  const sizes = shape?.map((size) => String(size ?? '?'));
+  const cut = (size: string): string => (size.length > letters ? shortenSize(size, letters) : size);
+  return sizes ? `${type}[${sizes.map(cut).join(', ')}]` : type;
 }
 
 interface Row {
   name: ComponentChildren;
   figure: string;
+  /** The figure in full. */
+  title?: string;
   /** Of the whole, drawn as a bar. */
   share?: number;
 }
@@ -163,11 +166,13 @@ function RowSection({ title, rows }: { title: string; rows: readonly Row[] }): J
   return (
     <Disclosure title={title}>
       <ul class="rows">
-        {shown.map(({ name, figure, share }, index) => (
+        {shown.map(({ name, figure, title, share }, index) => (
           <li key={index}>
             <div class="row">
               {name}
-              <span class="muted">{figure}</span>
+              <span class="muted" title={title}>
+                {figure}
+              </span>
             </div>
             {share !== undefined && <div class="share-bar" style={{ '--share': `${share * 100}%` }} />}
           </li>

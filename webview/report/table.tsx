@@ -1,5 +1,6 @@
 import type { JSX, TargetedMouseEvent } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { formatWhole } from '../../src/protocol/format';
 import type { TableRow, TableSection } from '../../src/protocol/report';
 import { Icon } from '../controls/icon';
 import { IconButton } from '../controls/plain';
@@ -183,7 +184,7 @@ function Pager({
   return (
     <div class="pager">
       <span class="muted" aria-live="polite">
-        {count === 0 ? 'No row matches' : `${page * PAGE + 1}–${last} of ${count.toLocaleString('en-US')}`}
+        {count === 0 ? 'No row matches' : `${page * PAGE + 1}–${last} of ${formatWhole(count)}`}
       </span>
       <IconButton icon="chevron-left" label="Previous rows" disabled={page === 0} onClick={() => onChange(page - 1)} />
       <IconButton icon="chevron-right" label="Next rows" disabled={last === count} onClick={() => onChange(page + 1)} />

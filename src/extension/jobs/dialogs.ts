@@ -25,9 +25,19 @@ export async function findInWorkspace({ ending }: FileKind): Promise<vscode.Uri[
   return found.sort((a, b) => a.path.localeCompare(b.path));
 }
 
-/** Offers the workspace's files and a file dialog, or goes straight to the dialog when there are none. */
+/** The last tab first. They may lie outside the workspace, as the sample does. */
+function findInTabs({ ending }: FileKind): vscode.Uri[] {
+  return vscode.window.tabGroups.all
+    .flatMap(({ tabs }) => tabs)
+    .flatMap(({ input }) => (input instanceof vscode.TabInputCustom && input.uri.scheme === 'file' ? input.uri : []))
+    .filter((uri) => uri.path.endsWith(ending))
+    .reverse();
+}
+
+/** Offers the open files, the workspace's and a file dialog, or goes straight to the dialog when there are none. */
 export async function askForFile(kind: FileKind, title: string, except?: string): Promise<vscode.Uri | undefined> {
-  const found = (await findInWorkspace(kind)).filter(({ fsPath }) => fsPath !== except);
+  const all = [...findInTabs(kind), ...(await findInWorkspace(kind))];
+  const found = [...new Map(all.map((uri) => [uri.fsPath, uri])).values()].filter(({ fsPath }) => fsPath !== except);
   if (found.length > 0) {
     const files = found.map((uri) => {
       const folder = path.dirname(vscode.workspace.asRelativePath(uri));

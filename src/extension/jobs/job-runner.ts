@@ -5,6 +5,7 @@ import type { DataPreview } from '../../protocol/data-preview';
 import { messageOf } from '../../protocol/errors';
 import { describeProgress } from '../../protocol/job-page';
 import type { JobOutcome, JobProgress, JobRequest, OptionValues } from '../../protocol/jobs';
+import { namingSettings, processSettings } from './settings';
 
 export interface RunOptions {
   /** Heads the progress notification and the lines of the log. */
@@ -13,10 +14,6 @@ export interface RunOptions {
   quiet: boolean;
   cancellation: vscode.CancellationToken;
   onProgress: (progress: JobProgress) => void;
-}
-
-export function configuredNode(): string | undefined {
-  return vscode.workspace.getConfiguration('quantloupe').get<string>('nodePath') || undefined;
 }
 
 /** Runs jobs in their own processes, each under a notification that can cancel it. */
@@ -34,8 +31,7 @@ export class JobRunner implements vscode.Disposable {
       let stage: string | undefined;
       const job = launchJob(request, {
         workerPath: this.workerPath,
-        nodePath: configuredNode(),
-        runtimePath: vscode.workspace.getConfiguration('quantloupe').get<string>('runtimePath'),
+        ...processSettings(),
         onProgress: (progress) => {
           if (progress.stage !== stage) this.log.info(`${title}: ${(stage = progress.stage)}`);
           notification.report({ message: describeProgress(progress) });
@@ -50,7 +46,7 @@ export class JobRunner implements vscode.Disposable {
       vscode.Disposable.from(...listeners).dispose();
       // When the window closes, the log goes before the job does.
       if (this.running.delete(job)) this.record(title, outcome);
-      return outcome;
+      return outcome.status === 'failed' ? { ...outcome, message: namingSettings(outcome.message) } : outcome;
     });
   }
 
@@ -58,7 +54,7 @@ export class JobRunner implements vscode.Disposable {
   async preview(options: OptionValues, signal: AbortSignal): Promise<DataPreview | undefined> {
     if (!vscode.workspace.isTrusted) return undefined;
     try {
-      return await previewInProcess(options, { workerPath: this.workerPath, nodePath: configuredNode() }, signal);
+      return await previewInProcess(options, { workerPath: this.workerPath, ...processSettings() }, signal);
     } catch (error) {
       if (!signal.aborted) this.log.warn(`The data could not be previewed: ${messageOf(error)}`);
       return undefined;

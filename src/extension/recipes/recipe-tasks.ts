@@ -1,7 +1,8 @@
 import path from 'node:path';
 import * as vscode from 'vscode';
 import * as z from 'zod';
-import { configuredNode } from '../jobs/job-runner';
+import { RUNTIME_VARIABLE } from '../../runtime/providers';
+import { processSettings } from '../jobs/settings';
 import { recipesInWorkspace } from './find-recipe';
 
 const TASK_TYPE = 'quantloupe';
@@ -20,13 +21,9 @@ export function registerRecipeTasks(extensionUri: vscode.Uri): vscode.Disposable
     if (!data) return undefined;
     const { recipe, output, force } = data;
     const flags = [...(output ? [`--output=${output}`] : []), ...(force ? ['--force'] : [])];
-    const execution = new vscode.ProcessExecution(
-      configuredNode() ?? process.execPath,
-      [cli, 'run', ...flags, '--', recipe],
-      {
-        env: { ELECTRON_RUN_AS_NODE: '1' },
-      },
-    );
+    const { nodePath = process.execPath, runtimePath } = processSettings();
+    const env = { ELECTRON_RUN_AS_NODE: '1', ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }) };
+    const execution = new vscode.ProcessExecution(nodePath, [cli, 'run', ...flags, '--', recipe], { env });
     return new vscode.Task(definition, scope ?? vscode.TaskScope.Workspace, name ?? recipe, TASK_TYPE, execution, []);
   }
 

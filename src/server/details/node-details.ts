@@ -94,9 +94,12 @@ function slotEntries({ types }: OpenModel, node: Node, value: Value, input: numb
   const explanation = input === undefined ? undefined : explainInput(node, input, types);
   const numbers = tensor && { label: tensor.size === 1 ? 'value' : 'values', text: previewTensor(tensor), explanation };
   const own = quantizationsAt(node, types);
-  // A node with parameters of its own lists them as inputs; repeating them under its data would only add rows.
-  if (own.length > 0 && (numbers ?? explanation))
-    return [numbers ?? { label: 'values', text: 'set at run time', explanation }];
   const quantization = own.length > 0 ? own.find(({ data }) => data === value) : quantizationAround(value, types);
+  // A node with parameters of its own lists them as inputs; repeating them under its data would only add rows.
+  if (own.length > 0 && numbers) return [numbers];
+  if (own.length > 0 && explanation) {
+    const [kind] = quantization ? quantizationEntries(quantization, types) : [];
+    return [{ label: 'values', text: 'set at run time', ...kind, explanation }];
+  }
   return [...(numbers ? [numbers] : []), ...(quantization ? quantizationEntries(quantization, types) : [])];
 }

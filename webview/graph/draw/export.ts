@@ -2,11 +2,12 @@ import type { Rect } from '../../layout/types';
 import { inflate } from '../model/spatial-index';
 import { CanvasPainter } from './canvas-painter';
 import { paintGraph } from './paint-graph';
-import { DETAIL, type Subject } from './stage';
+import type { Subject } from './stage';
 import { SvgPainter } from './svg-painter';
 
 const MARGIN = 24;
 const BEST_SCALE = 2;
+const LEAST_SCALE = 0.5;
 /** Within what a browser's canvas can hold. */
 const MOST_SIDE = 32_000;
 const MOST_PIXELS = 64e6;
@@ -28,7 +29,7 @@ function largestScale({ width, height }: Rect): number {
 
 /** Whether the whole drawing fits in an image with its text still there. */
 export function fitsInPng(bounds: Rect): boolean {
-  return largestScale(inflate(bounds, MARGIN)) >= DETAIL.everything;
+  return largestScale(inflate(bounds, MARGIN)) >= LEAST_SCALE;
 }
 
 /** The whole drawing, or else the part of it that is in sight. */
@@ -42,7 +43,7 @@ export async function toPng(subject: Subject, inSight: Rect): Promise<Uint8Array
   const context = canvas.getContext('2d');
   if (context) {
     const painter = new CanvasPainter(context, area, zoom, subject.theme.fontFamily);
-    paintGraph({ ...withoutSelection(subject), painter, area, zoom });
+    paintGraph({ ...withoutSelection(subject), painter, area, zoom: fitsInPng(bounds) ? 1 : zoom });
   }
   const blob = await new Promise<Blob | null>((resolve) => canvas.toBlob(resolve));
   if (!blob) throw new Error('There is not enough memory for a PNG of this graph; export it as SVG.');

@@ -11,6 +11,7 @@ const FRAME_RADIUS = 8;
 const BAR_HEIGHT = 4;
 /** For when the ordinary title would be too small to read. */
 const FAR_TITLE: Font = { size: 20 };
+const FAR_SMALL: Font = { size: 15 };
 
 export function radiusOf({ figure: { unit, isFrame } }: PlacedFigure): number {
   if (unit.kind === 'box' && unit.face.kind !== 'node') return HEADER_HEIGHT / 2;
@@ -39,18 +40,18 @@ export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure): void {
 
 export function paintFarCard(stage: Stage, placed: PlacedFigure): void {
   const { painter, theme, drawing, zoom } = stage;
+  const { ruler } = drawing.scene;
   const { rect, figure } = placed;
-  const { strongFill, strongBorder } = shadesOf(figure, stage);
-  paintBox(painter, rect, radiusOf(placed), { fill: strongFill, stroke: strongBorder, lineWidth: 1 / zoom });
+  const { title, tag, isWeighty } = figure.card;
+  const shades = shadesOf(figure, stage);
+  const fill = isWeighty || figure.unit.kind === 'group' ? shades.strongFill : shades.fill;
+  paintBox(painter, rect, radiusOf(placed), { fill, stroke: shades.strongBorder, lineWidth: 1 / zoom });
   const { x, y } = centreOf(rect);
-  painter.text(
-    drawing.scene.ruler.fit(figure.card.title, FAR_TITLE, rect.width - 6),
-    x,
-    y,
-    FAR_TITLE,
-    theme.text,
-    'center',
-  );
+  const room = rect.width - 8;
+  const font = ruler.width(title, FAR_TITLE) <= room ? FAR_TITLE : FAR_SMALL;
+  const lift = isWeighty && rect.height > 2 * FAR_TITLE.size ? FAR_TITLE.size / 2 + 1 : 0;
+  painter.text(ruler.fit(title, font, room), x, y - lift, font, theme.text, 'center');
+  if (lift) painter.text(ruler.fit(tag, FAR_SMALL, room), x, y + lift, FAR_SMALL, shades.text, 'center');
 }
 
 export function paintCard(stage: Stage, placed: PlacedFigure): void {

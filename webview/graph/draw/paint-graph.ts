@@ -79,7 +79,8 @@ function paintEmphasis(stage: Stage, placed: PlacedFigure): void {
   const heat = zoom >= DETAIL.everything ? emphasis.heat?.get(figure) : undefined;
   if (heat) {
     const width = drawing.scene.ruler.width(heat.text, BADGE) + 10;
-    const tab = { x: rect.x + 6, y: rect.y - 9, width, height: 14 };
+    // On a narrow box it hangs over the corner, clear of the arrow in the middle.
+    const tab = { x: rect.x + Math.min(6, rect.width / 2 - 6 - width), y: rect.y - 9, width, height: 14 };
     paintBox(painter, tab, 4, { fill: theme.background, stroke: theme.heat(heat.level).border });
     painter.text(heat.text, tab.x + width / 2, tab.y + 6.5, BADGE, theme.text, 'center');
   }

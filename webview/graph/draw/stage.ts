@@ -24,7 +24,7 @@ export interface Stage extends Subject {
 }
 
 /** The least zoom at which each level of detail is drawn. */
-export const DETAIL = { everything: 0.5, titles: 0.25, lines: 0.04 };
+export const DETAIL = { everything: 0.55, titles: 0.25, lines: 0.04 };
 export const FADED = 0.22;
 const BADGE_HEIGHT = 14;
 

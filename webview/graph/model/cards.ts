@@ -18,6 +18,8 @@ const MOST_TEXT = 240;
 const MOST_SHAPE = 190;
 const LEAST_WIDTH = 96;
 const LEAST_WEIGHTY_WIDTH = 176;
+/** Their constant is a bias or a scale, however many axes it has. */
+const ELEMENTWISE = /^(?:QLinear)?(?:Add|Sub|Mul|Div|Pow|PRelu)$/;
 
 export interface Row {
   role: string;
@@ -34,7 +36,7 @@ export interface Card {
   detail: string;
   /** At the right of the title. */
   tag: string;
-  /** Under the title. */
+  /** Under the title. For a group: its precisions, or its only one and its main layers. */
   note: string;
   /** Weights, then subgraphs. */
   rows: Row[];
@@ -83,8 +85,9 @@ export function boxCard({ face, bodies }: Box, name: string, ruler: Ruler): Card
   const { family = 'other', label = '' } = face.precision ?? {};
   const tag = family === 'other' ? '' : label;
   const isWeighty = hasMatrix(face);
-  const note =
-    isWeighty || bodies.length || saysMore(name, face.op) ? ruler.fit(withoutOp(name, face.op), TINY, MOST_TEXT) : '';
+  // A Q or DQ is named after the value on its edge.
+  const isNamed = isWeighty || bodies.length > 0 || (family !== 'conversion' && saysMore(name, face.op));
+  const note = isNamed ? ruler.fit(withoutOp(name, face.op), TINY, MOST_TEXT) : '';
   const rows = [
     ...face.weights.map((row) => ({ ...row, text: ruler.fitShape(row.text, SMALL, MOST_SHAPE) })),
     ...bodies.map(({ label, nodeCount }) => ({
@@ -112,8 +115,8 @@ export function boxCard({ face, bodies }: Box, name: string, ruler: Ruler): Card
   return { width, height, title, detail, tag, note: shown, rows, isWeighty, family, shares: BLANK.shares };
 }
 
-function hasMatrix({ weights, precision }: Face): boolean {
-  const computes = precision?.family !== 'other' && precision?.family !== 'conversion';
+function hasMatrix({ op, weights, precision }: Face): boolean {
+  const computes = precision?.family !== 'other' && precision?.family !== 'conversion' && !ELEMENTWISE.test(op);
   return computes && weights.some(({ text }) => text.includes('×'));
 }
 
@@ -126,16 +129,28 @@ function saysMore(name: string, op: string): boolean {
   return name.replace(op, '').replace(/^node_|[^\p{L}]/gu, '').length > 2;
 }
 
+/** The two most common, as in "6 MatMul". */
+function countedOperators(boxes: readonly Box[]): string[] {
+  const counts = new Map<string, number>();
+  for (const { face } of boxes) counts.set(face.op, (counts.get(face.op) ?? 0) + 1);
+  const common = [...counts].sort(([, a], [, b]) => b - a).slice(0, 2);
+  return common.map(([op, count]) => `${count} ${op}`);
+}
+
 export function groupCard({ label, boxes }: Group, isOpen: boolean, ruler: Ruler): Card {
   const title = ruler.fit(label, TITLE, MOST_TEXT);
   const titleWidth = CHEVRON_WIDTH + ruler.width(title, TITLE);
   if (isOpen) return { ...BLANK, title, width: lineWidth(titleWidth), height: HEADER_HEIGHT + 6 };
   const shares = sharesOf(boxes).filter(({ family }) => family !== 'other' && family !== 'conversion');
-  const weighty = sharesOf(boxes.filter(({ face }) => hasMatrix(face)));
+  const layers = boxes.filter(({ face }) => hasMatrix(face));
+  const weighty = sharesOf(layers);
   const family = (weighty.length ? weighty : shares).toSorted((a, b) => b.count - a.count)[0]?.family ?? 'other';
   const tag = plural(boxes.length, 'node');
-  const summary = shares.map(({ count, label }) => (shares.length > 1 ? `${count} ${label}` : label)).join(' · ');
-  const note = ruler.fit(summary, TINY, MOST_TEXT);
+  const parts =
+    shares.length === 1
+      ? [...shares.map(({ label }) => label), ...countedOperators(layers)]
+      : shares.map(({ count, label }) => `${count} ${label}`);
+  const note = ruler.fit(parts.join(' · '), TINY, MOST_TEXT);
   const width = Math.max(
     LEAST_WEIGHTY_WIDTH,
     lineWidth(titleWidth, ruler.width(tag, TINY)),

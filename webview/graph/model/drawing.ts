@@ -82,6 +82,16 @@ export class Drawing {
     return this.figures.within({ ...this.bounds, y: this.bounds.height - HEADER_HEIGHT }).at(-1);
   }
 
+  /** The left and right edges of the boxes and captions that start above `y`. */
+  spanAbove(y: number): [number, number] {
+    const top = { ...this.bounds, height: y };
+    let [left, right] = [Infinity, -Infinity];
+    for (const { rect } of [...this.figures.within(top), ...this.captions.within(top)]) {
+      [left, right] = [Math.min(left, rect.x), Math.max(right, rect.x + rect.width)];
+    }
+    return [left, right];
+  }
+
   /** A frame is hit only at its title. */
   hitAt(point: Point): Hit | undefined {
     const spot = { ...point, width: 0, height: 0 };

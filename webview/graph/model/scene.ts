@@ -101,11 +101,15 @@ export class Scene {
       edges,
       to: [...new Set(edges.flatMap(({ to }) => this.figureOf(to) ?? []))],
     }));
+    // A value that leaves both through a Q and as it is has its shape beside the badge only.
+    const badged = new Set(leaving.flatMap(({ label }) => (label.badge ? label.shape : [])));
     for (const bundle of groupBy(values, ({ to }) => to.map(({ index }) => index).join())) {
       // The value with the most axes speaks for the others, which are often its scale or its shape.
       const [{ to, edges }, ...others] = bundle.sort((a, b) => axesOf(b.edges[0]) - axesOf(a.edges[0]));
       for (const other of others) for (const edge of other.edges) edges.push(edge);
-      const net = { from, to, edges, caption: this.captionOf(edges[0].label, others.length) };
+      const { label } = edges[0];
+      const shown = !label.badge && badged.has(label.shape) ? { ...label, shape: '' } : label;
+      const net = { from, to, edges, caption: this.captionOf(shown, others.length) };
       this.nets.push(net);
       from.outputs.push(net);
       for (const reader of to) reader.inputs.push(net);

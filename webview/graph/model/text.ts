@@ -50,11 +50,13 @@ export class Ruler {
   }
 }
 
-/** A closing number stays, since generated names differ in nothing else. */
 function shortenSizes(shape: string, letters: number): string {
-  return shape.replace(/[^×⟨⟩]+/g, (size) => {
-    const number = /\d{1,4}$/.exec(size)?.[0] ?? '';
-    const isLong = size.length > letters + number.length + 1 && /\D/.test(size);
-    return isLong ? `${size.slice(0, number ? Math.min(letters, 7) : letters)}…${number}` : size;
-  });
+  return shape.replace(/[^×⟨⟩]+/g, (size) => shortenSize(size, letters));
+}
+
+/** A generated name, such as p2o.DynamicDimension.0, tells nothing but its closing number. */
+export function shortenSize(size: string, letters: number): string {
+  const [, stem = '', number] = /^([A-Za-z][\w.:/]{9,}?)(\d{1,4})$/.exec(size) ?? [];
+  if (number) return `${stem.slice(0, 3)}…${number}`;
+  return size.length > letters + 1 && /\D/.test(size) ? `${size.slice(0, letters)}…` : size;
 }

@@ -1,10 +1,10 @@
 import type { JSX } from 'preact';
 import { formatCount } from '../../../src/protocol/format';
+import { ToolButton } from '../../controls/tool-button';
 import type { Share } from '../model/precisions';
 import type { Viewport } from '../viewport';
 import { useUpdates } from './hooks';
 import { ZOOM_STEP } from './keyboard';
-import { ToolButton } from './tool-button';
 
 interface LegendProps {
   shares: readonly Share[];
@@ -33,7 +33,7 @@ export function Legend({ shares, chosen, onChange, heatTitle, onClearHeat }: Leg
         <button
           key={label}
           type="button"
-          class="graph-tool"
+          class="tool-button"
           title={chosen.has(label) ? 'Stop filtering by this precision' : 'Show only nodes of this precision'}
           aria-pressed={chosen.has(label)}
           onClick={() => toggle(label)}

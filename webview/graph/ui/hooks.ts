@@ -1,7 +1,7 @@
 import type { RefObject } from 'preact';
 import { useLayoutEffect, useRef, useState, type Inputs } from 'preact/hooks';
 import { readTheme, type Theme } from '../draw/theme';
-import type { Listeners } from '../viewport';
+import type { Listeners } from '../listeners';
 
 /** Renders again whenever the listeners are notified. */
 export function useUpdates(listeners: Listeners): void {

@@ -46,8 +46,8 @@ export function Minimap({ subject, viewport }: { subject: Subject; viewport: Vie
     if (event.buttons !== 1) return;
     event.currentTarget.setPointerCapture(event.pointerId);
     const corner = event.currentTarget.getBoundingClientRect();
-    const x = area.width < bounds.width ? (event.clientX - corner.x - left) / scaleX : bounds.width / 2;
-    viewport.moveTo({ x, y: (event.clientY - corner.y - PADDING) / scaleY });
+    const point = { x: (event.clientX - corner.x - left) / scaleX, y: (event.clientY - corner.y - PADDING) / scaleY };
+    viewport.jumpTo(point, drawing);
   };
   const isCutAtSides = area.x > 0 || area.x + area.width < bounds.width;
   const slider = {

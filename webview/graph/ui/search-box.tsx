@@ -3,6 +3,7 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { plural } from '../../../src/protocol/format';
 import type { GraphSource, SearchHit, SearchResult } from '../../../src/protocol/graph';
 import { Icon } from '../../controls/icon';
+import './popup.css';
 
 const TYPING_PAUSE = 120;
 const HINT = 'Words match names, operators, types and precisions. Narrow one with name:, op:, type: or precision:.';
@@ -99,7 +100,7 @@ export function SearchBox({ input, source, onHits, onPick, onLeave, onError }: S
                 title={hit.name}
                 onClick={() => pick(hit, true)}
               >
-                <span class="graph-hit-name">
+                <span class="name-end">
                   <bdi>{hit.name}</bdi>
                 </span>
                 <span class="graph-count">{hit.description}</span>

@@ -2,12 +2,13 @@ import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { GraphId, GraphLink } from '../../../src/protocol/graph';
 import { Icon } from '../../controls/icon';
+import { ToolButton } from '../../controls/tool-button';
 import { fitsInPng } from '../draw/export';
 import type { Explorer } from '../explorer';
 import type { Direction } from '../model/graph-data';
 import type { Unit } from '../model/groups';
 import type { GraphPicture } from '../props';
-import { ToolButton } from './tool-button';
+import './popup.css';
 
 interface ToolbarProps {
   explorer: Explorer;
@@ -111,16 +112,7 @@ function ExportMenu(props: { isWhole: boolean; onExport: (format: GraphPicture['
         setOpen(isOpen && relatedTarget instanceof Node && currentTarget.contains(relatedTarget))
       }
     >
-      <button
-        type="button"
-        class="graph-tool"
-        title="Export"
-        aria-label="Export"
-        aria-expanded={isOpen}
-        onClick={() => setOpen(!isOpen)}
-      >
-        <Icon name="desktop-download" />
-      </button>
+      <ToolButton icon="desktop-download" label="Export" expanded={isOpen} onClick={() => setOpen(!isOpen)} />
       {isOpen && (
         <div class="graph-popup">
           {choice('svg', 'Export as SVG')}

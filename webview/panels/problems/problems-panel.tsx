@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import type { CheckResult, Diagnostic } from '../../../src/protocol/diagnostics';
-import { plural } from '../../../src/protocol/format';
+import { formatWhole, plural } from '../../../src/protocol/format';
 import type { GraphItem } from '../../../src/protocol/graph';
 import { ToneIcon } from '../../controls/icon';
 import { Notice } from '../../controls/plain';
@@ -24,7 +24,7 @@ export function ProblemsPanel({ answer, onShow }: { answer: Answer<CheckResult>;
       <ProblemList problems={result?.diagnostics ?? []} onShow={onShow} />
       {omitted.map(([code, count]) => (
         <p key={code} class="muted">
-          Not listed: {count.toLocaleString('en-US')} more of {code}.
+          Not listed: {formatWhole(count)} more of {code}.
         </p>
       ))}
     </div>

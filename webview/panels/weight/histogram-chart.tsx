@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { formatNumber, plural } from '../../../src/protocol/format';
 import type { Histogram, Interval } from '../../../src/protocol/weights';
-import { axisOf, percentAlong } from './scales';
+import { axisOf, percentAlong, spanText } from './scales';
 
 /** In percent of the chart. A lone outlier decides a scale, so it must not vanish. */
 const LEAST_HEIGHT = 1.5;
@@ -58,8 +58,4 @@ export function HistogramChart({ histogram, isLog }: { histogram: Histogram; isL
       )}
     </figure>
   );
-}
-
-function spanText({ min, max }: Interval): string {
-  return `${formatNumber(min)} to ${formatNumber(max)}`;
 }

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
-import { formatCount, formatNumber, plural } from '../../../src/protocol/format';
+import { formatCount, plural } from '../../../src/protocol/format';
 import type { ScalePlot } from '../../../src/protocol/weights';
-import { percentAlong } from './scales';
+import { percentAlong, spanText } from './scales';
 
 /** With fewer bars than this there is room for gaps between them. */
 const FEW_BARS = 65;
@@ -18,9 +18,7 @@ export function ScaleChart({ plot: { count, perPoint, points } }: { plot: ScaleP
   const bar = (index: number, name: string, from: number, to: number): JSX.Element => (
     <rect class={name} x={index + gap} width={1 - 2 * gap} y={y(to)} height={y(from) - y(to)} />
   );
-  const span = (min: number, max: number): string =>
-    min === max ? formatNumber(min) : `${formatNumber(min)} to ${formatNumber(max)}`;
-  const summary = `${plural(count, 'scale')}, ${span(least, most)}`;
+  const summary = `${plural(count, 'scale')}, ${spanText({ min: least, max: most })}`;
   return (
     <figure class="weight-chart">
       <svg viewBox={`0 0 ${points.length} 100`} preserveAspectRatio="none" role="img" aria-label={summary}>
@@ -30,7 +28,7 @@ export function ScaleChart({ plot: { count, perPoint, points } }: { plot: ScaleP
           const { min, max } = point;
           return (
             <g key={index}>
-              <title>{`${span(first, Math.min(count, first + perPoint) - 1)}: ${span(min, max)}`}</title>
+              <title>{`${spanText({ min: first, max: Math.min(count, first + perPoint) - 1 })}: ${spanText(point)}`}</title>
               {bar(index, 'weight-spread', Math.min(0, min), Math.max(0, max))}
               {bar(index, 'weight-bar', Math.min(0, max), Math.max(0, min))}
             </g>

@@ -1,4 +1,5 @@
 /** The arithmetic of the weight view. */
+import { formatNumber } from '../../../src/protocol/format';
 import type { Histogram, Interval } from '../../../src/protocol/weights';
 
 /** Beside a range that is wider than this, such as that of an int32 bias, the values would be one line. */
@@ -15,6 +16,10 @@ export function axisOf({ min, max, range }: Histogram): Interval {
 /** Where a number lies in an interval, from 0 to 100. */
 export function percentAlong({ min, max }: Interval, value: number): number {
   return max > min ? Math.min(100, Math.max(0, (100 * (value - min)) / (max - min))) : 50;
+}
+
+export function spanText({ min, max }: Interval): string {
+  return min === max ? formatNumber(min) : `${formatNumber(min)} to ${formatNumber(max)}`;
 }
 
 /** The row-major position of an index such as "3, 0, 1". Axes that it leaves out start at 0. */

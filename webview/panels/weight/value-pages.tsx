@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import { formatCount } from '../../../src/protocol/format';
 import type { ValueId } from '../../../src/protocol/graph';
 import { Notice } from '../../controls/plain';
-import { ToolButton } from '../../graph/ui/tool-button';
+import { ToolButton } from '../../controls/tool-button';
 import { useAnswer } from '../../host/use-answer';
 import { query } from '../editor-host';
 import { positionOf } from './scales';

@@ -5,7 +5,7 @@ import type { ValueId } from '../../../src/protocol/graph';
 import type { Distribution, WeightForm, WeightOverview } from '../../../src/protocol/weights';
 import { Icon } from '../../controls/icon';
 import { Disclosure, Facts, Notice, ProgressBar } from '../../controls/plain';
-import { ToolButton } from '../../graph/ui/tool-button';
+import { ToolButton } from '../../controls/tool-button';
 import { useAnswer } from '../../host/use-answer';
 import { host, query } from '../editor-host';
 import { HistogramChart } from './histogram-chart';

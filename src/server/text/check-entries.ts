@@ -1,0 +1,24 @@
+/** Where the packaged page about the checks explains each code. */
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+/** From dist/, where the server is bundled. */
+const PAGE = path.join(__dirname, '../docs/checks.md');
+
+/** An address for each code. VS Code opens a file at a line, but not at a heading. */
+export function checkEntries(page = PAGE): Map<string, string> {
+  const { href } = pathToFileURL(page);
+  return new Map(
+    linesOf(page).flatMap((line, index) => (line.startsWith('### ') ? [[line.slice(4), `${href}#L${index + 1}`]] : [])),
+  );
+}
+
+/** Findings are worth showing without their links. */
+function linesOf(page: string): string[] {
+  try {
+    return readFileSync(page, 'utf8').split(/\r?\n/);
+  } catch {
+    return [];
+  }
+}

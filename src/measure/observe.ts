@@ -1,12 +1,12 @@
-import { inferTypes } from '../analysis/inference/infer-types';
+import { inferTypes, type Types } from '../analysis/inference/infer-types';
 import { inputShapesOf, type Dataset, type Sample } from '../data/dataset';
 import type { Model } from '../ir/model';
 import { elementCount, type Tensor } from '../ir/tensor';
-import type { Shape } from '../ir/value-type';
+import type { Value } from '../ir/value';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
-import { probeModel } from './probes';
+import { probeModel, type Probed } from './probes';
 import { sampleRefused } from './runnable-data';
 import { withStandIn } from './simulate/stand-in';
 
@@ -30,31 +30,26 @@ export async function observe(
   passBytes = PASS_BYTES,
 ): Promise<void> {
   if (names.size === 0) return;
-  const passes = passesFor(model, names, await inputShapesOf(dataset), passBytes);
+  const types = inferTypes(model, { inputShapes: await inputShapesOf(dataset) });
+  // In the order of the graph, so that an early pass runs only the start of the model.
+  const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
+  const passes = passesFor(values, types, passBytes);
   for (const [at, pass] of passes.entries()) {
     const progress = (done: number): void =>
       context.progress(stage, at * dataset.count + done, passes.length * dataset.count);
-    await observePass(model, new Set(pass), dataset, observer, context.runtime, progress);
+    await observePass(probeModel(model, pass, types), dataset, observer, context.runtime, progress);
   }
 }
 
-/** In the order of the graph, so that an early pass runs only the start of the model. */
-function passesFor(
-  model: Model,
-  names: ReadonlySet<string>,
-  inputShapes: ReadonlyMap<string, Shape>,
-  passBytes: number,
-): string[][] {
-  const types = inferTypes(model, { inputShapes });
-  const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
-  const sizes = new Map<string, number | undefined>();
+function passesFor(values: readonly Value[], types: Types, passBytes: number): Value[][] {
+  const sizes = new Map<Value, number | undefined>();
   for (const value of values) {
     const shape = types.shape(value);
-    sizes.set(value.name, shape?.every((dim) => typeof dim === 'number') ? 4 * elementCount(shape) : undefined);
+    sizes.set(value, shape?.every((dim) => typeof dim === 'number') ? 4 * elementCount(shape) : undefined);
   }
   const known = [...sizes.values()].filter((size) => size !== undefined);
   const usual = known.reduce((sum, size) => sum + size / known.length, 0);
-  return inBudget([...sizes.keys()], (name) => sizes.get(name) ?? usual, passBytes);
+  return inBudget(values, (value) => sizes.get(value) ?? usual, passBytes);
 }
 
 /** Consecutive groups whose sizes add up to at most `budget`. An item that is larger stands alone. */
@@ -74,14 +69,12 @@ export function inBudget<T>(items: readonly T[], sizeOf: (item: T) => number, bu
 }
 
 async function observePass(
-  model: Model,
-  names: ReadonlySet<string>,
+  probed: Probed,
   dataset: Dataset,
   observer: Observer,
   runtime: Runtime,
   progress: (done: number) => void,
 ): Promise<void> {
-  const probed = probeModel(model, names);
   if (probed.outputs.size === 0) return;
   progress(0);
   // The memory pattern would plan a second block for everything.

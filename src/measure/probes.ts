@@ -1,7 +1,7 @@
-import { inferTypes } from '../analysis/inference/infer-types';
+import type { Types } from '../analysis/inference/infer-types';
 import { attribute } from '../ir/attribute';
 import { Builder } from '../ir/builder';
-import { cloneModel } from '../ir/clone';
+import { Cloner } from '../ir/clone';
 import { removeIfUnused } from '../ir/edit';
 import type { Graph } from '../ir/graph';
 import type { Model } from '../ir/model';
@@ -18,17 +18,16 @@ export interface Probed {
 }
 
 /**
- * A copy of the model whose outputs are the named values, as float32. One from inside an If, Loop or Scan comes out
+ * A copy of the model whose outputs are these values of it, as float32. One from inside an If, Loop or Scan comes out
  * flat: empty where its branch did not run, and with the elements of every iteration.
  */
-export function probeModel(source: Model, names: ReadonlySet<string>): Probed {
-  const model = cloneModel(source);
-  const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
-  const types = inferTypes(model);
+export function probeModel(source: Model, values: readonly Value[], types: Types): Probed {
+  const cloner = new Cloner();
+  const model = cloner.model(source);
   const outputs = new Map<string, string>();
   const probes: Value[] = [];
   for (const value of values) {
-    const probe = surface(model, value, types.element(value) === 'float');
+    const probe = surface(model, cloner.value(value), types.element(value) === 'float');
     if (!probe) continue;
     probes.push(probe);
     outputs.set(value.name, probe.name);

@@ -6,6 +6,7 @@ import path from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { runJob, executeJob } from '../../src/jobs/execute';
 import { launchJob } from '../../src/jobs/process/launch';
+import { RuntimeError, Session } from '../../src/runtime/session';
 import { CLI } from '../support/cli';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
@@ -59,7 +60,7 @@ it.each([1, 2, 3])('has a matching model and data file when stopped at rename %i
   await runJob({ job: 'quantize', options: options(first) });
   await stopAtRename(folder, failing);
   await expect(runJob({ job: 'quantize', options: options(second) })).rejects.toThrow('stopped');
-  expect(await madeFrom()).toBe(failing === 1 ? 1 : 2);
+  expect([await madeFrom(), files().length]).toEqual(failing === 1 ? [1, 2] : [2, 3]);
   await runJob({ job: 'quantize', options: options(first) });
   expect([await madeFrom(), files()]).toEqual([1, PAIR]);
 });
@@ -87,11 +88,7 @@ it.each(['Preparing', 'Writing'])('stops when the input changes while %s', async
 it.skipIf(process.platform === 'win32')('says so when the output does not fit, and keeps the earlier one', async () => {
   const { first, second, output, options, madeFrom, files } = workspace();
   await runJob({ job: 'quantize', options: options(first) });
-  const { status, stderr } = spawnSync(
-    'sh',
-    ['-c', 'ulimit -f 16; exec "$@"', 'sh', process.execPath, CLI, 'quantize', second, '-o', output, '--force'],
-    { encoding: 'utf8' },
-  );
+  const { status, stderr } = withSmallFiles('quantize', second, '-o', output, '--force');
   expect([status, stderr, await madeFrom(), files()]).toEqual([
     1,
     expect.stringMatching(/^Error: .*another disk\.\n$/),
@@ -252,4 +249,44 @@ it.each(WRITERS)('%s does not replace its own labels', async (job) => {
     /is an input/,
   );
   expect(fs.readFileSync(labels, 'utf8')).toBe('[3]');
+});
+
+it('stops a recipe before its last step publishes if the original has changed', async () => {
+  const { first, output, files } = workspace();
+  const recipe = path.join(tempFolder(), 'build.quantloupe.json');
+  fs.writeFileSync(recipe, JSON.stringify({ model: first, output, steps: [{ job: 'optimize' }, { job: 'fp16' }] }));
+  const onProgress = ({ stage }) => stage === 'Step 2, fp16: Preparing' && fs.utimesSync(first, 1, 1);
+  await expect(runJob({ job: 'run', options: { recipe, verify: false } }, { onProgress })).rejects.toThrow(/changed/);
+  expect(files()).toEqual([]);
+});
+
+it('writes the model although its cache cannot be written', async () => {
+  const { first, second, options, madeFrom } = workspace();
+  // A file in the place of its folder stops root too.
+  const cache = path.join(second, 'cache.json');
+  const { report } = await runJob({ job: 'quantize', options: options(first, { cache, data: saveSamples([{ x }]) }) });
+  expect([report.warnings, await madeFrom()]).toEqual([[expect.stringContaining('could not be written')], 1]);
+});
+
+function withSmallFiles(...args) {
+  const command = ['-c', 'ulimit -f 16; exec "$@"', 'sh', process.execPath, CLI, ...args];
+  return spawnSync('sh', command, { encoding: 'utf8' });
+}
+
+it.skipIf(process.platform === 'win32')('says so when the runtime cannot write its trace', () => {
+  const { status, stderr } = withSmallFiles('profile', workspace().first, '--runs', '200');
+  expect([status, stderr]).toEqual([1, expect.stringContaining('could not write its whole trace')]);
+});
+
+it('keeps a verified result when the runtime cannot save the graph that shows its kernels', async () => {
+  const { first, options } = workspace();
+  const open = Session.open.bind(Session);
+  const spy = vi
+    .spyOn(Session, 'open')
+    .mockImplementation((source, settings, ...rest) =>
+      settings.saveOptimizedTo ? Promise.reject(new RuntimeError('load', 'no space')) : open(source, settings, ...rest),
+    );
+  const given = options(first, { verify: true, refine: false, data: saveSamples([{ x }]) });
+  const { verification } = (await runJob({ job: 'quantize', options: given }).finally(() => spy.mockRestore())).report;
+  expect([verification.verdict, verification.notes.at(-1)]).toEqual(['good', expect.stringContaining('not checked')]);
 });

@@ -233,3 +233,16 @@ describe('caches', () => {
     );
   });
 });
+
+it("takes no scale from a line of TensorRT's cache that is cut off", () => {
+  const ranges = (text) =>
+    [...parseTensorRtCache(`TRT-8501-MinMaxCalibration\na: 3f800000\n${text}`, 'cache')].map(([name, { max }]) => [
+      name,
+      max,
+    ]);
+  expect(ranges('b: 4000')).toEqual([['a', 127]]);
+  expect(ranges('b: 40000000')).toEqual([
+    ['a', 127],
+    ['b', 254],
+  ]);
+});

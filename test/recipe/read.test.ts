@@ -97,3 +97,9 @@ test('the JSON Schema describes every option of every step', () => {
     }
   }
 });
+
+test('refuses brackets that nest without end, and does not count those in text', () => {
+  expect(problemsOf(`{ "model": "${'['.repeat(200)}",\n"steps":${'['.repeat(100_000)}`)).toEqual([
+    '2:108 This is nested more than 100 levels deep; check the brackets.',
+  ]);
+});

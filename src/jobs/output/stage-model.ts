@@ -51,16 +51,23 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   const switchToInterim = (): void => {
     const named = companions.filter(({ refer }) => refer);
     if (!dataName && named.length === 0) return;
+    const made: string[] = [];
     const interim = (name: string): string => {
       const alias = `${name}${INTERIM}${process.pid}-${Date.now()}`;
+      made.push(final(alias));
       duplicate(staged(name), final(alias));
       return alias;
     };
     const alias = `${written.path}.interim`;
-    for (const { name, refer } of named) refer?.(interim(name));
-    if (dataName) image.writeAlias(alias, interim(dataName));
-    else writeModel(model, alias);
-    publishFile(alias, target, true);
+    try {
+      for (const { name, refer } of named) refer?.(interim(name));
+      if (dataName) image.writeAlias(alias, interim(dataName));
+      else writeModel(model, alias);
+      publishFile(alias, target, true);
+    } catch (error) {
+      for (const file of made) scratch.remove(file);
+      throw error;
+    }
   };
 
   const publish = async (): Promise<void> => {

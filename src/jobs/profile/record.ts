@@ -4,7 +4,7 @@ import type { Model } from '../../ir/model';
 import { AS_DEPLOYED } from '../../measure/timing/interleave';
 import { readTrace, type TraceEvent } from '../../measure/timing/trace';
 import { readModel } from '../../onnx/read-model';
-import { InputError } from '../../protocol/errors';
+import { InputError, JobError } from '../../protocol/errors';
 import { RuntimeError, type Feeds, type SessionOptions } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import type { ProfileOptions } from './job';
@@ -56,8 +56,9 @@ export async function record(
       await session.time(feeds);
     }
     session.endProfiling();
+    const events = readTrace(traceText(profileTo()), runs);
     const optimized = optimizedPath ? readModel(optimizedPath, { tolerant: true }).model : undefined;
-    return { events: readTrace(traceText(profileTo()), runs), runs, optimized };
+    return { events, runs, optimized };
   } finally {
     await session.close();
     rmSync(folder, { recursive: true, force: true });
@@ -71,5 +72,9 @@ function traceText(prefix: string): string {
   const file = path.join(folder, names.sort().at(-1) ?? '');
   if (statSync(file).size > LARGEST_TRACE)
     throw new InputError('The trace is too large to read; record fewer --runs, or use a shorter input.');
-  return readFileSync(file, 'utf8');
+  const text = readFileSync(file, 'utf8');
+  // The runtime says nothing when it cannot write.
+  if (!text.trimEnd().endsWith(']'))
+    throw new JobError('ONNX Runtime could not write its whole trace; free some disk space, or record fewer --runs.');
+  return text;
 }

@@ -1,13 +1,14 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { readTextFile } from '../../data/text-file';
-import { InputError } from '../../protocol/errors';
+import { InputError, codeOf } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
 import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensorrt-cache';
 import type { Knowledge } from '../../quantize/calibrated';
 import type { Context } from '../../runtime/context';
 import { besideModel } from '../common-options';
+import { requireUnchanged } from '../output/claim-output';
 import { checkOutput } from '../output/publish';
 import { saveText } from '../output/save-text';
 import { quantizeJob, type QuantizeOptions } from './job';
@@ -21,12 +22,13 @@ export class CacheUse {
   readonly known: Knowledge | undefined;
   private readonly stored: CalibrationCache | undefined;
   private readonly settingsKey: string;
-  private readonly targets: string[] = [];
+  /** Where what the run learns is saved. */
+  private readonly target: string | undefined;
 
   constructor(
     options: QuantizeOptions,
     private readonly input: ModeInput,
-    context: Context,
+    private readonly context: Context,
   ) {
     const { cache, keepIntermediate, force } = options;
     if (cache && path.resolve(cache) === input.target)
@@ -46,11 +48,11 @@ export class CacheUse {
         calibration: this.stored.calibration,
         refinement: refined?.settings === this.settingsKey ? refined.refinement : undefined,
       };
-      if (input.dataset && !this.stored?.shards) this.targets.push(cache);
+      if (input.dataset && !this.stored?.shards) this.target = cache;
     }
     if (keepIntermediate && input.dataset && !cache) {
-      this.targets.push(besideModel(input.target, 'calibration.json'));
-      checkOutput(this.targets[0]!, force, []);
+      this.target = besideModel(input.target, 'calibration.json');
+      checkOutput(this.target, force, []);
     }
   }
 
@@ -59,15 +61,12 @@ export class CacheUse {
   }
 
   get willSave(): boolean {
-    return this.targets.length > 0;
+    return this.target !== undefined;
   }
 
   save({ calibration, refinement }: Knowledge, inputShapes: CalibrationCache['inputShapes']): void {
-    const { known, stored, input } = this;
-    if (
-      !this.willSave ||
-      (calibration.size === known?.calibration.size && (!refinement || refinement === known.refinement))
-    )
+    const { known, stored, input, target } = this;
+    if (!target || (calibration.size === known?.calibration.size && (!refinement || refinement === known.refinement)))
       return;
     const text = formatCache({
       model: stored?.model ?? fingerprintOf(input.file),
@@ -76,7 +75,16 @@ export class CacheUse {
       calibration,
       refined: refinement ? { settings: this.settingsKey, refinement } : stored?.refined,
     });
-    for (const target of this.targets) saveText(target, text, true);
+    requireUnchanged(input.file);
+    try {
+      saveText(target, text, true);
+    } catch (error) {
+      // A cache may well be shared and read-only, and the model does not need it.
+      if (!(error instanceof InputError) && !codeOf(error)) throw error;
+      this.context.warn(
+        `${target} could not be written, so the next run will measure again; check its folder and disk.`,
+      );
+    }
   }
 }
 

@@ -6,6 +6,7 @@ import { formatList, plural } from '../../protocol/format';
 import { guardFloat8 } from '../../quantize/emit/guards';
 import type { NodePlacement } from '../../quantize/plan';
 import type { Settings } from '../../quantize/settings';
+import { RuntimeError } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 
 const SATURATION =
@@ -32,7 +33,14 @@ export async function checkKernels(
   const notes = [...verification.notes, ...(weights.type === 'int8' && !weights.reduced ? [SATURATION] : [])];
   if (!settings.calibrated || comparison.result.bytes > LARGEST_INSPECTED) return { ...verification, notes };
   context.progress('Checking the kernels');
-  const left = await unfusedNodes(comparison.result.source, context.runtime);
+  const left = await unfusedNodes(comparison.result.source, context.runtime).catch((error: unknown) => {
+    if (!(error instanceof RuntimeError)) throw error;
+  });
+  if (!left) {
+    const note =
+      'Which layers got integer kernels was not checked: ONNX Runtime could not save its graph, as on a full disk.';
+    return { ...verification, notes: [...notes, note] };
+  }
   const unfused = integer.map(({ name }) => name).filter((name) => left.has(name));
   if (unfused.length > 0)
     context.warn(

@@ -4,6 +4,7 @@ import {
   getNodeValue,
   parseTree,
   printParseErrorCode,
+  createScanner,
   type JSONPath,
   type Node,
   type ParseError,
@@ -21,6 +22,8 @@ export interface RecipeProblem {
 }
 
 const MOST_PROBLEMS_SHOWN = 20;
+/** The parser recurses. */
+const MOST_LEVELS = 100;
 
 const SYNTAX_ERRORS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
   InvalidNumberFormat: 'This is not a number',
@@ -53,6 +56,11 @@ export class RecipeDocument {
     private readonly text: string,
   ) {
     const errors: ParseError[] = [];
+    const tooDeep = tooDeepAt(text);
+    if (tooDeep !== undefined) {
+      this.add(tooDeep, `This is nested more than ${MOST_LEVELS} levels deep; check the brackets.`);
+      return;
+    }
     this.root = parseTree(text, errors, { allowTrailingComma: true });
     // Later errors mostly follow from the first.
     const [first] = errors;
@@ -113,6 +121,17 @@ export class RecipeDocument {
     if (!this.problems.some((known) => known.line === line && known.column === column && known.message === message))
       this.problems.push({ message, line, column });
   }
+}
+
+function tooDeepAt(text: string): number | undefined {
+  const scanner = createScanner(text, true);
+  for (let depth = 0; scanner.getPosition() < text.length;) {
+    scanner.scan();
+    const first = text[scanner.getTokenOffset()];
+    if (first === '}' || first === ']') depth = Math.max(0, depth - 1);
+    else if ((first === '{' || first === '[') && ++depth > MOST_LEVELS) return scanner.getTokenOffset();
+  }
+  return undefined;
 }
 
 function syntaxProblem({ error, offset, length }: ParseError, text: string): string {

@@ -24,13 +24,21 @@ export async function runSteps(
   context: JobContext,
 ): Promise<FinishedStep[]> {
   const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
-  const within: StepContext = { ...context, origin: recipe.model };
+  let lastStage = '';
+  const within: StepContext = {
+    ...context,
+    origin: recipe.model,
+    progress(stage, done, total) {
+      // A later step reads only a temporary model, and would publish without looking at the original.
+      if (stage !== lastStage) requireUnchanged(original);
+      context.progress((lastStage = stage), done, total);
+    },
+  };
   const finished: FinishedStep[] = [];
   let current = recipe.model;
   let held: Intermediate | undefined;
   const extras = new Map<string, string>();
   for (const [index, step] of recipe.steps.entries()) {
-    requireUnchanged(original);
     const label = stepLabel(step, index);
     const writes = writesModel(step.job);
     const isTemporary = target !== undefined && writes && step !== lastWriter;

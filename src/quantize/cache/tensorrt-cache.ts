@@ -24,7 +24,8 @@ export function formatTensorRtCache(
 
 export function parseTensorRtCache(text: string, path: string): Calibration {
   const calibration = new Map<string, Distribution>();
-  for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
+  const lines = text.split(/\r\n|\r|\n/);
+  for (const [index, line] of lines.entries()) {
     if (line.trim() === '' || (calibration.size === 0 && isTensorRtCache(line) && !line.includes(':'))) continue;
     // Names may hold colons themselves, as TensorFlow's do.
     const cut = line.lastIndexOf(':');
@@ -36,6 +37,8 @@ export function parseTensorRtCache(text: string, path: string): Calibration {
         `Line ${index + 1} of ${path} is not a tensor name, a colon and a scale in hexadecimal; write the cache again with TensorRT.`,
       );
     }
+    // The file was cut off in these digits, which would read as a tiny scale. The tensor then has no range.
+    if (index === lines.length - 1 && hex.length < 8 && scale > 0) continue;
     const distribution = new Distribution(false);
     distribution.merge({ count: 1, nonFinite: 0, min: -scale * LEVELS, max: scale * LEVELS, sides: [] });
     calibration.set(line.slice(0, cut).trim(), distribution);

@@ -13,6 +13,7 @@ import { removeDead } from './simplify/remove-dead';
 import { removeNoOps } from './simplify/remove-no-ops';
 import { shareWeights } from './simplify/share-weights';
 import { NORMALIZING } from './simplify/simplify';
+import { turnTables } from './simplify/turn-tables';
 
 /** Smaller duplicates, such as equal biases, are not worth tying together. */
 const SHARED_FROM_BYTES = 16 << 10;
@@ -27,6 +28,7 @@ export async function prepare(model: Model, context: Context): Promise<Change[]>
     foldPad,
     foldAffineAfter,
     foldAffineBefore,
+    turnTables,
     shareWeights(SHARED_FROM_BYTES),
     removeDead,
   ];

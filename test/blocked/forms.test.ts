@@ -198,6 +198,22 @@ describe('tables and heads', () => {
     expect(ops.filter((op) => /MatMul/.test(op))).toEqual(['MatMulNBits', 'MatMulNBits']);
   });
 
+  test('a tied weight that is stored as the head reads it becomes the table', async () => {
+    const build = () =>
+      parseModel(
+        `opset 17; input ids int64[1,T]
+         table = Transpose<perm=[1,0]>(head); e = Gather(table, ids); n = Neg(e)
+         h = MatMul(n, w); scores = MatMul(h, head)
+         output scores float[1,T,301]`,
+        { head: randomTensor([72, 301], 1), w: randomTensor([72, 72], 2) },
+      );
+    const { model, report } = await int4(build());
+    expect(report.nodes.map(({ treatment }) => treatment)).toEqual(['stored', 'stored', 'stored']);
+    expect(storedTypes(model).sort()).toEqual(['int4', 'int8']);
+    expect((await fusedOps(model)).filter((op) => /MatMul|Transpose/.test(op))).toEqual(['MatMulNBits', 'MatMulNBits']);
+    expect(await agreement(build(), model, IDS)).toBeGreaterThan(18);
+  });
+
   test('excluding the head keeps the table that it shares in float', async () => {
     const { report } = await int4(languageModel(), { excludeNodes: ['scores'] });
     expect(report.nodes.map(({ treatment }) => treatment)).toEqual(['float', 'stored', 'float']);

@@ -13,7 +13,7 @@ const OTHER_DEVICE =
 export async function verifyBlocked(
   comparison: Comparison,
   products: readonly string[],
-  { family, target, columnMajor }: BlockedSettings,
+  { family, target, form, columnMajor }: BlockedSettings,
   context: JobContext,
 ): Promise<Verification> {
   if (family === 'nvfp4') {
@@ -29,9 +29,10 @@ export async function verifyBlocked(
   context.progress('Checking the kernels');
   const left = await unfusedNodes(comparison.result.source, context.runtime);
   const unfused = products.filter((name) => left.has(name));
+  const advice = form === 'operator' ? 'leave them in float with --exclude-nodes' : 'try --format qoperator';
   if (unfused.length > 0)
     context.warn(
-      `ONNX Runtime dequantizes the weights of ${plural(unfused.length, 'layer')} on every run, which is slow (${formatList(unfused)}); try --format qoperator.`,
+      `ONNX Runtime dequantizes the weights of ${plural(unfused.length, 'layer')} on every run, which is slow (${formatList(unfused)}); ${advice}.`,
     );
   return { ...verification, unfused };
 }

@@ -84,8 +84,8 @@ test('reads a model in Restricted Mode: graph, weight, problems and text', async
     const problem = page.locator('.markers-panel .monaco-list-row', { hasText: 'invalid-scale' });
     await problem.click();
     await expect(details.getByText('invalid-scale')).toBeVisible();
-    await problem.getByRole('link', { name: 'invalid-scale' }).click();
-    await expect(page.locator('.breadcrumbs-control').last()).toContainText('### invalid-scale');
+    await problem.locator('a', { hasText: 'invalid-scale' }).click();
+    await expect(page.locator('.view-line', { hasText: /^###.invalid-scale$/ }).first()).toBeVisible();
     await vscode.tab('checks.md').click({ button: 'middle' });
     addModel(vscode, 'net.onnx', MODEL.replace('broken float[] = 0', 'broken float[] = 8'));
     await expect(problem).toBeHidden();

@@ -1,5 +1,6 @@
 import type { GraphSelection } from '../../src/protocol/editor-page';
 import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } from '../../src/protocol/graph';
+import type { Rect } from '../layout/types';
 
 /** All contact between the graph pane and the rest of the editor. The pane fills its parent, which must have a size. */
 export interface GraphPaneProps {
@@ -31,20 +32,13 @@ export interface GraphPaneProps {
   model?: string;
 }
 
-/** In the coordinates of the window, like those of `getBoundingClientRect`. */
-export interface Anchor {
-  x: number;
-  y: number;
-  width: number;
-  height: number;
-}
-
 export interface GraphHover {
   /** The stored weight, or the value on the edge. */
   value: ValueId;
   /** The node that holds the scale and zero point. Absent for a weight in float. */
   quantizer?: NodeId;
-  anchor: Anchor;
+  /** In the coordinates of the window. */
+  anchor: Rect;
 }
 
 /** Plain JSON. */

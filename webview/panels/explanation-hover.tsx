@@ -2,12 +2,12 @@ import type { ComponentChildren, JSX, TargetedEvent } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Explanation } from '../../src/protocol/explanation';
 import { Facts } from '../controls/plain';
-import type { Anchor } from '../graph/props';
+import type { Rect } from '../layout/types';
 import './explanation-hover.css';
 
 interface Shown {
   explanation: Explanation;
-  anchor: Anchor;
+  anchor: Rect;
   /** The left edge of the panel that holds the anchor. */
   panelLeft?: number;
 }

@@ -31,8 +31,8 @@ export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure): void {
   if (zoom < DETAIL.titles) return;
   const middle = rect.y + HEADER_HEIGHT / 2;
   if (zoom < DETAIL.everything) {
-    const title = stage.drawing.scene.ruler.fit(figure.card.title, FAR_TITLE, rect.width - 2 * PADDING);
-    return painter.text(title, rect.x + PADDING, middle + 2, FAR_TITLE, theme.muted);
+    const title = stage.drawing.scene.ruler.fit(figure.card.title, FAR_SMALL, rect.width - 2 * PADDING);
+    return painter.text(title, rect.x + PADDING, middle, FAR_SMALL, theme.muted);
   }
   paintChevron(stage, rect.x + PADDING, middle, 'down');
   painter.text(figure.card.title, rect.x + PADDING + CHEVRON_WIDTH, middle, TITLE, theme.muted);

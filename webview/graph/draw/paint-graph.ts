@@ -52,16 +52,17 @@ export function paintBlocks(
   for (const { figure, rect } of cards.toSorted((a, b) => rank(a) - rank(b))) {
     const faded = isFaded(figure, emphasis);
     const fill = faded ? stage.theme.border : shadesOf(figure, stage).strongBorder;
-    const last = lastOf.get(fill);
-    if (last && Math.abs(last.y - rect.y) < pixelHeight && Math.abs(last.x - rect.x) < 2 * pixelWidth) continue;
-    lastOf.set(fill, rect);
     const width = Math.max(rect.width, 3 * pixelWidth);
+    // Whole rows of pixels, or thousands of blocks would blend into stripes that mean nothing.
     const block = {
       x: rect.x + (rect.width - width) / 2,
-      y: rect.y,
+      y: Math.round(rect.y / pixelHeight) * pixelHeight,
       width,
-      height: Math.max(rect.height, pixelHeight),
+      height: Math.max(1, Math.round(rect.height / pixelHeight)) * pixelHeight,
     };
+    const last = lastOf.get(fill);
+    if (last?.y === block.y && Math.abs(last.x - block.x) < 2 * pixelWidth) continue;
+    lastOf.set(fill, block);
     paintBox(painter, block, 0, { fill });
   }
 }

@@ -2,7 +2,7 @@ import type { Rect } from '../../layout/types';
 
 const BAND_HEIGHT = 1024;
 
-export function intersects(a: Rect, b: Rect): boolean {
+function intersects(a: Rect, b: Rect): boolean {
   return a.x <= b.x + b.width && b.x <= a.x + a.width && a.y <= b.y + b.height && b.y <= a.y + a.height;
 }
 

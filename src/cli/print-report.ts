@@ -1,16 +1,11 @@
+import { VERDICTS } from '../jobs/outcome';
 import { plural } from '../protocol/format';
-import type { ReportView, Section, Tone, Verdict } from '../protocol/report';
+import type { ReportView, Section } from '../protocol/report';
 import { printable, type Style, type Terminal } from './terminal';
 
 const INDENT = '  ';
 const GUTTER = '  ';
 const NARROWEST_COLUMN = 12;
-const VERDICTS: Record<Verdict, [string, Tone | 'bold']> = {
-  good: ['GOOD', 'good'],
-  check: ['CHECK', 'warning'],
-  broken: ['BROKEN', 'bad'],
-  unverified: ['NOT VERIFIED', 'bold'],
-};
 
 interface Row {
   cells: string[];
@@ -18,9 +13,9 @@ interface Row {
 }
 
 export function formatReport(view: ReportView, terminal: Terminal, verbose: boolean): string {
-  const [word, tone] = view.verdict ? VERDICTS[view.verdict] : [];
-  const headline = word
-    ? grid([{ cells: [word, view.headline], styles: [tone] }], terminal, [], '')
+  const verdict = view.verdict && VERDICTS[view.verdict];
+  const headline = verdict
+    ? grid([{ cells: [verdict.word.toUpperCase(), view.headline], styles: [verdict.tone ?? 'bold'] }], terminal, [], '')
     : terminal.wrap(view.headline);
   const blocks = [
     [terminal.styled(printable(view.title), 'bold'), ...(view.headline ? headline : [])],

@@ -5,14 +5,9 @@ import type { Speed } from '../measure/speed';
 import { judgeOutput } from '../measure/verdict';
 import type { Verification } from '../measure/verify';
 import { formatBytes, formatMilliseconds, formatNumber, formatPercent, plural } from '../protocol/format';
-import type { Figure, Section, Tone, Verdict } from '../protocol/report';
+import type { Figure, Section } from '../protocol/report';
+import { rowTone, VERDICTS } from './outcome';
 
-const TONES: Record<Verdict, Tone | undefined> = {
-  good: 'good',
-  check: 'warning',
-  broken: 'bad',
-  unverified: undefined,
-};
 /** Ratios nearer to 1 than this are within what timing can tell apart. */
 const SAME_SPEED = 1.05;
 const SAME_SIZE = 1.005;
@@ -66,7 +61,7 @@ export function verificationFigures({ outputs, language, speed, verdict }: Verif
       top1Agreement === undefined
         ? `SQNR; cosine ${cosine.toFixed(4)}`
         : `SQNR; same class in ${formatPercent(top1Agreement)}`;
-    figures.push({ label: 'Fidelity', value: formatDecibels(sqnr), detail, tone: TONES[verdict] });
+    figures.push({ label: 'Fidelity', value: formatDecibels(sqnr), detail, tone: VERDICTS[verdict].tone });
   }
   if (accuracy) {
     const [before, after] = [formatPercent(accuracy.reference), formatPercent(accuracy.result)];
@@ -115,13 +110,10 @@ export function outputsSection({ outputs, data, notes }: Verification): Section[
         ' ',
       ),
       columns: [{ label: 'Output' }, ...shown.map(([label]) => ({ label, numeric: true }))],
-      rows: outputs.map((output) => {
-        const { verdict } = judgeOutput(output);
-        return {
-          cells: [output.name, ...shown.map(([, cell]) => cell(output) ?? '')],
-          tone: verdict === 'good' ? undefined : TONES[verdict],
-        };
-      }),
+      rows: outputs.map((output) => ({
+        cells: [output.name, ...shown.map(([, cell]) => cell(output) ?? '')],
+        tone: rowTone(judgeOutput(output).verdict),
+      })),
     },
   ];
 }

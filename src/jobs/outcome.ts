@@ -1,7 +1,19 @@
-/** What a verdict and a goal come to together. */
+/** How a verdict reads, and what it comes to together with a goal. */
 import type { GoalStatus } from '../measure/goal';
 import { ExitCode } from '../protocol/errors';
-import type { Verdict } from '../protocol/report';
+import type { Verdict, Tone } from '../protocol/report';
+
+export const VERDICTS: Record<Verdict, { word: string; tone?: Tone }> = {
+  good: { word: 'Good', tone: 'good' },
+  check: { word: 'Check', tone: 'warning' },
+  broken: { word: 'Broken', tone: 'bad' },
+  unverified: { word: 'Not verified' },
+};
+
+/** For a row of a table, where only trouble stands out. */
+export function rowTone(verdict: Verdict | undefined): Tone | undefined {
+  return verdict && verdict !== 'good' ? VERDICTS[verdict].tone : undefined;
+}
 
 /** A result that misses the user's own goal is not shown as good. */
 export function shownVerdict(verdict: Verdict, goal: GoalStatus | undefined): Verdict {

@@ -9,6 +9,7 @@ import { releaseMemory } from '../runtime/memory';
 import { RuntimeError, type Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
+import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
 import { generateRunnableData, sampleRefused } from './runnable-data';
 import { NO_KERNEL, openOrStandIn, STAND_IN_NOTE, type Opened } from './simulate/stand-in';
 import { compareSpeed, type Speed } from './speed';
@@ -17,7 +18,6 @@ import { judge, type Judgement } from './verdict';
 export const GENERATED_SAMPLES = 8;
 /** Larger models get fewer samples, so that checking stays a small part of a job. */
 const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
-const NEWEST_OPSET_IN_RUNTIME = 26;
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
 

@@ -1,16 +1,11 @@
 /** Any report as one HTML file that loads nothing. */
 import { createHash } from 'node:crypto';
-import type { FactsSection, ReportView, Section, TableRow, TableSection, Verdict } from '../../protocol/report';
+import type { FactsSection, ReportView, Section, TableRow, TableSection } from '../../protocol/report';
+import { VERDICTS } from '../outcome';
 import { chartFigure } from './chart-svg';
 import { Markup, markup } from './markup';
 import { SCRIPT, STYLE } from './page-assets';
 
-const VERDICTS: Record<Verdict, string> = {
-  good: 'Good',
-  check: 'Check',
-  broken: 'Broken',
-  unverified: 'Not verified',
-};
 /** A chart for each of thousands of rows would make a page that no browser opens quickly. */
 const ROWS_WITH_CHARTS = 300;
 
@@ -31,7 +26,7 @@ export function reportPage({ title, headline, verdict, figures, warnings, charts
 </head>
 <body>
 <h1>${title}</h1>
-<p>${verdict && markup`<span class="verdict ${verdict}">${VERDICTS[verdict]}</span>`}${headline}</p>
+<p>${verdict && markup`<span class="verdict ${verdict}">${VERDICTS[verdict].word}</span>`}${headline}</p>
 <ul class="figures">${cards}</ul>
 ${warnings.map((warning) => markup`<p class="notice">${warning}</p>`)}
 <div class="charts">${charts?.map(chartFigure)}</div>

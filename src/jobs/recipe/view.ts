@@ -1,17 +1,11 @@
 import path from 'node:path';
 import { formatMilliseconds, plural } from '../../protocol/format';
-import type { ReportView, Section, TableSection, Tone, Verdict } from '../../protocol/report';
+import type { ReportView, Section, TableSection } from '../../protocol/report';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
+import { rowTone, VERDICTS } from '../outcome';
 import type { RecipeStep } from './format';
 import type { FinishedStep, RecipeReport } from './report';
 import { writesModel } from './step-jobs';
-
-const VERDICTS: Record<Verdict, [string, Tone?]> = {
-  good: ['good'],
-  check: ['check', 'warning'],
-  broken: ['broken', 'bad'],
-  unverified: ['not verified'],
-};
 
 export function stepLabel({ job, name }: RecipeStep, index: number): string {
   return `Step ${index + 1}, ${name ? `${name} (${job.id})` : job.id}`;
@@ -65,11 +59,11 @@ function stepsSection(steps: readonly FinishedStep[]): TableSection {
     note: 'A step that writes a model is measured against the model before it.',
     columns: [{ label: 'Step' }, { label: 'Verdict' }, { label: 'Result' }, { label: 'Took', numeric: true }],
     rows: steps.map(({ step, result: { view }, seconds }, index) => {
-      const [verdict, tone] = view.verdict ? VERDICTS[view.verdict] : [''];
+      const verdict = view.verdict ? VERDICTS[view.verdict].word.toLowerCase() : '';
       const figures = view.figures.slice(0, 4).map(({ label, value }) => `${label}: ${value}`);
       const summary = writesModel(step.job) ? figures.join('; ') : view.headline;
       const label = stepLabel(step, index).replace(/^Step (\d+),/, '$1');
-      return { cells: [label, verdict, summary, formatMilliseconds(seconds * 1000)], tone };
+      return { cells: [label, verdict, summary, formatMilliseconds(seconds * 1000)], tone: rowTone(view.verdict) };
     }),
   };
 }

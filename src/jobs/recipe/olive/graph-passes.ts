@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import type { Value } from '../../../ir/value';
+import { NEWEST_OPSET_IN_RUNTIME } from '../../../measure/newest-opset';
 import { InputError } from '../../../protocol/errors';
 import { PROVIDER_NAMES, providerNamed, PROVIDERS } from '../../../runtime/providers';
 import { convertOpsetJob } from '../../convert-opset/job';
@@ -10,8 +11,6 @@ import { DATA, INPUT_SHAPES, withShapes } from './data';
 import { EXTERNAL_DATA, listOf, withPresentOps, type OlivePass } from './pass';
 import { count, flag, lacking, names, needless, nested, oneOf, typed, type Rule } from './rules';
 
-/** The newest that the bundled runtime loads. */
-const NEWEST_OPSET = 26;
 const LAYER_NORM_OPSET = 17;
 const FROM_GRAPH = needless('it is read from the graph');
 const RANGES_ARE_MEASURED = 'nodes whose values do not fit stay in fp32, so leave it out';
@@ -149,7 +148,7 @@ const halfSteps: OlivePass['steps'] = (options) => [{ job: fp16Job, options, ada
 
 export const GRAPH_PASSES: Record<string, OlivePass> = {
   OnnxOpVersionConversion: {
-    rules: { ...EXTERNAL_DATA, target_opset: count('opset', { fallback: NEWEST_OPSET }) },
+    rules: { ...EXTERNAL_DATA, target_opset: count('opset', { fallback: NEWEST_OPSET_IN_RUNTIME }) },
     steps: (options) => [{ job: convertOpsetJob, options }],
   },
   OnnxModelOptimizer: {

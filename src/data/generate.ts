@@ -5,35 +5,45 @@ import { elementCount, Tensor } from '../ir/tensor';
 import { plural } from '../protocol/format';
 import { allIndices, type Dataset } from './dataset';
 import { usesOf } from './input-uses';
-import { modelInputs, type ModelInput } from './model-inputs';
+import { HEAD_SIZE_NAME, modelInputs, type ModelInput } from './model-inputs';
 import { Random } from './random';
 
 /** Models often work for only some sizes of their open dimensions, so callers try these in turn. */
 const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 16, 1];
+/** Only one of these fits a cache that leaves the size of its attention heads open. */
+const HEAD_SIZES = [64, 128, 96, 80, 256, 32];
 const MOST_ELEMENTS = 1 << 24;
+
+/** What one attempt takes the open dimensions for. */
+interface Guess {
+  size: number;
+  headSize: number;
+  /** An unnamed open dimension inside a state tensor is as likely a batch as a length. */
+  innerBatch: boolean;
+}
 
 /** Data sets that differ in the size given to open dimensions, likeliest first. */
 export function generatedDatasets(model: Model, count: number): Dataset[] {
   const inputs = modelInputs(model);
   const batchNames = new Set(inputs.filter(({ shape = [] }) => shape.length > 1).map(({ shape }) => shape?.[0]));
+  const dimsFor = ({ shape = [null] }: ModelInput, { size, headSize, innerBatch }: Guess): number[] =>
+    shape.map((dim, axis) => {
+      if (typeof dim === 'number') return dim;
+      if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim))))
+        return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
+      if (HEAD_SIZE_NAME.test(dim ?? '')) return headSize;
+      if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
+      return innerBatch && axis < shape.length - 1 ? 1 : size;
+    });
+  const guesses = SIZES.flatMap((size) =>
+    [...HEAD_SIZES, size].flatMap((headSize) => [false, true].map((innerBatch) => ({ size, headSize, innerBatch }))),
+  );
   const byShapes = new Map<string, Dataset>();
-  for (const size of SIZES) {
-    // An unnamed open dimension inside a state tensor is as likely a batch as a length.
-    for (const innerBatch of [false, true]) {
-      const shapes = inputs.map(({ shape = [null] }) =>
-        shape.map((dim, axis) => {
-          if (typeof dim === 'number') return dim;
-          if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim))))
-            return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
-          if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
-          return innerBatch && axis < shape.length - 1 ? 1 : size;
-        }),
-      );
-      const open = inputs.some(({ shape = [null] }) => shape.some((dim) => typeof dim !== 'number'));
-      if (open && byShapes.size > 0 && shapes.some((dims) => elementCount(dims) > MOST_ELEMENTS)) continue;
-      const key = JSON.stringify(shapes);
-      if (!byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, count));
-    }
+  for (const guess of guesses) {
+    const shapes = inputs.map((input) => dimsFor(input, guess));
+    const key = JSON.stringify(shapes);
+    const tooLarge = byShapes.size > 0 && shapes.some((dims) => elementCount(dims) > MOST_ELEMENTS);
+    if (!tooLarge && !byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, count));
   }
   return [...byShapes.values()];
 }

@@ -13,6 +13,9 @@ export interface ModelInput {
   value: Value;
 }
 
+/** What exporters call the last dimension of a decoder's cache where they leave it open. */
+export const HEAD_SIZE_NAME = /head_?(dim|size)|cache_dim/i;
+
 export function modelInputs(model: Model): ModelInput[] {
   return model.graph.requiredInputs.map((value) => {
     const { name, element, shape, type } = value;

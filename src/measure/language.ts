@@ -16,9 +16,9 @@ export function withoutCaches({ inputNames, outputNames }: Session): readonly st
   return others.length > 0 && inputNames.some((name) => /^past/.test(name)) ? others : outputNames;
 }
 
-/** The output that scores the next token. */
+/** The output that scores the next token. A decoder that was exported without its head has none. */
 export function logitsOutput(names: readonly string[]): string | undefined {
-  return names.find((name) => /logits/i.test(name)) ?? names[0];
+  return names.find((name) => /logits/i.test(name)) ?? names.find((name) => !/hidden|embed/i.test(name));
 }
 
 /** Compares the logits of two decoders, window by window. */

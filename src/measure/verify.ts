@@ -65,11 +65,8 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   if (opset > NEWEST_OPSET_IN_RUNTIME)
     return unverified(`it has opset ${opset}, and ONNX Runtime loads opsets only up to ${NEWEST_OPSET_IN_RUNTIME}`);
   const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
-  if (needed > availableMemory()) {
-    return unverified(
-      `running both models needs about ${formatBytes(Math.round(needed))} of memory, and ${formatBytes(availableMemory())} is free`,
-    );
-  }
+  const free = availableMemory();
+  if (needed > free) return shortOfMemory(needed, free);
   context.progress('Loading both models');
   const sessions: Session[] = [];
   const open = async ({ source }: Subject): Promise<Opened | RuntimeError> => {
@@ -91,6 +88,9 @@ export async function verify(comparison: Comparison, context: Context): Promise<
       const verdict = original.standIn && NO_KERNEL.test(result.reason) ? 'unverified' : 'broken';
       return { ...unverified(`ONNX Runtime cannot load the result (${result.reason})`), verdict, loads };
     }
+    // A twin takes its memory only as it runs, when it may hold every bf16 weight in float32.
+    const withTwins = needed + (original.standIn ? 2 * comparison.original.bytes : 0);
+    if (withTwins > free) return { ...shortOfMemory(withTwins, free), loads };
     return { ...(await runBoth(original, result, comparison, context)), loads };
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
@@ -165,6 +165,12 @@ function notesOnOutputs(session: Session): string[] {
     withoutCaches(session).length < session.outputNames.length && 'Key and value caches were not compared.',
     others.length > 0 && `Sequences and maps cannot be compared, which leaves out ${formatList(others)}.`,
   ].filter((note) => note !== false);
+}
+
+function shortOfMemory(needed: number, free: number): Verification {
+  return unverified(
+    `running both models needs about ${formatBytes(Math.round(needed))} of memory, and ${formatBytes(free)} is free`,
+  );
 }
 
 function availableMemory(): number {

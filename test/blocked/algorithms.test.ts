@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { Algebra } from '../../src/quantize/blocked/statistics/algebra';
 import { choleskyInPlace } from '../../src/quantize/blocked/statistics/cholesky';
+import { collectMoments } from '../../src/quantize/blocked/statistics/collect';
 import { Moments } from '../../src/quantize/blocked/statistics/moments';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
@@ -111,6 +112,32 @@ test('moments are XᵀX by segment, and the factor multiplies back to them', asy
     expect(sqnr(gramOf(x, rows, 0, size), gramOf(gram.values, size, 0, size))).toBeGreaterThan(110);
     expect(await choleskyInPlace({ rows: 2, columns: 2, values: Float32Array.of(1, 2, 2, 1) }, algebra)).toBe(false);
   });
+});
+
+test('layers that are calibrated in several groups get the moments that they get in one', async () => {
+  const model = parseModel(
+    `opset 17; input x float[M,${K}]; a = MatMul(x, u); b = MatMul(x, v); c = MatMul(a, w); y = Add(b, c); output y float`,
+    { u: randomTensor([K, 40], 1), v: randomTensor([K, 8], 2), w: randomTensor([40, 8], 3) },
+  );
+  const weights = nodesOf(model, 'MatMul').map((node) => ({ source: node.input(1), products: [node] }));
+  const all = samples.map((feeds, index) => ({ index, feeds: new Map(Object.entries(feeds)) }));
+  const dataset = { count: all.length, samples: () => all };
+  const collect = async (groupBytes) => {
+    const [stages, found] = [new Set(), []];
+    const context = { ...testContext(), progress: (stage) => stages.add(stage) };
+    await Algebra.use(context.runtime, async (algebra) => {
+      for await (const [site, moments] of collectMoments(weights, { model, dataset, algebra, groupBytes }, context))
+        found.push([site.weights.map(({ source }) => source.name), moments.count, moments.segments]);
+    });
+    return { passes: stages.size, found };
+  };
+  const [together, apart] = [await collect(undefined), await collect(1)];
+  expect([together.passes, apart.passes]).toEqual([1, 2]);
+  expect(apart.found.map(([names, count]) => [names, count])).toEqual([
+    [['u', 'v'], 750],
+    [['w'], 750],
+  ]);
+  expect(apart.found).toEqual(together.found);
 });
 
 describe('a goal', () => {

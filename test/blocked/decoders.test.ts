@@ -4,39 +4,44 @@ import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { LanguageMeter } from '../../src/measure/language';
 import { tokenizer } from '../data/support';
-import { tempFolder } from '../support/files';
+import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
 import { randomTensor } from '../support/numbers';
 
 /** One layer with a cache, as ONNX Runtime GenAI exports it. */
-function decoder(type = 'float') {
+function decoder(type = 'float', { headSize = 32, output = 'logits' } = {}) {
+  const width = 2 * headSize;
   const weight = (dims, seed, options) => Tensor.of(type, dims, randomTensor(dims, seed, options).floats());
   return parseModel(
     `opset 21; opset com.microsoft 1
      input input_ids int64[1,T]; input attention_mask int64[1,S]
-     input past_key ${type}[1,2,past,32]; input past_value ${type}[1,2,past,32]
+     input past_key ${type}[1,2,past,kv_cache_dim]; input past_value ${type}[1,2,past,kv_cache_dim]
      const one int64[] = 1; const axes int64[1] = 1
      e = Gather(table, input_ids); n = SimplifiedLayerNormalization<axis=-1>(e, gain); q = MatMul(n, w)
      count = ReduceSum<keepdims=0>(attention_mask, axes); last = Sub(count, one); lengths = Cast<to=int32>(last)
      shape = Shape(attention_mask); width = Gather(shape, one); total = Cast<to=int32>(width)
      h, present_key, present_value = com.microsoft::GroupQueryAttention<num_heads=2, kv_num_heads=2>(q, n, n, past_key, past_value, lengths, total)
-     head = Transpose<perm=[1,0]>(table); logits = MatMul(h, head)
-     output logits ${type}[1,T,8]; output present_key ${type}[1,2,S,32]; output present_value ${type}[1,2,S,32]`,
+     head = Transpose<perm=[1,0]>(table); ${output} = MatMul(h, head)
+     output ${output} ${type}[1,T,8]; output present_key ${type}[1,2,S,kv_cache_dim]; output present_value ${type}[1,2,S,kv_cache_dim]`,
     {
-      table: weight([8, 64], 1, { scale: 0.1 }),
-      w: weight([64, 64], 2, { scale: 0.15 }),
-      gain: weight([64], 3, { mean: 1, scale: 0.1 }),
+      table: weight([8, width], 1, { scale: 0.1 }),
+      w: weight([width, width], 2, { scale: 0.15 }),
+      gain: weight([width], 3, { mean: 1, scale: 0.1 }),
     },
   );
 }
 
 function onText(job, model, options = {}) {
   const folder = tempFolder();
-  const files = { data: path.join(folder, 'text.txt'), tokenizer: path.join(folder, 'tokenizer.json') };
-  writeFileSync(files.data, 'a b c a a c b café c c a b\n'.repeat(20));
-  writeFileSync(files.tokenizer, JSON.stringify(tokenizer({ closes: false })));
-  return transform(job, model, { ...files, sequenceLength: 16, maxSamples: 8, verify: true, ...options });
+  const files = {
+    'text.txt': 'a b c a a c b café c c a b\n'.repeat(20),
+    'tokenizer.json': JSON.stringify(tokenizer({ closes: false })),
+    'genai_config.json': JSON.stringify({ model: { decoder: { head_size: 32 } } }),
+  };
+  for (const [name, content] of Object.entries(files)) writeFileSync(path.join(folder, name), content);
+  const paths = { model: saveModel(model, folder), data: path.join(folder, 'text.txt') };
+  return transform(job, model, { ...paths, sequenceLength: 16, maxSamples: 8, verify: true, ...options });
 }
 
 test('perplexity scores each next token, and leaves padding out', () => {
@@ -87,10 +92,25 @@ test.each([
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(30);
 });
 
+test('a decoder without a head is judged by its hidden states, which predict no token', async () => {
+  const { report } = await onText('quantize', decoder('float', { output: 'hidden_states' }), { mode: 'int4' });
+  expect([report.verification.language, report.verification.outputs[0].name]).toEqual([undefined, 'hidden_states']);
+});
+
+test.each([96, 128])('without data, a cache gets the head size %d that the export leaves open', async (headSize) => {
+  const { report } = await transform('quantize', decoder('float', { headSize }), {
+    mode: 'int4',
+    bits: 8,
+    verify: true,
+  });
+  expect(report.verification.data).toEqual({ samples: 8, generated: true });
+  expect(report.verification.outputs[0].sqnr).toBeGreaterThan(25);
+});
+
 test('in fp16, a cache keeps the length that the export declares, which the runtime would infer wrongly', async () => {
   const { model, report } = await onText('fp16', decoder());
   const attention = model.graph.nodeList().find(({ op }) => op === 'GroupQueryAttention');
-  expect(attention.output(1).shape).toEqual([1, 2, 'S', 32]);
+  expect(attention.output(1).shape).toEqual([1, 2, 'S', 'kv_cache_dim']);
   expect(report.verification.verdict).toBe('good');
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(50);
 });

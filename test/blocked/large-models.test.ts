@@ -65,3 +65,13 @@ test('where both models would not fit in memory, the report says so and gives th
     ['w', 'int4, blocks of 128', 'rtn', expect.stringMatching(/^(19|20)\.\d dB$/)],
   ]);
 });
+
+test('the memory that a bf16 model needs counts its weights in float32', async () => {
+  const weight = randomTensor([128, 256]);
+  const limit = vi.spyOn(process, 'constrainedMemory').mockReturnValue(2.5 * 2 * weight.size);
+  onTestFinished(() => limit.mockRestore());
+  const reasonFor = async (type) =>
+    (await int4(product(Tensor.of(type, weight.dims, weight.floats())), { verify: true })).report.verification.reason;
+  expect(await reasonFor('float16')).toMatch(/SQNR/);
+  expect(await reasonFor('bfloat16')).toMatch(/of memory/);
+});

@@ -1,9 +1,9 @@
 import { createReadStream, statSync } from 'node:fs';
-import { open } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import yauzl from 'yauzl';
 import { InputError, JobError, messageOf } from '../../protocol/errors';
 import { DATA_LIMITS } from '../limits';
+import { readRange } from '../read-range';
 import { NpyCursor, readNpyHeader, type NpyHeader } from './npy';
 import { StreamReader } from './stream-reader';
 
@@ -24,7 +24,7 @@ export class ArrayFile {
 
   static open(path: string): Promise<ArrayFile> {
     return reading(path, async () => {
-      const start = await readStart(path);
+      const start = readRange(path, 0, 2).toString('latin1');
       if (start[0] === '\x80') throw new InputError(`${path} is a Python pickle; ${SAVE_PROPERLY}`);
       if (start !== 'PK') {
         const stream = (): Promise<Readable> => Promise.resolve(createReadStream(path));
@@ -82,14 +82,5 @@ export async function reading<T>(path: string, read: () => Promise<T>): Promise<
     throw new InputError(
       `${path} cannot be read as NumPy data (${messageOf(error)}); save it again with numpy.save or numpy.savez.`,
     );
-  }
-}
-
-async function readStart(path: string): Promise<string> {
-  const handle = await open(path);
-  try {
-    return (await handle.read(Buffer.alloc(2), 0, 2, 0)).buffer.toString('latin1');
-  } finally {
-    await handle.close();
   }
 }

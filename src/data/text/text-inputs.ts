@@ -4,7 +4,7 @@ import { Tensor } from '../../ir/tensor';
 import { InputError } from '../../protocol/errors';
 import { allIndices } from '../dataset';
 import { genaiConfig, modelConfig } from '../model-config';
-import { describeInputs, fixedSize, type ModelInput } from '../model-inputs';
+import { describeInputs, fixedSize, HEAD_SIZE_NAME, type ModelInput } from '../model-inputs';
 import type { DataSettings } from '../settings';
 import { dimsOf, named, repeated, type SideInput } from '../side-inputs';
 import type { Source } from '../source';
@@ -111,9 +111,10 @@ function emptyCache(input: ModelInput, batch: number, heads: HeadFacts): Tensor 
     const name = dim ?? '';
     if (/batch.*head/i.test(name)) return batch * (heads.count ?? unknown('the number of heads'));
     if (/batch/i.test(name)) return batch;
-    if (/head_?(dim|size)|cache_dim/i.test(name)) return heads.size ?? unknown('the size of a head');
+    if (HEAD_SIZE_NAME.test(name)) return heads.size ?? unknown('the size of a head');
+    if (/past|seq|len/i.test(name)) return 0;
     const laterOpen = shape.slice(axis + 1).some((other) => typeof other !== 'number');
-    return axis === firstOpen && (laterOpen || (axis === 0 && !/seq|len/i.test(name))) ? batch : 0;
+    return axis === firstOpen && (laterOpen || axis === 0) ? batch : 0;
   });
   return Tensor.zeros(input.element, dims);
 }

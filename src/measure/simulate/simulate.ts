@@ -22,7 +22,7 @@ export type Rounding = (builder: Builder, value: Value) => Value;
 export type Roundings = Partial<Record<ElementType, Rounding>>;
 
 /** For a type that the runtime can cast to and from. */
-export function roundingByCast(type: ElementType): Rounding {
+function roundingByCast(type: ElementType): Rounding {
   return (builder, value) => cast(builder, cast(builder, value, type), 'float');
 }
 

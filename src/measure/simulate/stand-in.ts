@@ -19,6 +19,9 @@ export const STAND_IN_NOTE =
 export const NO_KERNEL =
   /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)|TRT_FP4DynamicQuantize.* is not a registered/i;
 
+/** Each weight is widened only while it is used. The optimizer would widen them all as it loads, and an arena keep them. */
+const FRUGAL: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
+
 export interface Opened {
   session: Session;
   /** The session holds a twin, whose speed means nothing. It takes and gives float32 in place of bf16. */
@@ -36,8 +39,7 @@ export async function openOrStandIn(
   } catch (refusal) {
     const twin = refusal instanceof RuntimeError && NO_KERNEL.test(refusal.reason) && twinOf(source);
     if (!twin) throw refusal;
-    // The optimizer would widen every weight as it loads. Left alone, each is widened only while it is used.
-    const session = await runtime.open(twin, { ...options, optimization: 'disabled' }).catch((error: unknown) => {
+    const session = await runtime.open(twin, { ...options, ...FRUGAL }).catch((error: unknown) => {
       throw error instanceof RuntimeError ? refusal : error;
     });
     return { session, standIn: true };

@@ -9,7 +9,7 @@ interface Alias {
 }
 
 /** NVIDIA Model Optimizer's names for int4, with the options that each stands for. */
-export const ALIASES = {
+const ALIASES = {
   int4_rtn: { algorithm: 'rtn', floatWeights: true },
   int4_rtn_dq: { algorithm: 'rtn' },
   int4_rtn_trt: { algorithm: 'rtn', floatWeights: true, target: 'tensorrt' },

@@ -27,17 +27,19 @@ export interface Collection {
   algebra: Algebra;
   /** Set this where only the channels within a block need to be related. */
   segmentSize?: number;
+  /** How much memory the moments of one pass over the samples may take. */
+  groupBytes?: number;
 }
 
 /** Gives each site with its moments, which are dropped with their group. The caller may rescale the model meanwhile. */
 export async function* collectMoments(
   weights: readonly BlockedWeight[],
-  { model, dataset, algebra, segmentSize }: Collection,
+  { model, dataset, algebra, segmentSize, groupBytes = GROUP_BYTES }: Collection,
   context: Context,
 ): AsyncGenerator<[Site, Moments]> {
   const segmentOf = ({ channels }: Site): number =>
     segmentSize ?? Math.ceil(channels / Math.ceil(channels / WIDEST_SEGMENT));
-  const groups = inBudget(sitesOf(weights), (site) => Moments.bytesFor(site.channels, segmentOf(site)), GROUP_BYTES);
+  const groups = inBudget(sitesOf(weights), (site) => Moments.bytesFor(site.channels, segmentOf(site)), groupBytes);
   for (const [at, group] of groups.entries()) {
     const found = new Map(group.map((site) => [site, new Moments(site.channels, segmentOf(site))]));
     const byInput = new Map<string, Moments[]>();

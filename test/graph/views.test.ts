@@ -176,6 +176,20 @@ test('a dynamically quantized layer is one box behind a badge', () => {
     expect(data.boxOf(views.locate({ kind: 'name', name })).name).toBe('layer');
 });
 
+test('the Q before a product that gives floats is a badge', () => {
+  const data = dataOf(
+    viewsOf(
+      `opset 17; opset com.microsoft 1; input x float[2,4]; const s float[] = 0.5; const z uint8[] = 3
+       q = QuantizeLinear(x, s, z)
+       a = com.microsoft::MatMulIntegerToFloat(q, w, s, s, z)
+       real = DequantizeLinear(q, s, z); b = Relu(real)
+       output a float[2,8]; output b float[2,4]`,
+      weights,
+    ),
+  );
+  expect(edges(data).sort()).toEqual(['a > a', 'b > b', 'x uint8 a', 'x uint8 b']);
+});
+
 test('a dynamic layer keeps the boxes whose results something else reads', () => {
   const boxes = (extra) => dataOf(viewsOf(dynamicLayer(extra), weights)).boxes.flatMap(({ face }) => face.op || []);
   expect(boxes('output scale float[]')).toEqual(['DynamicQuantizeLinear', 'MatMulInteger', 'Relu']);

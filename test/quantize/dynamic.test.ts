@@ -168,3 +168,22 @@ it('refuses a model that is already quantized', async () => {
   const { model } = await quantized('input x float[4,32]; y = MatMul(x, w); output y float', { x });
   await expect(transform('quantize', model)).rejects.toThrow(/already quantized/);
 });
+
+it.each(['dynamic', 'int4', 'int8'])(
+  'stores once a weight that each branch works out for itself (%s)',
+  async (mode) => {
+    const branch = (name) => `{ ${name}w = Transpose(w); ${name} = MatMul(x, ${name}w); output ${name} float }`;
+    const build = () =>
+      parseModel(
+        `opset 17; input x float[16,128]; input c bool[]
+       y = If<then_branch=${branch('a')}, else_branch=${branch('b')}>(c); output y float[16,128]`,
+        { w: randomTensor([128, 128]) },
+      );
+    const samples = [0, 1].map((c) => ({ x: randomTensor([16, 128], c + 2), c: Tensor.scalar('bool', c) }));
+    const { model } = await transform('quantize', build(), { mode, samples });
+    const stored = model.allGraphs().flatMap((graph) => [...graph.initializers]);
+    expect(stored.filter(({ tensor }) => tensor.size === 128 * 128)).toHaveLength(1);
+    for (const feeds of samples)
+      expect(await agreement(build(), model, feeds)).toBeGreaterThan(mode === 'int4' ? 15 : 30);
+  },
+);

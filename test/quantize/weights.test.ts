@@ -54,3 +54,25 @@ it.each([0, 1, undefined])('refuses NaN and infinity along axis %s', (axis) => {
     ).toBeUndefined();
   }
 });
+
+it('gives a channel of vanishing weights and bias a normal scale', () => {
+  const w = Tensor.of('float', [2, 4], [1e-40, -2e-40, 3e-40, 0, 1, -0.5, 0.25, 0]);
+  const request = { format: { type: 'int8', symmetric: true }, axis: 0, smallestScales: Float64Array.of(1e-48, 1e-9) };
+  const { tensor, scales } = quantizeTensor(w, request, testContext().runtime.scratch);
+  expect(scales[0]).toBeGreaterThan(2 ** -100);
+  expect(tensor.numbers()).toEqual([0, 0, 0, 0, 127, -64, 32, 0]);
+});
+
+it.each([NaN, Infinity, -Infinity])('refuses a weight that holds %f, in any layout', (bad) => {
+  for (const [dims, axis] of [
+    [[6, 8], 0],
+    [[6, 8], 1],
+    [[6, 7], 0],
+    [[6, 7], 1],
+    [[6, 8], undefined],
+  ]) {
+    const w = Tensor.of('float', dims, randomTensor(dims).floats().with(17, bad));
+    const format = { type: 'int8', symmetric: true };
+    expect(quantizeTensor(w, { format, axis }, testContext().runtime.scratch)).toBeUndefined();
+  }
+});

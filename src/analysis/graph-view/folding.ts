@@ -15,6 +15,11 @@ export interface Weight {
 /** With constant inputs, these only say how a weight is stored. */
 const REPACKERS = new Set(['Cast', 'Identity', 'Reshape', 'Squeeze', 'Transpose', 'Unsqueeze']);
 
+/** An operator that takes integers and gives floats stands for the DQ of a pair. */
+function dequantizesItself({ op }: Node): boolean {
+  return op === 'MatMulIntegerToFloat';
+}
+
 /** Decides which nodes get no box: those that prepare a weight or dequantize a layer's result, and Q/DQ pairs. */
 export class Folding {
   private readonly weights = new Map<Value, Weight>();
@@ -48,10 +53,10 @@ export class Folding {
       : this.weights.get(value);
   }
 
-  /** The Q of the folded pair, or the folded DynamicQuantizeLinear, that gives this value. */
+  /** The folded Q or DynamicQuantizeLinear that gives this value. */
   quantizerBefore({ producer }: Value): Node | undefined {
     if (!producer || !this.hides(producer)) return undefined;
-    if (producer.is('DynamicQuantizeLinear')) return producer;
+    if (producer.is('DynamicQuantizeLinear') || isQuantize(producer)) return producer;
     return isDequantize(producer) ? producer.inputs[0]?.producer : undefined;
   }
 
@@ -130,11 +135,11 @@ export class Folding {
     const [quantized] = node.outputs;
     // An edge has room for one badge, so of two pairs in a row the second keeps its boxes.
     if (!input || !quantized || quantized.isOutput || this.weightOf(input) || this.quantizerBefore(input)) return;
-    const pair = [node, ...quantized.readers];
     const isPlain = ({ graph, inputs }: Node): boolean =>
       graph === node.graph && inputs.slice(1).every((parameter) => !parameter || this.weightOf(parameter));
-    if (pair.length > 1 && pair.every(isPlain) && pair.slice(1).every(isDequantize)) {
-      for (const member of pair) this.hidden.add(member);
-    }
+    const ends = (reader: Node): boolean =>
+      isDequantize(reader) ? isPlain(reader) : reader.graph === node.graph && dequantizesItself(reader);
+    if (quantized.readers.size === 0 || !isPlain(node) || !quantized.users.every(ends)) return;
+    for (const member of [node, ...quantized.users.filter(isDequantize)]) this.hidden.add(member);
   }
 }

@@ -11,6 +11,8 @@ import { slabsOf, type Slab } from './slabs';
 
 /** How much finer than the smallest allowed scale a channel without weights keeps its bias: to 15 bits. */
 const BIAS_ONLY_MARGIN = 2 ** 15;
+/** Even times an input's scale this is a normal float; hardware may take a subnormal one for zero. */
+const LEAST_BIAS_ONLY_SCALE = 2 ** -96;
 /** How many smaller powers of two are tried for the least error. */
 const HALVINGS = 3;
 
@@ -67,7 +69,10 @@ function parametersOfChannels(
     const { scale, zeroPoint } = parametersFor(range, format, source.type, levels);
     const floor = smallestScales?.[channel] ?? 0;
     // The usual scale of 1 for an empty channel would round away the bias, which is all that the channel has.
-    const wanted = floor > 0 && isEmptyRange(range, levels) ? floor * BIAS_ONLY_MARGIN : Math.max(scale, floor);
+    const wanted =
+      floor > 0 && isEmptyRange(range, levels)
+        ? Math.max(floor * BIAS_ONLY_MARGIN, LEAST_BIAS_ONLY_SCALE)
+        : Math.max(scale, floor);
     scales[channel] =
       wanted === scale
         ? scale

@@ -37,10 +37,16 @@ const forNode = {
 };
 
 const bundles = await Promise.all([
-  build({ ...forNode, entryPoints: { cli: 'src/cli/main.ts' }, banner: { js: '#!/usr/bin/env node' } }),
+  build({
+    ...forNode,
+    entryPoints: { cli: 'src/cli/main.ts' },
+    external: ['./program.js'],
+    banner: { js: '#!/usr/bin/env node' },
+  }),
   build({
     ...forNode,
     entryPoints: {
+      program: 'src/cli/program.ts',
       worker: 'src/worker/main.ts',
       thread: 'src/worker/thread.ts',
       server: 'src/server/main.ts',

@@ -6,7 +6,6 @@ import {
   IPCMessageWriter,
   type NotificationType,
 } from 'vscode-jsonrpc/node';
-import { previewData } from '../jobs/data/preview';
 import { executeJob } from '../jobs/execute';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
 import { PreviewRequest } from '../jobs/process/preview';
@@ -46,5 +45,5 @@ connection.onRequest(RunRequest, (request) =>
     onScratch: (folder) => notify(ScratchNotification, { folder }),
   }),
 );
-connection.onRequest(PreviewRequest, previewData);
+connection.onRequest(PreviewRequest, async (request) => (await import('../jobs/data/preview')).previewData(request));
 connection.listen();

@@ -13,17 +13,16 @@ export interface WorkerOptions {
 /** glibc would hand each sample's tensors back to the system and fault them in again, for a sixth of a calibration. */
 const KEEP_FREED_MEMORY = { MALLOC_MMAP_THRESHOLD_: String(32 << 20), MALLOC_TRIM_THRESHOLD_: String(256 << 20) };
 
-/** V8 would start with 1 MB for new objects, and collect them dozens of times while the code loads. */
-const NODE_FLAGS = ['--expose-gc', '--min-semi-space-size=8'];
-
 /** Starts a job process, which then waits to be told its job. */
 export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions): ChildProcess {
   return fork(workerPath, [], {
     execPath: nodePath,
-    execArgv: NODE_FLAGS,
+    execArgv: ['--expose-gc'],
     env: {
       ...KEEP_FREED_MEMORY,
       ...process.env,
+      // A job opens no connection, and reading certificates would double the time that Node takes to start.
+      NODE_EXTRA_CA_CERTS: undefined,
       ELECTRON_RUN_AS_NODE: '1',
       ORT_DISABLE_TELEMETRY: '1',
       ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),

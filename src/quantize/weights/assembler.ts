@@ -69,7 +69,11 @@ export const mul = operation(0xe6);
 export const div = operation(0xe7);
 export const min = operation(0xea);
 export const max = operation(0xeb);
-export const toInteger = operation(0xf8);
+
+/** Of whole numbers, with the low 16 bits right. The exact conversion takes several instructions on x86. */
+export function toInteger(whole: Vector): Vector {
+  return add(whole, constant(1.5 * 2 ** 23));
+}
 
 export function constant(value: number): Vector {
   return bits(new Float32Array(4).fill(value));

@@ -84,6 +84,7 @@ export type LevelKind = keyof typeof LEVELS;
 
 export interface Kernels {
   floats(name: Exclude<ArrayName, 'codes' | 'nibbles'>): Float32Array;
+  /** In the low bits. */
   codes: Int32Array;
   /** The low four bits of each code, packed along the rows. */
   nibbles: Uint8Array;

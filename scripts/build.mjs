@@ -62,7 +62,7 @@ const bundles = await Promise.all([
       'layout-worker': 'webview/layout/worker.ts',
     },
     target: 'es2022',
-    loader: { '.ttf': 'file' },
+    loader: { '.ttf': 'dataurl' },
   }),
 ]);
 writeFileSync(path.join(outdir, 'THIRD-PARTY-NOTICES.txt'), noticesFor(bundles.map(({ metafile }) => metafile)));

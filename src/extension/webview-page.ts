@@ -28,8 +28,8 @@ export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
       this.open = false;
       listener.dispose();
     });
-    webview.options = { enableScripts: true, localResourceRoots: [folder] };
-    webview.html = pageHtml(webview, folder, options.bundle);
+    webview.options = { enableScripts: true, localResourceRoots: [] };
+    webview.html = pageHtml(folder, options.bundle);
   }
 
   emit(event: Event): void {
@@ -57,10 +57,9 @@ const EMPTY_STYLE = `'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='`;
  * Nothing from a model goes into this text: it reaches the page as data, in messages. The bundles do, because a
  * webview fetches each file through a service worker and the window, and over the network from a remote machine.
  */
-function pageHtml(webview: vscode.Webview, folder: vscode.Uri, bundle: Bundle): string {
+function pageHtml(folder: vscode.Uri, bundle: Bundle): string {
   const read = (name: string): string =>
     readFileSync(vscode.Uri.joinPath(folder, name).fsPath, 'utf8').replace(/^..# sourceMappingURL=.*/m, '');
-  const styles = read(`${bundle}.css`).replaceAll('url("./', () => `url("${webview.asWebviewUri(folder).toString()}/`);
   // The bundler escapes a closing tag in a string, but not the start of a comment, which could hide the real one.
   const script = (name: string): string => read(`${name}.js`).replaceAll('<!--', '\\x3C!--');
   const worker = bundle === 'editor' ? script('layout-worker') : '';
@@ -69,7 +68,7 @@ function pageHtml(webview: vscode.Webview, folder: vscode.Uri, bundle: Bundle): 
     `default-src 'none'`,
     `script-src 'nonce-${nonce}'`,
     `style-src 'nonce-${nonce}' ${EMPTY_STYLE}`,
-    `font-src ${webview.cspSource}`,
+    `font-src data:`,
     // Saving a graph as PNG draws its SVG as an image.
     `img-src blob: data:`,
     // A webview can start a worker only from a blob.
@@ -83,7 +82,7 @@ function pageHtml(webview: vscode.Webview, folder: vscode.Uri, bundle: Bundle): 
     <meta charset="UTF-8">
     <meta http-equiv="Content-Security-Policy" content="${policy}">
     <meta name="viewport" content="width=device-width, initial-scale=1">
-    <style nonce="${nonce}">${styles}</style>
+    <style nonce="${nonce}">${read(`${bundle}.css`)}</style>
     <script type="text/plain" id="layout-worker">${worker}</script>
     <script type="module" nonce="${nonce}">${script(bundle)}</script>
   </head>

@@ -45,8 +45,9 @@ export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
     }
   }
 
+  /** As text, because VS Code calls a function for each value in an object, on both sides, and a graph has many. */
   private post(message: HostMessage<Event>): void {
-    if (this.open) void this.panel.webview.postMessage(message);
+    if (this.open) void this.panel.webview.postMessage(JSON.stringify(message));
   }
 }
 

@@ -59,6 +59,18 @@ export function dependencyOrder<Item extends object>(
   return ordering;
 }
 
+/** A graph's nodes, each after those that it needs. Nearly every file has them so, which is quick to confirm. */
+export function runningOrder(graph: Graph): Node[] {
+  const nodes = graph.nodeList();
+  const placed = new Set<Node>();
+  const isThere = ({ producer }: Value): boolean => !producer || placed.has(producer) || producer.graph !== graph;
+  for (const node of nodes) {
+    if (!valuesReadBy(node).every(isThere)) return dependencyOrder(nodes, sourcesOf).order;
+    placed.add(node);
+  }
+  return nodes;
+}
+
 /** Moves each node after those it depends on, changing the order as little as it can. False if there is a cycle. */
 export function sortTopologically(graph: Graph): boolean {
   const { order, cyclic } = dependencyOrder(graph.nodeList(), sourcesOf);

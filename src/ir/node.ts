@@ -8,6 +8,9 @@ import type { Value } from './value';
 /** An omitted optional input or output is `undefined`. */
 export type Slots = readonly (Value | undefined)[];
 
+const NO_SLOTS: Slots = [];
+const NO_ATTRIBUTES: ReadonlyMap<string, Attribute> = new Map();
+
 export class Node implements Annotated {
   name = '';
   /** The standard domain is always the empty string here. */
@@ -21,17 +24,18 @@ export class Node implements Annotated {
   previous: Node | undefined;
   next: Node | undefined;
 
-  private inputSlots: Slots = [];
-  private outputSlots: Slots = [];
-  private readonly attributeMap = new Map<string, Attribute>();
+  private inputSlots = NO_SLOTS;
+  private outputSlots = NO_SLOTS;
+  /** Most nodes have none, and an empty map costs more than the node. */
+  private attributeMap: Map<string, Attribute> | undefined;
 
   constructor(
     public op: string,
-    inputs: Slots = [],
-    outputs: Slots = [],
+    inputs?: Slots,
+    outputs?: Slots,
   ) {
-    this.setInputs(inputs);
-    this.setOutputs(outputs);
+    if (inputs) this.setInputs(inputs);
+    if (outputs) this.setOutputs(outputs);
   }
 
   /** "Conv" in the standard domain, "com.microsoft::Attention" elsewhere: the key of every table of operators. */
@@ -67,9 +71,10 @@ export class Node implements Annotated {
 
   setInputs(inputs: Slots): void {
     // Looking only at the slots that change keeps one edit of a Concat with thousands of inputs linear.
-    for (const [index, value] of this.inputSlots.entries())
+    this.inputSlots.forEach((value, index) => {
       if (value !== inputs[index] && !inputs.includes(value)) value?.readers.delete(this);
-    this.inputSlots = [...inputs];
+    });
+    this.inputSlots = inputs.slice();
     for (const value of inputs) value?.readers.add(this);
   }
 
@@ -86,7 +91,7 @@ export class Node implements Annotated {
   /** Taking a value that another node produces moves it here, with its name and its readers. */
   setOutputs(outputs: Slots): void {
     for (const value of this.outputSlots) if (value?.producer === this) value.producer = value.graph = undefined;
-    this.outputSlots = [...outputs];
+    this.outputSlots = outputs.slice();
     for (const value of outputs) {
       if (!value) continue;
       const former = value.producer;
@@ -103,59 +108,59 @@ export class Node implements Annotated {
   }
 
   get attributes(): ReadonlyMap<string, Attribute> {
-    return this.attributeMap;
+    return this.attributeMap ?? NO_ATTRIBUTES;
   }
 
   /** `undefined` removes it. */
   setAttribute(name: string, attribute: Attribute | undefined): void {
-    if (attribute) this.attributeMap.set(name, attribute);
-    else this.attributeMap.delete(name);
+    if (attribute) (this.attributeMap ??= new Map()).set(name, attribute);
+    else this.attributeMap?.delete(name);
     for (const graph of graphsIn(attribute)) graph.owner = this;
   }
 
   get subgraphs(): Graph[] {
     const graphs: Graph[] = [];
-    for (const attribute of this.attributeMap.values()) graphs.push(...graphsIn(attribute));
+    for (const attribute of this.attributes.values()) graphs.push(...graphsIn(attribute));
     return graphs;
   }
 
   int(name: string): number | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'int' ? Number(found.value) : undefined;
   }
 
   ints(name: string): number[] | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'ints' ? found.value.map(Number) : undefined;
   }
 
   float(name: string): number | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'float' ? found.value : undefined;
   }
 
   floats(name: string): readonly number[] | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'floats' ? found.value : undefined;
   }
 
   string(name: string): string | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'string' ? textOf(found.value) : undefined;
   }
 
   strings(name: string): string[] | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'strings' ? found.value.map(textOf) : undefined;
   }
 
   tensor(name: string): Tensor | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'tensor' ? found.value : undefined;
   }
 
   subgraph(name: string): Graph | undefined {
-    const found = this.attributeMap.get(name);
+    const found = this.attributes.get(name);
     return found?.kind === 'graph' ? found.value : undefined;
   }
 

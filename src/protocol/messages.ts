@@ -16,6 +16,7 @@ export interface RequestMessage<Table extends RequestTable<Table>, Method extend
   params: Table[Method]['params'];
 }
 
+/** Travels as JSON text. */
 export type HostMessage<Event> =
   | { kind: 'result'; id: number; result: unknown }
   | { kind: 'error'; id: number; message: string }

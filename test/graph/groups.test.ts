@@ -8,9 +8,10 @@ import { parseModel } from '../support/graph-text';
 import { chainOf, dataOf, layerNames, ruler, viewsOf } from './support';
 
 const treeOf = (names) => new GroupTree(dataOf(viewsOf(chainOf(names))).boxes, true);
-const outline = ({ members }) =>
-  members
-    .flatMap((unit) => (unit.kind === 'group' ? `${unit.label}[${outline(unit)}]` : unit.face.op ? '.' : []))
+const outline = (tree, group = tree.root) =>
+  tree
+    .membersOf(group)
+    .flatMap((unit) => (unit.kind === 'group' ? `${unit.label}[${outline(tree, unit)}]` : unit.face.op ? '.' : []))
     .join('');
 const thrice = (prefix) => ['a', 'b', 'c'].map((name) => prefix + name);
 
@@ -32,7 +33,7 @@ test.each([
     'x[...]y[...]x (2)[...]',
   ],
 ])('%s', (_, names, expected) => {
-  expect(outline(treeOf(names).root)).toBe(expected);
+  expect(outline(treeOf(names))).toBe(expected);
 });
 
 test('nodes are grouped by the modules that PyTorch recorded', () => {
@@ -40,7 +41,7 @@ test('nodes are grouped by the modules that PyTorch recorded', () => {
   model.graph.nodeList().forEach((node, at) => {
     node.metadata = [{ key: 'pkg.torch.onnx.name_scopes', value: `['', 'blocks.${at < 3 ? 0 : 1}', 'relu']` }];
   });
-  expect(outline(new GroupTree(dataOf(new GraphViews(model)).boxes, true).root)).toBe('blocks.0[...]blocks.1[...]');
+  expect(outline(new GroupTree(dataOf(new GraphViews(model)).boxes, true))).toBe('blocks.0[...]blocks.1[...]');
 });
 
 test('the DQ of a weight stays with its layer, whatever it is called', () => {
@@ -48,7 +49,7 @@ test('the DQ of a weight stays with its layer, whatever it is called', () => {
     (at) => `[weights/dq${at}] d${at} = DequantizeLinear(w, s); [n${at}] v${at + 1} = Add(v${at}, d${at})`,
   );
   const views = viewsOf(['input v0 float[]; const w int8[] = 1; const s float[] = 1', ...layers].join('\n'));
-  expect(outline(new GroupTree(dataOf(views, 0, true).boxes, true).root)).toBe('......');
+  expect(outline(new GroupTree(dataOf(views, 0, true).boxes, true))).toBe('......');
 });
 
 test('a small model starts open, and a large one closed', () => {

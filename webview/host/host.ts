@@ -21,7 +21,9 @@ export class Host<Requests extends RequestTable<Requests>, Event, State extends 
   private nextId = 0;
 
   constructor() {
-    window.addEventListener('message', ({ data }: MessageEvent<HostMessage<Event>>) => this.receive(data));
+    window.addEventListener('message', ({ data }: MessageEvent<unknown>) => {
+      if (typeof data === 'string') this.receive(JSON.parse(data) as HostMessage<Event>);
+    });
   }
 
   /** Rejects with a message for the user when the other side fails. */

@@ -2,7 +2,7 @@ import { layOut } from './layout';
 import type { Layout, LayoutRequest } from './types';
 
 /** Up to this many boxes take less time to lay out than a worker takes to start. */
-const MOST_BOXES_IN_PLACE = 600;
+const MOST_BOXES_IN_PLACE = 1500;
 
 /** Lays out large graphs in a worker, which is ended when its result is no longer wanted. */
 export class LayoutClient {

@@ -57,7 +57,7 @@ export class ViewBuilder {
     const shown = graph.nodeList().filter((node) => !folding.hides(node));
     const reads = shown.map(valuesReadBy);
     for (const input of graph.requiredInputs) this.boxOfValue.set(input, this.addValue('input', input));
-    for (const value of [...reads.flat(), ...graph.outputs]) this.addIfOuter(value);
+    for (const values of [...reads, graph.outputs]) for (const value of values) this.addIfOuter(value);
     for (const node of shown) this.addNode(node);
     for (const output of graph.outputs) this.connect(this.addValue('output', output), [output]);
     shown.forEach((node, index) => this.connect(this.boxOfNode.get(node) ?? 0, reads[index] ?? []));
@@ -123,10 +123,11 @@ export class ViewBuilder {
       // The zero point of a DynamicQuantizeLinear is behind the badge.
       if (from === undefined || (quantizer && read.producer === quantizer && read !== quantizer.outputs[0])) continue;
       const badge = quantizer && badgeOf(quantizationsAt(quantizer, types)[0]?.type);
+      const { element, shape } = shortType(types.of(source) ?? types.of(read));
       this.edges.from.push(from);
       this.edges.to.push(to);
       this.edges.value.push(ids.values.idOf(quantizer?.outputs[0] ?? read));
-      this.edges.label.push(this.edgeLabels.indexOf({ ...shortType(types.of(source) ?? types.of(read)), badge }));
+      this.edges.label.push(this.edgeLabels.indexOf({ element, shape, badge }));
       this.edges.quantizer.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
   }
@@ -134,7 +135,7 @@ export class ViewBuilder {
   /** A folded node is found at the first box that it leads to, and a nested one at the box that opens its graph. */
   private hostFoldedNodes(): void {
     const { ids, folding } = this.context;
-    const hosts = new Map(this.boxOfNode);
+    const hosts = this.boxOfNode;
     const host = (node: Node, box: number | undefined): void => {
       if (box === undefined) return;
       hosts.set(node, box);

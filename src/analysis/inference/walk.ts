@@ -1,7 +1,7 @@
 /** Carries facts through graphs, subgraphs and calls of local functions. */
 import type { Attribute } from '../../ir/attribute';
 import { calleeFinder, type CalleeFinder } from '../../ir/calls';
-import { dependencyOrder, sourcesOf } from '../../ir/dependencies';
+import { runningOrder } from '../../ir/dependencies';
 import type { Graph } from '../../ir/graph';
 import { opsetVersion, type LocalFunction, type Model, type OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -62,7 +62,7 @@ export class Walk {
       mayRepeat: () => this.visitsLeft > 0,
     };
     // Runtimes accept nodes in any order.
-    for (const node of dependencyOrder(graph.nodeList(), sourcesOf).order) this.node(node, frame, subgraphs);
+    for (const node of runningOrder(graph)) this.node(node, frame, subgraphs);
     return graph.outputs.map((value) => this.read(value, frame));
   }
 
@@ -75,8 +75,9 @@ export class Walk {
     const site = new Site(node, opsetVersion(frame.opsets, node.domain) ?? 0, inputs, frame.bindings);
     const callee = this.calleeOf(node);
     const results = callee ? this.call(callee, site, frame) : inferNode(site, subgraphs);
-    for (const [index, value] of node.outputs.entries())
+    node.outputs.forEach((value, index) => {
       if (value) frame.facts.set(value, this.completed(value, results[index] ?? { opaque: true }));
+    });
   }
 
   private call({ body, opsets, attributeDefaults }: LocalFunction, site: Site, caller: Frame): Fact[] {

@@ -63,15 +63,17 @@ function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
   if (activation && isUnit(node, sources, types))
     return { kind: isMeasured(activation.data, types) ? 'dynamic' : 'quantized', type: activation.type, weightType };
 
-  const elements = [...node.inputs, ...node.outputs].map((value) => types.element(value));
-  const float = node.is('Shape', 'Size') ? undefined : elements.find(isFloat);
+  const values = node.inputs.concat(node.outputs);
+  const float = node.is('Shape', 'Size')
+    ? undefined
+    : types.element(values.find((value) => isFloat(types.element(value))));
   if (weight) return { kind: 'weight-only', type: float, weightType };
   const stored = scaledCastThrough(node);
   if (stored && stored.lookup !== node) return { kind: 'conversion', type: types.element(stored.stored) };
   if (stored)
     return { kind: 'weight-only', type: types.element(stored.scale), weightType: types.element(stored.stored) };
   if (float) return { kind: 'float', type: float };
-  const type = elements.find(Boolean);
+  const type = values.map((value) => types.element(value)).find(Boolean);
   if (!carriesQuantizedData(node, types)) return { kind: 'other', type };
   const reader = node.outputs[0]?.soleUser;
   return constantOf(node.inputs[0]) && isDequantize(reader)

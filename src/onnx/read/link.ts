@@ -21,7 +21,8 @@ type Scope = Map<string, Value>;
 export function link(graph: Graph, unlinked: ReadonlyMap<Graph, UnlinkedGraph>, outer: Scope[] = []): void {
   const parts = unlinked.get(graph);
   if (!parts) return;
-  const scope: Scope = new Map([...graph.initializers].map((value) => [value.name, value]));
+  const scope: Scope = new Map();
+  for (const value of graph.initializers) scope.set(value.name, value);
   const scopes = [scope, ...outer];
   const define = (name: string): Value => {
     const value = new Value(name);

@@ -112,7 +112,7 @@ export class ModelDecoder {
         case NodeField.name:
           return Boolean((node.name = wire.string()));
         case NodeField.op_type:
-          return Boolean((node.op = wire.string()));
+          return Boolean((node.op = wire.word()));
         case NodeField.domain:
           return Boolean((node.domain = readDomain(wire)));
         case NodeField.overload:

@@ -33,6 +33,7 @@ export class WireReader {
   private depth = 0;
   private wireType = 0;
   private fieldStart = 0;
+  private readonly words = new Map<string, string>();
 
   constructor(private readonly file: SourceFile) {
     this.messageEnd = file.size;
@@ -92,6 +93,14 @@ export class WireReader {
   string(): string {
     const start = this.loadDelimited();
     return this.buffer.toString('utf8', start, this.window.pos);
+  }
+
+  /** A string that recurs, such as an operator's name. One copy of each takes less memory and compares at once. */
+  word(): string {
+    const text = this.string();
+    const known = this.words.get(text);
+    if (known === undefined) this.words.set(text, text);
+    return known ?? text;
   }
 
   bytes(): Buffer {

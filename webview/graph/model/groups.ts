@@ -11,7 +11,6 @@ export interface Group {
   label: string;
   /** It is beside the point, and starts closed. */
   isAside: boolean;
-  members: Unit[];
   /** At any depth. */
   boxes: Box[];
 }
@@ -26,24 +25,42 @@ export function boxesOf(unit: Unit): Box[] {
   return unit.kind === 'box' ? [unit] : unit.boxes;
 }
 
-/** The groups that the names of nodes describe. */
+/** The groups that the names of nodes describe. They are found level by level, as far down as anything asks. */
 export class GroupTree {
   readonly root: Group;
-  /** Outer ones first, without the root. */
-  readonly groups: Group[] = [];
+  private readonly found: Group[] = [];
+  private readonly members = new Map<Group, Unit[]>();
   private readonly parents = new Map<Unit, Group>();
   private readonly scopes: (Scope | undefined)[];
   private readonly partCounts = new Map<string, number>();
+  /** The lowest level so far, each group with the depth of its scope. */
+  private undivided: [Group, number][] = [];
 
   constructor(boxes: Box[], grouped: boolean) {
     this.scopes = scopesOf(boxes);
-    this.root = { kind: 'group', key: '', prefix: '', label: '', isAside: false, members: grouped ? [] : boxes, boxes };
-    const pending: [Group, number][] = grouped ? [[this.root, 0]] : [];
-    for (const [group, depth] of pending) for (const inner of this.divide(group, depth)) pending.push(inner);
+    this.root = { kind: 'group', key: '', prefix: '', label: '', isAside: false, boxes };
+    if (grouped) this.undivided = this.divide(this.root, 0);
+    else this.members.set(this.root, boxes);
+  }
+
+  get hasGroups(): boolean {
+    return this.found.length > 0;
+  }
+
+  /** Outer ones first, without the root. */
+  get groups(): Group[] {
+    this.divideUntil(() => false);
+    return this.found;
+  }
+
+  membersOf(group: Group): Unit[] {
+    this.divideUntil(() => this.members.has(group));
+    return this.members.get(group) ?? [];
   }
 
   /** The groups that hold a unit, from the inside out. */
   ancestors(unit: Unit): Group[] {
+    this.divideUntil(() => false);
     const groups: Group[] = [];
     for (let group = this.parents.get(unit); group; group = this.parents.get(group)) groups.push(group);
     return groups;
@@ -60,9 +77,13 @@ export class GroupTree {
   /** Opens level by level, so that repeated layers look alike. */
   openAtFirst(): Set<string> {
     const open = new Set<string>();
-    let count = this.root.members.length;
-    for (let level = innerGroups([this.root]); level.length; level = innerGroups(level)) {
-      count += level.reduce((sum, { members }) => sum + members.length - 1, 0);
+    const within = (groups: readonly Group[]): Group[] =>
+      groups
+        .flatMap((group) => this.membersOf(group).filter((member) => member.kind === 'group'))
+        .filter(({ isAside }) => !isAside);
+    let count = this.membersOf(this.root).length;
+    for (let level = within([this.root]); level.length && count <= MOST_BOXES_AT_FIRST; level = within(level)) {
+      count += level.reduce((sum, group) => sum + this.membersOf(group).length - 1, 0);
       if (count > MOST_BOXES_AT_FIRST) break;
       for (const { key } of level) open.add(key);
     }
@@ -76,6 +97,12 @@ export class GroupTree {
       if (scope.size >= FEWEST_NODES && scope.kind !== 'wrapper') found = scope;
     }
     return found;
+  }
+
+  /** A whole level at a time, so that the parts of a scope get the same numbers whichever is opened first. */
+  private divideUntil(isDone: () => boolean): void {
+    while (this.undivided.length > 0 && !isDone())
+      this.undivided = this.undivided.flatMap(([group, depth]) => this.divide(group, depth));
   }
 
   private divide(group: Group, depth: number): [Group, number][] {
@@ -95,8 +122,9 @@ export class GroupTree {
       inner.push(made);
       for (const box of part) grouped.set(box, made[0]);
     }
-    group.members = [...new Set(group.boxes.map((box) => grouped.get(box) ?? box))];
-    if (group !== this.root) for (const member of group.members) this.parents.set(member, group);
+    const members = [...new Set(group.boxes.map((box) => grouped.get(box) ?? box))];
+    this.members.set(group, members);
+    if (group !== this.root) for (const member of members) this.parents.set(member, group);
     return inner;
   }
 
@@ -122,16 +150,9 @@ export class GroupTree {
       prefix,
       label,
       isAside: last.kind === 'leftovers',
-      members: [],
       boxes,
     };
-    this.groups.push(group);
+    this.found.push(group);
     return [group, last.depth];
   }
-}
-
-function innerGroups(groups: readonly Group[]): Group[] {
-  return groups
-    .flatMap(({ members }) => members.filter((member) => member.kind === 'group'))
-    .filter(({ isAside }) => !isAside);
 }

@@ -51,11 +51,11 @@ export class Scene {
     readonly open: ReadonlySet<string>,
     readonly ruler: Ruler,
   ) {
-    for (const unit of tree.root.members) this.addFigure(unit, undefined);
+    for (const unit of tree.membersOf(tree.root)) this.addFigure(unit, undefined);
     for (const figure of this.figures) {
       const { unit, isFrame } = figure;
       if (unit.kind === 'box') continue;
-      if (isFrame) for (const member of unit.members) this.addFigure(member, figure);
+      if (isFrame) for (const member of tree.membersOf(unit)) this.addFigure(member, figure);
       else for (const box of unit.boxes) this.figureByUnit.set(box, figure);
     }
     for (const figure of this.figures) if (!figure.isFrame) this.addNets(figure);

@@ -23,7 +23,7 @@ interface ToolbarProps {
 export function Toolbar({ explorer, current, tracing, onTrace, onExport, children }: ToolbarProps): JSX.Element {
   const { drawing } = explorer;
   const { raw, grouped } = explorer.settings;
-  const hasGroups = Boolean(drawing?.scene.tree.groups.length);
+  const hasGroups = drawing?.scene.tree.hasGroups;
   const traceButton = (direction: Direction, icon: string): JSX.Element => (
     <ToolButton
       icon={icon}

@@ -3,12 +3,13 @@
  *
  *   MODELS=a.onnx:b.onnx NETRON=netron node scripts/drive-editor.mjs bench/editor.spec.ts
  *
- * MODELS is a list in the form of PATH. Each gets a new VS Code, whose first opening also starts its webview
- * machinery; RUNS later openings (3 by default) read the model anew. Netron gets a new browser each time, and its clock
+ * MODELS is a list in the form of PATH. Each gets a new VS Code, in which the first opening runs cold code;
+ * RUNS later openings (3 by default) read the model anew. Netron gets a new browser each time, and its clock
  * starts with its server running. It is given up after NETRON_LIMIT seconds (120 by default).
  */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { cpus } from 'node:os';
 import path from 'node:path';
@@ -105,6 +106,12 @@ if (models.length === 0) throw new Error('Name the models to open in the environ
 for (const model of models.map((given) => path.resolve(given))) {
   test(model, async ({ vscode }) => {
     await watchFor(vscode.page, DRAWN.ours);
+    // In a new browser profile, the first webview of any kind waits up to seconds for VS Code's service worker.
+    writeFileSync(vscode.path('notes.md'), 'Ready');
+    await vscode.openFile('notes.md');
+    await vscode.runCommand('Markdown: Open Preview');
+    await expect(vscode.webview().getByText('Ready')).toBeVisible({ timeout: 30_000 });
+    await vscode.runCommand('View: Close All Editors');
     // A folder that holds a model has activated the extension by the time that someone opens it.
     await vscode.runCommand('QuantLoupe: Show log');
     await expect.poll(() => processesOf('server')).toHaveLength(1);

@@ -16,7 +16,9 @@ export function nodesNamed(patterns: readonly string[], nodes: readonly Node[], 
   const exact = new Set<string>();
   const expressions: RegExp[] = [];
   const add = (pattern: string): void => {
-    if (known.has(pattern)) return void exact.add(pattern);
+    // Keyboards and editors differ in how they spell an accented letter.
+    const name = [pattern, pattern.normalize('NFC'), pattern.normalize('NFD')].find((form) => known.has(form));
+    if (name !== undefined) return void exact.add(name);
     const expression = [wildcard(pattern), regular(pattern)].find(
       (candidate) => candidate && labels.some((label) => candidate.test(label)),
     );

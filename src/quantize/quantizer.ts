@@ -1,19 +1,25 @@
 import type { Range } from '../analysis/clip-bounds';
 import { Cloner } from '../ir/clone';
 import type { Model } from '../ir/model';
+import type { Value } from '../ir/value';
 import type { OutputFidelity } from '../measure/fidelity';
 import type { Referee } from '../measure/referee';
+import type { Context } from '../runtime/context';
 import type { Scratch } from '../runtime/scratch';
+import { Threads } from '../runtime/threads';
 import type { Calibration } from './calibrate/calibrate';
 import { rangeOf, type RangeRule } from './calibrate/methods';
+import { quantizeAddedBiases } from './emit/added-bias';
 import { correctBiases } from './emit/bias-correction';
 import { emitPlan, type EmitOptions } from './emit/emit';
 import { fuseBiases } from './emit/fused-bias';
+import type { StoredWeight } from './emit/stored-weight';
 import { isTooSmallToTime } from './placement/cpu-costs';
 import { place, type Demotions } from './placement/place';
 import type { Survey } from './placement/survey';
 import { vetoes } from './placement/vetoes';
 import { copyPlan, rangeGroups, type Plan, type RangeGroup } from './plan';
+import { threadsWorthFor } from './weights/file-tensor';
 
 /** A surveyed and calibrated model, from which any number of quantized versions can be made. */
 export class Quantizer {
@@ -40,29 +46,44 @@ export class Quantizer {
   }
 
   /** Rewrites the surveyed model itself, after which this object is spent. */
-  emit(plan: Plan, scratch: Scratch, onProgress?: (done: number, total: number) => void): void {
+  emit(plan: Plan, context: Context): Promise<Map<Value, StoredWeight>> {
     const { model, settings } = this.survey;
-    this.rewrite(model, plan, { scratch, forCpu: settings.target === 'cpu', onProgress });
+    const { runtime } = context;
+    const weights = [...plan.layers.values()].flatMap((layer) => layer.weights.map(({ tensor }) => tensor));
+    return runtime.withThreads(threadsWorthFor(weights), (threads) =>
+      this.rewrite(model, plan, {
+        scratch: runtime.scratch,
+        threads,
+        forCpu: settings.target === 'cpu',
+        onProgress: (done, total) => context.progress('Quantizing weights', done, total),
+      }),
+    );
   }
 
   /** Quantizes a copy and has it measured, on at most `samples` of the referee's. */
   measure(plan: Plan, referee: Referee, scratch: Scratch, samples?: number): Promise<OutputFidelity[]> {
-    return scratch.temporarily((own) => referee.measure(this.copy(plan, own), samples));
+    return scratch.temporarily(async (own) => referee.measure(await this.copy(plan, own), samples));
   }
 
-  private copy(plan: Plan, scratch: Scratch): Model {
+  private async copy(plan: Plan, scratch: Scratch): Promise<Model> {
     const cloner = new Cloner();
     const model = cloner.model(this.survey.model);
-    this.rewrite(model, copyPlan(plan, cloner), { scratch, forCpu: true });
+    await this.rewrite(model, copyPlan(plan, cloner), { scratch, threads: new Threads(0), forCpu: true });
     return model;
   }
 
-  private rewrite(model: Model, plan: Plan, options: Omit<EmitOptions, 'settings' | 'ranges'>): void {
+  private async rewrite(
+    model: Model,
+    plan: Plan,
+    options: Omit<EmitOptions, 'settings' | 'ranges'>,
+  ): Promise<Map<Value, StoredWeight>> {
     const { settings } = this.survey;
     const ranges = new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
     correctBiases(model, plan, settings, this.means, options.scratch);
-    emitPlan(model, plan, { ...options, settings, ranges });
+    const stored = await emitPlan(model, plan, { ...options, settings, ranges });
     if (settings.fusedBias && !isTooSmallToTime(this.survey)) fuseBiases(model, plan);
+    if (settings.target === 'cpu') quantizeAddedBiases(model, plan, stored);
+    return stored;
   }
 
   private rangeOf(group: RangeGroup): Range | undefined {

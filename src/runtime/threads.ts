@@ -61,7 +61,7 @@ export class Threads {
   private readonly started: Thread[] = [];
 
   /** Up to `count` threads start as tasks need them. With none, tasks run in the caller's thread. */
-  constructor(private readonly count: number) {}
+  constructor(readonly count: number) {}
 
   /** The caller gives up the `arrays` of the input. A task is queued at once, so it runs while this thread is blocked. */
   async run<Input, Output>(task: Task<Input, Output>, input: Input, arrays: ArrayBufferView[] = []): Promise<Output> {

@@ -388,5 +388,26 @@ it("writes a large MatMul and its bias as the runtime's operator, unless Q/DQ is
     quantize(text, { w: kernel([256, 256], 1), b: randomTensor([256]) }, images(2, [1, 64, 256]), options);
   const [fused, standard] = [await made({}), await made({ format: 'qdq' })];
   expect([opsOf(fused.model), standard.model.opsets.length]).toEqual([['QuantizeLinear', 'MatMulIntegerToFloat'], 1]);
-  expect(await agreement(standard.path, fused.path, images(1, [1, 64, 256])[0])).toBeGreaterThan(100);
+  // They differ by the rounding of the standard form's bias to int32.
+  expect(await agreement(standard.path, fused.path, images(1, [1, 64, 256])[0])).toBeGreaterThan(90);
+});
+
+describe('a MatMul whose bias is an Add', () => {
+  it.each([
+    ['N,64', [8, 64]],
+    ['2,8,64', [2, 8, 64]],
+    ['N,8,64', [2, 8, 64]],
+  ])('gets an integer kernel in standard Q/DQ, with an input of [%s]', async (shape, dims) => {
+    const build = () =>
+      parseModel(`opset 17; input x float[${shape}]; p = MatMul(x, w); y = Add(b, p); output y float`, {
+        w: randomTensor([64, 48]),
+        b: randomTensor([48], 2, { scale: 20 }),
+      });
+    const samples = [1, 2, 3].map((seed) => ({ x: randomTensor(dims, seed + 2) }));
+    const { model } = await transform('quantize', build(), { samples, format: 'qdq', allLayers: true, refine: false });
+    expect((await fusedOps(model)).filter((op) => /MatMul|Gemm/.test(op))).toEqual([
+      expect.stringMatching(/QGemm|MatMulIntegerToFloat/),
+    ]);
+    expect(await agreement(build(), model, samples[0])).toBeGreaterThan(40);
+  });
 });

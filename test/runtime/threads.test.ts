@@ -24,7 +24,7 @@ function outputsOf(...args: string[]): Buffer[] {
 }
 
 describe('the number of threads does not change', () => {
-  it('an int4 model', () => {
+  it.each(['int4', 'dynamic'])('a model in %s mode', (mode) => {
     const tile = randomTensor([1 << 16]).floats();
     const weight = (layer) => {
       const values = new Float32Array(2048 * 2048).map((_, at) => tile[(at * (2 * layer + 1)) % 65521]);
@@ -37,7 +37,7 @@ describe('the number of threads does not change', () => {
        y = Relu(h9); output y float[1,2048]`,
       Object.fromEntries(layers.map((at) => [`w${at}`, weight(at)])),
     );
-    const [alone, together] = outputsOf('quantize', saveModel(model), '--mode', 'int4', '--no-verify');
+    const [alone, together] = outputsOf('quantize', saveModel(model), '--mode', mode, '--no-verify');
     expect(together.equals(alone)).toBe(true);
   });
 

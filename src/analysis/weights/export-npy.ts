@@ -8,10 +8,8 @@ import { codeOf, InputError, JobError } from '../../protocol/errors';
 import type { WeightExport, WeightForm } from '../../protocol/weights';
 import { seekable, slabsOf, type Elements } from './elements';
 import { isWide, requireKnownType, sliceOf, stringsOf } from './exact';
+import { descriptorOf, npyHeader } from './npy-header';
 import type { Weight } from './weight';
-
-const KIND_LETTERS = { float: 'f', int: 'i', uint: 'u', bool: 'b', complex: 'c', string: 'U', unknown: 'V' };
-const HEADER_ALIGNMENT = 64;
 
 interface Payload {
   descriptor: string;
@@ -32,7 +30,7 @@ export async function exportWeight(
   const { descriptor, chunks } = form === 'stored' ? storedPayload(weight) : numbersPayload(dequantized(weight));
   const shape = [...weight.stored.dims];
   function* content(): Generator<Uint8Array> {
-    yield header(descriptor, shape);
+    yield npyHeader(descriptor, shape);
     yield* chunks;
   }
   const partial = `${path}.${randomUUID().slice(0, 8)}.partial`;
@@ -73,13 +71,12 @@ function payload(
   dims: readonly number[],
   read: (start: number, count: number) => Uint8Array,
 ): Payload {
-  const { kind, bits } = elementFacts(type);
   // A tensor that is missing, or claims a size that it does not have, fails here before any file is made.
   read(0, 0);
   function* chunks(): Generator<Uint8Array> {
     for (const { start, count } of slabsOf(elementCount(dims))) yield read(start, count);
   }
-  return { descriptor: `${bits === 8 ? '|' : '<'}${KIND_LETTERS[kind]}${bits / 8}`, chunks: chunks() };
+  return { descriptor: descriptorOf(type), chunks: chunks() };
 }
 
 /** NumPy pads every string to the longest, in UTF-32. */
@@ -97,14 +94,5 @@ function stringsPayload(weight: Weight): Payload {
       yield bytesOf(chunk);
     }
   }
-  return { descriptor: `<${KIND_LETTERS.string}${width}`, chunks: chunks() };
-}
-
-function header(descriptor: string, shape: readonly number[]): Uint8Array {
-  const dims = shape.length === 1 ? `${shape[0]},` : shape.join(', ');
-  const start = `\x93NUMPY\x01\0\0\0{'descr': '${descriptor}', 'fortran_order': False, 'shape': (${dims}), }`;
-  const length = Math.ceil((start.length + 1) / HEADER_ALIGNMENT) * HEADER_ALIGNMENT;
-  const bytes = Buffer.from(`${start.padEnd(length - 1)}\n`, 'latin1');
-  bytes.writeUInt16LE(length - 10, 8);
-  return bytes;
+  return { descriptor: `<U${width}`, chunks: chunks() };
 }

@@ -1,8 +1,7 @@
 import { nodesNamed, nodesOfType } from '../../analysis/node-patterns';
-import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
-import { inlineFunctions, inlineFunctions as inlineCalls } from '../../passes/inline-functions';
+import { inlineFunctions } from '../../passes/inline-functions';
 import { mergeChanges, runPasses, type Change } from '../../passes/pass';
 import { rescaleBiases } from '../../passes/precision/rescale-biases';
 import { HALF_FORMATS, type HalfType } from '../../passes/precision/half-type';
@@ -26,9 +25,7 @@ export async function prepareForHalf(
   context: Context,
 ): Promise<{ survey: HalfSurvey; changes: Change[] }> {
   const inlined = { id: 'inline-functions', summary: 'Local functions inlined', count: model.functions.length };
-  // This refuses functions that call themselves or grow without bound.
-  if (inlined.count > 0) inlineFunctions(cloneModel(model));
-  const callers = inlineCalls(model);
+  const callers = inlineFunctions(model);
   const excluded = excludedNodes([...model.graph.allNodes()], callers, lists);
   const passes = [unlistWeights, uniqueNames, liftConstants, removeDead, rescaleBiases(HALF_FORMATS[type])];
   const changes = mergeChanges([inlined, ...(await runPasses(model, passes, context))]);

@@ -1,5 +1,5 @@
 /** Writes NumPy's .npz format, uncompressed and aligned, so that a model can point at the arrays inside the file. */
-import { elementFacts } from '../../ir/element-type';
+import { descriptorOf, npyHeader } from '../../analysis/weights/npy-header';
 import type { Tensor } from '../../ir/tensor';
 import { FileSink } from '../../onnx/write/file-sink';
 import { JobError } from '../../protocol/errors';
@@ -8,7 +8,6 @@ const ALIGNMENT = 64;
 const LOCAL_HEADER_BYTES = 30;
 /** What a ZIP file holds without its 64-bit extension. */
 const MOST = { entries: 0xfffe, bytes: 0xfff00000 };
-const KINDS: Record<string, string | undefined> = { float: 'f', int: 'i', uint: 'u', bool: 'b' };
 const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   let crc = byte;
   for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0xedb88320 : 0);
@@ -26,7 +25,7 @@ export function writeNpz(file: string, arrays: ReadonlyMap<string, Tensor>): Map
           'The adapters are more than one file can hold: 4 GB or 65,534 arrays; extract a part of the model first.',
         );
       const name = Buffer.from(`${key}.npy`);
-      const [header, content] = [npyHeader(tensor), tensor.bytes()];
+      const [header, content] = [npyHeader(descriptorOf(tensor.type), tensor.dims), tensor.bytes()];
       const size = header.length + content.length;
       const entry = (extraBytes: number): Buffer =>
         // Version 2.0, UTF-8 names, stored, and a fixed date so that equal adapters give equal files.
@@ -56,18 +55,6 @@ export function writeNpz(file: string, arrays: ReadonlyMap<string, Tensor>): Map
     );
   });
   return offsets;
-}
-
-function npyHeader({ type, dims }: Tensor): Buffer {
-  const { kind, bits } = elementFacts(type);
-  const descriptor = `${bits === 8 ? '|' : '<'}${KINDS[kind]}${bits / 8}`;
-  const text = `{'descr': '${descriptor}', 'fortran_order': False, 'shape': (${dims.map((dim) => `${dim}, `).join('')}), }`;
-  const length = Math.ceil((text.length + 11) / ALIGNMENT) * ALIGNMENT - 10;
-  return Buffer.concat([
-    Buffer.from('\x93NUMPY\x01\0', 'latin1'),
-    fields([2, length]),
-    Buffer.from(`${text.padEnd(length - 1)}\n`),
-  ]);
 }
 
 /** An extra field, of a kind that readers skip, which ends on the alignment. */

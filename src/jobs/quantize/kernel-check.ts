@@ -1,12 +1,11 @@
 import { cloneModel } from '../../ir/clone';
 import { isFloat } from '../../ir/element-type';
-import { LARGEST_INSPECTED, unfusedNodes } from '../../measure/kernels';
+import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { formatList, plural } from '../../protocol/format';
 import { guardFloat8 } from '../../quantize/emit/guards';
 import type { NodePlacement } from '../../quantize/plan';
 import type { Settings } from '../../quantize/settings';
-import { RuntimeError } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 
 const SATURATION =
@@ -33,14 +32,8 @@ export async function checkKernels(
   const notes = [...verification.notes, ...(weights.type === 'int8' && !weights.reduced ? [SATURATION] : [])];
   if (!settings.calibrated || comparison.result.bytes > LARGEST_INSPECTED) return { ...verification, notes };
   context.progress('Checking the kernels');
-  const left = await unfusedNodes(comparison.result.source, context.runtime).catch((error: unknown) => {
-    if (!(error instanceof RuntimeError)) throw error;
-  });
-  if (!left) {
-    const note =
-      'Which layers got integer kernels was not checked: ONNX Runtime could not save its graph, as on a full disk.';
-    return { ...verification, notes: [...notes, note] };
-  }
+  const left = await unfusedNodes(comparison.result.source, context.runtime);
+  if (!left) return { ...verification, notes: [...notes, NOT_INSPECTED] };
   const unfused = integer.map(({ name }) => name).filter((name) => left.has(name));
   if (unfused.length > 0)
     context.warn(

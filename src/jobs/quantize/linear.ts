@@ -27,6 +27,7 @@ import type { QuantizeOptions } from './job';
 import type { Mode, ModeInput, ModeResult } from './mode';
 import { rangeRuleOf, settingsOf, type LinearModeName } from './settings';
 import { fusedSection, refinementSection } from './view';
+import { reportStoredWeights, weightsSection } from './weight-report';
 
 const RANDOM_SAMPLES = 16;
 
@@ -114,7 +115,7 @@ async function quantize(
     : { quantizer: ready.quantizer, plan: ready.quantizer.plan(ready.demoted), measured: undefined };
   // Emitting turns some nodes into other operators.
   const ops = new Map(quantizer.survey.nodes.map((node) => [node, node.qualifiedOp]));
-  quantizer.emit(plan, runtime.scratch, (done, total) => context.progress('Quantizing weights', done, total));
+  const stored = await quantizer.emit(plan, context);
   const nodes = placementsOf(plan, ops);
   warnOfPlacement(nodes, settings, context);
 
@@ -135,6 +136,11 @@ async function quantize(
       ),
     ],
     verify: (comparison) => checkKernels(comparison, nodes, settings, context),
+    whenUnverified() {
+      context.progress('Measuring the weights');
+      const weights = reportStoredWeights(plan, stored);
+      return { details: { weights }, sections: weightsSection(weights) };
+    },
   };
 }
 

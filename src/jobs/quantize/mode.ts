@@ -20,7 +20,10 @@ export interface ModeInput {
   target: string;
 }
 
-export interface ModeResult extends Pick<Transformation, 'model' | 'resolved' | 'details' | 'sections' | 'verify'> {
+export interface ModeResult extends Pick<
+  Transformation,
+  'model' | 'resolved' | 'details' | 'sections' | 'verify' | 'whenUnverified'
+> {
   nodes: NodePlacement[];
   /** With a goal: the figures of the model as it now stands. */
   measured?: OutputFidelity[];

@@ -44,6 +44,8 @@ export interface Transformation {
   sections?: Section[];
   /** In place of the usual check, for a result that cannot simply be run beside the original. */
   verify?: (usual: Comparison) => Promise<Verification>;
+  /** What can be measured without running the result, for when verification was wanted and could not run. */
+  whenUnverified?: () => Pick<Transformation, 'details' | 'sections'>;
   /** What the user asked for, and the figures that the job measured on its way, which count if verification is off. */
   goal?: { wanted: FidelityGoal; measured: OutputFidelity[] };
 }
@@ -92,6 +94,7 @@ export async function runTransform<Options extends TransformOptions & OptionValu
   const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
   const verification = options.verify ? await check(comparison) : unverified('verification was turned off');
   warnOfSlowdown(verification, context);
+  const instead = options.verify && verification.verdict === 'unverified' ? result.whenUnverified?.() : undefined;
   const goal =
     result.goal && checkGoal(result.goal.wanted, options.verify ? verification.outputs : result.goal.measured);
 
@@ -112,8 +115,8 @@ export async function runTransform<Options extends TransformOptions & OptionValu
     warnings: context.warnings,
   };
   return {
-    report: { ...report, ...result.details },
-    view: presentTransform(job, report, result.sections ?? []),
+    report: { ...report, ...result.details, ...instead?.details },
+    view: presentTransform(job, report, [...(result.sections ?? []), ...(instead?.sections ?? [])]),
     exitCode: exitCodeOf(verification.verdict, goal),
     outputModel: target,
   };

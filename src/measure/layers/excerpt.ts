@@ -1,13 +1,12 @@
 import type { TypedModel } from '../../analysis/diff/structure';
 import { Cloner } from '../../ir/clone';
-import { sortTopologically } from '../../ir/dependencies';
+import { sortTopologically, valuesReadBy } from '../../ir/dependencies';
 import { Graph } from '../../ir/graph';
 import { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
 import type { SessionOptions } from '../../runtime/session';
-import { valuesRead } from './stations';
 
 /** Each node runs as written, and nothing is held between samples. */
 export const AS_WRITTEN: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
@@ -29,7 +28,7 @@ export function partBefore(wanted: readonly Value[], isGiven: (value: Value) => 
   const nodes = new Set(wanted.flatMap(({ producer }) => producer ?? []));
   const given = new Set<Value>();
   for (const node of nodes) {
-    for (const value of valuesRead(node)) {
+    for (const value of valuesReadBy(node)) {
       if (isGiven(value)) given.add(value);
       else if (value.producer) nodes.add(value.producer);
     }

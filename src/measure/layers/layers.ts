@@ -4,13 +4,14 @@ import { familyOf, isHeavy, onlyConverts } from '../../analysis/diff/families';
 import type { TypedModel } from '../../analysis/diff/structure';
 import { isQuantize } from '../../analysis/quantization/operators';
 import { quantizationOf } from '../../analysis/quantization/parameters';
+import { valuesReadBy } from '../../ir/dependencies';
 import type { Node } from '../../ir/node';
 import { elementCount } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { crossesSession } from '../../runtime/session';
 import { Grid } from './grid';
 import type { Sketch } from './sketches';
-import { readsOnlyShape, valuesRead, type Station } from './stations';
+import { readsOnlyShape, type Station } from './stations';
 
 /** A layer as one of the models has it. */
 export interface Side {
@@ -111,7 +112,7 @@ class Regions {
     const cuts = new Set<Value>();
     const sharedSteps = new Map([[station.value.producer!, 0]]);
     for (const [node, steps] of sharedSteps) {
-      for (const value of valuesRead(node)) {
+      for (const value of valuesReadBy(node)) {
         const { producer } = value;
         if (this.cuts.has(value)) cuts.add(value);
         else if (producer && !producer.is('Constant') && !readsOnlyShape(producer) && steps < MOST_SHARED_STEPS)

@@ -1,6 +1,7 @@
 /** Runs a model one window after another. Each goes on from where the last one ended, so that no node runs twice. */
 import type { TypedModel } from '../../analysis/diff/structure';
 import type { Sample } from '../../data/dataset';
+import { valuesReadBy } from '../../ir/dependencies';
 import type { Node } from '../../ir/node';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
@@ -8,7 +9,6 @@ import type { Runtime } from '../../runtime/runtime';
 import { crossesSession, type Feeds } from '../../runtime/session';
 import { inBudget } from '../observe';
 import { AS_WRITTEN, excerpt, partBefore } from './excerpt';
-import { valuesRead } from './stations';
 
 /** What is read from one model in one run. The runtime's time grows faster than the number of outputs. */
 const WINDOW = { elements: 24e6, items: 500 };
@@ -90,6 +90,6 @@ export class Relay {
   }
 
   private countReads(node: Node, by: number): void {
-    for (const value of valuesRead(node)) this.waiting.set(value, (this.waiting.get(value) ?? 0) + by);
+    for (const value of valuesReadBy(node)) this.waiting.set(value, (this.waiting.get(value) ?? 0) + by);
   }
 }

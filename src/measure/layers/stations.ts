@@ -5,7 +5,7 @@ import type { Types } from '../../analysis/inference/infer-types';
 import { isDequantize, isQuantize, quantizedOperator } from '../../analysis/quantization/operators';
 import { quantizationOf } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
-import { capturedValues } from '../../ir/dependencies';
+import { valuesReadBy } from '../../ir/dependencies';
 import { isFloat, limitsOf, type ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
@@ -48,7 +48,7 @@ export function stationsOf({ model, types }: TypedModel): Station[] {
   for (const input of model.graph.requiredInputs) add(input, input.element ?? 'undefined', []).names = [input.name];
 
   for (const node of model.graph.nodeList()) {
-    const read = valuesRead(node).flatMap((value) => (sources.has(value) ? [sources.get(value)!] : []));
+    const read = valuesReadBy(node).flatMap((value) => (sources.has(value) ? [sources.get(value)!] : []));
     if (read.length === 0) continue;
     const inputs = readsOnlyShape(node) ? [] : [...new Set(read.flat())].slice(0, MOST_INPUTS);
     for (const output of node.outputs) {
@@ -63,11 +63,6 @@ export function stationsOf({ model, types }: TypedModel): Station[] {
     }
   }
   return stations;
-}
-
-export function valuesRead(node: Node): Value[] {
-  const inputs = node.inputs.filter((input) => input !== undefined);
-  return node.attributes.size ? [...inputs, ...capturedValues(node)] : inputs;
 }
 
 export function readsOnlyShape(node: Node): boolean {

@@ -1,11 +1,8 @@
 /** Quantizes one weight, in the format and layout that suit its readers and the target. */
-import { channelsOf } from '../../ir/channels';
-import type { Tensor } from '../../ir/tensor';
 import { decibels } from '../../measure/error-sums';
 import type { Scratch } from '../../runtime/scratch';
 import { Threads } from '../../runtime/threads';
-import { quantizeTensor, type QuantizedTensor } from '../weights/quantize-tensor';
-import { slabsOf } from '../weights/slabs';
+import { quantizeTensor, sqnrOf, type QuantizedTensor } from '../weights/quantize-tensor';
 import { clipByOutputError } from './algorithms/awq-clip';
 import { sharesFor } from './algorithms/clip-search';
 import { roundWithFeedback } from './algorithms/gptq';
@@ -88,20 +85,4 @@ function quantizePerChannel(
   const format = { type: symmetric ? 'int8' : 'uint8', symmetric } as const;
   const stored = quantizeTensor(tensor, { format, axis: transposed ? 0 : 1 }, scratch);
   return stored && { weight, stored, algorithm: 'rtn', sqnr: sqnrOf(tensor, stored) };
-}
-
-function sqnrOf(source: Tensor, { tensor, axis, scales, zeroPoints }: QuantizedTensor): number {
-  const { count, run } = channelsOf(tensor.dims, axis);
-  let [signal, noise] = [0, 0];
-  for (const { start, values } of slabsOf(source)) {
-    const levels = tensor.values(start, values.length);
-    for (let i = 0, channel = (start / run) % count; i < values.length; channel = (channel + 1) % count) {
-      for (const end = i + run; i < end; i++) {
-        const error = values[i]! - (levels[i]! - zeroPoints[channel]!) * scales[channel]!;
-        signal += values[i]! * values[i]!;
-        noise += error * error;
-      }
-    }
-  }
-  return decibels(signal, noise);
 }

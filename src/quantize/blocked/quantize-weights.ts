@@ -4,6 +4,7 @@ import { plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import type { Threads } from '../../runtime/threads';
+import { threadsWorthFor } from '../weights/file-tensor';
 import { applyFactors, chooseFactors } from './algorithms/awq-lite';
 import { weightMatrix, type BlockedWeight } from './plan';
 import { formatOf, isPerChannel, quantizeWeight, type Method, type QuantizedWeight } from './quantize-weight';
@@ -14,8 +15,6 @@ import type { Moments } from './statistics/moments';
 
 /** GPTQ holds a weight twice in float32. Only the heads of the largest models are past this. */
 const MOST_ELEMENTS_FOR_GPTQ = 1 << 28;
-/** Less is rounded in about the time that a thread takes to start. */
-const BYTES_FOR_A_THREAD = 64 << 20;
 
 /**
  * Quantizes each weight with the chosen algorithm where that applies, else to nearest. Those that are not finite are
@@ -65,8 +64,7 @@ export async function quantizeWeights(
       );
   }
   const rest = weights.filter((weight) => !results.has(weight));
-  const bytes = rest.reduce((sum, weight) => sum + weightMatrix(weight).tensor.byteLength, 0);
-  await context.runtime.withThreads(Math.floor(bytes / BYTES_FOR_A_THREAD), (threads) =>
+  await context.runtime.withThreads(threadsWorthFor(rest.map((weight) => weightMatrix(weight).tensor)), (threads) =>
     threads.each(rest, (weight) => quantize(weight, rescaled.get(weight) ?? { algorithm: 'rtn' }, threads)),
   );
   return weights.flatMap((weight) => results.get(weight) ?? []);

@@ -1,7 +1,9 @@
 import { isFloat } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
+import type { Value } from '../../ir/value';
 import { lowestIrVersion } from '../../onnx/ir-version';
 import type { Scratch } from '../../runtime/scratch';
+import type { Threads } from '../../runtime/threads';
 import type { Range } from '../../analysis/clip-bounds';
 import { parametersFor, type Parameters } from '../format';
 import type { Layer } from '../layers';
@@ -16,23 +18,25 @@ import { lowerToOperators } from './qoperator';
 import { ActivationEmitter } from './qdq-activation';
 import { dequantizeBias, dequantizeWeight } from './qdq-layer';
 import { storeWeights } from './store-weights';
+import type { StoredWeight } from './stored-weight';
 
 export interface EmitOptions {
   settings: Settings;
   /** The real range of each group of the plan. */
   ranges: ReadonlyMap<RangeGroup, Range>;
   scratch: Scratch;
+  threads: Threads;
   /** The model must run on the CPU provider, whatever its target. */
   forCpu: boolean;
   onProgress?: (done: number, total: number) => void;
 }
 
 /** Rewrites the model as the plan says. Where a weight turns out not to be finite, the plan's decision is changed. */
-export function emitPlan(
+export async function emitPlan(
   model: Model,
   plan: Plan,
-  { settings, ranges, scratch, forCpu, onProgress }: EmitOptions,
-): void {
+  { settings, ranges, scratch, threads, forCpu, onProgress }: EmitOptions,
+): Promise<Map<Value, StoredWeight>> {
   const parametersAt = (site: Site): Parameters =>
     parametersFor(ranges.get(site.group)!, site.group.format, site.element);
   const biasInputScale = ({ node }: Pick<Layer, 'node'>): number | undefined => {
@@ -42,7 +46,7 @@ export function emitPlan(
       targetOf(settings).integerBias && site?.element === 'float' && /int/.test(site.group.format.type);
     return site && integerBias && !site.value.tensor ? parametersAt(site).scale : undefined;
   };
-  const stored = storeWeights({ model, plan, settings, scratch, biasInputScale, onProgress });
+  const stored = await storeWeights({ model, plan, settings, scratch, threads, biasInputScale, onProgress });
   const dynamic = new DynamicEmitter(model);
 
   for (const layer of plan.layers.values()) {
@@ -76,4 +80,5 @@ export function emitPlan(
   if (forCpu && isFloat(settings.activations.type)) guardFloat8(model);
   if (settings.operatorFormat) lowerToOperators(model, plan);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
+  return stored;
 }

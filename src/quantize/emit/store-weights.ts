@@ -1,11 +1,14 @@
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
+import { releaseMemory } from '../../runtime/memory';
 import type { Scratch } from '../../runtime/scratch';
+import type { Threads } from '../../runtime/threads';
 import { widened } from '../format';
 import type { Layer, Weight } from '../layers';
 import type { Decision, Plan } from '../plan';
 import type { Settings } from '../settings';
-import { quantizeTensor, type QuantizedTensor, type TensorRequest } from '../weights/quantize-tensor';
+import { quantizeInThread } from '../weights/quantize-in-thread';
+import type { QuantizedTensor, TensorRequest } from '../weights/quantize-tensor';
 import { LARGEST_BIAS } from './qdq-layer';
 import { StoredWeight } from './stored-weight';
 
@@ -20,13 +23,14 @@ export interface WeightJob {
   plan: Plan;
   settings: Settings;
   scratch: Scratch;
+  threads: Threads;
   /** The scale of a layer's input, if its bias is to be int32. */
   biasInputScale(layer: Layer): number | undefined;
   onProgress?(done: number, total: number): void;
 }
 
 /** Quantizes each weight once, in a way that suits all of its readers. One with NaN or infinity is left out. */
-export function storeWeights(job: WeightJob): Map<Value, StoredWeight> {
+export async function storeWeights(job: WeightJob): Promise<Map<Value, StoredWeight>> {
   const uses = new Map<Value, Use[]>();
   for (const layer of job.plan.layers.values()) {
     const decision = job.plan.decisions.get(layer.node);
@@ -36,17 +40,22 @@ export function storeWeights(job: WeightJob): Map<Value, StoredWeight> {
         uses.set(weight.source, [{ layer, weight, decision }]);
     }
   }
+  const results = new Map<Value, QuantizedTensor | undefined>();
+  const { scratch, threads } = job;
+  await threads.each([...uses], async ([source, readers]) => {
+    job.onProgress?.(results.size, uses.size);
+    results.set(source, await quantizeInThread(readers[0]!.weight.tensor, requestFor(readers, job), scratch, threads));
+    releaseMemory();
+  });
   const stored = new Map<Value, StoredWeight>();
-  let done = 0;
-  for (const [source, readers] of uses) {
-    job.onProgress?.(done++, uses.size);
-    const quantized = quantizeFor(readers, job);
+  for (const source of uses.keys()) {
+    const quantized = results.get(source);
     if (quantized) stored.set(source, new StoredWeight(job.model, source, quantized));
   }
   return stored;
 }
 
-function quantizeFor(uses: Use[], job: WeightJob): QuantizedTensor | undefined {
+function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const { settings } = job;
   const { weight } = uses[0]!;
   const kernels = uses.filter(({ decision }) => decision.treatment !== 'stored');
@@ -58,7 +67,7 @@ function quantizeFor(uses: Use[], job: WeightJob): QuantizedTensor | undefined {
   const base = kernels.length > 0 ? settings.weights : { ...settings.weights, reduced: false };
   const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
-  return quantizeTensor(weight.tensor, request, job.scratch);
+  return request;
 }
 
 /** A bias is stored at input scale × weight scale, so beside tiny weights a large one needs a wider weight scale. */

@@ -3,6 +3,7 @@ import { channelsOf, type Channels } from '../../ir/channels';
 import { elementFacts } from '../../ir/element-type';
 import { roundHalfEven } from '../../ir/rounding';
 import type { Tensor } from '../../ir/tensor';
+import { decibels } from '../../measure/error-sums';
 import type { Scratch } from '../../runtime/scratch';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
 import { encodeSlab, widenRanges } from './kernels';
@@ -33,6 +34,18 @@ export interface TensorRequest {
 /** Undefined when the tensor holds NaN or infinity, which no scale can express. */
 export function quantizeTensor(source: Tensor, request: TensorRequest, scratch: Scratch): QuantizedTensor | undefined {
   const { format, axis } = request;
+  const { parameters, pieces } = quantizeInPieces(source, request) ?? {};
+  return (
+    parameters && pieces && { ...parameters, tensor: scratch.collect(format.type, source.dims, pieces), format, axis }
+  );
+}
+
+/** The pieces are rounded as they are asked for. */
+export function quantizeInPieces(
+  source: Tensor,
+  request: TensorRequest,
+): { parameters: ChannelParameters; pieces: Iterable<Uint8Array> } | undefined {
+  const { format, axis } = request;
   const channels = channelsOf(source.dims, axis);
   const slabs = slabsOf(source);
   const [lows, highs] = [new Float32Array(channels.count), new Float32Array(channels.count)];
@@ -53,7 +66,7 @@ export function quantizeTensor(source: Tensor, request: TensorRequest, scratch: 
   function* pieces(): Generator<Uint8Array> {
     for (const slab of slabs) yield encode(slab);
   }
-  return { ...parameters, tensor: scratch.collect(format.type, source.dims, pieces()), format, axis };
+  return { parameters, pieces: pieces() };
 }
 
 function parametersOfChannels(
@@ -120,4 +133,22 @@ export function dequantized({ tensor, axis, scales, zeroPoints }: QuantizedTenso
     for (const end = i + run; i < end; i++) values[i] = (values[i]! - zeroPoints[channel]!) * scales[channel]!;
   }
   return values;
+}
+
+/** In dB, of a quantized tensor against its source. */
+export function sqnrOf(source: Tensor, { tensor, axis, scales, zeroPoints }: QuantizedTensor): number {
+  const { count, run } = channelsOf(tensor.dims, axis);
+  let [signal, noise] = [0, 0];
+  for (const { start, values } of slabsOf(source)) {
+    const levels = tensor.values(start, values.length);
+    for (let i = 0, turn = Math.floor(start / run); i < values.length; turn++) {
+      const channel = turn % count;
+      for (const end = Math.min(values.length, (turn + 1) * run - start); i < end; i++) {
+        const error = values[i]! - (levels[i]! - zeroPoints[channel]!) * scales[channel]!;
+        signal += values[i]! * values[i]!;
+        noise += error * error;
+      }
+    }
+  }
+  return decibels(signal, noise);
 }

@@ -24,7 +24,7 @@ import type { Mode, ModeInput, ModeResult } from '../mode';
 import { settingsOf } from '../settings';
 import { blockedSettingsOf } from './settings';
 import { verifyBlocked } from './verification';
-import { reportWeight, weightsSection } from './weight-report';
+import { reportWeight, weightsSection } from '../weight-report';
 
 export function blockedMode(options: QuantizeOptions): Mode {
   const settings = blockedSettingsOf(options);

@@ -1,4 +1,4 @@
-import { LARGEST_INSPECTED, unfusedNodes } from '../../../measure/kernels';
+import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../../measure/kernels';
 import { simulateFloat4 } from '../../../measure/simulate/float4';
 import { asFloat4Simulation } from '../../../measure/simulate/verify-simulated';
 import { verify, type Comparison, type Verification } from '../../../measure/verify';
@@ -28,6 +28,7 @@ export async function verifyBlocked(
 
   context.progress('Checking the kernels');
   const left = await unfusedNodes(comparison.result.source, context.runtime);
+  if (!left) return { ...verification, notes: [...notes, NOT_INSPECTED] };
   const unfused = products.filter((name) => left.has(name));
   const advice = form === 'operator' ? 'leave them in float with --exclude-nodes' : 'try --format qoperator';
   if (unfused.length > 0)

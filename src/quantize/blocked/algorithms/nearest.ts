@@ -1,8 +1,6 @@
 /** Rounds each weight to its nearest level, in one pass. That needs only the weight's file, so other threads can do it. */
-import type { ElementType } from '../../../ir/element-type';
-import { Tensor } from '../../../ir/tensor';
-import { FileBytes, type FileRange } from '../../../onnx/file-bytes';
 import type { Task, Threads } from '../../../runtime/threads';
+import { fileTensorOf, tensorAt, type FileTensor } from '../../weights/file-tensor';
 import { matrixOf, regionsOf, type Matrix } from '../matrix';
 import type { Packed } from '../packer';
 import { pack, type RoundingRequest } from './rounding';
@@ -12,24 +10,16 @@ interface NearestRequest extends RoundingRequest {
   importance?: Float32Array;
 }
 
-interface StoredMatrix {
-  type: ElementType;
-  dims: readonly number[];
-  transposed: boolean;
-  range: FileRange;
-}
-
-export const roundFromFile: Task<StoredMatrix & NearestRequest, Packed> = {
+export const roundFromFile: Task<{ weight: FileTensor; transposed: boolean } & NearestRequest, Packed> = {
   name: 'round-from-file',
-  run: ({ type, dims, transposed, range, ...request }) =>
-    roundToNearest(matrixOf(new Tensor(type, dims, FileBytes.at(range)), transposed), request),
+  run: ({ weight, transposed, ...request }) => roundToNearest(matrixOf(tensorAt(weight), transposed), request),
   arraysOf: ({ bytes, scales, zeroPoints }) => [bytes, scales, zeroPoints],
 };
 
 export function roundInThread(matrix: Matrix, request: NearestRequest, threads: Threads): Promise<Packed> {
-  const { type, dims, data, isWhole } = matrix.tensor;
-  return data instanceof FileBytes && isWhole
-    ? threads.run(roundFromFile, { type, dims, transposed: matrix.transposed, range: data.range, ...request })
+  const weight = fileTensorOf(matrix.tensor);
+  return weight
+    ? threads.run(roundFromFile, { weight, transposed: matrix.transposed, ...request })
     : roundToNearest(matrix, request);
 }
 

@@ -1,10 +1,14 @@
-import type { ElementType } from '../../../ir/element-type';
-import { plural } from '../../../protocol/format';
-import type { Section } from '../../../protocol/report';
-import { readersOf } from '../../../quantize/blocked/plan';
-import type { QuantizedWeight } from '../../../quantize/blocked/quantize-weight';
-import type { Algorithm } from '../../../quantize/blocked/settings';
-import { formatDecibels } from '../../fidelity-view';
+import type { ElementType } from '../../ir/element-type';
+import type { Value } from '../../ir/value';
+import { plural } from '../../protocol/format';
+import type { Section } from '../../protocol/report';
+import { readersOf } from '../../quantize/blocked/plan';
+import type { QuantizedWeight } from '../../quantize/blocked/quantize-weight';
+import type { Algorithm } from '../../quantize/blocked/settings';
+import type { StoredWeight } from '../../quantize/emit/stored-weight';
+import type { Plan } from '../../quantize/plan';
+import { sqnrOf } from '../../quantize/weights/quantize-tensor';
+import { formatDecibels } from '../fidelity-view';
 
 /** An entry of `weights` in the JSON report. These names are public. */
 export interface WeightReport {
@@ -14,6 +18,8 @@ export interface WeightReport {
   type: ElementType;
   /** Absent with a scale for each channel. */
   blockSize?: number;
+  /** Present where one scale serves the whole weight. */
+  perTensor?: true;
   algorithm: Algorithm;
   /** Of the stored weight against the float one, in dB. */
   sqnr: number;
@@ -34,6 +40,27 @@ export function reportWeight({ weight, stored, algorithm, sqnr }: QuantizedWeigh
   };
 }
 
+/** For the modes that scale by channel or by tensor. It reads every weight again. */
+export function reportStoredWeights(plan: Plan, stored: ReadonlyMap<Value, StoredWeight>): WeightReport[] {
+  const reports = new Map<Value, WeightReport>();
+  for (const { node, kind, weights } of plan.layers.values()) {
+    for (const { source, tensor } of weights) {
+      const quantized = stored.get(source)?.quantized;
+      if (!quantized || reports.get(source)?.nodes.push(node.name)) continue;
+      reports.set(source, {
+        name: source.name,
+        nodes: [node.name],
+        role: kind === 'embedding' ? 'embedding' : 'layer',
+        type: quantized.format.type,
+        perTensor: quantized.axis === undefined || undefined,
+        algorithm: 'rtn',
+        sqnr: sqnrOf(tensor, quantized),
+      });
+    }
+  }
+  return [...reports.values()];
+}
+
 export function weightsSection(weights: readonly WeightReport[]): Section[] {
   if (weights.length === 0) return [];
   const counts = new Map<string, number>();
@@ -48,8 +75,8 @@ export function weightsSection(weights: readonly WeightReport[]): Section[] {
       note: `${tally}; the least faithful first.${fitted ? ' The algorithm accepts more error here for less in the outputs.' : ''}`,
       terminalRows: TERMINAL_ROWS,
       columns: [{ label: 'Weight' }, { label: 'Stored as' }, { label: 'Algorithm' }, { label: 'SQNR', numeric: true }],
-      rows: rows.map(({ name, nodes, type, blockSize, algorithm, sqnr }) => {
-        const storage = `${type}, ${blockSize ? `blocks of ${blockSize}` : 'per channel'}`;
+      rows: rows.map(({ name, nodes, type, blockSize, perTensor, algorithm, sqnr }) => {
+        const storage = `${type}, ${blockSize ? `blocks of ${blockSize}` : perTensor ? 'per tensor' : 'per channel'}`;
         return {
           cells: [name, storage, algorithm, formatDecibels(sqnr)],
           sortKeys: [name, storage, algorithm, sqnr],

@@ -24,6 +24,7 @@ export const GROWING_JOBS = {
   inspect: ['inspect'],
   check: ['check'],
   dynamic: ['quantize'],
+  int8: ['quantize', '--random-data', '--all-layers'],
   int4: ['quantize', '--mode', 'int4'],
   fp16: ['fp16'],
   'convert-opset': ['convert-opset', '--opset', '21'],

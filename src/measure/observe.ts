@@ -6,14 +6,14 @@ import type { Value } from '../ir/value';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
+import { withChain } from './chain';
 import { probeModel, type Probed } from './probes';
 import { sampleRefused } from './runnable-data';
-import { withStandIn } from './simulate/stand-in';
 
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
 const PASS_BYTES = 1 << 30;
 
-/** Is shown one value of the model, as float32, for one sample. The tensor is its own, but keeping it costs memory. A promise is awaited. */
+/** Is given one value of the model, as float32, for one sample, and may give that memory away. A promise is awaited. */
 export type Observer = (name: string, tensor: Tensor, sample: Sample) => unknown;
 
 /**
@@ -78,9 +78,9 @@ async function observePass(
   if (probed.outputs.size === 0) return;
   progress(0);
   // The memory pattern would plan a second block for everything.
-  await withStandIn(runtime, probed.model, { memoryPattern: false }, async (session) => {
+  await withChain(runtime, probed.model, { memoryPattern: false }, async (run) => {
     const observeSample = async (sample: Sample): Promise<void> => {
-      const results = await session.run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
+      const results = await run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);
     };
     let done = 0;

@@ -3,11 +3,15 @@ import { generatedDatasets } from '../data/generate';
 import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
 import type { Runtime } from '../runtime/runtime';
-import { RuntimeError, type Session } from '../runtime/session';
+import { RuntimeError, type Feeds } from '../runtime/session';
 import { withStandIn } from './simulate/stand-in';
 
 /** Generated samples that the model runs on. `session` holds that model. */
-export async function generateRunnableData(model: Model, session: Session, count: number): Promise<Dataset> {
+export async function generateRunnableData(
+  model: Model,
+  session: { run(feeds: Feeds): Promise<unknown> },
+  count: number,
+): Promise<Dataset> {
   let refusal: RuntimeError | undefined;
   for (const dataset of generatedDatasets(model, count)) {
     try {

@@ -6,7 +6,7 @@ import { Random } from '../../src/data/random';
 import { runJob } from '../../src/jobs/execute';
 import { readModel } from '../../src/onnx/read-model';
 import { InputError } from '../../src/protocol/errors';
-import { parseCache } from '../../src/quantize/cache/cache-file';
+import { formatCache, parseCache } from '../../src/quantize/cache/cache-file';
 import { parseTensorRtCache } from '../../src/quantize/cache/tensorrt-cache';
 import { Distribution } from '../../src/quantize/calibrate/distribution';
 import { rangeOf } from '../../src/quantize/calibrate/methods';
@@ -245,4 +245,9 @@ it("takes no scale from a line of TensorRT's cache that is cut off", () => {
     ['a', 127],
     ['b', 254],
   ]);
+});
+
+it('refuses to write a cache that would be too large to read back', () => {
+  const calibration = new Map([...Array(40_001).keys()].map((at) => [`v${at}`, new Distribution(false)]));
+  expect(() => formatCache({ model: '', samples: 1, calibration })).toThrow(/40,001 values .* quantize with --data/);
 });

@@ -31,9 +31,9 @@ export function contentOf(body: Graph | undefined, { types, folding }: FaceConte
 }
 
 /** That of most layers, as for a closed group. */
-export function mainPrecision(layers: readonly LayerCount[]): Precision {
+export function mainPrecision(layers: readonly LayerCount[]): Precision | undefined {
   const [main, second] = merged(layers).sort((a, b) => b.count - a.count);
-  if (!main) return { family: 'other', label: '' };
+  if (!main) return undefined;
   return second ? { ...main.precision, label: `mostly ${main.precision.label}` } : main.precision;
 }
 

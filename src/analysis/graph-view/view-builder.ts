@@ -88,7 +88,8 @@ export class ViewBuilder {
     const { bodiesOf, folding, ids } = this.context;
     const { face, weights } = nodeFace(node, this.context);
     const bodies = bodiesOf(node);
-    if (bodies.length) face.precision = mainPrecision(bodies.flatMap(({ graph }) => this.contentOf(graph).layers));
+    if (bodies.length)
+      face.precision = mainPrecision(bodies.flatMap(({ graph }) => this.contentOf(graph).layers)) ?? face.precision;
     const box = this.addBox(ids.nodes.idOf(node), node.label, face);
     this.boxOfNode.set(node, box);
     const module = torchModuleOf(node);

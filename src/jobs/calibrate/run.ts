@@ -9,7 +9,13 @@ import { prepare } from '../../passes/prepare';
 import { ExitCode, InputError } from '../../protocol/errors';
 import { formatBytes, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
-import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
+import {
+  fingerprintOf,
+  formatCache,
+  parseCache,
+  requireCacheable,
+  type CalibrationCache,
+} from '../../quantize/cache/cache-file';
 import { formatTensorRtCache } from '../../quantize/cache/tensorrt-cache';
 import { calibrate } from '../../quantize/calibrate/calibrate';
 import { DEFAULT_PERCENTILE, rangeOf } from '../../quantize/calibrate/methods';
@@ -115,6 +121,7 @@ async function measure(file: ModelFile, options: CalibrateOptions, context: JobC
         isFloat(types.element(value)),
     )
     .map(({ name }) => name);
+  if (options.cacheFormat !== 'tensorrt') requireCacheable(names.length);
   return {
     model: fingerprintOf(file),
     samples: all.count,

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { readTextFile } from '../../data/text-file';
-import { InputError, codeOf } from '../../protocol/errors';
+import { codeOf, InputError, JobError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
 import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensorrt-cache';
@@ -68,21 +68,21 @@ export class CacheUse {
     const { known, stored, input, target } = this;
     if (!target || (calibration.size === known?.calibration.size && (!refinement || refinement === known.refinement)))
       return;
-    const text = formatCache({
+    const cache = {
       model: stored?.model ?? fingerprintOf(input.file),
       samples: stored?.samples ?? input.dataset?.count ?? 0,
       inputShapes: stored?.inputShapes ?? inputShapes,
       calibration,
       refined: refinement ? { settings: this.settingsKey, refinement } : stored?.refined,
-    });
+    };
     requireUnchanged(input.file);
     try {
-      saveText(target, text, true);
+      saveText(target, formatCache(cache), true);
     } catch (error) {
       // A cache may well be shared and read-only, and the model does not need it.
-      if (!(error instanceof InputError) && !codeOf(error)) throw error;
+      if (!(error instanceof JobError) && !codeOf(error)) throw error;
       this.context.warn(
-        `${target} could not be written, so the next run will measure again; check its folder and disk.`,
+        `${target} could not be written, so the next run will measure again; check its folder, its disk and the limits for a cache.`,
       );
     }
   }

@@ -3,9 +3,10 @@ import { needsOfPrecision } from '../../analysis/quantization/opset-needs';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
+import { withChain } from '../../measure/chain';
 import { hasGoal } from '../../measure/goal';
 import { Referee } from '../../measure/referee';
-import { generateDataFor } from '../../measure/runnable-data';
+import { generateRunnableData } from '../../measure/runnable-data';
 import { fuseGelu } from '../../passes/fuse/gelu';
 import { fuseL2Norm } from '../../passes/fuse/l2-norm';
 import { fuseLayerNorm } from '../../passes/fuse/layer-norm';
@@ -144,11 +145,11 @@ async function quantize(
   };
 }
 
-function randomData({ model, file }: ModeInput, context: JobContext): Promise<Dataset> {
+function randomData({ model }: ModeInput, context: JobContext): Promise<Dataset> {
   context.warn(
     'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
   );
-  return generateDataFor({ model, path: file.path }, RANDOM_SAMPLES, context.runtime);
+  return withChain(context.runtime, model, {}, (run) => generateRunnableData(model, { run }, RANDOM_SAMPLES));
 }
 
 function placementsOf(plan: Plan, ops: ReadonlyMap<Node, string>): NodePlacement[] {

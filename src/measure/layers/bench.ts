@@ -12,7 +12,7 @@ import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import type { Feeds, Session } from '../../runtime/session';
 import { channelsAlong, ChannelSums, MASKED, type Gains } from './channel-sums';
-import { AS_WRITTEN, excerpt, partBefore } from './excerpt';
+import { AS_WRITTEN, excerpt, partBefore } from '../excerpt';
 import { HistogramPair } from './histogram';
 import type { Layer } from './layers';
 import { Relay, windowsOf, type WindowRun } from './relay';

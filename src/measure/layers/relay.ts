@@ -8,7 +8,7 @@ import type { Value } from '../../ir/value';
 import type { Runtime } from '../../runtime/runtime';
 import { crossesSession, type Feeds } from '../../runtime/session';
 import { inBudget } from '../observe';
-import { AS_WRITTEN, excerpt, partBefore } from './excerpt';
+import { AS_WRITTEN, excerpt, partBefore } from '../excerpt';
 
 /** What is read from one model in one run. The runtime's time grows faster than the number of outputs. */
 const WINDOW = { elements: 24e6, items: 500 };

@@ -1,9 +1,11 @@
 /** The calibration cache: one JSON object. docs/calibration.md describes it, and every release must read version 1. */
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
+import { DATA_LIMITS } from '../../data/limits';
 import { FileBytes } from '../../onnx/file-bytes';
 import type { ModelFile } from '../../onnx/read-model';
-import { InputError } from '../../protocol/errors';
+import { InputError, JobError } from '../../protocol/errors';
+import { formatBytes, plural } from '../../protocol/format';
 import type { Calibration } from '../calibrate/calibrate';
 import { Distribution, WINDOW } from '../calibrate/distribution';
 import { METHOD_NAMES } from '../calibrate/method-names';
@@ -11,6 +13,8 @@ import type { Refinement } from '../refine/refinement';
 
 const FORMAT = 'quantloupe-calibration';
 const VERSION = 1;
+/** Each takes about 6 kB, and the file must stay small enough to be read back. */
+const MOST_VALUES = 40_000;
 
 export interface CalibrationCache {
   /** The SHA-256 of the model file and its data files, one after the other. */
@@ -42,6 +46,7 @@ const distributions = pairs(
     histogram: z.object({ positive: side.optional(), negative: side.optional() }).optional(),
   }),
 );
+type Entry = z.output<typeof distributions>[number];
 const fileSchema = z.object({
   model: z.string(),
   samples: count,
@@ -68,6 +73,7 @@ export function fingerprintOf({ files }: ModelFile): string {
 }
 
 export function formatCache({ model, samples, shards, inputShapes, calibration, refined }: CalibrationCache): string {
+  requireCacheable(calibration.size);
   const refinement = refined && {
     settings: refined.settings,
     method: refined.refinement.method,
@@ -77,7 +83,23 @@ export function formatCache({ model, samples, shards, inputShapes, calibration, 
     values: encode(refined.refinement.calibration),
     steps: refined.refinement.steps,
   };
-  return `${JSON.stringify({ format: FORMAT, formatVersion: VERSION, model, samples, shards, inputShapes: inputShapes && [...inputShapes], values: encode(calibration), refinement })}\n`;
+  const head = { format: FORMAT, formatVersion: VERSION, model, samples, shards };
+  const values = encode(calibration);
+  const text = `${JSON.stringify({ ...head, inputShapes: inputShapes && [...inputShapes], values, refinement })}\n`;
+  if (text.length > DATA_LIMITS.textBytes) throw tooLarge(calibration.size);
+  return text;
+}
+
+/** Call before the work that a cache would hold. */
+export function requireCacheable(valueCount: number): void {
+  if (valueCount > MOST_VALUES) throw tooLarge(valueCount);
+}
+
+function tooLarge(valueCount: number): JobError {
+  const limits = `${plural(MOST_VALUES, 'value')} or ${formatBytes(DATA_LIMITS.textBytes)}`;
+  return new JobError(
+    `A cache of ${plural(valueCount, 'value')} would be over the limit of ${limits}; quantize with --data and no cache.`,
+  );
 }
 
 export function parseCache(text: string, path: string): CalibrationCache {
@@ -118,23 +140,23 @@ export function parseCache(text: string, path: string): CalibrationCache {
   };
 }
 
-function encode(calibration: Calibration): z.output<typeof distributions> {
-  return [...calibration].map(([name, { count, nonFinite, min, max, average, hasHistogram, sides }]) => {
-    const [positive, negative] = sides.map((held) => held && { first: held.first, counts: [...held.counts] });
-    return [
-      name,
-      {
-        count,
-        nonFinite,
-        range: count ? [min, max] : undefined,
-        average,
-        histogram: hasHistogram ? { positive, negative } : undefined,
-      },
-    ];
-  });
+/** Each entry is made as it is written, since all their counts together would take gigabytes. */
+function encode(calibration: Calibration): { toJSON(): Entry }[] {
+  return [...calibration].map(([name, distribution]) => ({ toJSON: () => [name, entryOf(distribution)] }));
 }
 
-function decode(entries: z.output<typeof distributions>): Calibration {
+function entryOf({ count, nonFinite, min, max, average, hasHistogram, sides }: Distribution): Entry[1] {
+  const [positive, negative] = sides.map((held) => {
+    if (!held) return undefined;
+    const start = Math.max(0, held.counts.findIndex(Boolean));
+    const counts = held.counts.subarray(start, held.counts.findLastIndex(Boolean) + 1);
+    return { first: held.first + start, counts: Array.from(counts) };
+  });
+  const histogram = hasHistogram ? { positive, negative } : undefined;
+  return { count, nonFinite, range: count ? [min, max] : undefined, average, histogram };
+}
+
+function decode(entries: Entry[]): Calibration {
   return new Map(
     entries.map(([name, { range, count, histogram, ...rest }]) => {
       const distribution = new Distribution(histogram !== undefined);

@@ -1,12 +1,12 @@
-import type { TypedModel } from '../../analysis/diff/structure';
-import { Cloner } from '../../ir/clone';
-import { sortTopologically, valuesReadBy } from '../../ir/dependencies';
-import { Graph } from '../../ir/graph';
-import { Model } from '../../ir/model';
-import type { Node } from '../../ir/node';
-import { Value } from '../../ir/value';
-import { tensorType } from '../../ir/value-type';
-import type { SessionOptions } from '../../runtime/session';
+import type { TypedModel } from '../analysis/diff/structure';
+import { Cloner } from '../ir/clone';
+import { sortTopologically, valuesReadBy } from '../ir/dependencies';
+import { Graph } from '../ir/graph';
+import { Model } from '../ir/model';
+import type { Node } from '../ir/node';
+import { Value } from '../ir/value';
+import { tensorType } from '../ir/value-type';
+import type { SessionOptions } from '../runtime/session';
 
 /** Each node runs as written, and nothing is held between samples. */
 export const AS_WRITTEN: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };

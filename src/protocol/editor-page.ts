@@ -1,5 +1,5 @@
 /** The page of the custom editor. */
-import type { GraphItem } from './graph';
+import type { GraphItem, GraphView } from './graph';
 import type { ModelQuery, WeightChoice } from './model-queries';
 import type { HeatMap } from './report';
 
@@ -39,6 +39,8 @@ export interface EditorPageRequests {
 }
 
 export type EditorPageEvent =
+  /** The answer to `FIRST_VIEW`, where that is known before the page has asked. */
+  | { type: 'firstView'; view: GraphView }
   /** Ask everything again. If the file has changed, the ids of nodes and values may have too. */
   | { type: 'reload'; fileChanged: boolean }
   /** Go to the first of these nodes that the model has. */

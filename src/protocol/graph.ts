@@ -22,6 +22,9 @@ export interface ViewRequest {
   raw: boolean;
 }
 
+/** What a page shows unless it has saved another view. */
+export const FIRST_VIEW: ViewRequest = { graph: MAIN_GRAPH, raw: false };
+
 export interface SearchRequest {
   text: string;
 }

@@ -6,7 +6,7 @@ import { GraphPane } from '../graph/graph-pane';
 import type { GraphHover, HeatOverlay, Marker } from '../graph/props';
 import { useAnswer } from '../host/use-answer';
 import { DetailsPanel } from './details-panel';
-import { host, query } from './editor-host';
+import { host, query, queryView } from './editor-host';
 import { ErrorPage } from './error-page';
 import { ExplanationHover, hover } from './explanation-hover';
 import { FileBanner } from './file-banner';
@@ -40,7 +40,7 @@ export function EditorPage(): JSX.Element {
 
   const source = useMemo<GraphSource>(
     () => ({
-      view: (request) => query('view', request),
+      view: queryView,
       search: (request) => query('search', request),
       locate: (request) => query('locate', request),
     }),
@@ -67,6 +67,7 @@ export function EditorPage(): JSX.Element {
   useLayoutEffect(
     () =>
       host.listen((event) => {
+        if (event.type === 'firstView') return;
         if (event.type === 'reveal') return goToNamed(event.nodes);
         if (event.type === 'revealItem') return goTo(event.item);
         if (event.type === 'heat') return setHeat(event.heat && overlayOf(event.heat));

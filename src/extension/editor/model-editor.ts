@@ -1,14 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import * as vscode from 'vscode';
 import type { EditorPageEvent, EditorPageRequests, GraphSelection } from '../../protocol/editor-page';
-import { MAIN_GRAPH, type GraphView, type ViewRequest } from '../../protocol/graph';
+import { FIRST_VIEW, type GraphView } from '../../protocol/graph';
 import type { ModelQuery } from '../../protocol/model-queries';
 import type { ServerClient } from '../server-client';
 import { WebviewPage } from '../webview-page';
 import { savePicture, saveWeight } from './exports';
 import type { ModelDocument } from './model-document';
-
-const FIRST_VIEW: ViewRequest = { graph: MAIN_GRAPH, raw: false };
 
 export interface EditorServices {
   server: ServerClient;
@@ -64,7 +62,11 @@ export class ModelEditor {
   /** A page takes longer to load than most graphs take to build, so the likely first one is asked for meanwhile. */
   private askAhead(): void {
     this.firstView = this.document.query({ name: 'view', params: FIRST_VIEW });
-    this.firstView.catch(() => undefined);
+    // VS Code holds the message until the page has loaded. If the query fails, the page's own will say why.
+    this.firstView.then(
+      (view) => this.firstView && this.page.emit({ type: 'firstView', view }),
+      () => undefined,
+    );
   }
 
   private answer(query: ModelQuery): Promise<unknown> {

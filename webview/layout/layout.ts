@@ -66,7 +66,11 @@ function layOutInterior(level: Arrangement, title: LayoutBox | undefined): Inter
   return { width, height, ports, vertices: level.vertices, routes, left, top };
 }
 
-function addInterior(layout: Layout, { vertices, routes, left, top }: Interior, corner: { x: number; y: number }): void {
+function addInterior(
+  layout: Layout,
+  { vertices, routes, left, top }: Interior,
+  corner: { x: number; y: number },
+): void {
   const dx = corner.x + left;
   const dy = corner.y + top;
   for (const { box, x, y, width, height } of vertices) {

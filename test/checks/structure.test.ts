@@ -52,6 +52,7 @@ test.each([
 test.each([
   `y = If<then_branch=${branch('t')}, else_branch=${branch('t')}>(c); t = Neg(x)`,
   'opset my 1; y = my::Op<any=1>(x)',
+  '[n] a = Constant<value_float=1.5>(); [n] b = Constant<value_float=2.5>(); [n] y = Add(a, b)',
   'const top float[] = 6; y = Clip(x, , top)',
 ])('%s is sound', (body) => expect(codesOf(X + body)).toEqual([]));
 

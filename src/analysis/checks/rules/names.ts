@@ -53,6 +53,8 @@ function* duplicateValues(graph: Graph, outer: readonly Set<string>[]): Iterable
 function* duplicateNodeNames(graph: Graph): Iterable<Finding> {
   const taken = new Set<string>();
   for (const node of graph.nodeList()) {
+    // The runtime turns these into weights before it looks at names.
+    if (node.is('Constant')) continue;
     if (taken.has(node.name)) {
       const message = `${called(node)} has the name of an earlier node, which ONNX Runtime refuses; rename one of them.`;
       yield { code: 'duplicate-node-name', node, message };

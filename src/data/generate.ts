@@ -7,12 +7,16 @@ import { allIndices, type Dataset } from './dataset';
 import { usesOf } from './input-uses';
 import { HEAD_SIZE_NAME, modelInputs, type ModelInput } from './model-inputs';
 import { Random } from './random';
+import { weightedAxes } from './weighted-axes';
 
 /** Models often work for only some sizes of their open dimensions, so callers try these in turn. */
-const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 16, 1];
+const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 384, 16, 1];
 /** Only one of these fits a cache that leaves the size of its attention heads open. */
 const HEAD_SIZES = [64, 128, 96, 80, 256, 32];
 const MOST_ELEMENTS = 1 << 24;
+/** Float inputs that set how a model works, and make no sense at zero or below. */
+const SETTING_NAME = /scale|speed|temperature/i;
+const LENGTH_NAME = /(^|_)len(gth)?s?$/i;
 
 /** What one attempt takes the open dimensions for. */
 interface Guess {
@@ -26,11 +30,15 @@ interface Guess {
 export function generatedDatasets(model: Model, count: number): Dataset[] {
   const inputs = modelInputs(model);
   const batchNames = new Set(inputs.filter(({ shape = [] }) => shape.length > 1).map(({ shape }) => shape?.[0]));
-  const dimsFor = ({ shape = [null] }: ModelInput, { size, headSize, innerBatch }: Guess): number[] =>
+  const weighted = new Map(inputs.map(({ value }) => [value, weightedAxes(value)]));
+  const dimsFor = ({ shape = [null], value }: ModelInput, { size, headSize, innerBatch }: Guess): number[] =>
     shape.map((dim, axis) => {
       if (typeof dim === 'number') return dim;
+      const demanded = weighted.get(value)?.get(axis);
+      if (demanded) return demanded;
       if (axis === 0 || (dim !== null && (batchNames.has(dim) || /batch/i.test(dim))))
-        return shape.length === 1 && size > 1 && !innerBatch ? size : 1;
+        return shape.length === 1 && !innerBatch && (dim === null || !batchNames.has(dim)) ? size : 1;
+      if (/^(num_)?channels?$/i.test(dim ?? '') && shape.length === 4) return 3;
       if (HEAD_SIZE_NAME.test(dim ?? '')) return headSize;
       if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
       return innerBatch && axis < shape.length - 1 ? 1 : size;
@@ -38,17 +46,20 @@ export function generatedDatasets(model: Model, count: number): Dataset[] {
   const guesses = SIZES.flatMap((size) =>
     [...HEAD_SIZES, size].flatMap((headSize) => [false, true].map((innerBatch) => ({ size, headSize, innerBatch }))),
   );
+  const hasOpenLength = inputs.some(({ shape = [] }) => shape.slice(1).some((dim) => typeof dim !== 'number'));
   const byShapes = new Map<string, Dataset>();
   for (const guess of guesses) {
     const shapes = inputs.map((input) => dimsFor(input, guess));
     const key = JSON.stringify(shapes);
     const tooLarge = byShapes.size > 0 && shapes.some((dims) => elementCount(dims) > MOST_ELEMENTS);
-    if (!tooLarge && !byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, count));
+    const length = hasOpenLength ? guess.size : 1;
+    if (!tooLarge && !byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, length, count));
   }
   return [...byShapes.values()];
 }
 
-function generate(inputs: readonly ModelInput[], shapes: number[][], count: number): Dataset {
+/** `length` is the value for inputs that say how much of another one is filled. */
+function generate(inputs: readonly ModelInput[], shapes: number[][], length: number, count: number): Dataset {
   return {
     count,
     generated: true,
@@ -57,16 +68,19 @@ function generate(inputs: readonly ModelInput[], shapes: number[][], count: numb
     *samples(indices = allIndices(count)) {
       for (const index of indices) {
         const random = new Random(Math.imul(index + 1, 0x2545f491));
-        yield { index, feeds: new Map(inputs.map((input, at) => [input.name, fill(input, shapes[at]!, random)])) };
+        yield {
+          index,
+          feeds: new Map(inputs.map((input, at) => [input.name, fill(input, shapes[at]!, length, random)])),
+        };
       }
     },
   };
 }
 
-function fill(input: ModelInput, dims: number[], random: Random): Tensor {
+function fill(input: ModelInput, dims: number[], length: number, random: Random): Tensor {
   const size = elementCount(dims);
   if (input.element === 'string') return Tensor.ofStrings(dims, allIndices(size).map(String));
-  const next = valuesFor(input, dims, random);
+  const next = valuesFor(input, dims, length, random);
   return Tensor.of(
     input.element,
     dims,
@@ -74,13 +88,20 @@ function fill(input: ModelInput, dims: number[], random: Random): Tensor {
   );
 }
 
-function valuesFor({ name, element, value }: ModelInput, dims: number[], random: Random): (index: number) => number {
+function valuesFor(
+  { name, element, value }: ModelInput,
+  dims: number[],
+  length: number,
+  random: Random,
+): (index: number) => number {
   if (/mask/i.test(name)) return () => 1;
-  if (isFloat(element)) return () => random.uniform() * 2 - 1;
+  if (isFloat(element))
+    return SETTING_NAME.test(name) && elementCount(dims) <= 4 ? () => 1 : () => random.uniform() * 2 - 1;
   if (element === 'bool' || /type_ids|segment/i.test(name)) return () => 0;
   if (/position/i.test(name)) return (index) => index % (dims.at(-1) ?? 1);
   const { tableRows, comparedWith } = usesOf(value);
   if (tableRows) return () => random.integer(tableRows);
+  if (LENGTH_NAME.test(name) && !/past/i.test(name)) return () => length;
   if (elementCount(dims) === 1) return () => comparedWith ?? 1;
   return () => random.integer(element === 'uint8' ? 256 : 2);
 }

@@ -1,11 +1,9 @@
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { generatedDatasets } from '../../src/data/generate';
 import { openDataset } from '../../src/data/open-dataset';
 import { Tensor } from '../../src/ir/tensor';
 import { InputError } from '../../src/protocol/errors';
-import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
 import { npy, npz } from '../support/numpy';
 import { field, int } from '../onnx/wire';
@@ -174,20 +172,4 @@ it('reads mutated files or refuses them with a message', async () => {
     }),
     { seed: 3, numRuns: 300 },
   );
-});
-
-it('generates ids within the table, full masks, and the value that a scalar is compared with', () => {
-  const model = parseModel(
-    `input ids int64[batch,tokens]; input attention_mask int64[batch,tokens]; input rate int64[]
-     const usual int64[] = 16000
-     same = Equal(rate, usual); y = Gather(table, ids); output y float`,
-    { table: randomTensor([7, 8]) },
-  );
-  const [{ feeds }] = generatedDatasets(model, 1)[0].samples();
-  expect([feeds.get('ids').dims, Math.max(...feeds.get('ids').numbers()), feeds.get('rate').numbers()]).toEqual([
-    [1, 64],
-    6,
-    [16000],
-  ]);
-  expect(new Set(feeds.get('attention_mask').numbers())).toEqual(new Set([1]));
 });

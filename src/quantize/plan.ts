@@ -2,9 +2,10 @@ import type { Range } from '../analysis/clip-bounds';
 import type { Cloner } from '../ir/clone';
 import type { ElementType } from '../ir/element-type';
 import type { Node } from '../ir/node';
+import type { Tensor } from '../ir/tensor';
 import type { Value } from '../ir/value';
 import type { Format } from './format';
-import type { Layer } from './layers';
+import { weightBytesOf, type Layer } from './layers';
 
 /**
  * - `static`: between Q/DQ pairs with calibrated ranges.
@@ -85,4 +86,25 @@ export interface NodePlacement extends Decision {
   op: string;
   /** Of its weights, before quantizing. */
   weightBytes: number;
+  /** The part of that which an earlier node reads too. */
+  sharedBytes?: number;
+}
+
+/** `ops` holds the nodes in order, each with the operator that it had before it was rewritten. */
+export function placementsOf(
+  ops: ReadonlyMap<Node, string>,
+  { decisions, layers }: Pick<Plan, 'decisions' | 'layers'>,
+): NodePlacement[] {
+  const counted = new Set<Tensor>();
+  return [...ops].flatMap(([node, op]) => {
+    const [decision, layer] = [decisions.get(node), layers.get(node)];
+    if (!decision) return [];
+    let sharedBytes = 0;
+    for (const { tensor } of layer?.weights ?? []) {
+      if (counted.has(tensor)) sharedBytes += tensor.byteLength;
+      counted.add(tensor);
+    }
+    const placement = { name: node.name, op, ...decision, weightBytes: weightBytesOf(layer) };
+    return [sharedBytes > 0 ? { ...placement, sharedBytes } : placement];
+  });
 }

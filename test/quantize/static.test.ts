@@ -411,3 +411,13 @@ describe('a MatMul whose bias is an Add', () => {
     expect(await agreement(build(), model, samples[0])).toBeGreaterThan(40);
   });
 });
+
+it.each(['int8', 'int4'])('counts a weight with two readers once in the report of %s', async (mode) => {
+  const text = 'input x float[8,128]; a = MatMul(x, w); y = MatMul(a, w); output y float';
+  const { report, view } = await quantize(text, { w: kernel([128, 128], 1) }, images(8, [8, 128]), { mode });
+  expect(report.nodes.map(({ weightBytes, sharedBytes }) => [weightBytes, sharedBytes])).toEqual([
+    [65536, undefined],
+    [65536, 65536],
+  ]);
+  expect(view.sections.find(({ title }) => title === 'Layers').rows[0].cells[2]).toBe('65.5 kB');
+});

@@ -2,7 +2,6 @@
 import { needsOfPrecision } from '../../analysis/quantization/opset-needs';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
-import type { Node } from '../../ir/node';
 import { withChain } from '../../measure/chain';
 import { hasGoal } from '../../measure/goal';
 import { Referee } from '../../measure/referee';
@@ -14,10 +13,9 @@ import { plural } from '../../protocol/format';
 import type { OpsetNeed } from '../../protocol/summary';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
 import { FUSED_PRODUCT } from '../../quantize/emit/fused-bias';
-import { weightBytesOf } from '../../quantize/layers';
 import { Survey } from '../../quantize/placement/survey';
 import { NOT_REACHED } from '../../quantize/placement/vetoes';
-import type { NodePlacement, Plan } from '../../quantize/plan';
+import { placementsOf, type NodePlacement } from '../../quantize/plan';
 import { Quantizer } from '../../quantize/quantizer';
 import { reachGoal } from '../../quantize/refine/reach-goal';
 import type { Settings } from '../../quantize/settings';
@@ -117,7 +115,7 @@ async function quantize(
   // Emitting turns some nodes into other operators.
   const ops = new Map(quantizer.survey.nodes.map((node) => [node, node.qualifiedOp]));
   const stored = await quantizer.emit(plan, context);
-  const nodes = placementsOf(plan, ops);
+  const nodes = placementsOf(ops, plan);
   warnOfPlacement(nodes, settings, context);
 
   const steps = ready.refinement?.steps;
@@ -150,13 +148,6 @@ function randomData({ model }: ModeInput, context: JobContext): Promise<Dataset>
     'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
   );
   return withChain(context.runtime, model, {}, (run) => generateRunnableData(model, { run }, RANDOM_SAMPLES));
-}
-
-function placementsOf(plan: Plan, ops: ReadonlyMap<Node, string>): NodePlacement[] {
-  return [...ops].flatMap(([node, op]) => {
-    const decision = plan.decisions.get(node);
-    return decision ? [{ name: node.name, op, ...decision, weightBytes: weightBytesOf(plan.layers.get(node)) }] : [];
-  });
 }
 
 function warnOfPlacement(nodes: readonly NodePlacement[], settings: Settings, context: JobContext): void {

@@ -29,8 +29,13 @@ function operators(nodes: readonly NodePlacement[]): string {
   return formatList(heaviestFirst(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
 }
 
-const weights = (nodes: readonly NodePlacement[]): string =>
-  weightBytes(nodes) ? formatBytes(weightBytes(nodes)) : '';
+/** A weight with several readers counts once, with the first. */
+function weights(nodes: readonly NodePlacement[]): string {
+  const all = weightBytes(nodes);
+  const own = nodes.reduce((left, { sharedBytes = 0 }) => left - sharedBytes, all);
+  return own > 0 ? formatBytes(own) : all > 0 ? 'shared' : '';
+}
+
 const names = (nodes: readonly NodePlacement[]): string[] => nodes.slice(0, MOST_ROWS).map(({ name }) => name);
 
 export function placementSections(nodes: readonly NodePlacement[]): Section[] {
@@ -92,10 +97,10 @@ export function refinementSection(steps: readonly RefinementStep[]): Section {
   return {
     kind: 'table',
     title: 'Refinement',
-    note: 'Each step was measured on samples held out from calibration, on top of those kept before it; class probabilities were softened first.',
+    note: 'Each step was measured on samples held out from calibration, on top of those kept before it. A step must gain enough to be worth its cost, and class probabilities were softened first.',
     columns: [{ label: 'Step' }, { label: 'SQNR', numeric: true }, { label: 'Outcome' }],
     rows: best.map(({ step, description, sqnr, kept }) => ({
-      cells: [description, formatDecibels(sqnr), step === 'start' ? 'start' : kept ? 'kept' : 'no better'],
+      cells: [description, formatDecibels(sqnr), step === 'start' ? 'start' : kept ? 'kept' : 'not kept'],
     })),
   };
 }

@@ -14,9 +14,8 @@ import type { QuantizedWeight } from '../../../quantize/blocked/quantize-weight'
 import { quantizeWeights } from '../../../quantize/blocked/quantize-weights';
 import { reachBlockedGoal } from '../../../quantize/blocked/reach-goal';
 import type { BlockedSettings } from '../../../quantize/blocked/settings';
-import { weightBytesOf } from '../../../quantize/layers';
 import { Survey } from '../../../quantize/placement/survey';
-import type { Decision, NodePlacement } from '../../../quantize/plan';
+import { placementsOf, type Decision, type NodePlacement } from '../../../quantize/plan';
 import type { JobContext } from '../../job-context';
 import { checkFreeSpace } from '../../output/publish';
 import { quantizeJob, type QuantizeOptions } from '../job';
@@ -72,7 +71,7 @@ async function quantize(
     : { weights: finite, measured: undefined };
 
   // Emitting turns some nodes into other operators.
-  const nodes = placementsOf(survey, plan, finite, weights, settings);
+  const nodes = describeNodes(survey, plan, finite, weights, settings);
   const reports = weights.map(reportWeight);
   const products = weights.flatMap(({ weight }) => [...weight.products, ...weight.crosswise]).map(({ name }) => name);
   emitWeights(model, weights, settings, peaks);
@@ -98,7 +97,7 @@ function diskBytesFor({ weights }: BlockedPlan, { form, blockSize }: BlockedSett
   }, modelBytes);
 }
 
-function placementsOf(
+function describeNodes(
   survey: Survey,
   plan: BlockedPlan,
   finite: readonly QuantizedWeight[],
@@ -126,10 +125,6 @@ function placementsOf(
     final.flatMap(({ weight }) => fp4Products(weight, settings)),
     { treatment: 'dynamic' },
   );
-  return survey.nodes.flatMap((node) => {
-    const decision = decisions.get(node);
-    return decision
-      ? [{ name: node.name, op: node.qualifiedOp, ...decision, weightBytes: weightBytesOf(survey.layers.get(node)) }]
-      : [];
-  });
+  const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));
+  return placementsOf(ops, { decisions, layers: survey.layers });
 }

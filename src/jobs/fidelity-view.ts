@@ -75,9 +75,10 @@ export function verificationFigures({ outputs, language, speed, verdict }: Verif
 }
 
 export function verificationHeadline({ verdict, reason, data }: Verification): string {
-  const basis = data?.generated
-    ? ' These figures come from generated inputs and are only indicative; give real data to be sure.'
-    : '';
+  const basis =
+    data?.generated && verdict !== 'unverified'
+      ? ' These figures come from generated inputs and are only indicative; give real data to be sure.'
+      : '';
   const opening = {
     good: 'The result agrees with the original',
     check: 'Check the result on your task',

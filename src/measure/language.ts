@@ -13,7 +13,10 @@ export interface LanguageFidelity {
 /** A decoder's caches are its inner state, which counts only by its effect on the other outputs. */
 export function withoutCaches({ inputNames, outputNames }: Session): readonly string[] {
   const others = outputNames.filter((name) => !/^present/.test(name));
-  return others.length > 0 && inputNames.some((name) => /^past/.test(name)) ? others : outputNames;
+  // The model for a first pass gives caches, and takes none.
+  const isDecoder =
+    inputNames.some((name) => /^past/.test(name)) || outputNames.some((name) => /^present.*\.key$/.test(name));
+  return others.length > 0 && isDecoder ? others : outputNames;
 }
 
 /** The output that scores the next token. A decoder that was exported without its head has none. */

@@ -1,5 +1,5 @@
 /** The thresholds that docs/verification.md documents. */
-import { formatNumber, formatPercent, plural } from '../protocol/format';
+import { formatList, formatNumber, formatPercent, plural } from '../protocol/format';
 import type { Verdict } from '../protocol/report';
 import { EXACT_DB } from './error-sums';
 import type { OutputFidelity } from './fidelity';
@@ -49,7 +49,7 @@ export function judgeOutput(output: OutputFidelity): Judgement {
       verdict: grade(equalShare, THRESHOLDS.agreement),
       reason: `${formatPercent(equalShare)} of ${name} is unchanged`,
     });
-  } else if (top1Agreement === undefined) {
+  } else if (top1Agreement === undefined || sqnr >= EXACT_DB) {
     found.push({
       verdict: grade(sqnr, THRESHOLDS.sqnr),
       reason: sqnr >= EXACT_DB ? `${name} is identical` : `${name} has an SQNR of ${sqnr.toFixed(1)} dB`,
@@ -89,8 +89,30 @@ function judgeLanguage({ tokens, perplexity: { reference, result }, top1Agreemen
   };
 }
 
+/** `chance` names the outputs in which the original differs from itself. */
+export function judge(
+  outputs: readonly OutputFidelity[],
+  generated: boolean,
+  language?: LanguageFidelity,
+  chance: readonly string[] = [],
+): Judgement {
+  const unsteady = outputs.filter(({ name, nonFinite }) => chance.includes(name) && !nonFinite);
+  const judgement = judgeSteady(
+    outputs.filter((output) => !unsteady.includes(output)),
+    generated,
+    language,
+  );
+  if (unsteady.length === 0 || judgement.verdict === 'check' || judgement.verdict === 'broken') return judgement;
+  return {
+    verdict: 'unverified',
+    reason:
+      `it runs, but the model draws random numbers, so that even two runs of the original differ in ${formatList(unsteady.map(({ name }) => `"${name}"`))}. ` +
+      'If an input scales the noise, give --data in which it is zero',
+  };
+}
+
 /** On generated inputs a model may be far from how it really works, so a low figure alone never calls it broken. */
-export function judge(outputs: readonly OutputFidelity[], generated: boolean, language?: LanguageFidelity): Judgement {
+function judgeSteady(outputs: readonly OutputFidelity[], generated: boolean, language?: LanguageFidelity): Judgement {
   if (outputs.length === 0) return { verdict: 'unverified', reason: 'the model has no outputs that can be compared' };
   if (language && outputs.every(({ nonFinite }) => !nonFinite)) return judgeLanguage(language);
   const judgement = worst(outputs.toSorted((a, b) => a.sqnr - b.sqnr).map(judgeOutput));

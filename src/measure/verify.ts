@@ -7,6 +7,7 @@ import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import { RuntimeError, type Session } from '../runtime/session';
+import { mayDrawRandomNumbers, outputsOfChance } from './chance';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
@@ -127,7 +128,15 @@ async function runBoth(
     const speed = simulated ? undefined : await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
     const notes = [...notesOnOutputs(original), ...(simulated ? [STAND_IN_NOTE] : [])];
-    return { ...judge(outputs, generated, language), data: { samples, generated }, outputs, language, speed, notes };
+    const chance = mayDrawRandomNumbers(comparison.model) ? await outputsOfChance(original, dataset) : [];
+    return {
+      ...judge(outputs, generated, language, chance),
+      data: { samples, generated },
+      outputs,
+      language,
+      speed,
+      notes,
+    };
   } catch (error) {
     if (error instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };

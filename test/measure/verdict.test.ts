@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { OutputMeter } from '../../src/measure/fidelity';
+import { withoutCaches } from '../../src/measure/language';
 import { judge } from '../../src/measure/verdict';
 import { verify } from '../../src/measure/verify';
 import { parseModel } from '../support/graph-text';
@@ -89,4 +90,14 @@ it('does not pass an output that the original never made finite, nor fail one fo
 it('takes logarithms of probabilities for class scores, also where the first class is certain', () => {
   const close = [0.5, 0.3, 0.2].map(Math.log);
   expect(measure([2, 3], [0, -30, -25, ...close], [0, -29, -26, ...close.toReversed()]).top1Agreement).toBe(0.5);
+});
+
+it("leaves out the caches of a decoder's first pass, which takes none", () => {
+  const outputNames = ['logits', 'present.0.decoder.key', 'present.0.decoder.value'];
+  expect(withoutCaches({ inputNames: ['input_ids'], outputNames })).toEqual(['logits']);
+  expect(withoutCaches({ inputNames: ['x'], outputNames: ['box', 'present'] })).toEqual(['box', 'present']);
+});
+
+it('calls unchanged class scores identical', () => {
+  expect(judge([measure([1, 2], [3, 4], [3, 4], { name: 'logits' })], false).reason).toBe('"logits" is identical');
 });

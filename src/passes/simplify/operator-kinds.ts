@@ -5,7 +5,12 @@ export const RESHAPES = ['Reshape', 'Flatten', 'Squeeze', 'Unsqueeze'];
 
 const RANDOM = /^(Random|Bernoulli|Multinomial|Dropout)/;
 
+/** Dropout does so only in training mode. */
+export function drawsRandomNumbers(node: Node): boolean {
+  return RANDOM.test(node.op);
+}
+
 /** Whether the same inputs are sure to give the same outputs. */
 export function isRepeatable(node: Node): boolean {
-  return !node.domain && !RANDOM.test(node.op) && node.subgraphs.length === 0;
+  return !node.domain && !drawsRandomNumbers(node) && node.subgraphs.length === 0;
 }

@@ -50,6 +50,55 @@ it('smooths an outlier channel before a MatMul', async () => {
   expect([keptSteps(report), gain > 15]).toEqual([expect.arrayContaining(['smoothing']), true]);
 });
 
+it('smooths the other layers where one is harmed by it', async () => {
+  // Rare spikes in channel 3 of z meet a large weight in the one column that counts, and the Clip hides their product.
+  const text = `input x float[64,16]; input z float[64,16]
+    const low float[] = -3; const high float[] = 3; const first int64[1] = 0
+    helped = MatMul(x, w1); harmed = MatMul(z, w2); column = Gather<axis=1>(harmed, first)
+    c = Clip(column, low, high); y = Add(helped, c); output y float`;
+  const changed = (tensor, change) => Tensor.of('float', tensor.dims, tensor.numbers().map(change));
+  const mild = outliers.map((factor) => Math.min(factor, 16));
+  const samples = images(32, [64, 16]).map(({ x }, seed) => ({
+    x: scaledRuns(x, 1, mild),
+    z: changed(randomTensor([64, 16], seed + 1), (value, at) => (at === 3 ? 30 : at % 16 === 3 ? 0 : value)),
+  }));
+  const weights = {
+    w1: scaledRuns(
+      kernel([16, 16], 1),
+      16,
+      mild.map((factor) => 1 / factor),
+    ),
+    w2: changed(kernel([16, 16], 2), (value, at) => (at === 3 * 16 ? 10 : value)),
+  };
+  const { report } = await gainOf(text, weights, samples);
+  const [start] = report.calibration.refinement;
+  const smoothing = report.calibration.refinement.filter(({ step }) => step === 'smoothing');
+  const kept = smoothing.find((step) => step.kept);
+  expect(smoothing[0].sqnr).toBeLessThan(start.sqnr - 1);
+  expect(kept.description).toMatch(/of 1 value$/);
+  expect(kept.sqnr).toBeGreaterThan(start.sqnr + 2);
+});
+
+it('writes what it measured, where a sample that smoothing did not see is loud in a boosted channel', async () => {
+  const samples = images(128, [8, 16]).map(({ x }) => ({ x: scaledRuns(x, 1, outliers) }));
+  samples[1].x = scaledRuns(
+    samples[1].x,
+    1,
+    outliers.map((_, channel) => (channel === 5 ? 50 : 1)),
+  );
+  const { sqnr, report } = await quantize(
+    'input x float[8,16]; y = MatMul(x, w); output y float',
+    { w: scaledRuns(kernel([16, 16], 1), 16, inverse) },
+    samples,
+    { refine: true, method: 'minmax' },
+  );
+  const steps = report.calibration.refinement;
+  const measured = steps.findLast(({ kept }) => kept).sqnr;
+  expect(steps.at(-1)).toMatchObject({ step: 'all-samples', kept: false });
+  expect(steps.at(-1).sqnr).toBeLessThan(measured - 10);
+  expect(sqnr).toBeGreaterThan(measured - 2);
+});
+
 it.each([true, false])('equalises two convolutions, per channel: %s', async (perChannel) => {
   const weights = {
     w1: scaledRuns(kernel([16, 16, 1, 1], 1), 16, outliers),

@@ -1,8 +1,10 @@
 /** Tries ways to win accuracy back, and keeps each only if it helps on samples that calibration has not seen. */
 import { spread, type Dataset } from '../../data/dataset';
+import { mayDrawRandomNumbers, outputsOfChance } from '../../measure/chance';
 import { lowestSqnr } from '../../measure/fidelity';
 import { observe } from '../../measure/observe';
 import { Referee } from '../../measure/referee';
+import { withStandIn } from '../../measure/simulate/stand-in';
 import { LinearLayer } from '../../passes/linear-layer';
 import { plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
@@ -10,28 +12,35 @@ import { RuntimeError } from '../../runtime/session';
 import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { ChannelStatistics } from '../calibrate/channel-statistics';
 import { place } from '../placement/place';
+import type { Survey } from '../placement/survey';
 import { targetOf } from '../placement/targets';
+import type { Plan } from '../plan';
 import type { Quantizer } from '../quantizer';
 import { TrialCost } from './budget';
 import { factorsFor } from './factors';
 import { chooseFloatLayers } from './float-layers';
 import { applyRefinement, rescaledCopy, type Refinement, type RefinementStep } from './refinement';
 import type { Rescalable } from './rescale';
-import { measureSensitivity, quantizedNodes } from './sensitivity';
+import { measureSensitivity, quantizedNodes, type Sensitivity } from './sensitivity';
 import { softenedScores } from './soften';
 
 /** A change must gain this much, in dB, so that luck on a few samples does not decide. */
 const MARGIN = 0.15;
 /** Float layers cost speed, so each 10% of the multiply-adds must gain 1 dB more. */
 const PRICE_OF_WORK = 10;
+/** Ranges that know every sample may cost this many dB. */
+const WORTH_OF_ALL_SAMPLES = 0.5;
 /** Above this, no layer is taken out of integer arithmetic. */
 const GOOD_ENOUGH = 32;
 /** Likeliest first. If neither of the first two helps, the rest are not tried. */
 const SMOOTHING = [0.8, 0.6, 0.7, 0.9, 0.5];
+/** Smoothing that loses this many dB has harmed some layers. Each that alone causes this share of the former error is spared. */
+const HARM = { loss: 1, errorShare: 0.5 };
 const EQUALISATION = [0.5];
 /** Nominal seconds; see TrialCost. */
 const BUDGET = { trials: 60, statistics: 2, sensitivity: 40, sensitivitySamples: 0.5 };
 const FEWEST_TRIALS = 8;
+const FEWEST_SAMPLES = 4;
 
 export interface Samples {
   /** Those that `base` was calibrated on. */
@@ -50,15 +59,28 @@ export async function refine(
   const cost = new TrialCost(base.survey);
   const skip = (why: string): undefined =>
     void context.warn(`Nothing was refined, because ${why}; ranges were chosen without trials.`);
-  if (cost.trialsWithin(BUDGET.trials, samples.heldOut.count) < FEWEST_TRIALS)
+  // A choice made on a few samples is better than none.
+  const affordable = cost.samplesWithin(BUDGET.trials / FEWEST_TRIALS - cost.load, FEWEST_SAMPLES, Infinity);
+  const heldOut = spread(samples.heldOut, affordable);
+  if (cost.trialsWithin(BUDGET.trials, heldOut.count) < FEWEST_TRIALS)
     return skip('the model is too large to try versions of');
-  if (!base.survey.model.graph.outputs.some(({ element }) => element)) return skip('no output is a tensor');
+  const { model } = base.survey;
+  if (!model.graph.outputs.some(({ element }) => element)) return skip('no output is a tensor');
   try {
-    return await new Search(base, samples, cost, methodIsFixed, context).run();
+    if (mayDrawRandomNumbers(model)) {
+      const chance = await withStandIn(context.runtime, model, {}, (session) => outputsOfChance(session, heldOut));
+      if (chance.length > 0) return skip('the model draws random numbers, which hide the effect of a change');
+    }
+    return await new Search(base, { ...samples, heldOut }, cost, methodIsFixed, context).run();
   } catch (error) {
     if (!(error instanceof RuntimeError)) throw error;
     return skip(`ONNX Runtime cannot ${error.phase} a quantized version (${error.reason})`);
   }
+}
+
+interface Trial {
+  candidate: Refinement;
+  sqnr: number;
 }
 
 class Search {
@@ -96,17 +118,29 @@ class Search {
     await this.attempt('start', `Ranges by ${this.best.method}`, this.best);
     await this.otherMethod('ranges');
     await this.gatherStatistics();
-    await this.rescale('smoothing', SMOOTHING, ({ readers }) => Boolean(readers[0]?.channelsLast));
+    await this.smooth();
     await this.rescale('equalisation', EQUALISATION, ({ readers }) => !readers[0]?.channelsLast);
     if (this.best.factors.size > 0) await this.otherMethod('rescaled-ranges');
     await this.correctBiases();
     await this.keepInFloat();
-    const calibration = await this.calibrateChanged(
-      this.best.factors,
-      this.samples.all,
-      'Calibrating the rescaled values',
+    await this.recalibrate();
+    return this.best;
+  }
+
+  /**
+   * The trials took the ranges of rescaled values from a few samples. All samples are the safer ground, but in one of
+   * them a channel that was boosted as quiet may be loud, and take the levels from all others.
+   */
+  private async recalibrate(): Promise<void> {
+    const { factors } = this.best;
+    if (factors.size === 0) return;
+    const calibration = await this.calibrateChanged(factors, this.samples.all, 'Calibrating the rescaled values');
+    await this.attempt(
+      'all-samples',
+      'Rescaled ranges from all samples',
+      { ...this.best, calibration },
+      -WORTH_OF_ALL_SAMPLES,
     );
-    return { ...this.best, calibration };
   }
 
   private async otherMethod(step: string): Promise<void> {
@@ -114,7 +148,7 @@ class Search {
     if (!this.methodIsFixed) await this.attempt(step, `Ranges by ${method}`, { ...this.best, method });
   }
 
-  private async attempt(step: string, description: string, candidate: Refinement, margin = MARGIN): Promise<void> {
+  private async attempt(step: string, description: string, candidate: Refinement, margin = MARGIN): Promise<number> {
     const quantizer = applyRefinement(this.base, candidate);
     const outputs = await quantizer.measure(
       quantizer.plan(candidate.demoted),
@@ -128,6 +162,7 @@ class Search {
     if (kept && rival) rival.kept = false;
     if (kept) [this.best, this.bestSqnr] = [candidate, sqnr];
     this.steps.push({ step, description, sqnr, kept });
+    return sqnr;
   }
 
   private async gatherStatistics(): Promise<void> {
@@ -146,18 +181,45 @@ class Search {
     for (const [name, { isUsable }] of this.statistics) if (!isUsable) this.statistics.delete(name);
   }
 
+  /**
+   * Where an outlier channel meets an outlier weight, smoothing makes that weight larger still, and the rest of its
+   * column is rounded away. One such layer undoes the gain of all others, and its own output does not show it.
+   */
+  private async smooth(): Promise<void> {
+    const [start, startSqnr] = [this.best, this.bestSqnr];
+    const beforeProduct = ({ readers }: Rescalable): boolean => Boolean(readers[0]?.channelsLast);
+    // The harm grows with α, and the first is a high one.
+    const [first] = await this.rescale('smoothing', SMOOTHING, beforeProduct);
+    if (!first || first.sqnr > startSqnr - HARM.loss) return;
+    const tolerated = HARM.errorShare * 10 ** (-startSqnr / 10);
+    const ranking = (await this.rank(first.candidate))?.ranking ?? [];
+    const harmed = new Set(
+      ranking.flatMap(({ nodes, noise }) => (noise > tolerated ? nodes.map(({ name }) => name) : [])),
+    );
+    if (harmed.size === 0) return;
+    await this.rescale(
+      'smoothing',
+      SMOOTHING,
+      (site) => beforeProduct(site) && !site.readers.some(({ node }) => harmed.has(node.name)),
+      start,
+    );
+  }
+
+  /** Tries each α on top of `start`, and returns what it tried. */
   private async rescale(
     step: 'smoothing' | 'equalisation',
     alphas: readonly number[],
     applies: (site: Rescalable) => boolean,
-  ): Promise<void> {
+    start = this.best,
+  ): Promise<Trial[]> {
     const { survey } = this.base;
-    const start = this.best;
+    const trials: Trial[] = [];
+    const toBeat = this.best;
     const integer = new Set(
       [...this.base.plan().decisions].filter(([, { treatment }]) => treatment === 'static').map(([node]) => node.name),
     );
-    for (const [tried, alpha] of alphas.entries()) {
-      if (tried >= 2 && this.best === start) return;
+    for (const alpha of alphas) {
+      if (trials.length >= 2 && this.best === toBeat) break;
       const { factors } = rescaledCopy(survey, (site) => {
         const peaks = this.statistics.get(site.value.name)?.peaks;
         const useful =
@@ -169,12 +231,13 @@ class Search {
           : start.factors.get(site.value.name);
       });
       const count = factors.size - start.factors.size;
-      if (count === 0) return;
+      if (count === 0) break;
       const name = step === 'smoothing' ? `SmoothQuant at α ${alpha}` : 'Cross-layer equalisation';
       const calibration = await this.calibrateChanged(factors, this.few, `Trying ${name}`);
-      const { method } = this.best;
-      await this.attempt(step, `${name} of ${plural(count, 'value')}`, { ...start, method, factors, calibration });
+      const candidate = { ...start, method: this.best.method, factors, calibration };
+      trials.push({ candidate, sqnr: await this.attempt(step, `${name} of ${plural(count, 'value')}`, candidate) });
     }
+    return trials;
   }
 
   private calibrateChanged(factors: Refinement['factors'], dataset: Dataset, stage: string): Promise<Calibration> {
@@ -201,15 +264,17 @@ class Search {
     await this.attempt('bias-correction', 'Bias correction', { ...this.best, means });
   }
 
-  private async keepInFloat(): Promise<void> {
-    if (this.bestSqnr >= GOOD_ENOUGH || targetOf(this.base.survey.settings).everyOperator) return;
-    const samples = this.cost.samplesWithin(BUDGET.sensitivitySamples, 4, this.samples.heldOut.count);
+  /** Undefined where there is nothing to rank, or it would take too long. */
+  private async rank(
+    refinement: Refinement,
+  ): Promise<{ survey: Survey; plan: Plan; ranking: Sensitivity[] } | undefined> {
+    const samples = this.cost.samplesWithin(BUDGET.sensitivitySamples, FEWEST_SAMPLES, this.samples.heldOut.count);
     const mostTrials = this.cost.trialsWithin(BUDGET.sensitivity, samples);
-    if (mostTrials < FEWEST_TRIALS) return;
-    const quantizer = applyRefinement(this.base, this.best);
+    if (mostTrials < FEWEST_TRIALS) return undefined;
+    const quantizer = applyRefinement(this.base, refinement);
     const plan = quantizer.plan();
     const layers = quantizedNodes(quantizer, plan);
-    if (layers.length < 2) return;
+    if (layers.length < 2) return undefined;
     const ranking = await measureSensitivity(
       quantizer,
       plan,
@@ -217,7 +282,14 @@ class Search {
       { referee: this.referee, samples, mostTrials },
       this.context,
     );
-    const { demoted, work } = chooseFloatLayers(quantizer.survey, plan, ranking);
+    return { survey: quantizer.survey, plan, ranking };
+  }
+
+  private async keepInFloat(): Promise<void> {
+    if (this.bestSqnr >= GOOD_ENOUGH || targetOf(this.base.survey.settings).everyOperator) return;
+    const ranked = await this.rank(this.best);
+    if (!ranked) return;
+    const { demoted, work } = chooseFloatLayers(ranked.survey, ranked.plan, ranked.ranking);
     if (demoted.size > 0)
       await this.attempt(
         'float-layers',

@@ -21,7 +21,7 @@ export interface Refinement {
 
 /** One thing that was tried, for the report. */
 export interface RefinementStep {
-  /** One of start, ranges, smoothing, equalisation, rescaled-ranges, bias-correction and float-layers. */
+  /** One of start, ranges, smoothing, equalisation, rescaled-ranges, bias-correction, float-layers and all-samples. */
   step: string;
   description: string;
   /** On the held-out samples. */

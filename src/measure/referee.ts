@@ -8,7 +8,7 @@ import { OutputMeter, type OutputFidelity } from './fidelity';
 import { withoutCaches } from './language';
 import { sampleRefused, generateDataFor } from './runnable-data';
 import { openOrStandIn, withStandIn } from './simulate/stand-in';
-import { GENERATED_SAMPLES, verificationSamples } from './verify';
+import { affordableSamples, GENERATED_SAMPLES } from './verify';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
 const KEPT_BYTES = 192 << 20;
@@ -37,7 +37,7 @@ export class Referee {
     runtime: Runtime,
   ): Promise<Referee> {
     const data = dataset ?? (await generateDataFor(original, GENERATED_SAMPLES, runtime));
-    return new Referee(original.path, verificationSamples(data, original.bytes), runtime);
+    return new Referee(original.path, spread(data, affordableSamples(original.bytes)), runtime);
   }
 
   /** `most` limits the samples, for a quick look. */

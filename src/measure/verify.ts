@@ -49,11 +49,14 @@ export interface Comparison {
   /** The result, or a model with its inputs and opset. */
   model: Model;
   dataset?: Dataset;
+  /** In place of the usual number for a model of this size. */
+  mostSamples?: number;
 }
 
-export function verificationSamples(dataset: Dataset, modelBytes: number): Dataset {
+/** `effort` multiplies the time that the samples may take. */
+export function affordableSamples(modelBytes: number, effort = 1): number {
   const { fewest, most, modelBytesInAll } = SAMPLES;
-  return spread(dataset, Math.max(fewest, Math.min(most, Math.floor(modelBytesInAll / modelBytes))));
+  return Math.max(fewest, Math.min(most, Math.floor((effort * modelBytesInAll) / modelBytes)));
 }
 
 export function unverified(reason: string): Verification {
@@ -114,7 +117,7 @@ async function runBoth(
   let dataset: Dataset;
   try {
     const all = comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES));
-    dataset = verificationSamples(all, comparison.original.bytes);
+    dataset = spread(all, comparison.mostSamples ?? affordableSamples(comparison.original.bytes));
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);

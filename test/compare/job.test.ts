@@ -71,3 +71,10 @@ it('saves the report as JSON, or as a page in which names stay text', async () =
   const { layers } = await compare(reference, damaged(), { output: json });
   expect(JSON.parse(readFileSync(json, 'utf8')).layers).toEqual(layers);
 });
+
+it('measures as many samples as it is asked to, beyond the usual limit', async () => {
+  const build = () => parseModel('input x float[2]; y = Relu(x); output y float[2]');
+  const samples = Array.from({ length: 600 }, (_, at) => ({ x: Tensor.vector('float', [at, 1]) }));
+  const measured = async (options) => (await compare(build(), build(), { samples, layers: false, ...options })).data;
+  expect([(await measured({})).samples, (await measured({ maxSamples: 550 })).samples]).toEqual([512, 550]);
+});

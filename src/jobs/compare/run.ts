@@ -5,7 +5,7 @@ import type { Model } from '../../ir/model';
 import { checkGoal, hasGoal } from '../../measure/goal';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
 import { generateDataFor } from '../../measure/runnable-data';
-import { GENERATED_SAMPLES, verify } from '../../measure/verify';
+import { affordableSamples, GENERATED_SAMPLES, verify } from '../../measure/verify';
 import { readModel } from '../../onnx/read-model';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { ExitCode, JobError } from '../../protocol/errors';
@@ -23,6 +23,8 @@ import { compareJob, type CompareOptions } from './job';
 import type { CompareReport } from './report';
 import { presentComparison } from './view';
 
+/** Measuring is the whole of this job, so it may take this many times as long as the check that ends another. */
+const EFFORT = 16;
 const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
 
 export async function runCompare(options: CompareOptions, context: JobContext): Promise<JobResult> {
@@ -47,6 +49,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
       result: { source: renamed ? other.model : other.path, bytes: other.bytes },
       model: reference.model,
       dataset,
+      mostSamples: options.maxSamples ?? affordableSamples(reference.bytes, EFFORT),
     },
     context,
   );

@@ -19,6 +19,7 @@ import { placementsOf, type NodePlacement } from '../../quantize/plan';
 import { Quantizer } from '../../quantize/quantizer';
 import { reachGoal } from '../../quantize/refine/reach-goal';
 import type { Settings } from '../../quantize/settings';
+import type { SessionOptions } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { CacheUse } from './cache-use';
 import { checkKernels } from './kernel-check';
@@ -147,7 +148,9 @@ function randomData({ model }: ModeInput, context: JobContext): Promise<Dataset>
   context.warn(
     'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
   );
-  return withChain(context.runtime, model, {}, (run) => generateRunnableData(model, { run }, RANDOM_SAMPLES));
+  // It runs about once, which would not repay optimizing the graph and packing a copy of each weight.
+  const options: SessionOptions = { optimization: 'disabled', config: { disable_prepacking: '1' } };
+  return withChain(context.runtime, model, options, (run) => generateRunnableData(model, { run }, RANDOM_SAMPLES));
 }
 
 function warnOfPlacement(nodes: readonly NodePlacement[], settings: Settings, context: JobContext): void {

@@ -1,5 +1,6 @@
 import { constantOf } from '../ir/edit';
 import type { Value } from '../ir/value';
+import { convChannels } from './weighted-axes';
 
 /** Operators that pass values on unchanged. */
 const CARRIERS = ['Cast', 'Reshape', 'Squeeze', 'Unsqueeze', 'Identity', 'Flatten', 'Transpose'];
@@ -29,7 +30,7 @@ export function usesOf(input: Value): InputUses {
       else if (user.is('Equal') && other.size === 1) uses.comparedWith ??= other.numbers()[0];
       else if (user.is('Add', 'Sub', 'Mul', 'Div') && other.size <= 4)
         uses.arithmetic ??= { op: user.op, operand: other.numbers() };
-      else if (user.is('Conv')) uses.channels ??= (other.dims[1] ?? 1) * (user.int('group') ?? 1);
+      else if (user.is('Conv')) uses.channels ??= convChannels(other.dims, user);
     }
   }
   return uses;

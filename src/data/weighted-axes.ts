@@ -16,9 +16,14 @@ const KEEP_AXES = [
   'DequantizeLinear',
 ];
 
+/** The input channels of a Conv whose weight has these dimensions. */
+export function convChannels(dims: readonly number[], conv: Node): number {
+  return (dims[1] ?? 1) * (conv.int('group') ?? 1);
+}
+
 /** For the dimensions of an operator's weight: an axis of its first input, and the size which that must have. */
 const DEMANDS: Record<string, (dims: readonly number[], node: Node) => [number, number | undefined]> = {
-  Conv: (dims, node) => [1, (dims[1] ?? 1) * (node.int('group') ?? 1)],
+  Conv: (dims, node) => [1, convChannels(dims, node)],
   ConvTranspose: (dims) => [1, dims[0]],
   BatchNormalization: (dims) => [1, dims[0]],
   LayerNormalization: (dims) => [-1, dims.at(-1)],

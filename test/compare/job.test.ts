@@ -6,7 +6,8 @@ import { Terminal } from '../../src/cli/terminal';
 import { Tensor } from '../../src/ir/tensor';
 import { tempFolder } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
-import { compare, mapped, network, noisy, WEIGHTS } from './support';
+import { mapped } from '../support/numbers';
+import { compare, network, noisy, WEIGHTS } from './support';
 
 const damaged = () => network({ w2: noisy(WEIGHTS.w2, 0.1) });
 

@@ -4,8 +4,8 @@ import { Tensor } from '../../src/ir/tensor';
 import { HistogramPair } from '../../src/measure/layers/histogram';
 import { windowsOf } from '../../src/measure/layers/relay';
 import { nodeNamed, parseModel } from '../support/graph-text';
-import { randomTensor, sqnr } from '../support/numbers';
-import { anonymous, compare, mapped, network, noisy, quantized, WEIGHTS } from './support';
+import { mapped, randomTensor, sqnr } from '../support/numbers';
+import { anonymous, compare, network, noisy, quantized, WEIGHTS } from './support';
 
 const LAYERS = [
   ['early', 'w1'],

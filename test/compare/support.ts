@@ -1,9 +1,8 @@
-import { Tensor } from '../../src/ir/tensor';
 import { runJob } from '../../src/jobs/execute';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples, transform } from '../support/jobs';
-import { randomTensor } from '../support/numbers';
+import { mapped, randomTensor } from '../support/numbers';
 
 export const IMAGES = [1, 2, 3, 4].map((seed) => ({ x: randomTensor([1, 8, 12, 12], seed) }));
 
@@ -34,10 +33,6 @@ export function network(changed = {}) {
      output y float[1,40]`,
     { ...WEIGHTS, ...changed },
   );
-}
-
-export function mapped(tensor, change) {
-  return Tensor.of(tensor.type, tensor.dims, Float32Array.from(tensor.values(), change));
 }
 
 /** With noise of `share` times the tensor's own size. */

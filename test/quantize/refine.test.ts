@@ -5,7 +5,7 @@ import { Tensor } from '../../src/ir/tensor';
 import { fewestSteps } from '../../src/measure/goal';
 import { findRescalable, rescale } from '../../src/quantize/refine/rescale';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';
-import { randomTensor } from '../support/numbers';
+import { mapped, randomTensor } from '../support/numbers';
 import { agreement } from '../support/run';
 import { dequantized, images, kernel, quantize, residual, treatments } from './support';
 
@@ -56,11 +56,10 @@ it('smooths the other layers where one is harmed by it', async () => {
     const low float[] = -3; const high float[] = 3; const first int64[1] = 0
     helped = MatMul(x, w1); harmed = MatMul(z, w2); column = Gather<axis=1>(harmed, first)
     c = Clip(column, low, high); y = Add(helped, c); output y float`;
-  const changed = (tensor, change) => Tensor.of('float', tensor.dims, tensor.numbers().map(change));
   const mild = outliers.map((factor) => Math.min(factor, 16));
   const samples = images(32, [64, 16]).map(({ x }, seed) => ({
     x: scaledRuns(x, 1, mild),
-    z: changed(randomTensor([64, 16], seed + 1), (value, at) => (at === 3 ? 30 : at % 16 === 3 ? 0 : value)),
+    z: mapped(randomTensor([64, 16], seed + 1), (value, at) => (at === 3 ? 30 : at % 16 === 3 ? 0 : value)),
   }));
   const weights = {
     w1: scaledRuns(
@@ -68,7 +67,7 @@ it('smooths the other layers where one is harmed by it', async () => {
       16,
       mild.map((factor) => 1 / factor),
     ),
-    w2: changed(kernel([16, 16], 2), (value, at) => (at === 3 * 16 ? 10 : value)),
+    w2: mapped(kernel([16, 16], 2), (value, at) => (at === 3 * 16 ? 10 : value)),
   };
   const { report } = await gainOf(text, weights, samples);
   const [start] = report.calibration.refinement;

@@ -23,3 +23,7 @@ export function sqnr(reference: Tensor, result: Tensor): number {
   }
   return noise === 0 ? Infinity : 10 * Math.log10(signal / noise);
 }
+
+export function mapped(tensor, change) {
+  return Tensor.of(tensor.type, tensor.dims, Float32Array.from(tensor.values(), change));
+}

@@ -9,17 +9,17 @@ import type { Scratch } from '../runtime/scratch';
 import { Threads } from '../runtime/threads';
 import type { Calibration } from './calibrate/calibrate';
 import { rangeOf, type RangeRule } from './calibrate/methods';
-import { quantizeAddedBiases } from './emit/added-bias';
-import { correctBiases } from './emit/bias-correction';
-import { emitPlan, type EmitOptions } from './emit/emit';
-import { fuseBiases } from './emit/fused-bias';
-import type { StoredWeight } from './emit/stored-weight';
-import { isTooSmallToTime } from './placement/cpu-costs';
-import { place, type Demotions } from './placement/place';
-import type { Survey } from './placement/survey';
-import { vetoes } from './placement/vetoes';
-import { copyPlan, rangeGroups, type Plan, type RangeGroup } from './plan';
-import { threadsWorthFor } from './weights/file-tensor';
+import { quantizeAddedBiases } from './schemes/static/added-bias';
+import { correctBiases } from './schemes/bias-correction';
+import { emitPlan, type EmitOptions } from './schemes/write-plan';
+import { fuseBiases } from './schemes/static/fused-bias';
+import type { StoredWeight } from './schemes/stored-weight';
+import { isTooSmallToTime } from './targets/cpu-costs';
+import { place, type Demotions } from './plan/place';
+import type { Survey } from './plan/survey';
+import { vetoes } from './calibrate/vetoes';
+import { copyPlan, rangeGroups, type Plan, type RangeGroup } from './plan/plan';
+import { threadsWorthFor } from './rounding/channels/file-tensor';
 
 /** A surveyed and calibrated model, from which any number of quantized versions can be made. */
 export class Quantizer {

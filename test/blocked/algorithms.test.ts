@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { Algebra } from '../../src/quantize/blocked/statistics/algebra';
-import { choleskyInPlace } from '../../src/quantize/blocked/statistics/cholesky';
-import { collectMoments } from '../../src/quantize/blocked/statistics/collect';
-import { Moments } from '../../src/quantize/blocked/statistics/moments';
+import { Algebra } from '../../src/quantize/rounding/statistics/algebra';
+import { choleskyInPlace } from '../../src/quantize/rounding/statistics/cholesky';
+import { collectMoments } from '../../src/quantize/rounding/statistics/collect';
+import { Moments } from '../../src/quantize/rounding/statistics/moments';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
 import { agreement, testContext } from '../support/run';

@@ -10,7 +10,7 @@ import { formatCache, parseCache } from '../../src/quantize/cache/cache-file';
 import { parseTensorRtCache } from '../../src/quantize/cache/tensorrt-cache';
 import { Distribution } from '../../src/quantize/calibrate/distribution';
 import { rangeOf } from '../../src/quantize/calibrate/methods';
-import { Choice } from '../../src/quantize/placement/min-cut';
+import { Choice } from '../../src/quantize/targets/min-cut';
 import { saveModel, tempFolder } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { saveSamples } from '../support/jobs';

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { readModel } from '../../src/onnx/read-model';
-import { quantizeTensor } from '../../src/quantize/weights/quantize-tensor';
+import { quantizeTensor } from '../../src/quantize/rounding/channels/quantize-tensor';
 import { saveModel } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';

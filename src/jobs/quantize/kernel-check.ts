@@ -3,9 +3,9 @@ import { isFloat } from '../../ir/element-type';
 import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../measure/kernels';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { formatList, plural } from '../../protocol/format';
-import { guardFloat8 } from '../../quantize/emit/guards';
-import type { NodePlacement } from '../../quantize/plan';
-import type { Settings } from '../../quantize/settings';
+import { guardFloat8 } from '../../quantize/schemes/static/guards';
+import type { NodePlacement } from '../../quantize/plan/plan';
+import type { Settings } from '../../quantize/plan/settings';
 import type { JobContext } from '../job-context';
 
 const SATURATION =

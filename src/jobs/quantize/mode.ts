@@ -4,8 +4,8 @@ import type { OutputFidelity } from '../../measure/fidelity';
 import type { ModelFile } from '../../onnx/read-model';
 import type { Pass } from '../../passes/pass';
 import type { OpsetNeed } from '../../protocol/summary';
-import type { NodeChoices } from '../../quantize/node-choices';
-import type { NodePlacement } from '../../quantize/plan';
+import type { NodeChoices } from '../../quantize/plan/node-choices';
+import type { NodePlacement } from '../../quantize/plan/plan';
 import type { JobContext } from '../job-context';
 import type { Transformation } from '../transform/transform';
 

@@ -2,9 +2,9 @@
 import { splitList } from '../../analysis/node-patterns';
 import { InputError } from '../../protocol/errors';
 import { DEFAULT_PERCENTILE, type RangeRule } from '../../quantize/calibrate/methods';
-import type { Format, QuantizedType } from '../../quantize/format';
-import { TARGETS } from '../../quantize/placement/targets';
-import type { Settings } from '../../quantize/settings';
+import type { Format, QuantizedType } from '../../quantize/rounding/format';
+import { TARGETS } from '../../quantize/targets/targets';
+import type { Settings } from '../../quantize/plan/settings';
 import { channelAxesOf } from './choices';
 import type { QuantizeOptions } from './job';
 

@@ -1,6 +1,6 @@
 import { formatBytes, formatList, plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
-import type { NodePlacement, Treatment } from '../../quantize/plan';
+import type { NodePlacement, Treatment } from '../../quantize/plan/plan';
 import type { RefinementStep } from '../../quantize/refine/refinement';
 import { formatDecibels } from '../fidelity-view';
 import { groupBy } from '../group-by';

@@ -2,12 +2,12 @@ import type { ElementType } from '../../ir/element-type';
 import type { Value } from '../../ir/value';
 import { plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
-import { readersOf } from '../../quantize/blocked/plan';
-import type { QuantizedWeight } from '../../quantize/blocked/quantize-weight';
-import type { Algorithm } from '../../quantize/blocked/settings';
-import type { StoredWeight } from '../../quantize/emit/stored-weight';
-import type { Plan } from '../../quantize/plan';
-import { sqnrOf } from '../../quantize/weights/quantize-tensor';
+import { readersOf } from '../../quantize/schemes/blocked/plan';
+import type { QuantizedWeight } from '../../quantize/schemes/blocked/quantize-weight';
+import type { Algorithm } from '../../quantize/schemes/blocked/settings';
+import type { StoredWeight } from '../../quantize/schemes/stored-weight';
+import type { Plan } from '../../quantize/plan/plan';
+import { sqnrOf } from '../../quantize/rounding/channels/quantize-tensor';
 import { formatDecibels } from '../fidelity-view';
 
 /** An entry of `weights` in the JSON report. These names are public. */

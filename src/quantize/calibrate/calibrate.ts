@@ -2,7 +2,7 @@ import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { observe, type Observer } from '../../measure/observe';
 import type { Context } from '../../runtime/context';
-import type { Plan } from '../plan';
+import type { Plan } from '../plan/plan';
 import { Collector } from './collector';
 import { Distribution } from './distribution';
 

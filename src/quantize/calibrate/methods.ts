@@ -1,8 +1,8 @@
 /** From what calibration saw to the range that is quantized. A new method is a row of METHODS. */
 import type { Range } from '../../analysis/clip-bounds';
 import { isFloat } from '../../ir/element-type';
-import { levelsOf, type Format } from '../format';
-import type { RangeGroup } from '../plan';
+import { levelsOf, type Format } from '../rounding/format';
+import type { RangeGroup } from '../plan/plan';
 import type { Calibration } from './calibrate';
 import type { Bin, Distribution } from './distribution';
 import { entropyThreshold } from './entropy';

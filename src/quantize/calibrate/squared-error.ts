@@ -1,5 +1,5 @@
 import type { Range } from '../../analysis/clip-bounds';
-import { coveredRange, levelsOf, parametersFor, type Format } from '../format';
+import { coveredRange, levelsOf, parametersFor, type Format } from '../rounding/format';
 import type { Bin } from './distribution';
 
 /** Each end of the range is tried at these shares of its full size: steps of 2%, down to a sixtieth. */

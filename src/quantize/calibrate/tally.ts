@@ -1,5 +1,5 @@
 /** Calibration's one pass over every element, in WebAssembly SIMD. */
-import { array, assemble, countByTopBits, widen, type Kernel } from '../weights/assembler';
+import { array, assemble, countByTopBits, widen, type Kernel } from '../rounding/channels/assembler';
 
 export interface Tally {
   /** Of the finite values. */

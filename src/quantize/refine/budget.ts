@@ -1,6 +1,6 @@
 import { multiplyAdds } from '../../analysis/cost';
-import { weightBytesOf } from '../layers';
-import type { Survey } from '../placement/survey';
+import { weightBytesOf } from '../plan/layers';
+import type { Survey } from '../plan/survey';
 
 /** Nominal seconds. They follow from the model's size and never from a clock, so every machine makes the same choices. */
 const SECONDS = { perWeightByte: 6e-9, perNode: 2e-4, perMultiplyAdd: 2.5e-11, perValue: 4e-10 };

@@ -1,10 +1,10 @@
 import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
 import { formatPercent } from '../../protocol/format';
-import { weightBytesOf } from '../layers';
-import type { Demotions } from '../placement/place';
-import type { Survey } from '../placement/survey';
-import type { Plan } from '../plan';
+import { weightBytesOf } from '../plan/layers';
+import type { Demotions } from '../plan/place';
+import type { Survey } from '../plan/survey';
+import type { Plan } from '../plan/plan';
 import type { Sensitivity } from './sensitivity';
 
 /** Together, the layers kept in float may do this share of the multiply-adds, and hold this share of the weights in float. */

@@ -1,8 +1,8 @@
 import { cloneModel } from '../../ir/clone';
 import type { Calibration } from '../calibrate/calibrate';
 import type { MethodName } from '../calibrate/method-names';
-import type { Demotions } from '../placement/place';
-import type { Survey } from '../placement/survey';
+import type { Demotions } from '../plan/place';
+import type { Survey } from '../plan/survey';
 import { Quantizer } from '../quantizer';
 import { findRescalable, rescale, type Rescalable } from './rescale';
 

@@ -2,9 +2,9 @@ import type { Node } from '../../ir/node';
 import { lowestSqnr } from '../../measure/fidelity';
 import type { Referee } from '../../measure/referee';
 import type { Context } from '../../runtime/context';
-import { planFor } from '../placement/place';
-import { targetOf } from '../placement/targets';
-import type { Plan } from '../plan';
+import { planFor } from '../plan/place';
+import { targetOf } from '../targets/targets';
+import type { Plan } from '../plan/plan';
 import type { Quantizer } from '../quantizer';
 
 export interface Sensitivity {

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { ALGORITHMS, type Algorithm } from '../../../quantize/blocked/settings';
+import { ALGORITHMS, type Algorithm } from '../../../quantize/schemes/blocked/settings';
 import { option } from '../../options';
 
 interface Alias {

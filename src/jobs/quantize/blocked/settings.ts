@@ -1,7 +1,7 @@
 /** From the user's options to the engine's settings. What the blocked modes cannot honour is refused here. */
 import { InputError } from '../../../protocol/errors';
-import { NVFP4 } from '../../../quantize/blocked/grid';
-import type { Bits, BlockedSettings } from '../../../quantize/blocked/settings';
+import { NVFP4 } from '../../../quantize/rounding/blocks/grid';
+import type { Bits, BlockedSettings } from '../../../quantize/schemes/blocked/settings';
 import { flagName } from '../../options';
 import type { QuantizeOptions } from '../job';
 import { aliasOf } from './options';

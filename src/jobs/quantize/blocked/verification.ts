@@ -3,7 +3,7 @@ import { simulateFloat4 } from '../../../measure/simulate/float4';
 import { asFloat4Simulation } from '../../../measure/simulate/verify-simulated';
 import { verify, type Comparison, type Verification } from '../../../measure/verify';
 import { formatList, plural } from '../../../protocol/format';
-import type { BlockedSettings } from '../../../quantize/blocked/settings';
+import type { BlockedSettings } from '../../../quantize/schemes/blocked/settings';
 import type { JobContext } from '../../job-context';
 
 const OTHER_DEVICE =

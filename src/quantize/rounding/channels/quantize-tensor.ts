@@ -1,0 +1,154 @@
+import { bytesOf } from '../../../ir/bytes';
+import { channelsOf, type Channels } from '../../../ir/channels';
+import { elementFacts } from '../../../ir/element-type';
+import { roundHalfEven } from '../../../ir/rounding';
+import type { Tensor } from '../../../ir/tensor';
+import { decibels } from '../../../measure/error-sums';
+import type { Scratch } from '../../../runtime/scratch';
+import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
+import { encodeSlab, widenRanges } from './kernels';
+import { roundSlab, type ChannelParameters } from './simd';
+import { slabsOf, type Slab } from './slabs';
+
+/** How much finer than the smallest allowed scale a channel without weights keeps its bias: to 15 bits. */
+const BIAS_ONLY_MARGIN = 2 ** 15;
+/** Even times an input's scale this is a normal float; hardware may take a subnormal one for zero. */
+const LEAST_BIAS_ONLY_SCALE = 2 ** -96;
+/** How many smaller powers of two are tried for the least error. */
+const HALVINGS = 3;
+
+export interface QuantizedTensor extends ChannelParameters {
+  tensor: Tensor;
+  format: Format;
+  /** Absent with one scale for the whole tensor. */
+  axis: number | undefined;
+}
+
+export interface TensorRequest {
+  format: Format;
+  axis: number | undefined;
+  /** For each channel, the scale below which an int32 bias would overflow. */
+  smallestScales?: Float64Array;
+}
+
+/** Undefined when the tensor holds NaN or infinity, which no scale can express. */
+export function quantizeTensor(source: Tensor, request: TensorRequest, scratch: Scratch): QuantizedTensor | undefined {
+  const { format, axis } = request;
+  const { parameters, pieces } = quantizeInPieces(source, request) ?? {};
+  return (
+    parameters && pieces && { ...parameters, tensor: scratch.collect(format.type, source.dims, pieces), format, axis }
+  );
+}
+
+/** The pieces are rounded as they are asked for. */
+export function quantizeInPieces(
+  source: Tensor,
+  request: TensorRequest,
+): { parameters: ChannelParameters; pieces: Iterable<Uint8Array> } | undefined {
+  const { format, axis } = request;
+  const channels = channelsOf(source.dims, axis);
+  const slabs = slabsOf(source);
+  const [lows, highs] = [new Float32Array(channels.count), new Float32Array(channels.count)];
+  for (const slab of slabs) widenRanges(slab, channels, lows, highs);
+  if (lows.includes(NaN)) return undefined;
+  const parameters = parametersOfChannels(lows, highs, request, source);
+  if (format.powerOfTwo === 'least-error') halveWhereBetter(slabs, channels, parameters, request);
+
+  const { bits, codec } = elementFacts(format.type);
+  const levels = levelsOf(format);
+  const encode = (slab: Slab): Uint8Array => {
+    const output = bits === 8 ? new Int8Array(slab.values.length) : new Int16Array(slab.values.length);
+    if (codec)
+      encodeSlab(slab, channels, parameters.scales, (value, saturate) => codec.encode(value, saturate), output);
+    else roundSlab(slab, channels, parameters, levels, output);
+    return bytesOf(output);
+  };
+  function* pieces(): Generator<Uint8Array> {
+    for (const slab of slabs) yield encode(slab);
+  }
+  return { parameters, pieces: pieces() };
+}
+
+function parametersOfChannels(
+  lows: Float32Array,
+  highs: Float32Array,
+  { format, smallestScales }: TensorRequest,
+  source: Tensor,
+): ChannelParameters {
+  const [scales, zeroPoints] = [new Float32Array(lows.length), new Int32Array(lows.length)];
+  const levels = levelsOf(format);
+  for (let channel = 0; channel < lows.length; channel++) {
+    const range = { min: lows[channel]!, max: highs[channel]! };
+    const { scale, zeroPoint } = parametersFor(range, format, source.type, levels);
+    const floor = smallestScales?.[channel] ?? 0;
+    // The usual scale of 1 for an empty channel would round away the bias, which is all that the channel has.
+    const wanted =
+      floor > 0 && isEmptyRange(range, levels)
+        ? Math.max(floor * BIAS_ONLY_MARGIN, LEAST_BIAS_ONLY_SCALE)
+        : Math.max(scale, floor);
+    scales[channel] =
+      wanted === scale
+        ? scale
+        : storableScale(format.powerOfTwo ? 2 ** Math.ceil(Math.log2(wanted)) : wanted, source.type);
+    // Integer convolutions want one zero point for all channels, empty ones included.
+    zeroPoints[channel] = format.symmetric ? roundHalfEven((levels.min + levels.max) / 2) : zeroPoint;
+  }
+  return { scales, zeroPoints };
+}
+
+/** A smaller power of two clips a few weights and rounds all the others more finely. */
+function halveWhereBetter(
+  slabs: Iterable<Slab>,
+  { count, run }: Channels,
+  { scales, zeroPoints }: ChannelParameters,
+  request: TensorRequest,
+): void {
+  const { min, max } = levelsOf(request.format);
+  const errors = Array.from({ length: HALVINGS + 1 }, () => new Float64Array(count));
+  for (const { start, values } of slabs) {
+    for (const [halvings, error] of errors.entries()) {
+      const divisor = 2 ** halvings;
+      for (let i = 0; i < values.length; i++) {
+        const channel = Math.floor((start + i) / run) % count;
+        const [scale, zero] = [scales[channel]! / divisor, zeroPoints[channel]!];
+        const level = Math.max(min - zero, Math.min(max - zero, roundHalfEven(values[i]! / scale)));
+        error[channel]! += (values[i]! - level * scale) ** 2;
+      }
+    }
+  }
+  for (let channel = 0; channel < count; channel++) {
+    const allowed = errors.filter(
+      (_, halvings) => !halvings || scales[channel]! / 2 ** halvings >= (request.smallestScales?.[channel] ?? 0),
+    );
+    const own = allowed.map((error) => error[channel]!);
+    scales[channel]! /= 2 ** own.indexOf(Math.min(...own));
+  }
+}
+
+/** The real values that a quantized tensor stands for. */
+export function dequantized({ tensor, axis, scales, zeroPoints }: QuantizedTensor): Float32Array {
+  const { count, run } = channelsOf(tensor.dims, axis);
+  const values = Float32Array.from(tensor.values());
+  for (let i = 0, channel = 0; i < values.length; channel = (channel + 1) % count) {
+    for (const end = i + run; i < end; i++) values[i] = (values[i]! - zeroPoints[channel]!) * scales[channel]!;
+  }
+  return values;
+}
+
+/** In dB, of a quantized tensor against its source. */
+export function sqnrOf(source: Tensor, { tensor, axis, scales, zeroPoints }: QuantizedTensor): number {
+  const { count, run } = channelsOf(tensor.dims, axis);
+  let [signal, noise] = [0, 0];
+  for (const { start, values } of slabsOf(source)) {
+    const levels = tensor.values(start, values.length);
+    for (let i = 0, turn = Math.floor(start / run); i < values.length; turn++) {
+      const channel = turn % count;
+      for (const end = Math.min(values.length, (turn + 1) * run - start); i < end; i++) {
+        const error = values[i]! - (levels[i]! - zeroPoints[channel]!) * scales[channel]!;
+        signal += values[i]! * values[i]!;
+        noise += error * error;
+      }
+    }
+  }
+  return decibels(signal, noise);
+}

@@ -1,0 +1,35 @@
+import { elementCount, type Tensor } from '../../../ir/tensor';
+import { FileBytes } from '../../../onnx/file-bytes';
+import { releaseMemory } from '../../../runtime/memory';
+
+const SLAB_ELEMENTS = 1 << 20;
+
+/** Whole rows of a tensor, as floats. */
+export interface Slab {
+  /** The index of the first element. */
+  start: number;
+  values: Float32Array;
+}
+
+/**
+ * A weight in pieces that can be gone through several times, so that one on disk is never whole in memory.
+ * Each piece holds a multiple of `rowsTogether` rows and is valid until the next is asked for.
+ */
+export function slabsOf(tensor: Tensor, rowsTogether = 1): Iterable<Slab> {
+  const { data, size } = tensor;
+  if (!(data instanceof FileBytes) || size <= SLAB_ELEMENTS || !tensor.isWhole)
+    return [{ start: 0, values: tensor.floats() }];
+  const unit = elementCount(tensor.dims.slice(1)) * rowsTogether;
+  const step = Math.max(1, Math.floor(SLAB_ELEMENTS / unit)) * unit;
+  const buffer = tensor.type === 'float' ? new Float32Array(step) : undefined;
+  return {
+    *[Symbol.iterator]() {
+      for (let start = 0; start < size; start += step) {
+        const count = Math.min(step, size - start);
+        if (buffer) data.file.readInto(new Uint8Array(buffer.buffer, 0, count * 4), data.offset + start * 4);
+        yield { start, values: buffer?.subarray(0, count) ?? tensor.floats(start, count) };
+        releaseMemory();
+      }
+    },
+  };
+}

@@ -1,0 +1,44 @@
+/** A Max of one input computes nothing, and keeps ONNX Runtime's optimizer from seeing a pattern across it. */
+import { clipBounds } from '../../../analysis/clip-bounds';
+import { Builder } from '../../../ir/builder';
+import type { Model } from '../../../ir/model';
+import type { Node } from '../../../ir/node';
+import { movesData } from '../../plan/operators';
+import type { Plan } from '../../plan/plan';
+
+/**
+ * The CPU provider's optimizer takes FP8 pairs for integer ones. It fuses a layer whose inputs are all dequantized,
+ * and moves a Q up through data movement, into kernels that refuse FP8; and it drops a Relu before a Q, which gives
+ * wrong results.
+ */
+export function guardFloat8(model: Model): void {
+  for (const node of model.graph.allNodes()) {
+    const isLayer = node.is('Conv', 'ConvTranspose', 'Gemm', 'MatMul') && node.input().producer?.is('DequantizeLinear');
+    if (isLayer || (node.is('QuantizeLinear') && isRewrittenAbout(node.input().producer))) {
+      guardInput(model, node);
+    }
+  }
+}
+
+function isRewrittenAbout(producer: Node | undefined): boolean {
+  return producer !== undefined && (movesData(producer) || clipBounds(producer) !== undefined);
+}
+
+/**
+ * The runtime fuses any operator between a DQ and a Q, and quantizes its float weights for that as it loads, with one
+ * scale for all channels. A layer that was meant to compute in float would end up coarser than any other.
+ */
+export function guardFloatNodes(model: Model, plan: Plan): void {
+  for (const [node, { treatment }] of plan.decisions) {
+    if (treatment === 'static' || !node.inputs[0]?.producer?.is('DequantizeLinear')) continue;
+    let next = node.outputs[0]?.soleUser;
+    // A MatMul and its Add become a Gemm first.
+    if (node.is('MatMul') && next?.is('Add')) next = next.output().soleUser;
+    while (next && (clipBounds(next) ?? movesData(next))) next = next.output().soleUser;
+    if (next?.is('QuantizeLinear')) guardInput(model, node);
+  }
+}
+
+function guardInput(model: Model, node: Node): void {
+  node.setInput(0, Builder.before(model, node, node.input().name).op('Max', [node.input()]));
+}

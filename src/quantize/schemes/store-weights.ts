@@ -1,0 +1,86 @@
+import type { Model } from '../../ir/model';
+import type { Value } from '../../ir/value';
+import { releaseMemory } from '../../runtime/memory';
+import type { Scratch } from '../../runtime/scratch';
+import type { Threads } from '../../runtime/threads';
+import { widened } from '../rounding/format';
+import type { Layer, Weight } from '../plan/layers';
+import type { Decision, Plan } from '../plan/plan';
+import type { Settings } from '../plan/settings';
+import { quantizeInThread } from '../rounding/channels/quantize-in-thread';
+import type { QuantizedTensor, TensorRequest } from '../rounding/channels/quantize-tensor';
+import { LARGEST_BIAS } from './static/qdq-layer';
+import { StoredWeight } from './stored-weight';
+
+interface Use {
+  layer: Layer;
+  weight: Weight;
+  decision: Decision;
+}
+
+export interface WeightJob {
+  model: Model;
+  plan: Plan;
+  settings: Settings;
+  scratch: Scratch;
+  threads: Threads;
+  /** The scale of a layer's input, if its bias is to be int32. */
+  biasInputScale(layer: Layer): number | undefined;
+  onProgress?(done: number, total: number): void;
+}
+
+/** Quantizes each weight once, in a way that suits all of its readers. One with NaN or infinity is left out. */
+export async function storeWeights(job: WeightJob): Promise<Map<Value, StoredWeight>> {
+  const uses = new Map<Value, Use[]>();
+  for (const layer of job.plan.layers.values()) {
+    const decision = job.plan.decisions.get(layer.node);
+    if (!decision || decision.treatment === 'float') continue;
+    for (const weight of layer.weights) {
+      if (!uses.get(weight.source)?.push({ layer, weight, decision }))
+        uses.set(weight.source, [{ layer, weight, decision }]);
+    }
+  }
+  const results = new Map<Value, QuantizedTensor | undefined>();
+  const { scratch, threads } = job;
+  await threads.each([...uses], async ([source, readers]) => {
+    job.onProgress?.(results.size, uses.size);
+    results.set(source, await quantizeInThread(readers[0]!.weight.tensor, requestFor(readers, job), scratch, threads));
+    releaseMemory();
+  });
+  const stored = new Map<Value, StoredWeight>();
+  for (const source of uses.keys()) {
+    const quantized = results.get(source);
+    if (quantized) stored.set(source, new StoredWeight(job.model, source, quantized));
+  }
+  return stored;
+}
+
+function requestFor(uses: Use[], job: WeightJob): TensorRequest {
+  const { settings } = job;
+  const { weight } = uses[0]!;
+  const kernels = uses.filter(({ decision }) => decision.treatment !== 'stored');
+  // A float reader can take scales along any axis. Integer kernels that disagree must share one scale.
+  const axes = new Set((kernels.length > 0 ? kernels : uses.slice(0, 1)).map((use) => use.weight.axis));
+  const perChannel =
+    settings.perChannel || (kernels.length === 0 && uses.some(({ layer }) => layer.kind === 'embedding'));
+  const axis = perChannel && axes.size === 1 ? [...axes][0] : undefined;
+  const base = kernels.length > 0 ? settings.weights : { ...settings.weights, reduced: false };
+  const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
+  request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
+  return request;
+}
+
+/** A bias is stored at input scale × weight scale, so beside tiny weights a large one needs a wider weight scale. */
+function smallestScales(uses: Use[], channels: number, job: WeightJob): Float64Array | undefined {
+  let floors: Float64Array | undefined;
+  for (const { layer } of uses) {
+    const inputScale = job.biasInputScale(layer);
+    const bias = layer.node.inputs[layer.biasIndex ?? -1]?.tensor;
+    if (!inputScale || !bias) continue;
+    floors ??= new Float64Array(channels);
+    for (const [at, value] of bias.floats().entries()) {
+      floors[at % channels] = Math.max(floors[at % channels]!, Math.abs(value) / inputScale / LARGEST_BIAS);
+    }
+  }
+  return floors;
+}

@@ -8,11 +8,15 @@ const LAYERS = [
   ['ir'],
   ['onnx'],
   ['analysis'],
+  ['files'],
   ['runtime', 'data'],
   ['passes'],
   ['measure'],
   ['quantize'],
+  ['report'],
   ['jobs'],
+  ['recipes'],
+  ['dispatch'],
   ['cli', 'server', 'worker', 'extension'],
 ];
 const FOLDERS = LAYERS.flat();

@@ -2,7 +2,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, it } from 'vitest';
-import { runJob } from '../src/jobs/execute';
+import { runJob } from '../src/dispatch/execute';
 import { readModel } from '../src/onnx/read-model';
 import { parseCache } from '../src/quantize/cache/cache-file';
 import { tempFolder } from './support/files';

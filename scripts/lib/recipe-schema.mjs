@@ -7,7 +7,7 @@ export async function writeRecipeSchema(outdir) {
   const { build } = await import('esbuild');
   const { outputFiles } = await build({
     absWorkingDir: ROOT,
-    entryPoints: ['src/jobs/recipe/json-schema.ts'],
+    entryPoints: ['src/recipes/json-schema.ts'],
     bundle: true,
     write: false,
     platform: 'node',

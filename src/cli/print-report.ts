@@ -1,4 +1,4 @@
-import { VERDICTS } from '../jobs/outcome';
+import { VERDICTS } from '../report/outcome';
 import { plural } from '../protocol/format';
 import type { ReportView, Section } from '../protocol/report';
 import { printable, type Style, type Terminal } from './terminal';

@@ -47,7 +47,7 @@ async function buildProgram(requested: string | undefined, worker: LaunchOptions
   if (isReader(requested)) return program;
 
   const [{ JOBS }, { declareFields, givenValues }, { runJobCommand }] = await Promise.all([
-    import('../jobs/catalog'),
+    import('../dispatch/catalog'),
     import('./job-flags'),
     import('./run-job'),
   ]);

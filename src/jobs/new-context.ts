@@ -1,6 +1,6 @@
 import type { JobProgress, JobResult, OptionValues } from '../protocol/jobs';
-import { ProviderRuntime } from '../runtime/provider-runtime';
-import { Scratch } from '../runtime/scratch';
+import { ProviderRuntime, requireProvider } from '../runtime/provider-runtime';
+import { Scratch } from '../files/scratch';
 import type { JobContext } from './job-context';
 import { runtimeSettingsOf } from './runtime-options';
 
@@ -9,6 +9,12 @@ export interface JobListener {
   onCheckpoint?: (result: JobResult) => void;
   onWarning?: (message: string) => void;
   onScratch?: (folder: string) => void;
+}
+
+export async function requireProviderOf(options: OptionValues): Promise<void> {
+  const { provider = 'cpu' } = runtimeSettingsOf(options);
+  // Where even the CPU provider is missing, many jobs can still do their work and say that it is unverified.
+  if (provider !== 'cpu') await requireProvider(provider);
 }
 
 export function newContext(options: OptionValues, scratchFolder: () => string, listener: JobListener): JobContext {

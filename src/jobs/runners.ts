@@ -9,18 +9,20 @@ import { fp16Job, bf16Job } from './half/job';
 import { optimizeJob } from './optimize/job';
 import { profileJob } from './profile/job';
 import { quantizeJob } from './quantize/job';
-import { recipeJob } from './recipe/job';
 import { searchJob } from './search/job';
 import { tuneJob } from './tune/job';
 
 type Runner<Options> = (options: Options, context: JobContext) => Promise<JobResult>;
 
-function runner<Options>(job: Job<Options>, load: () => Promise<Runner<Options>>): [string, Runner<OptionValues>] {
+export function runner<Options>(
+  job: Job<Options>,
+  load: () => Promise<Runner<Options>>,
+): [string, Runner<OptionValues>] {
   return [job.id, async (values, context) => (await load())(job.parse(values), context)];
 }
 
-/** The code behind each job of the catalog. Only the job process has it, and loads the part that it needs. */
-export const RUNNERS = new Map([
+/** The code behind each job that can be a step of a recipe. Only the job process has it, and loads the part that it needs. */
+export const STEP_RUNNERS = new Map([
   runner(quantizeJob, async () => (await import('./quantize/run')).runQuantize),
   runner(calibrateJob, async () => (await import('./calibrate/run')).runCalibrate),
   runner(compareJob, async () => (await import('./compare/run')).runCompare),
@@ -32,5 +34,4 @@ export const RUNNERS = new Map([
   runner(benchJob, async () => (await import('./bench/run')).runBench),
   runner(profileJob, async () => (await import('./profile/run')).runProfile),
   runner(tuneJob, async () => (await import('./tune/run')).runTune),
-  runner(recipeJob, async () => (await import('./recipe/run')).runRecipe),
 ]);

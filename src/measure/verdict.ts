@@ -89,14 +89,14 @@ function judgeLanguage({ tokens, perplexity: { reference, result }, top1Agreemen
   };
 }
 
-/** `chance` names the outputs in which the original differs from itself. */
+/** `nondeterministic` names the outputs in which the original differs from itself. */
 export function judge(
   outputs: readonly OutputFidelity[],
   generated: boolean,
   language?: LanguageFidelity,
-  chance: readonly string[] = [],
+  nondeterministic: readonly string[] = [],
 ): Judgement {
-  const unsteady = outputs.filter(({ name, nonFinite }) => chance.includes(name) && !nonFinite);
+  const unsteady = outputs.filter(({ name, nonFinite }) => nondeterministic.includes(name) && !nonFinite);
   const judgement = judgeSteady(
     outputs.filter((output) => !unsteady.includes(output)),
     generated,

@@ -7,7 +7,7 @@ import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import { RuntimeError, type Session } from '../runtime/session';
-import { mayDrawRandomNumbers, outputsOfChance } from './chance';
+import { mayDrawRandomNumbers, nondeterministicOutputs } from './nondeterminism';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
@@ -131,9 +131,11 @@ async function runBoth(
     const speed = simulated ? undefined : await compareSpeed(original, result, (await firstSample(dataset)).feeds);
     const { count: samples, generated } = dataset;
     const notes = [...notesOnOutputs(original), ...(simulated ? [STAND_IN_NOTE] : [])];
-    const chance = mayDrawRandomNumbers(comparison.model) ? await outputsOfChance(original, dataset) : [];
+    const nondeterministic = mayDrawRandomNumbers(comparison.model)
+      ? await nondeterministicOutputs(original, dataset)
+      : [];
     return {
-      ...judge(outputs, generated, language, chance),
+      ...judge(outputs, generated, language, nondeterministic),
       data: { samples, generated },
       outputs,
       language,

@@ -3,9 +3,9 @@ import { Cloner } from '../ir/clone';
 import type { Model } from '../ir/model';
 import type { Value } from '../ir/value';
 import type { OutputFidelity } from '../measure/fidelity';
-import type { Referee } from '../measure/referee';
+import type { Evaluator } from '../measure/evaluator';
 import type { Context } from '../runtime/context';
-import type { Scratch } from '../runtime/scratch';
+import type { Scratch } from '../files/scratch';
 import { Threads } from '../runtime/threads';
 import type { Calibration } from './calibrate/calibrate';
 import { rangeOf, type RangeRule } from './calibrate/methods';
@@ -60,9 +60,9 @@ export class Quantizer {
     );
   }
 
-  /** Quantizes a copy and has it measured, on at most `samples` of the referee's. */
-  measure(plan: Plan, referee: Referee, scratch: Scratch, samples?: number): Promise<OutputFidelity[]> {
-    return scratch.temporarily(async (own) => referee.measure(await this.copy(plan, own), samples));
+  /** Quantizes a copy and has it measured, on at most `samples` of the evaluator's. */
+  measure(plan: Plan, evaluator: Evaluator, scratch: Scratch, samples?: number): Promise<OutputFidelity[]> {
+    return scratch.temporarily(async (own) => evaluator.measure(await this.copy(plan, own), samples));
   }
 
   private async copy(plan: Plan, scratch: Scratch): Promise<Model> {

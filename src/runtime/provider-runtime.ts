@@ -10,7 +10,7 @@ import { InputError } from '../protocol/errors';
 import { loadBinding } from './binding';
 import { PROVIDERS, type ProviderName } from './providers';
 import { Runtime } from './runtime';
-import type { Scratch } from './scratch';
+import type { Scratch } from '../files/scratch';
 import { RuntimeError, Session, type SessionOptions } from './session';
 
 const WITHOUT_CPU = { disable_cpu_ep_fallback: '1' };

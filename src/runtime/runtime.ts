@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { Model } from '../ir/model';
 import { encodeModel } from '../onnx/write-model';
 import { encodeInPlace } from './in-place';
-import type { Scratch } from './scratch';
+import type { Scratch } from '../files/scratch';
 import { Session, type SessionOptions } from './session';
 import { Threads } from './threads';
 

@@ -6,7 +6,7 @@ import {
   IPCMessageWriter,
   type NotificationType,
 } from 'vscode-jsonrpc/node';
-import { executeJob } from '../jobs/execute';
+import { executeJob } from '../dispatch/execute';
 import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
 import { PreviewRequest } from '../jobs/process/preview';
 import type { JobProgress } from '../protocol/jobs';
@@ -45,5 +45,5 @@ connection.onRequest(RunRequest, (request) =>
     onScratch: (folder) => notify(ScratchNotification, { folder }),
   }),
 );
-connection.onRequest(PreviewRequest, async (request) => (await import('../jobs/data/preview')).previewData(request));
+connection.onRequest(PreviewRequest, async (request) => (await import('../jobs/preview-data')).previewData(request));
 connection.listen();

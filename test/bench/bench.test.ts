@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { batchAxes, withBatchSize } from '../../src/measure/timing/batch';
 import { quantloupe } from '../support/cli';
 import { saveModel, tempFolder } from '../support/files';

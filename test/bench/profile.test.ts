@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { kernelTimes, readTrace } from '../../src/measure/timing/trace';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Random } from '../../src/data/random';
-import { climb } from '../../src/jobs/tune/climb';
-import { changesToTry, startingSettings } from '../../src/jobs/tune/settings';
+import { climb } from '../../src/measure/tuning/climb';
+import { changesToTry, startingSettings } from '../../src/measure/tuning/settings';
 import { interleave } from '../../src/measure/timing/interleave';
 import { compareTimes, summarize } from '../../src/measure/timing/statistics';
 

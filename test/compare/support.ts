@@ -1,4 +1,4 @@
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples, transform } from '../support/jobs';

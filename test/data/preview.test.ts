@@ -2,7 +2,7 @@ import path from 'node:path';
 import sharp from 'sharp';
 import { expect, it, vi } from 'vitest';
 import { openData } from '../../src/jobs/data/open-data';
-import { previewData } from '../../src/jobs/data/preview';
+import { previewData } from '../../src/jobs/preview-data';
 import { saveModel } from '../support/files';
 import { folderOf, taking, tokenizer } from './support';
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, it } from 'vitest';
-import { JOBS } from '../../src/jobs/catalog';
+import { JOBS } from '../../src/dispatch/catalog';
 import { flagName } from '../../src/jobs/options';
 
 const PAGES = [

@@ -1,7 +1,7 @@
 /** Keeps docs/options.md equal to the jobs' schemas. `npm run test:unit -- test/docs -u` writes it again. */
 import { format } from 'prettier';
 import { expect, it } from 'vitest';
-import { JOBS } from '../../src/jobs/catalog';
+import { JOBS } from '../../src/dispatch/catalog';
 import { dataOptions } from '../../src/jobs/data/options';
 import { flagName } from '../../src/jobs/options';
 

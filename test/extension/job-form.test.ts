@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import * as z from 'zod';
 import manifest from '../../package.json';
 import { commandName, JobForm } from '../../src/extension/jobs/job-form';
-import { JOBS } from '../../src/jobs/catalog';
+import { JOBS } from '../../src/dispatch/catalog';
 import { transformOptions } from '../../src/jobs/common-options';
 import { defineJob } from '../../src/jobs/job';
 import { option } from '../../src/jobs/options';

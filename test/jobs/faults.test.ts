@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import path from 'node:path';
 import { expect, it, vi } from 'vitest';
-import { runJob, executeJob } from '../../src/jobs/execute';
+import { runJob, executeJob } from '../../src/dispatch/execute';
 import { launchJob } from '../../src/jobs/process/launch';
 import { RuntimeError, Session } from '../../src/runtime/session';
 import { CLI } from '../support/cli';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples, transform } from '../support/jobs';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { Tensor } from '../../src/ir/tensor';
 import { formatType } from '../../src/ir/value-type';
 import { opsOf, parseModel } from '../support/graph-text';

@@ -3,7 +3,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/data/random';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { readModel } from '../../src/onnx/read-model';
 import { InputError } from '../../src/protocol/errors';
 import { formatCache, parseCache } from '../../src/quantize/cache/cache-file';

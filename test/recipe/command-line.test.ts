@@ -4,7 +4,7 @@ import { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { declareFields, givenValues } from '../../src/cli/job-flags';
 import { quantizeJob } from '../../src/jobs/quantize/job';
-import { commandLineOf } from '../../src/jobs/recipe/command-line';
+import { commandLineOf } from '../../src/jobs/command-line';
 
 const NAMES = ['/a/b_1', "it's", '$(echo x)', '`echo x`', 'a b;c', '*', '-x', '~', '!1', "a\n\u001b[0m'\\", '名'];
 

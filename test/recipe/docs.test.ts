@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { findJob, JOBS } from '../../src/jobs/catalog';
+import { findJob, JOBS } from '../../src/dispatch/catalog';
 import { flagName } from '../../src/jobs/options';
-import { OLIVE_PASSES } from '../../src/jobs/recipe/olive/read-pass';
+import { OLIVE_PASSES } from '../../src/recipes/olive/read-pass';
 import { project, recipeProblems } from './support';
 
 const page = (name) => readFileSync(`docs/${name}.md`, 'utf8');

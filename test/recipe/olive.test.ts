@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { readRecipe } from '../../src/jobs/recipe/read-recipe';
+import { readRecipe } from '../../src/recipes/read-recipe';
 import { readModel } from '../../src/onnx/read-model';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';

@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { JOBS } from '../../src/jobs/catalog';
-import { recipeFromRun } from '../../src/jobs/recipe/from-run';
-import { recipeJob } from '../../src/jobs/recipe/job';
-import { recipeJsonSchema } from '../../src/jobs/recipe/json-schema';
-import { withModels } from '../../src/jobs/recipe/plan';
-import { readRecipe } from '../../src/jobs/recipe/read-recipe';
-import { STEP_JOBS, stepFields } from '../../src/jobs/recipe/step-jobs';
+import { JOBS } from '../../src/dispatch/catalog';
+import { recipeFromRun } from '../../src/recipes/from-run';
+import { recipeJob } from '../../src/recipes/job';
+import { recipeJsonSchema } from '../../src/recipes/json-schema';
+import { withModels } from '../../src/recipes/plan';
+import { readRecipe } from '../../src/recipes/read-recipe';
+import { STEP_JOBS, stepFields } from '../../src/recipes/step-jobs';
 import { project, recipeProblems } from './support';
 
 const problemsOf = (text) =>

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { tokenizer } from '../data/support';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { runJob } from '../../src/jobs/execute';
-import { RecipeDocument } from '../../src/jobs/recipe/document';
-import { interpret } from '../../src/jobs/recipe/read-recipe';
+import { runJob } from '../../src/dispatch/execute';
+import { RecipeDocument } from '../../src/recipes/document';
+import { interpret } from '../../src/recipes/read-recipe';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples } from '../support/jobs';

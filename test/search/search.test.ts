@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { candidateGrid } from '../../src/jobs/search/candidates';
-import { isBetter, isParetoBest } from '../../src/jobs/search/choice';
+import { isBetter, isParetoBest } from '../../src/measure/ranking';
 import { searchJob } from '../../src/jobs/search/job';
 import { search } from '../../src/jobs/search/search';
 import { saveModel } from '../support/files';

@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import path from 'node:path';
-import { runJob } from '../../src/jobs/execute';
+import { runJob } from '../../src/dispatch/execute';
 import { readModel } from '../../src/onnx/read-model';
 import { saveModel, tempFolder } from './files';
 import { saveNpz } from './numpy';

@@ -1,5 +1,5 @@
 import { Runtime } from '../../src/runtime/runtime';
-import { Scratch } from '../../src/runtime/scratch';
+import { Scratch } from '../../src/files/scratch';
 import { tempFolder } from './files';
 import { sqnr } from './numbers';
 

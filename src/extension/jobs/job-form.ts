@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import path from 'node:path';
 import { besideModel } from '../../jobs/common-options';
 import { flagName } from '../../jobs/options';
-import { mapPaths } from '../../jobs/recipe/read-options';
+import { mapPaths } from '../../recipes/read-options';
 import type { DataPreview } from '../../protocol/data-preview';
 import { appliesTo, type FormProblem, type JobSetup } from '../../protocol/job-page';
 import type { JobDescription, OptionField, OptionValue, OptionValues } from '../../protocol/jobs';

@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
 import type { JobPageEvent, JobPageRequests, JobPageState, ShownReport } from '../../protocol/job-page';
 import type { Handlers } from '../../protocol/messages';
-import { compareWithOriginal } from '../runs/compare-with-original';
+import { compareWithOriginal } from './compare-with-original';
 import { WebviewPage } from '../webview-page';
-import { askForPath } from './dialogs';
+import { askForPath } from '../dialogs';
 import { GraphLink } from './graph-link';
 import type { JobPages } from './job-pages';
 import type { JobSession } from './job-session';

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { Loop } from '../runs/loop';
+import { Loop } from './loop';
 import { JobPage } from './job-page';
 import type { JobServices } from './job-services';
 import type { FinishedRun, JobSession, SessionChange } from './job-session';

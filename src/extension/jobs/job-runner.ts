@@ -5,7 +5,7 @@ import type { DataPreview } from '../../protocol/data-preview';
 import { messageOf } from '../../protocol/errors';
 import { describeProgress } from '../../protocol/job-page';
 import type { JobOutcome, JobProgress, JobRequest, OptionValues } from '../../protocol/jobs';
-import { namingSettings, processSettings } from './settings';
+import { namingSettings, processSettings } from '../settings';
 
 export interface RunOptions {
   /** Heads the progress notification and the lines of the log. */

@@ -1,13 +1,13 @@
 import path from 'node:path';
 import * as vscode from 'vscode';
-import { JOBS } from '../../jobs/catalog';
+import { JOBS } from '../../dispatch/catalog';
 import type { Job } from '../../jobs/job';
 import { InputError, messageOf } from '../../protocol/errors';
 import type { JobStatus } from '../../protocol/job-page';
 import type { JobOutcome, JobProgress, JobResult, OptionValues } from '../../protocol/jobs';
 import { runOf, type Run } from '../runs/run';
 import { attemptRun } from './attempt';
-import { confirmReplacing } from './dialogs';
+import { confirmReplacing } from '../dialogs';
 import { JobForm } from './job-form';
 import type { JobServices } from './job-services';
 

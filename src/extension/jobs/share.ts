@@ -1,13 +1,13 @@
 /** Ways to take a finished run out of the editor. */
 import * as vscode from 'vscode';
 import { besideModel } from '../../jobs/common-options';
-import { renderReport, reportFormatOf } from '../../jobs/export/render-report';
+import { renderReport, reportFormatOf } from '../../report/render-report';
 import type { Job } from '../../jobs/job';
-import { saveText } from '../../jobs/output/save-text';
-import { commandLineOf } from '../../jobs/recipe/command-line';
-import { RECIPE_ENDING } from '../../jobs/recipe/format';
-import { recipeFromRun } from '../../jobs/recipe/from-run';
-import { STEP_JOBS } from '../../jobs/recipe/step-jobs';
+import { saveText } from '../../files/save-text';
+import { commandLineOf } from '../../jobs/command-line';
+import { RECIPE_ENDING } from '../../recipes/format';
+import { recipeFromRun } from '../../recipes/from-run';
+import { STEP_JOBS } from '../../recipes/step-jobs';
 import { messageOf } from '../../protocol/errors';
 import type { ShareAction } from '../../protocol/job-page';
 import { pathOnDisk } from '../path-on-disk';

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { RECIPE_ENDING } from '../../jobs/recipe/format';
-import { askForFile, findInWorkspace, type FileKind } from '../jobs/dialogs';
+import { RECIPE_ENDING } from '../../recipes/format';
+import { askForFile, findInWorkspace, type FileKind } from '../dialogs';
 import { pathOnDisk } from '../path-on-disk';
 
 /** The dialog takes any JSON file, since Olive's configurations have no ending of their own. */

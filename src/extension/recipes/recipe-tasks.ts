@@ -2,7 +2,7 @@ import path from 'node:path';
 import * as vscode from 'vscode';
 import * as z from 'zod';
 import { RUNTIME_VARIABLE } from '../../runtime/providers';
-import { processSettings } from '../jobs/settings';
+import { processSettings } from '../settings';
 import { recipesInWorkspace } from './find-recipe';
 
 const TASK_TYPE = 'quantloupe';

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { findJob } from '../../jobs/catalog';
+import { findJob } from '../../dispatch/catalog';
 import { isChanged } from '../../protocol/job-page';
 import type { OptionField, OptionValue } from '../../protocol/jobs';
 import type { TableRow, TableSection, Tone, Verdict } from '../../protocol/report';

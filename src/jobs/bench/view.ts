@@ -1,6 +1,6 @@
 import { formatBytes, formatMilliseconds, formatNumber, plural } from '../../protocol/format';
 import type { Chart, Figure, ReportView, TableSection } from '../../protocol/report';
-import { distinctNames } from '../distinct-names';
+import { distinctNames } from '../../report/distinct-names';
 import type { BenchReport, BenchResult } from './report';
 import { formatComparison, setupSection, SPEED_TONES } from './setup';
 

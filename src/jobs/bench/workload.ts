@@ -10,7 +10,6 @@ import { InputError } from '../../protocol/errors';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import type { StepContext } from '../recipe/step-context';
 import type { WorkloadOptions } from './options';
 
 /** The one sample that a model is timed on. */
@@ -33,7 +32,7 @@ export async function workloadFor(
   file: ModelFile,
   session: Session,
   options: WorkloadOptions,
-  context: StepContext,
+  context: JobContext,
 ): Promise<Workload> {
   const model = await withGivenSizes(file, options, context);
   const given = await openData({ ...options, model: context.origin ?? file.path }, model, context);

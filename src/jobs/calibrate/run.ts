@@ -21,12 +21,12 @@ import { calibrate } from '../../quantize/calibrate/calibrate';
 import { DEFAULT_PERCENTILE, rangeOf } from '../../quantize/calibrate/methods';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import { claimOutput, requireUnchanged } from '../output/claim-output';
-import { saveText } from '../output/save-text';
+import { claimOutput, requireUnchanged } from '../claim-output';
+import { saveText } from '../../files/save-text';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
 import { calibrateJob, type CalibrateOptions } from './job';
-import { mergeCaches, parseShard, shardOf } from './shards';
+import { mergeCaches, parseShard, shardOf } from '../../quantize/cache/shards';
 
 /** That of per-channel Q/DQ, so that the values are named as a quantizing job will name them. */
 const USUAL_OPSET = 13;

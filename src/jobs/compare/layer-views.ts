@@ -3,7 +3,7 @@ import { THRESHOLDS } from '../../measure/verdict';
 import type { LayerComparison } from '../../protocol/comparison';
 import { formatList, formatNumber, plural } from '../../protocol/format';
 import type { ChartPoint, HeatMap, PointChart, Referent, TableRow, TableSection } from '../../protocol/report';
-import { formatDecibels } from '../fidelity-view';
+import { formatDecibels } from '../../report/fidelity-view';
 
 /** In dB. Above this, a difference is the rounding of float32. */
 const ROUNDING = 100;

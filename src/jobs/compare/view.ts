@@ -2,10 +2,10 @@ import type { Verification } from '../../measure/verify';
 import type { NodeMention, StructureDiff } from '../../protocol/comparison';
 import { formatCount, plural } from '../../protocol/format';
 import type { ReportView, Section, TableRow } from '../../protocol/report';
-import { distinctNames } from '../distinct-names';
-import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
+import { distinctNames } from '../../report/distinct-names';
+import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../../report/fidelity-view';
 import { groupBy } from '../group-by';
-import { shownVerdict } from '../outcome';
+import { shownVerdict } from '../../report/outcome';
 import { depthChart, heatMaps, layersSection, worstLayerSentence } from './layer-views';
 import type { CompareReport } from './report';
 

@@ -5,7 +5,7 @@ import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { hasGoal, type FidelityGoal } from '../../measure/goal';
-import { Referee } from '../../measure/referee';
+import { Evaluator } from '../../measure/evaluator';
 import { HALF_ROUNDINGS, simulated } from '../../measure/simulate/simulate';
 import type { ModelFile } from '../../onnx/read-model';
 import { removeRedundantCasts } from '../../passes/cleanup/redundant-casts';
@@ -63,7 +63,7 @@ export async function halve(request: HalfRequest, context: JobContext): Promise<
           survey,
           goal: request,
           bytes: file.bytes,
-          referee: await Referee.forGoal({ ...file, model }, dataset, context.runtime),
+          evaluator: await Evaluator.forGoal({ ...file, model }, dataset, context.runtime),
           twinKeeping: (kept) => twinOf(convert(kept).model),
         },
         context,

@@ -3,7 +3,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { lowestSqnr, type OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, fewestSteps, type FidelityGoal } from '../../measure/goal';
-import { Referee } from '../../measure/referee';
+import { Evaluator } from '../../measure/evaluator';
 import type { HalfSurvey } from '../../passes/precision/survey';
 import type { Context } from '../../runtime/context';
 
@@ -17,7 +17,7 @@ const MOST_RETRIED = 16;
 export interface MixtureSearch {
   survey: HalfSurvey;
   goal: FidelityGoal;
-  referee: Referee;
+  evaluator: Evaluator;
   /** The size of the model. */
   bytes: number;
   /** The simulation of the model with these nodes in fp32 too. */
@@ -34,7 +34,7 @@ export async function findMixture(search: MixtureSearch, context: Context): Prom
   const trial = async (nodes: readonly Node[]): Promise<Mixture & { met: boolean }> => {
     context.progress('Choosing nodes to keep in fp32');
     const kept = keeping(nodes);
-    const measured = await search.referee.measure(search.twinKeeping(kept));
+    const measured = await search.evaluator.measure(search.twinKeeping(kept));
     return { kept, measured, met: checkGoal(search.goal, measured).met };
   };
   const plain = await trial([]);
@@ -66,11 +66,11 @@ function keeping(nodes: readonly Node[]): Map<Node, string> {
 async function rankByNoise(search: MixtureSearch, context: Context): Promise<Node[]> {
   const { candidates, model } = search.survey;
   // Against the original, the error of an earlier quantization would drown that of rounding.
-  const referee = new Referee(model, search.referee.dataset, context.runtime);
+  const evaluator = new Evaluator(model, search.evaluator.dataset, context.runtime);
   const measure = async (nodes: Node[]): Promise<{ nodes: Node[]; noise: number }> => {
     const alone = new Set(nodes);
     const twin = search.twinKeeping(keeping(candidates.filter((node) => !alone.has(node))));
-    return { nodes, noise: 10 ** (-lowestSqnr(await referee.measure(twin, RANKING_SAMPLES)) / 10) };
+    return { nodes, noise: 10 ** (-lowestSqnr(await evaluator.measure(twin, RANKING_SAMPLES)) / 10) };
   };
   const { fewest, most, modelBytesInAll } = SPLITS;
   const splits = Math.min(candidates.length - 1, most, Math.max(fewest, Math.floor(modelBytesInAll / search.bytes)));

@@ -1,5 +1,5 @@
 import type { Model } from '../../ir/model';
-import { verifySimulated } from '../../measure/simulate/verify-simulated';
+import { verifySimulated } from '../../measure/verify-simulated';
 import type { Comparison, Verification } from '../../measure/verify';
 import type { HalfType } from '../../passes/precision/half-type';
 import type { Context } from '../../runtime/context';

@@ -9,12 +9,12 @@ import { attachAdapters, detachAdapters, packAdapters } from '../../passes/adapt
 import { findAdapters } from '../../passes/adapters/find-adapters';
 import type { Change } from '../../passes/pass';
 import { InputError } from '../../protocol/errors';
-import type { Scratch } from '../../runtime/scratch';
+import type { Scratch } from '../../files/scratch';
 import { besideModel } from '../common-options';
-import { checkOutput } from '../output/publish';
-import type { Companion } from '../output/stage-model';
+import { checkOutput } from '../../files/publish';
+import type { Companion } from '../../files/stage-model';
 import type { OptimizeOptions } from './job';
-import { writeNpz } from './write-npz';
+import { writeNpz } from '../../files/write-npz';
 
 /** A model's LoRA weights, on their way to a file beside the output. While passes run they are inputs, and so stay apart. */
 export class AdapterFile {

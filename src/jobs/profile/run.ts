@@ -9,11 +9,11 @@ import { setupOf } from '../bench/setup';
 import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
 import { groupBy } from '../group-by';
 import type { JobContext } from '../job-context';
-import { claimOutput, requireUnchanged } from '../output/claim-output';
-import { saveText } from '../output/save-text';
+import { claimOutput, requireUnchanged } from '../claim-output';
+import { saveText } from '../../files/save-text';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { profileJob, type ProfileOptions } from './job';
-import { record } from './record';
+import { record } from '../../measure/timing/record';
 import type { NodeTime, OperatorTime, ProfileReport } from './report';
 import { presentProfile } from './view';
 

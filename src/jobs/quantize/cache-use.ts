@@ -8,9 +8,9 @@ import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensor
 import type { Knowledge } from '../../quantize/calibrated';
 import type { Context } from '../../runtime/context';
 import { besideModel } from '../common-options';
-import { requireUnchanged } from '../output/claim-output';
-import { checkOutput } from '../output/publish';
-import { saveText } from '../output/save-text';
+import { requireUnchanged } from '../claim-output';
+import { checkOutput } from '../../files/publish';
+import { saveText } from '../../files/save-text';
 import { quantizeJob, type QuantizeOptions } from './job';
 import type { ModeInput } from './mode';
 import { calibrationOptions, placementOptions, precisionOptions } from './options';

@@ -4,7 +4,7 @@ import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { withChain } from '../../measure/chain';
 import { hasGoal } from '../../measure/goal';
-import { Referee } from '../../measure/referee';
+import { Evaluator } from '../../measure/evaluator';
 import { generateRunnableData } from '../../measure/runnable-data';
 import { fuseGelu } from '../../passes/fuse/gelu';
 import { fuseL2Norm } from '../../passes/fuse/l2-norm';
@@ -109,7 +109,7 @@ async function quantize(
         ready.quantizer,
         ready.demoted,
         options,
-        await Referee.forGoal(original, input.dataset, runtime),
+        await Evaluator.forGoal(original, input.dataset, runtime),
         context,
       )
     : { quantizer: ready.quantizer, plan: ready.quantizer.plan(ready.demoted), measured: undefined };

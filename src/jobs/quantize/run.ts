@@ -7,7 +7,7 @@ import { InputError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { applyFloatType, floatTypeNeeds } from '../half/after-quantizing';
 import type { JobContext } from '../job-context';
-import { saveBeside } from '../output/save-beside';
+import { saveBeside } from '../transform/save-beside';
 import { runTransform } from '../transform/transform';
 import { blockedMode } from './blocked/run';
 import { chooseNodes } from './choices';

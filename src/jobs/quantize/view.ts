@@ -2,7 +2,7 @@ import { formatBytes, formatList, plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
 import type { NodePlacement, Treatment } from '../../quantize/plan/plan';
 import type { RefinementStep } from '../../quantize/refine/refinement';
-import { formatDecibels } from '../fidelity-view';
+import { formatDecibels } from '../../report/fidelity-view';
 import { groupBy } from '../group-by';
 
 const WORDS: Record<Treatment, string> = {

@@ -8,7 +8,7 @@ import type { Algorithm } from '../../quantize/schemes/blocked/settings';
 import type { StoredWeight } from '../../quantize/schemes/stored-weight';
 import type { Plan } from '../../quantize/plan/plan';
 import { sqnrOf } from '../../quantize/rounding/channels/quantize-tensor';
-import { formatDecibels } from '../fidelity-view';
+import { formatDecibels } from '../../report/fidelity-view';
 
 /** An entry of `weights` in the JSON report. These names are public. */
 export interface WeightReport {

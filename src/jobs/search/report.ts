@@ -2,7 +2,7 @@ import type { OutputFidelity } from '../../measure/fidelity';
 import type { Speed } from '../../measure/speed';
 import type { OptionValues } from '../../protocol/jobs';
 import type { ModelFacts } from '../transform/report';
-import type { Standing } from './choice';
+import type { Standing } from '../../measure/ranking';
 
 export interface Attempt {
   /** What sets it apart, as on the command line. */

@@ -1,16 +1,16 @@
-import { Referee } from '../../measure/referee';
+import { Evaluator } from '../../measure/evaluator';
 import { readModel } from '../../onnx/read-model';
 import { JobError, messageOf } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { openData } from '../data/open-data';
 import type { JobContext } from '../job-context';
-import { exitCodeOf } from '../outcome';
-import { claimOutput, requireUnchanged } from '../output/claim-output';
-import { stageModel } from '../output/stage-model';
+import { exitCodeOf } from '../../report/outcome';
+import { claimOutput, requireUnchanged } from '../claim-output';
+import { stageModel } from '../../files/stage-model';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
 import type { Candidate } from './candidates';
-import { isBetter, isParetoBest } from './choice';
+import { isBetter, isParetoBest } from '../../measure/ranking';
 import { searchJob, type SearchOptions } from './job';
 import type { Measured, SearchReport, Trial } from './report';
 import { Trials } from './trials';
@@ -30,8 +30,8 @@ export async function search(
   const file = readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
   const { target, inputs } = claimOutput(searchJob, options, [file], context);
-  const referee = await Referee.forGoal(file, await openData(options, file.model, context), runtime);
-  const trials = new Trials({ ...options, output: target }, file, referee, runtime);
+  const evaluator = await Evaluator.forGoal(file, await openData(options, file.model, context), runtime);
+  const trials = new Trials({ ...options, output: target }, file, evaluator, runtime);
   if ((options.target ?? 'cpu') !== 'cpu')
     context.warn(`Speed took no part in the choice, because this machine's CPU says nothing of ${options.target}.`);
 
@@ -43,7 +43,7 @@ export async function search(
       job: searchJob.id,
       input: factsOf(file.model, file.path, file.bytes),
       output: { path: target, bytes: chosen.bytes },
-      data: { samples: referee.dataset.count, generated: referee.dataset.generated },
+      data: { samples: evaluator.dataset.count, generated: evaluator.dataset.generated },
       prefer: options.prefer,
       chosen,
       candidates: tried.map((trial) => ({

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { firstSample } from '../../data/dataset';
 import { lowestSqnr } from '../../measure/fidelity';
 import { checkGoal, hasGoal } from '../../measure/goal';
-import type { Referee } from '../../measure/referee';
+import type { Evaluator } from '../../measure/evaluator';
 import { compareSpeed, type Speed } from '../../measure/speed';
 import { judge } from '../../measure/verdict';
 import { readModel, type ModelFile } from '../../onnx/read-model';
@@ -18,7 +18,7 @@ import { newContext } from '../new-context';
 import { quantizeJob } from '../quantize/job';
 import { runQuantize } from '../quantize/run';
 import type { Candidate } from './candidates';
-import { commandLineOf } from '../recipe/command-line';
+import { commandLineOf } from '../command-line';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
 
@@ -39,7 +39,7 @@ export class Trials {
   constructor(
     private readonly options: SearchOptions,
     private readonly original: ModelFile,
-    private readonly referee: Referee,
+    private readonly evaluator: Evaluator,
     private readonly runtime: Runtime,
   ) {
     this.cache = runtime.scratch.file('calibration.json');
@@ -99,15 +99,15 @@ export class Trials {
   }
 
   private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
-    const { options, referee, original } = this;
-    const outputs = await referee.measure(file.path);
+    const { options, evaluator, original } = this;
+    const outputs = await evaluator.measure(file.path);
     const speed = (options.target ?? 'cpu') === 'cpu' ? await this.time(file) : undefined;
     return {
       bytes: file.bytes,
       shrink: original.bytes / file.bytes,
       speedup: speed?.speedup,
       sqnr: lowestSqnr(outputs),
-      ...judge(outputs, referee.dataset.generated),
+      ...judge(outputs, evaluator.dataset.generated),
       goal: hasGoal(options) ? checkGoal(options, outputs) : undefined,
       outputs,
       speed,
@@ -116,8 +116,8 @@ export class Trials {
 
   /** In turn with the original, so that ratios stay comparable while the machine's load changes. */
   private async time({ path: candidate }: ModelFile): Promise<Speed> {
-    const { runtime, original, referee } = this;
-    const { feeds } = await firstSample(referee.dataset);
+    const { runtime, original, evaluator } = this;
+    const { feeds } = await firstSample(evaluator.dataset);
     return await runtime.withSession(original.path, {}, (before) =>
       runtime.withSession(candidate, {}, (after) => compareSpeed(before, after, feeds)),
     );

@@ -8,8 +8,8 @@ import {
   sizeFigure,
   verificationFigures,
   verificationHeadline,
-} from '../fidelity-view';
-import { shownVerdict } from '../outcome';
+} from '../../report/fidelity-view';
+import { shownVerdict } from '../../report/outcome';
 import type { Measured, SearchReport } from './report';
 
 type Listed = SearchReport['candidates'][number];

@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { formatWhole } from '../../protocol/format';
 import type { FactsSection, ReportView, Section } from '../../protocol/report';
-import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../fidelity-view';
+import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../../report/fidelity-view';
 import type { Job } from '../job';
-import { shownVerdict } from '../outcome';
+import { shownVerdict } from '../../report/outcome';
 import type { TransformReport } from './report';
 
 export function presentTransform(job: Job, report: TransformReport, own: readonly Section[]): ReportView {

@@ -1,5 +1,5 @@
 import { PROVIDERS } from '../../runtime/providers';
-import type { Settings } from './settings';
+import type { Settings } from '../../measure/tuning/settings';
 
 const PYTHON_LEVELS: Record<Settings['optimization'], string> = {
   disabled: 'ORT_DISABLE_ALL',

@@ -1,6 +1,6 @@
 import type { Setup } from '../bench/setup';
 import type { WorkloadFacts } from '../bench/workload';
-import type { Climb } from './climb';
+import type { Climb } from '../../measure/tuning/climb';
 
 /** What --json prints for tune. These names are public. */
 export interface TuneReport extends Climb, WorkloadFacts {

@@ -13,11 +13,11 @@ import { setupOf } from '../bench/setup';
 import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
 import type { JobContext } from '../job-context';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
-import { climb, type Race } from './climb';
+import { climb, type Race } from '../../measure/tuning/climb';
 import { javascriptCode, pythonCode } from './code';
 import type { TuneOptions } from './job';
 import type { TuneReport } from './report';
-import { changesToTry, startingSettings, type Settings } from './settings';
+import { changesToTry, startingSettings, type Settings } from '../../measure/tuning/settings';
 import { presentTune } from './view';
 
 const WIDEST_USEFUL_INTERVAL = 1.25;

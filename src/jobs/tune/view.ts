@@ -3,9 +3,9 @@ import { formatMilliseconds } from '../../protocol/format';
 import type { Figure, ReportView, Section, TableSection } from '../../protocol/report';
 import { PROVIDER_NAMES, PROVIDERS } from '../../runtime/providers';
 import { formatComparison, setupSection, SPEED_TONES } from '../bench/setup';
-import type { Trial } from './climb';
+import type { Trial } from '../../measure/tuning/climb';
 import type { TuneReport } from './report';
-import { describeSettings } from './settings';
+import { describeSettings } from '../../measure/tuning/settings';
 
 export function presentTune(report: TuneReport): ReportView {
   const { best, improved, confirmation, code } = report;

@@ -6,13 +6,13 @@ import type { LayerComparison } from '../../protocol/comparison';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import { RuntimeError } from '../../runtime/session';
-import { Bench } from './bench';
+import { LayerMeter } from './layer-meter';
 import { straighten, type Straightened } from './branches';
 import { cutIntoLayers, type Layer, type Side } from './layers';
-import { matchStations } from './match';
+import { matchActivations } from './match';
 import { findRescalings, rescalableAxes } from './rescaling';
-import { sketchStations } from './sketches';
-import { stationsOf } from './stations';
+import { sketchActivations } from './sketches';
+import { activationsOf } from './activations';
 import { weightSqnr } from './weight-error';
 import { weightOf } from './weights';
 
@@ -42,11 +42,11 @@ export async function compareLayers(
   const affordable = Math.floor(SAMPLES.elementsInAll / layers.reduce((sum, { elements }) => sum + elements, 1));
   const dataset = spread(data, samples ?? Math.max(SAMPLES.fewest, affordable));
 
-  const bench = new Bench({ reference, other, layers, axes: rescalableAxes(layers), dataset }, context);
-  const plain = await bench.measure(layers, { stage: 'Measuring layers', gains: new Map() });
-  const gains = await findRescalings(bench, plain);
+  const meter = new LayerMeter({ reference, other, layers, axes: rescalableAxes(layers), dataset }, context);
+  const plain = await meter.measure(layers, { stage: 'Measuring layers', gains: new Map() });
+  const gains = await findRescalings(meter, plain);
   const touched = new Set(layers.filter((layer) => [layer, ...layer.inputs].some((end) => gains.has(end))));
-  const again = await bench.measure([...touched], { stage: 'Measuring rescaled layers', gains });
+  const again = await meter.measure([...touched], { stage: 'Measuring rescaled layers', gains });
 
   const compared: LayerComparison[] = [];
   for (const layer of layers) {
@@ -89,13 +89,13 @@ async function matchLayers(
   { runtime }: Context,
 ): Promise<Layer[]> {
   const sample = await firstSample(data);
-  const [before, after] = [stationsOf(reference), stationsOf(other)];
+  const [before, after] = [activationsOf(reference), activationsOf(other)];
   const sketches = new Map([
-    ...(await sketchStations(reference, before, sample, runtime)),
-    ...(await sketchStations(other, after, sample, runtime)),
+    ...(await sketchActivations(reference, before, sample, runtime)),
+    ...(await sketchActivations(other, after, sample, runtime)),
   ]);
   const outputNames = new Set(reference.model.graph.outputs.map(({ name }) => name));
-  return cutIntoLayers(other, matchStations(before, after, sketches, outputNames), sketches);
+  return cutIntoLayers(other, matchActivations(before, after, sketches, outputNames), sketches);
 }
 
 async function compareWeights(
@@ -107,12 +107,12 @@ async function compareWeights(
 ): Promise<number | undefined> {
   if (familyOf(layer.reference.main) !== familyOf(layer.other.main)) return undefined;
   /** Nodes that scale the layer's values, other than to dequantize them. */
-  const scalings = ({ nodes, main, station }: Side, { types }: TypedModel): number =>
+  const scalings = ({ nodes, main, activation }: Side, { types }: TypedModel): number =>
     nodes.filter(
       (node) =>
         SCALING.has(node.op) &&
         computePrecision(node, types).kind === 'float' &&
-        !(main.op.endsWith('Integer') && [node, node.outputs[0]?.soleUser].includes(station.value.producer)),
+        !(main.op.endsWith('Integer') && [node, node.outputs[0]?.soleUser].includes(activation.value.producer)),
     ).length;
   const alpha = ({ main }: Side): number => (familyOf(main) === 'MatMul' ? (main.float('alpha') ?? 1) : 1);
   const folded =

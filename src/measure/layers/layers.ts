@@ -11,11 +11,11 @@ import type { Value } from '../../ir/value';
 import { crossesSession } from '../../runtime/session';
 import { Grid } from './grid';
 import type { Sketch } from './sketches';
-import { readsOnlyShape, type Station } from './stations';
+import { readsOnlyShape, type Activation } from './activations';
 
 /** A layer as one of the models has it. */
 export interface Side {
-  station: Station;
+  activation: Activation;
   /** In order of execution. */
   nodes: Node[];
   /** The node that does most of the work. */
@@ -43,27 +43,29 @@ const MOST_SHARED_STEPS = 6;
 
 export function cutIntoLayers(
   other: TypedModel,
-  matches: ReadonlyMap<Station, Station>,
-  sketches: ReadonlyMap<Station, Sketch>,
+  matches: ReadonlyMap<Activation, Activation>,
+  sketches: ReadonlyMap<Activation, Sketch>,
 ): Layer[] {
   const matched = new Set(matches.values());
-  const unseen = new Set([...matches].flatMap(([{ grid }, station]) => (grid ? activationFrom(station, matched) : [])));
-  const pairs = [...matches].filter(([{ node }, station]) => node && !unseen.has(station));
-  pairs.sort(([a], [b]) => a.index - b.index);
-  const inActivation = new Map(
-    [...matches].flatMap(([{ value }, station]) => (unseen.has(station) ? [[value, station]] : [])),
+  const unseen = new Set(
+    [...matches].flatMap(([{ grid }, activation]) => (grid ? nonlinearityFrom(activation, matched) : [])),
   );
-  const references = new Regions(pairs.map(([, station]) => station));
-  const others = new Regions(pairs.map(([station]) => station));
+  const pairs = [...matches].filter(([{ node }, activation]) => node && !unseen.has(activation));
+  pairs.sort(([a], [b]) => a.index - b.index);
+  const inNonlinearity = new Map(
+    [...matches].flatMap(([{ value }, activation]) => (unseen.has(activation) ? [[value, activation]] : [])),
+  );
+  const references = new Regions(pairs.map(([, activation]) => activation));
+  const others = new Regions(pairs.map(([activation]) => activation));
 
   const layers = new Map<Value, Layer>();
-  for (const [station, counterpart] of pairs) {
-    const { cuts, ...side } = others.before(station);
+  for (const [activation, counterpart] of pairs) {
+    const { cuts, ...side } = others.before(activation);
     const inputs = cuts.flatMap((cut) => layers.get(cut) ?? []);
     const layer: Layer = {
       reference: references.before(counterpart),
       other: side,
-      elements: elementCount(sketches.get(station)?.dims ?? []),
+      elements: elementCount(sketches.get(activation)?.dims ?? []),
       depth: 1 + inputs.reduce((deepest, { depth }) => Math.max(deepest, depth), 0),
       inputs,
       readers: [],
@@ -72,18 +74,18 @@ export function cutIntoLayers(
         const range = Grid.of(quantizationOf(node.output(), other.types))?.range;
         if (!range || value.tensor || !crossesSession(other.types.element(value))) return [];
         // Within an activation function, a quantizer may stand in for a Clip, and the low end is cut off anyway.
-        const family = inActivation.get(value)?.family;
+        const family = inNonlinearity.get(value)?.family;
         return family === 'Clip' ? [] : { value, range: family ? { ...range, min: -Infinity } : range };
       }),
     };
     for (const input of inputs) input.readers.push(layer);
-    layers.set(station.value, layer);
+    layers.set(activation.value, layer);
   }
   return [...layers.values()];
 }
 
 /** If only an activation function reads `start`, maybe written out in several nodes: all of it but its result. */
-function activationFrom(start: Station, matched: ReadonlySet<Station>): Station[] {
+function nonlinearityFrom(start: Activation, matched: ReadonlySet<Activation>): Activation[] {
   const inside = [start];
   while (inside.length <= LONGEST_ACTIVATION) {
     const open = inside.flatMap(({ readers }) => readers).filter((reader) => !inside.includes(reader));
@@ -102,15 +104,15 @@ class Regions {
   private readonly claimed = new Set<Node>();
   private readonly order: Map<Node, number>;
 
-  constructor(stations: readonly Station[]) {
-    this.cuts = new Set(stations.map(({ value }) => value));
-    this.order = new Map(stations[0]?.value.graph?.nodeList().map((node, index) => [node, index]));
+  constructor(activations: readonly Activation[]) {
+    this.cuts = new Set(activations.map(({ value }) => value));
+    this.order = new Map(activations[0]?.value.graph?.nodeList().map((node, index) => [node, index]));
   }
 
-  /** Everything that a station is computed from, back to other cuts. */
-  before(station: Station): Side & { cuts: Value[] } {
+  /** Everything that an activation is computed from, back to other cuts. */
+  before(activation: Activation): Side & { cuts: Value[] } {
     const cuts = new Set<Value>();
-    const sharedSteps = new Map([[station.value.producer!, 0]]);
+    const sharedSteps = new Map([[activation.value.producer!, 0]]);
     for (const [node, steps] of sharedSteps) {
       for (const value of valuesReadBy(node)) {
         const { producer } = value;
@@ -122,8 +124,8 @@ class Regions {
     const nodes = [...sharedSteps.keys()].sort((a, b) => this.order.get(a)! - this.order.get(b)!);
     const own = nodes.filter((node) => !this.claimed.has(node) && !onlyConverts(node));
     for (const node of nodes) this.claimed.add(node);
-    const last = station.node!;
-    const opening = own.find((node) => familyOf(node) === 'Add' && SATURATING.has(station.family));
-    return { station, nodes, main: own.findLast(isHeavy) ?? opening ?? last, cuts: [...cuts] };
+    const last = activation.node!;
+    const opening = own.find((node) => familyOf(node) === 'Add' && SATURATING.has(activation.family));
+    return { activation, nodes, main: own.findLast(isHeavy) ?? opening ?? last, cuts: [...cuts] };
   }
 }

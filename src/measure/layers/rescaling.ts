@@ -3,7 +3,7 @@
  * looks just like wrongly scaled weights. What tells them apart is which of the two versions its readers do better on.
  */
 import { familyOf } from '../../analysis/diff/families';
-import type { Bench, Reading } from './bench';
+import type { LayerMeter, Reading } from './layer-meter';
 import type { ChannelSums, Gains } from './channel-sums';
 import type { Layer } from './layers';
 
@@ -30,7 +30,10 @@ export function rescalableAxes(layers: readonly Layer[]): Map<Layer, number> {
 }
 
 /** The factors of the layers that are rescaled. `plain` holds readings of all layers, in order, taken without any. */
-export async function findRescalings(bench: Bench, plain: ReadonlyMap<Layer, Reading>): Promise<Map<Layer, Gains>> {
+export async function findRescalings(
+  meter: LayerMeter,
+  plain: ReadonlyMap<Layer, Reading>,
+): Promise<Map<Layer, Gains>> {
   const upset = errorOfNextWeights(plain);
   const gains = new Map<Layer, Gains>();
   const latest = new Map(plain);
@@ -48,7 +51,7 @@ export async function findRescalings(bench: Bench, plain: ReadonlyMap<Layer, Rea
     }
     if (stale.size === 0) break;
     const layers = [...plain.keys()].filter((layer) => stale.has(layer));
-    const readings = await bench.measure(layers, { stage: 'Following rescaled channels', gains, ownOnly: true });
+    const readings = await meter.measure(layers, { stage: 'Following rescaled channels', gains, ownOnly: true });
     for (const [layer, reading] of readings) latest.set(layer, reading);
   }
 

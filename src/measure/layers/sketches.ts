@@ -4,7 +4,7 @@ import { elementCount } from '../../ir/tensor';
 import { releaseMemory } from '../../runtime/memory';
 import type { Runtime } from '../../runtime/runtime';
 import { Relay, windowsOf } from './relay';
-import { realAt, type Station } from './stations';
+import { realAt, type Activation } from './activations';
 
 const POINTS = 256;
 /** Its multiples spread evenly and fall into step with no axis. */
@@ -19,27 +19,28 @@ export interface Sketch {
 }
 
 /** Runs a model on one sample and sketches the result of every computing node. */
-export async function sketchStations(
+export async function sketchActivations(
   typed: TypedModel,
-  stations: readonly Station[],
+  activations: readonly Activation[],
   sample: Sample,
   runtime: Runtime,
-): Promise<Map<Station, Sketch>> {
-  const sketches = new Map<Station, Sketch>();
-  const expectedSize = ({ value }: Station): number => {
+): Promise<Map<Activation, Sketch>> {
+  const sketches = new Map<Activation, Sketch>();
+  const expectedSize = ({ value }: Activation): number => {
     const shape = typed.types.shape(value);
     return shape?.every((dim) => typeof dim === 'number') ? elementCount(shape) : ASSUMED_ELEMENTS;
   };
   const relay = new Relay(typed, runtime);
-  const computed = stations.filter(({ node }) => node);
+  const computed = activations.filter(({ node }) => node);
   for (const window of windowsOf(computed, expectedSize)) {
     await relay.window(
       window.map(({ value }) => value),
       async (run) => {
         const results = await run(sample);
-        for (const station of window) {
-          const tensor = results.get(station.value.name)!;
-          if (tensor.size > 0) sketches.set(station, { dims: tensor.dims, points: pointsOf(realAt(station, tensor)) });
+        for (const activation of window) {
+          const tensor = results.get(activation.value.name)!;
+          if (tensor.size > 0)
+            sketches.set(activation, { dims: tensor.dims, points: pointsOf(realAt(activation, tensor)) });
         }
       },
     );

@@ -17,7 +17,7 @@ export const FLOAT4_NOTE =
   'The CPU has no float4 kernels, so these figures are simulated by a float model that rounds the same way; the file itself was not loaded.';
 
 /** A DequantizeLinear of float4 blocks, whose scales come from another that applies the global scale. */
-interface Float4Site {
+interface Float4Weight {
   node: Node;
   /** What it gives. */
   element: ElementType;
@@ -26,25 +26,25 @@ interface Float4Site {
 }
 
 export function holdsFloat4(model: Model): boolean {
-  return sitesOf(model).length > 0;
+  return float4Weights(model).length > 0;
 }
 
 /** It goes by the stored bytes and the wiring of the quantized model, so it shows their faults too. */
 export function simulateFloat4(quantized: Model): Model {
   const model = cloneModel(quantized);
-  for (const site of sitesOf(model)) {
-    const builder = Builder.before(model, site.node);
-    const real = site.inFloat(builder);
-    replaceNode(model, site.node, site.element === 'float' ? real : cast(builder, real, site.element));
+  for (const weight of float4Weights(model)) {
+    const builder = Builder.before(model, weight.node);
+    const real = weight.inFloat(builder);
+    replaceNode(model, weight.node, weight.element === 'float' ? real : cast(builder, real, weight.element));
   }
   return model;
 }
 
-function sitesOf(model: Model): Float4Site[] {
-  return [...model.graph.allNodes()].flatMap((node) => siteOf(node) ?? []);
+function float4Weights(model: Model): Float4Weight[] {
+  return [...model.graph.allNodes()].flatMap((node) => float4WeightAt(node) ?? []);
 }
 
-function siteOf(node: Node): Float4Site | undefined {
+function float4WeightAt(node: Node): Float4Weight | undefined {
   const scaling = node.inputs[1]?.producer;
   if (!node.is('DequantizeLinear') || !node.int('block_size') || !scaling?.is('DequantizeLinear')) return undefined;
   const [stored, blockScales, globalScale] = [node.inputs[0], ...scaling.inputs].map(constantOf);

@@ -10,7 +10,7 @@ import { attributeDefault, slotAt } from '../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../onnx/schemas/schema';
 import { NodeWriter, type AttributeValues } from './node-writer';
 
-export interface Site {
+export interface RewriteInput {
   model: Model;
   types: Types;
   node: Node;
@@ -32,7 +32,7 @@ export class Rewrite extends NodeWriter {
   private readonly former: Pick<Node, 'op' | 'inputs' | 'outputs' | 'previous' | 'next' | 'attributes'>;
   private isReplaced = false;
 
-  constructor({ model, types, node, schema, opset, origin }: Site) {
+  constructor({ model, types, node, schema, opset, origin }: RewriteInput) {
     super(Builder.before(model, node), opset);
     this.model = model;
     this.types = types;

@@ -11,7 +11,7 @@ import type { Pass } from '../pass';
 import { removeDead } from '../simplify/remove-dead';
 import { redeclare } from '../surgery/declare';
 import type { Chain } from './parse-steps';
-import { FREE, type Form, type Workbench } from './step';
+import { FREE, type Form, type StepWriter } from './step';
 
 /** Puts steps before inputs and after outputs. Both keep their names, and take the types that the steps call for. */
 export function addSteps(pre: readonly Chain[], post: readonly Chain[]): Pass {
@@ -19,7 +19,7 @@ export function addSteps(pre: readonly Chain[], post: readonly Chain[]): Pass {
     id: 'add-steps',
     summary: 'Pre- and post-processing steps added',
     async run(model, context) {
-      const kept: Workbench['kept'] = {};
+      const kept: StepWriter['kept'] = {};
       for (const chain of pre) prepend(model, chain, kept, context);
       for (const chain of post) append(model, chain, kept);
       // The colours that were set aside may have found no use.
@@ -35,12 +35,12 @@ export function freeSizesOf(input: string): { h: string; w: string } {
   return { h: `${stem}_${FREE.h}`, w: `${stem}_${FREE.w}` };
 }
 
-function prepend(model: Model, chain: Chain, kept: Workbench['kept'], context: Context): void {
+function prepend(model: Model, chain: Chain, kept: StepWriter['kept'], context: Context): void {
   const { graph } = model;
   const { tensor: input, links } = chain;
   const wanted: Form = { element: input.element ?? 'float', shape: input.shape };
   const source = links.reduceRight(
-    (after, { step, site }) => step.source?.(after, site) ?? site.refuse('it can only follow an output'),
+    (after, { step, call }) => step.source?.(after, call) ?? call.refuse('it can only follow an output'),
     wanted,
   );
   const free = freeSizesOf(input.name);
@@ -74,7 +74,7 @@ function prepend(model: Model, chain: Chain, kept: Workbench['kept'], context: C
   input.replaceUses(fitted);
 }
 
-function append(model: Model, chain: Chain, kept: Workbench['kept']): void {
+function append(model: Model, chain: Chain, kept: StepWriter['kept']): void {
   const { graph } = model;
   const { tensor: output } = chain;
   const { name, declarations } = output;
@@ -95,16 +95,16 @@ function write(
   builder: Builder,
   start: Value,
   { tensor, links }: Chain,
-  kept: Workbench['kept'],
+  kept: StepWriter['kept'],
 ): { result: Value; extras: Value[] } {
   const writer = new NodeWriter(builder, model.opset);
   const extras: Value[] = [];
-  const addOutput: Workbench['addOutput'] = (suffix, { producer }) => {
+  const addOutput: StepWriter['addOutput'] = (suffix, { producer }) => {
     extras.push(new Value(model.names.value(`${tensor.name}_${suffix}`)));
     producer?.setOutput(producer.outputs.length, extras.at(-1));
   };
   const result = links.reduce(
-    (x, { step, site }) => step.write(x, { ...site, ...formOf(model, x), writer, kept, addOutput }),
+    (x, { step, call }) => step.write(x, { ...call, ...formOf(model, x), writer, kept, addOutput }),
     start,
   );
   return { result, extras };

@@ -2,7 +2,7 @@ import { isFloat } from '../../ir/element-type';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { filterOf, inFloat, perChannel, rankOf, requireChannels, withSizes } from './image-parts';
-import { unchanged, type Step, type Workbench } from './step';
+import { unchanged, type Step, type StepWriter } from './step';
 
 /** JPEG's full-range BT.601. Each row gives one of Y, Cb and Cr from R, G and B. */
 const [RED, BLUE] = [0.299, 0.114];
@@ -42,7 +42,7 @@ export const COLOUR_STEPS: Record<string, Step> = {
   },
   'to-luma': {
     usage: 'to-luma',
-    source: (after, site) => withSizes(after, [[site.axes.c, 3]], site),
+    source: (after, call) => withSizes(after, [[call.axes.c, 3]], call),
     write: (x, bench) =>
       inFloat(x, bench, (rgb) => {
         const { writer, axes, kept } = bench;
@@ -77,21 +77,21 @@ export const COLOUR_STEPS: Record<string, Step> = {
 };
 
 /** Bytes run from 0 to 255 and floats from 0 to 1; grey lies in the middle of Cb and Cr. */
-function chromaOffset(bench: Workbench): Value {
+function chromaOffset(bench: StepWriter): Value {
   const middle = isFloat(bench.element) ? 128 / 255 : 128;
   return perChannel([0, middle, middle], 'float', bench);
 }
 
-function toYCbCr(rgb: Value, bench: Workbench): Value {
+function toYCbCr(rgb: Value, bench: StepWriter): Value {
   requireChannels(bench, 3);
   return bench.writer.op('Add', [mixed(rgb, TO_YCBCR, bench), chromaOffset(bench)]);
 }
 
-function toRgb(image: Value, bench: Workbench): Value {
+function toRgb(image: Value, bench: StepWriter): Value {
   return mixed(bench.writer.op('Sub', [image, chromaOffset(bench)]), TO_RGB, bench);
 }
 
-function mixed(x: Value, rows: number[][], bench: Workbench): Value {
+function mixed(x: Value, rows: number[][], bench: StepWriter): Value {
   const { writer, axes } = bench;
   const rank = rankOf(bench);
   const swap = [...Array(rank).keys()].with(axes.c, rank - 1).with(-1, rank + axes.c);

@@ -1,6 +1,6 @@
 import { isFloat } from '../../ir/element-type';
 import { filterOf, inFloat, perChannel, rankOf, requireChannels, stored, withSizes } from './image-parts';
-import { FREE, unchanged, type Form, type Site, type Step } from './step';
+import { FREE, unchanged, type Form, type StepCall, type Step } from './step';
 
 const MODES = ['linear', 'cubic', 'nearest'];
 const POLICIES = ['stretch', 'not-smaller', 'not-larger'];
@@ -79,13 +79,13 @@ export const IMAGE_STEPS: Record<string, Step> = {
   },
 };
 
-function anySize(after: Form, site: Site): Form {
+function anySize(after: Form, call: StepCall): Form {
   return withSizes(
     after,
     [
-      [site.axes.h, FREE.h],
-      [site.axes.w, FREE.w],
+      [call.axes.h, FREE.h],
+      [call.axes.w, FREE.w],
     ],
-    site,
+    call,
   );
 }

@@ -6,7 +6,7 @@ import { formatList } from '../../protocol/format';
 import type { OpsetNeed } from '../../protocol/summary';
 import { COLOUR_STEPS } from './colour-steps';
 import { IMAGE_STEPS } from './image-steps';
-import type { Site, Step } from './step';
+import type { StepCall, Step } from './step';
 import { lettersOf, TENSOR_STEPS } from './tensor-steps';
 
 /** To add a step, add a row to one of these tables. */
@@ -19,7 +19,7 @@ const CHANNEL_COUNTS = [2, 4, 1, 3];
 export interface Chain {
   /** The input that the steps lead to, or the output that they follow. */
   tensor: Value;
-  links: { name: string; step: Step; site: Site }[];
+  links: { name: string; step: Step; call: StepCall }[];
 }
 
 export function parseChains(items: readonly string[], tensors: readonly Value[], flag: string): Chain[] {
@@ -57,33 +57,33 @@ function chainOf(tensor: Value, written: readonly string[], flag: string): Chain
     const [name = '', ...rest] = text.split(':');
     const step = STEPS.get(name);
     if (!step) throw new InputError(`${flag} has no step "${name}"; the steps are ${[...STEPS.keys()].join(', ')}.`);
-    return { name, step, site: siteOf(rest.join(':').split(',').filter(Boolean), `${flag} "${text}"`, step) };
+    return { name, step, call: callOf(rest.join(':').split(',').filter(Boolean), `${flag} "${text}"`, step) };
   });
   // Steps before the first that names a layout work in the layout that it starts from.
-  const layouts = links.map(({ name, site }) => (name === 'layout' ? lettersOf(site) : undefined));
+  const layouts = links.map(({ name, call }) => (name === 'layout' ? lettersOf(call) : undefined));
   let axes = imageAxes(layouts.find((layout) => imageAxes(layout?.[0]))?.[0]) ?? likelyAxes(tensor.shape);
-  for (const [index, { site }] of links.entries()) {
-    site.axes = axes;
+  for (const [index, { call }] of links.entries()) {
+    call.axes = axes;
     axes = imageAxes(layouts[index]?.[1]) ?? axes;
   }
   return { tensor, links };
 }
 
-function imageAxes(letters = ''): Site['axes'] | undefined {
+function imageAxes(letters = ''): StepCall['axes'] | undefined {
   const [h = 0, w = 0, c = 0] = [...'hwc'].map((letter) => letters.indexOf(letter) - letters.length);
   return /h/.test(letters) && /w/.test(letters) ? { h, w, c } : undefined;
 }
 
-function likelyAxes(shape: Shape = []): Site['axes'] {
+function likelyAxes(shape: Shape = []): StepCall['axes'] {
   const likeness = (axis: number): number => CHANNEL_COUNTS.indexOf(Number(shape.at(axis)));
   return likeness(-1) > likeness(-3) ? { h: -3, w: -2, c: -1 } : { c: -3, h: -2, w: -1 };
 }
 
-function siteOf(words: readonly string[], title: string, { usage }: Step): Site {
+function callOf(words: readonly string[], title: string, { usage }: Step): StepCall {
   const misspelt = (): never => {
     throw new InputError(`${title} cannot be read; write ${usage}.`);
   };
-  const numbers: Site['numbers'] = (counts, rest = []) => {
+  const numbers: StepCall['numbers'] = (counts, rest = []) => {
     const values = words.filter((word) => !rest.includes(word)).map(Number);
     return counts.includes(values.length) && values.every(Number.isFinite) ? values : misspelt();
   };

@@ -10,7 +10,7 @@ export interface Form {
 }
 
 /** A step as the user wrote it, at its place in the chain. */
-export interface Site {
+export interface StepCall {
   words: readonly string[];
   /** Where an image's axes are, counted from the end. */
   axes: { h: number; w: number; c: number };
@@ -21,10 +21,10 @@ export interface Site {
   refuse(reason: string): never;
 }
 
-export interface Workbench extends Site, Form {
+export interface StepWriter extends StepCall, Form {
   writer: NodeWriter;
   /** The colours that `to-luma` set aside for `from-luma`. */
-  kept: { chroma?: { value: Value; axes: Site['axes'] } };
+  kept: { chroma?: { value: Value; axes: StepCall['axes'] } };
   /** Gives the node that computes `value` one more output, which the model returns too. */
   addOutput(suffix: string, value: Value): void;
 }
@@ -34,8 +34,8 @@ export interface Step {
   usage: string;
   opset?: number;
   /** What it must be given so that it yields `after`. A step without this can only follow an output. */
-  source?(after: Form, site: Site): Form;
-  write(x: Value, bench: Workbench): Value;
+  source?(after: Form, call: StepCall): Form;
+  write(x: Value, bench: StepWriter): Value;
 }
 
 /** Stand for the sizes of the raw image until the input's name is put before them. */

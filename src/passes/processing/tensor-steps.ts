@@ -1,14 +1,14 @@
 import { isFloat } from '../../ir/element-type';
 import type { Shape } from '../../ir/value-type';
-import type { Site, Step, Workbench } from './step';
+import type { StepCall, Step, StepWriter } from './step';
 
 export const TENSOR_STEPS: Record<string, Step> = {
   layout: {
     usage:
       'layout:FROM,TO with a letter for each of the last axes, as in layout:hwc,chw; or layout:hwc to say how it is',
-    source({ element, shape }, site) {
-      const [from, to] = lettersOf(site);
-      return { element, shape: shape && orderOf(to, from, shape, site).map((axis) => shape[axis] ?? null) };
+    source({ element, shape }, call) {
+      const [from, to] = lettersOf(call);
+      return { element, shape: shape && orderOf(to, from, shape, call).map((axis) => shape[axis] ?? null) };
     },
     write(x, bench) {
       const [from, to] = lettersOf(bench);
@@ -21,8 +21,8 @@ export const TENSOR_STEPS: Record<string, Step> = {
   },
   unsqueeze: {
     usage: 'unsqueeze:AXIS,…',
-    source({ element, shape }, site) {
-      const axes = shape && unitAxes(shape, site);
+    source({ element, shape }, call) {
+      const axes = shape && unitAxes(shape, call);
       return { element, shape: shape?.filter((_, axis) => !axes?.includes(axis)) };
     },
     write: (x, bench) =>
@@ -30,8 +30,8 @@ export const TENSOR_STEPS: Record<string, Step> = {
   },
   squeeze: {
     usage: 'squeeze:AXIS,…',
-    source({ element, shape }, site) {
-      const axes = shape ? fromFront(shape.length + site.words.length, site) : [];
+    source({ element, shape }, call) {
+      const axes = shape ? fromFront(shape.length + call.words.length, call) : [];
       return { element, shape: shape && axes.reduce((wider, axis) => wider.toSpliced(axis, 0, 1), shape) };
     },
     write: (x, bench) =>
@@ -64,41 +64,41 @@ export const TENSOR_STEPS: Record<string, Step> = {
   },
 };
 
-export function lettersOf(site: Site): [from: string, to: string] {
-  const [from = '', to = from, ...more] = site.words.map((word) => word.toLowerCase());
+export function lettersOf(call: StepCall): [from: string, to: string] {
+  const [from = '', to = from, ...more] = call.words.map((word) => word.toLowerCase());
   const sorted = (letters: string): string => [...new Set(letters)].sort().join('');
   const isValid =
     /^[a-z]+$/.test(from) &&
     sorted(from) === sorted(to) &&
     [from, to].every(({ length }) => length === sorted(from).length);
-  return isValid && more.length === 0 ? [from, to] : site.refuse('both sides need the same letters, each once');
+  return isValid && more.length === 0 ? [from, to] : call.refuse('both sides need the same letters, each once');
 }
 
-function orderOf(from: string, to: string, { length: rank }: Shape, site: Site): number[] {
+function orderOf(from: string, to: string, { length: rank }: Shape, call: StepCall): number[] {
   const lead = rank - from.length;
-  if (lead < 0) site.refuse(`the tensor has only ${rank} axes there`);
+  if (lead < 0) call.refuse(`the tensor has only ${rank} axes there`);
   return [...Array(lead).keys(), ...[...to].map((letter) => lead + from.indexOf(letter))];
 }
 
-function axisOf(given: number | undefined, bench: Workbench): number {
+function axisOf(given: number | undefined, bench: StepWriter): number {
   return requireAxis(given ?? -1, bench.shape?.length ?? Infinity, bench);
 }
 
-function requireAxis(axis: number, rank: number, site: Site): number {
-  return axis >= -rank && axis < rank ? axis : site.refuse(`a tensor with ${rank} axes has no axis ${axis}`);
+function requireAxis(axis: number, rank: number, call: StepCall): number {
+  return axis >= -rank && axis < rank ? axis : call.refuse(`a tensor with ${rank} axes has no axis ${axis}`);
 }
 
-function axesIn(rank: number, site: Site): number[] {
-  return site.integers([1, 2, 3, 4], -Infinity).map((axis) => requireAxis(axis, rank, site));
+function axesIn(rank: number, call: StepCall): number[] {
+  return call.integers([1, 2, 3, 4], -Infinity).map((axis) => requireAxis(axis, rank, call));
 }
 
-function fromFront(rank: number, site: Site): number[] {
-  const axes = axesIn(rank, site).map((axis) => (axis + rank) % rank);
-  return new Set(axes).size === axes.length ? axes.sort((a, b) => a - b) : site.refuse('it names an axis twice');
+function fromFront(rank: number, call: StepCall): number[] {
+  const axes = axesIn(rank, call).map((axis) => (axis + rank) % rank);
+  return new Set(axes).size === axes.length ? axes.sort((a, b) => a - b) : call.refuse('it names an axis twice');
 }
 
-function unitAxes(shape: Shape, site: Site): number[] {
-  const axes = fromFront(shape.length, site);
+function unitAxes(shape: Shape, call: StepCall): number[] {
+  const axes = fromFront(shape.length, call);
   const wide = axes.find((axis) => typeof shape[axis] === 'number' && shape[axis] !== 1);
-  return wide === undefined ? axes : site.refuse(`axis ${wide} has size ${shape[wide]}, not 1`);
+  return wide === undefined ? axes : call.refuse(`axis ${wide} has size ${shape[wide]}, not 1`);
 }

@@ -1,6 +1,6 @@
 import { lowestSqnr, type OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, fewestSteps, type FidelityGoal } from '../../measure/goal';
-import type { Referee } from '../../measure/referee';
+import type { Evaluator } from '../../measure/evaluator';
 import type { Context } from '../../runtime/context';
 import type { Demotions } from '../plan/place';
 import type { Plan } from '../plan/plan';
@@ -27,14 +27,14 @@ export async function reachGoal(
   start: Quantizer,
   demoted: Demotions,
   goal: FidelityGoal,
-  referee: Referee,
+  evaluator: Evaluator,
   context: Context,
 ): Promise<GoalOutcome> {
   const { survey, calibration, rule, means } = start;
   const measure = async (quantizer: Quantizer, plan: Plan): Promise<GoalOutcome> => ({
     quantizer,
     plan,
-    measured: await quantizer.measure(plan, referee, context.runtime.scratch),
+    measured: await quantizer.measure(plan, evaluator, context.runtime.scratch),
   });
   context.progress('Checking the goal');
   const first = await measure(start, start.plan(demoted));
@@ -47,7 +47,7 @@ export async function reachGoal(
     start,
     first.plan,
     quantizedNodes(start, first.plan),
-    { referee, samples, mostTrials },
+    { evaluator, samples, mostTrials },
     context,
   );
   const widenings =

@@ -1,9 +1,9 @@
 /** Tries ways to win accuracy back, and keeps each only if it helps on samples that calibration has not seen. */
 import { spread, type Dataset } from '../../data/dataset';
-import { mayDrawRandomNumbers, outputsOfChance } from '../../measure/chance';
+import { mayDrawRandomNumbers, nondeterministicOutputs } from '../../measure/nondeterminism';
 import { lowestSqnr } from '../../measure/fidelity';
 import { observe } from '../../measure/observe';
-import { Referee } from '../../measure/referee';
+import { Evaluator } from '../../measure/evaluator';
 import { withStandIn } from '../../measure/simulate/stand-in';
 import { LinearLayer } from '../../passes/linear-layer';
 import { plural } from '../../protocol/format';
@@ -68,8 +68,10 @@ export async function refine(
   if (!model.graph.outputs.some(({ element }) => element)) return skip('no output is a tensor');
   try {
     if (mayDrawRandomNumbers(model)) {
-      const chance = await withStandIn(context.runtime, model, {}, (session) => outputsOfChance(session, heldOut));
-      if (chance.length > 0) return skip('the model draws random numbers, which hide the effect of a change');
+      const nondeterministic = await withStandIn(context.runtime, model, {}, (session) =>
+        nondeterministicOutputs(session, heldOut),
+      );
+      if (nondeterministic.length > 0) return skip('the model draws random numbers, which hide the effect of a change');
     }
     return await new Search(base, { ...samples, heldOut }, cost, methodIsFixed, context).run();
   } catch (error) {
@@ -87,7 +89,7 @@ class Search {
   private best: Refinement;
   private bestSqnr = -Infinity;
   private readonly steps: RefinementStep[] = [];
-  private readonly referee: Referee;
+  private readonly evaluator: Evaluator;
   private readonly statistics = new Map<string, ChannelStatistics>();
   private readonly few: Dataset;
 
@@ -109,7 +111,7 @@ class Search {
     const { model, settings } = base.survey;
     // A quantized Softmax has no small probabilities left to bring out.
     const view = targetOf(settings).everyOperator ? undefined : softenedScores(model);
-    this.referee = new Referee(model, samples.heldOut, context.runtime, view);
+    this.evaluator = new Evaluator(model, samples.heldOut, context.runtime, view);
     this.few = spread(samples.fitting, cost.samplesWithin(BUDGET.statistics, 8, 64));
   }
 
@@ -152,7 +154,7 @@ class Search {
     const quantizer = applyRefinement(this.base, candidate);
     const outputs = await quantizer.measure(
       quantizer.plan(candidate.demoted),
-      this.referee,
+      this.evaluator,
       this.context.runtime.scratch,
     );
     const sqnr = lowestSqnr(outputs);
@@ -279,7 +281,7 @@ class Search {
       quantizer,
       plan,
       layers,
-      { referee: this.referee, samples, mostTrials },
+      { evaluator: this.evaluator, samples, mostTrials },
       this.context,
     );
     return { survey: quantizer.survey, plan, ranking };

@@ -1,6 +1,6 @@
 import type { Node } from '../../ir/node';
 import { lowestSqnr } from '../../measure/fidelity';
-import type { Referee } from '../../measure/referee';
+import type { Evaluator } from '../../measure/evaluator';
 import type { Context } from '../../runtime/context';
 import { planFor } from '../plan/place';
 import { targetOf } from '../targets/targets';
@@ -19,7 +19,7 @@ export async function measureSensitivity(
   quantizer: Quantizer,
   plan: Plan,
   nodes: readonly Node[],
-  { referee, samples, mostTrials }: { referee: Referee; samples: number; mostTrials: number },
+  { evaluator, samples, mostTrials }: { evaluator: Evaluator; samples: number; mostTrials: number },
   context: Context,
 ): Promise<Sensitivity[]> {
   const size = Math.ceil(nodes.length / mostTrials);
@@ -35,7 +35,7 @@ export async function measureSensitivity(
       new Set(part.filter((node) => decisions.get(node)?.treatment === 'static')),
       decisions,
     );
-    const outputs = await quantizer.measure(alone, referee, context.runtime.scratch, samples);
+    const outputs = await quantizer.measure(alone, evaluator, context.runtime.scratch, samples);
     results.push({ nodes: part, noise: 10 ** (-lowestSqnr(outputs) / 10) });
   }
   return results.sort((a, b) => b.noise - a.noise);

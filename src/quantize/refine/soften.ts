@@ -1,6 +1,6 @@
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
-import type { OutputView } from '../../measure/referee';
+import type { OutputView } from '../../measure/evaluator';
 
 /**
  * A confident model's probabilities hardly move, so on a few samples their error is all chance: that of the closest

@@ -1,7 +1,7 @@
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import { LinearLayer } from '../../passes/linear-layer';
-import type { Scratch } from '../../runtime/scratch';
+import type { Scratch } from '../../files/scratch';
 import type { Plan } from '../plan/plan';
 import type { Settings } from '../plan/settings';
 import { dequantized, quantizeTensor } from '../rounding/channels/quantize-tensor';

@@ -1,7 +1,7 @@
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
 import { releaseMemory } from '../../runtime/memory';
-import type { Scratch } from '../../runtime/scratch';
+import type { Scratch } from '../../files/scratch';
 import type { Threads } from '../../runtime/threads';
 import { widened } from '../rounding/format';
 import type { Layer, Weight } from '../plan/layers';

@@ -2,7 +2,7 @@ import { isFloat } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
 import { lowestIrVersion } from '../../onnx/ir-version';
-import type { Scratch } from '../../runtime/scratch';
+import type { Scratch } from '../../files/scratch';
 import type { Threads } from '../../runtime/threads';
 import type { Range } from '../../analysis/clip-bounds';
 import { parametersFor, type Parameters } from '../rounding/format';

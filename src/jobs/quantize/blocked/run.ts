@@ -4,7 +4,7 @@ import { inputShapesOf } from '../../../data/dataset';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { hasGoal } from '../../../measure/goal';
-import { Referee } from '../../../measure/referee';
+import { Evaluator } from '../../../measure/evaluator';
 import type { OpsetNeed } from '../../../protocol/summary';
 import { emitWeights } from '../../../quantize/schemes/blocked/emit';
 import { fp4Products, measurePeaks } from '../../../quantize/schemes/blocked/fp4-activations';
@@ -17,7 +17,7 @@ import type { BlockedSettings } from '../../../quantize/schemes/blocked/settings
 import { Survey } from '../../../quantize/plan/survey';
 import { placementsOf, type Decision, type NodePlacement } from '../../../quantize/plan/plan';
 import type { JobContext } from '../../job-context';
-import { checkFreeSpace } from '../../output/publish';
+import { checkFreeSpace } from '../../../files/publish';
 import { quantizeJob, type QuantizeOptions } from '../job';
 import type { Mode, ModeInput, ModeResult } from '../mode';
 import { settingsOf } from '../settings';
@@ -65,7 +65,7 @@ async function quantize(
   const { weights, measured } = hasGoal(options)
     ? await reachBlockedGoal(
         finite,
-        { survey, settings, peaks, goal: options, referee: await Referee.forGoal(original, dataset, runtime) },
+        { survey, settings, peaks, goal: options, evaluator: await Evaluator.forGoal(original, dataset, runtime) },
         context,
       )
     : { weights: finite, measured: undefined };

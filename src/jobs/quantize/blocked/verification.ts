@@ -1,6 +1,6 @@
 import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../../measure/kernels';
 import { simulateFloat4 } from '../../../measure/simulate/float4';
-import { asFloat4Simulation } from '../../../measure/simulate/verify-simulated';
+import { asFloat4Simulation } from '../../../measure/verify-simulated';
 import { verify, type Comparison, type Verification } from '../../../measure/verify';
 import { formatList, plural } from '../../../protocol/format';
 import type { BlockedSettings } from '../../../quantize/schemes/blocked/settings';

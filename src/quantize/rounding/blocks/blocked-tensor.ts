@@ -1,7 +1,7 @@
 import { byteLengthOf, elementFacts } from '../../../ir/element-type';
 import { Tensor } from '../../../ir/tensor';
 import { transposed } from '../../../ir/transpose';
-import type { Scratch } from '../../../runtime/scratch';
+import type { Scratch } from '../../../files/scratch';
 import type { Grid } from './grid';
 import type { Matrix } from './matrix';
 import type { Layout, Packed } from './packer';

@@ -1,5 +1,5 @@
 import { Tensor } from '../../../ir/tensor';
-import type { Scratch } from '../../../runtime/scratch';
+import type { Scratch } from '../../../files/scratch';
 import type { Task, Threads } from '../../../runtime/threads';
 import { fileTensorOf, tensorAt, type FileTensor } from './file-tensor';
 import { quantizeInPieces, quantizeTensor, type QuantizedTensor, type TensorRequest } from './quantize-tensor';

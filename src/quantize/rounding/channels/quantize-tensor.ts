@@ -4,7 +4,7 @@ import { elementFacts } from '../../../ir/element-type';
 import { roundHalfEven } from '../../../ir/rounding';
 import type { Tensor } from '../../../ir/tensor';
 import { decibels } from '../../../measure/error-sums';
-import type { Scratch } from '../../../runtime/scratch';
+import type { Scratch } from '../../../files/scratch';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
 import { encodeSlab, widenRanges } from './kernels';
 import { roundSlab, type ChannelParameters } from './simd';

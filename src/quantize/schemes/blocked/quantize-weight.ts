@@ -1,6 +1,6 @@
 /** Quantizes one weight, in the format and layout that suit its readers and the target. */
 import { decibels } from '../../../measure/error-sums';
-import type { Scratch } from '../../../runtime/scratch';
+import type { Scratch } from '../../../files/scratch';
 import { Threads } from '../../../runtime/threads';
 import { quantizeTensor, sqnrOf, type QuantizedTensor } from '../../rounding/channels/quantize-tensor';
 import { clipByOutputError } from '../../rounding/algorithms/awq-clip';

@@ -2,7 +2,7 @@ import { Cloner } from '../../../ir/clone';
 import type { Model } from '../../../ir/model';
 import { lowestSqnr, type OutputFidelity } from '../../../measure/fidelity';
 import { checkGoal, fewestSteps, type FidelityGoal } from '../../../measure/goal';
-import type { Referee } from '../../../measure/referee';
+import type { Evaluator } from '../../../measure/evaluator';
 import { simulateFloat4 } from '../../../measure/simulate/float4';
 import type { Context } from '../../../runtime/context';
 import type { Survey } from '../../plan/survey';
@@ -23,7 +23,7 @@ export interface GoalSearch {
   settings: BlockedSettings;
   peaks: Peaks;
   goal: FidelityGoal;
-  referee: Referee;
+  evaluator: Evaluator;
 }
 
 export interface GoalOutcome {
@@ -41,9 +41,9 @@ export async function reachBlockedGoal(
   search: GoalSearch,
   context: Context,
 ): Promise<GoalOutcome> {
-  const { settings, goal, referee } = search;
+  const { settings, goal, evaluator } = search;
   context.progress('Checking the goal');
-  const first = { weights: start, measured: await referee.measure(trialModel(start, search)) };
+  const first = { weights: start, measured: await evaluator.measure(trialModel(start, search)) };
   if (checkGoal(goal, first.measured).met || start.length === 0) return first;
 
   const ranking = await rank(start, search, context);
@@ -67,7 +67,7 @@ export async function reachBlockedGoal(
     context.progress('Returning layers to higher precision');
     if (!outcomes.has(steps)) {
       const weights = await after(steps);
-      outcomes.set(steps, { weights, measured: await referee.measure(trialModel(weights, search)) });
+      outcomes.set(steps, { weights, measured: await evaluator.measure(trialModel(weights, search)) });
     }
     return checkGoal(goal, outcomes.get(steps)?.measured ?? []).met;
   };
@@ -96,7 +96,7 @@ async function rank(
   const harm = new Map<QuantizedWeight, number>();
   for (const [done, part] of parts.entries()) {
     context.progress('Finding the sensitive layers', done, parts.length);
-    const noise = noiseAt(lowestSqnr(await search.referee.measure(trialModel(part, search), samples)));
+    const noise = noiseAt(lowestSqnr(await search.evaluator.measure(trialModel(part, search), samples)));
     const total = part.reduce((sum, { sqnr }) => sum + noiseAt(sqnr), 0);
     for (const entry of part)
       harm.set(entry, (noise * noiseAt(entry.sqnr)) / total / weightMatrix(entry.weight).tensor.size);

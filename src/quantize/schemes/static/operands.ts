@@ -1,6 +1,6 @@
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
-import type { Scratch } from '../../../runtime/scratch';
+import type { Scratch } from '../../../files/scratch';
 import type { Site } from '../../plan/plan';
 import type { Settings } from '../../plan/settings';
 import { quantizeTensor } from '../../rounding/channels/quantize-tensor';

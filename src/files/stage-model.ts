@@ -1,0 +1,102 @@
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import path from 'node:path';
+import type { Model } from '../ir/model';
+import { readModel } from '../onnx/read-model';
+import { ModelImage, writeModel, type WrittenModel } from '../onnx/write-model';
+import type { Scratch } from './scratch';
+import { withLock } from './lock';
+import { alreadyExists, checkFreeSpace, checkOutput, duplicate, flush, isAmong, publishFile } from './publish';
+
+const INTERIM = '.interim-';
+
+/** A finished file that goes into the model's folder together with the model. */
+export interface Companion {
+  /** Where it is now, among the job's temporary files. */
+  staged: string;
+  name: string;
+  /** For one that the model names: edits the model to look for it under another name. */
+  refer?: (name: string) => void;
+}
+
+export interface StageOptions {
+  force: boolean;
+  /** Files that must not be replaced. */
+  inputs: readonly string[];
+  externalData?: boolean;
+  companions?: readonly Companion[];
+}
+
+export interface StagedModel extends WrittenModel {
+  /** Where the data file will be, if the model has one. */
+  finalDataPath?: string;
+  publish(): Promise<void>;
+}
+
+/** Writes a model among the job's temporary files, where it can be run before it is moved to `target`. */
+export function stageModel(model: Model, target: string, options: StageOptions, scratch: Scratch): StagedModel {
+  const { force, inputs, externalData, companions = [] } = options;
+  const folder = scratch.file('staged');
+  const staged = (name: string): string => path.join(folder, name);
+  const final = (name: string): string => path.join(path.dirname(target), name);
+  mkdirSync(folder);
+  const image = new ModelImage(model, staged(path.basename(target)), { externalData });
+  const { dataName } = image;
+  const sideFiles = [...(dataName ? [dataName] : []), ...companions.map(({ name }) => name)];
+  for (const file of [target, ...sideFiles.map(final)]) checkOutput(file, force, inputs);
+  checkFreeSpace(folder, image.bytes);
+  const written = image.write();
+  for (const companion of companions) renameSync(companion.staged, staged(companion.name));
+
+  /** Several files cannot be replaced at once. So the model first switches to the new ones under other names. */
+  const switchToInterim = (): void => {
+    const named = companions.filter(({ refer }) => refer);
+    if (!dataName && named.length === 0) return;
+    const made: string[] = [];
+    const interim = (name: string): string => {
+      const alias = `${name}${INTERIM}${process.pid}-${Date.now()}`;
+      made.push(final(alias));
+      duplicate(staged(name), final(alias));
+      return alias;
+    };
+    const alias = `${written.path}.interim`;
+    try {
+      for (const { name, refer } of named) refer?.(interim(name));
+      if (dataName) image.writeAlias(alias, interim(dataName));
+      else writeModel(model, alias);
+      publishFile(alias, target, true);
+    } catch (error) {
+      for (const file of made) scratch.remove(file);
+      throw error;
+    }
+  };
+
+  const publish = async (): Promise<void> => {
+    for (const file of [written.path, ...sideFiles.map(staged)]) flush(file);
+    await withLock(target, () => {
+      const replaces = existsSync(target);
+      if (replaces && !force) throw alreadyExists(target);
+      const obsolete = replaces && !dataName ? ownDataFile(target, inputs) : undefined;
+      if (replaces) switchToInterim();
+      for (const name of sideFiles) publishFile(staged(name), final(name), force);
+      publishFile(written.path, target, force);
+      scratch.remove(obsolete);
+      const prefixes = [`${path.basename(target)}.data`, ...sideFiles].map((name) => name + INTERIM);
+      for (const name of readdirSync(path.dirname(target)))
+        if (prefixes.some((prefix) => name.startsWith(prefix))) rmSync(final(name), { force: true });
+    });
+  };
+  return { ...written, finalDataPath: dataName && final(dataName), publish };
+}
+
+/** The data file of an earlier output, which goes when a single file replaces that output. */
+function ownDataFile(target: string, inputs: readonly string[]): string | undefined {
+  const data = `${target}.data`;
+  try {
+    if (!existsSync(data) || isAmong(data, inputs)) return undefined;
+    const isOwn = (file: string): boolean => file === data || file.startsWith(data + INTERIM);
+    return readModel(target).files.some((file) => isOwn(file.path)) ? data : undefined;
+  } catch {
+    // What is not a readable model owns nothing.
+    return undefined;
+  }
+}

@@ -1,0 +1,36 @@
+import path from 'node:path';
+import type { ModelFile } from '../onnx/read-model';
+import type { OptionValues } from '../protocol/jobs';
+import type { Context } from '../runtime/context';
+import type { Job } from './job';
+import { checkOutput } from '../files/publish';
+
+/** Where a job writes, and what it must leave alone. */
+export interface Destination {
+  target: string;
+  force: boolean;
+  /** Files that must not be replaced. */
+  inputs: readonly string[];
+}
+
+/** Stops a job before its work, and not after, if its output may not or cannot be written. */
+export function claimOutput(
+  job: Job,
+  options: OptionValues,
+  models: readonly ModelFile[],
+  { runtime }: Context,
+): Destination {
+  const named = job.fields
+    .filter(({ path: kind }) => kind && kind !== 'output')
+    .flatMap(({ key }) => options[key] ?? []);
+  const inputs = [...models.flatMap(({ files }) => files.map((file) => file.path)), ...named.map(String)];
+  const [target, force] = [path.resolve(job.outputOf(options) ?? ''), options.force === true];
+  checkOutput(target, force, inputs);
+  runtime.scratch.folder();
+  return { target, force, inputs };
+}
+
+/** The runtime reads a model's files for itself, so only this shows that all of a job's figures are of one model. */
+export function requireUnchanged(...models: ModelFile[]): void {
+  for (const { files } of models) for (const file of files) file.requireUnchanged();
+}

@@ -1,0 +1,55 @@
+/** Shows a form what a job would feed the model. It runs no model, so any process may call it. */
+import * as z from 'zod';
+import { firstSample } from '../data/dataset';
+import { findFiles } from '../data/find-files';
+import { openDataset } from '../data/open-dataset';
+import type { Tensor } from '../ir/tensor';
+import { readModel } from '../onnx/read-model';
+import type { DataKind, DataPreview, InputPreview } from '../protocol/data-preview';
+import { JobError } from '../protocol/errors';
+import type { OptionValues } from '../protocol/jobs';
+import { modelOptions } from './common-options';
+import { parseOptions } from './options';
+import { dataOptions } from './data/options';
+
+const PREVIEW_OPTIONS = z.object({ ...modelOptions, ...dataOptions });
+
+/** Takes any job's options, and ignores those that are not about the model or the data. Bad input becomes `problem`. */
+export async function previewData(values: OptionValues): Promise<DataPreview> {
+  let kind: DataKind | undefined;
+  try {
+    if (typeof values.data !== 'string' || values.data === '') return { warnings: [], inputs: [] };
+    const found = findFiles(values.data);
+    kind = found.kind;
+    const options = parseOptions(PREVIEW_OPTIONS, values);
+    const { model } = readModel(options.model, { followLinks: options.followLinks });
+    const dataset = await openDataset(found, model, options);
+    const sample = await firstSample(dataset);
+    return {
+      kind,
+      description: dataset.description,
+      warnings: [...dataset.warnings],
+      inputs: [...sample.feeds].map(([name, tensor]) => ({
+        name,
+        type: tensor.type,
+        shape: [...tensor.dims],
+        range: rangeOf(tensor),
+      })),
+      ...(await dataset.depict?.(sample)),
+    };
+  } catch (error) {
+    if (!(error instanceof JobError)) throw error;
+    return { kind, problem: error.message, warnings: [], inputs: [] };
+  }
+}
+
+function rangeOf(tensor: Tensor): InputPreview['range'] {
+  if (tensor.type === 'string') return undefined;
+  let [min, max] = [Infinity, -Infinity];
+  for (const value of tensor.values()) {
+    if (!Number.isFinite(value)) continue;
+    min = Math.min(min, value);
+    max = Math.max(max, value);
+  }
+  return min <= max ? { min, max } : undefined;
+}

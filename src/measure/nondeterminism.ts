@@ -1,0 +1,23 @@
+/** A model that draws random numbers, as speech synthesisers do, differs from itself, and that is no error of a result. */
+import { firstSample, type Dataset } from '../data/dataset';
+import type { Model } from '../ir/model';
+import { drawsRandomNumbers } from '../passes/simplify/operator-kinds';
+import type { Session } from '../runtime/session';
+import { OutputMeter } from './fidelity';
+import { judgeOutput } from './verdict';
+
+export function mayDrawRandomNumbers(model: Model): boolean {
+  return model.allGraphs().some((graph) => graph.nodeList().some(drawsRandomNumbers));
+}
+
+/** The outputs that differ between two runs on the same input by more than a good result may. */
+export async function nondeterministicOutputs(session: Session, dataset: Dataset): Promise<string[]> {
+  const { feeds } = await firstSample(dataset);
+  const [first, second] = [await session.run(feeds), await session.run(feeds)];
+  return [...first.keys()].filter((name) => {
+    const meter = new OutputMeter(name);
+    meter.add(first.get(name)!, second.get(name)!);
+    const fidelity = meter.result();
+    return !fidelity.unmeasured && judgeOutput(fidelity).verdict !== 'good';
+  });
+}

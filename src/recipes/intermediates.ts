@@ -1,0 +1,49 @@
+import { copyFileSync, mkdirSync, readdirSync, rmSync, renameSync } from 'node:fs';
+import path from 'node:path';
+import { findBeside } from '../data/model-config';
+import type { Scratch } from '../files/scratch';
+
+/** What jobs look for beside a model to learn how to read its data. */
+const CONFIGURATIONS = [
+  'config.json',
+  'genai_config.json',
+  'preprocessor_config.json',
+  'tokenizer.json',
+  'tokenizer_config.json',
+];
+
+/** A temporary model between two steps. It has the name of the last model, so files named after it get that too. */
+export class Intermediate {
+  readonly path: string;
+  private readonly folder: string;
+
+  constructor(
+    original: string,
+    private readonly target: string,
+    private readonly scratch: Scratch,
+  ) {
+    this.folder = scratch.file('step');
+    this.path = path.join(this.folder, path.basename(target));
+    mkdirSync(this.folder);
+    for (const name of CONFIGURATIONS) {
+      const found = findBeside({ model: original }, name);
+      if (found) copyFileSync(found, path.join(this.folder, name));
+    }
+  }
+
+  /** Sets aside what its step wrote besides the model, such as extracted adapters. By its place beside the last model. */
+  takeExtras(): Map<string, string> {
+    const own = [...CONFIGURATIONS, path.basename(this.path), `${path.basename(this.path)}.data`];
+    const extras = new Map<string, string>();
+    for (const name of readdirSync(this.folder).filter((file) => !own.includes(file))) {
+      const aside = this.scratch.file(name);
+      renameSync(path.join(this.folder, name), aside);
+      extras.set(path.join(path.dirname(this.target), name), aside);
+    }
+    return extras;
+  }
+
+  remove(): void {
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+}

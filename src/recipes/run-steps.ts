@@ -1,0 +1,87 @@
+import { readModel, type ModelFile } from '../onnx/read-model';
+import { JobError } from '../protocol/errors';
+import type { JobResult, OptionValues } from '../protocol/jobs';
+import { STEP_RUNNERS } from '../jobs/runners';
+import type { JobContext } from '../jobs/job-context';
+import { contextWithin } from '../jobs/new-context';
+import { requireUnchanged, type Destination } from '../jobs/claim-output';
+import { checkOutput, publishFile } from '../files/publish';
+import { searchJob } from '../jobs/search/job';
+import { search } from '../jobs/search/search';
+import type { Recipe, RecipeStep } from './format';
+import { Intermediate } from './intermediates';
+import { ownOutput, withModels } from './plan';
+import type { FinishedStep } from './report';
+import { writesModel } from './step-jobs';
+import { stepLabel } from './view';
+
+/** At most two temporary models exist at a time. The last one is written straight to the target. */
+export async function runSteps(
+  recipe: Recipe,
+  original: ModelFile,
+  { target, force, inputs }: Omit<Destination, 'target'> & { target?: string },
+  context: JobContext,
+): Promise<FinishedStep[]> {
+  const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
+  let lastStage = '';
+  const within: JobContext = {
+    ...context,
+    origin: recipe.model,
+    progress(stage, done, total) {
+      // A later step reads only a temporary model, and would publish without looking at the original.
+      if (stage !== lastStage) requireUnchanged(original);
+      context.progress((lastStage = stage), done, total);
+    },
+  };
+  const finished: FinishedStep[] = [];
+  let current = recipe.model;
+  let held: Intermediate | undefined;
+  const extras = new Map<string, string>();
+  for (const [index, step] of recipe.steps.entries()) {
+    const label = stepLabel(step, index);
+    const writes = writesModel(step.job);
+    const isTemporary = target !== undefined && writes && step !== lastWriter;
+    const next = isTemporary ? new Intermediate(recipe.model, target, context.runtime.scratch) : undefined;
+    const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
+    const options = { ...withModels(step, recipe.model, current), ...(output && { output }) };
+    const start = performance.now();
+    const result = await runStep(step, options, current, label, within).catch((error: unknown) => {
+      if (!(error instanceof JobError)) throw error;
+      const message = held ? error.message.replaceAll(held.path, 'the model from the step before') : error.message;
+      const kept = current === target ? ` The steps before it wrote ${target}.` : '';
+      throw new JobError(`${label}: ${message}${kept}`, error.exitCode);
+    });
+    finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
+    if (!writes) continue;
+    if (!result.outputModel) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
+    for (const [final, staged] of next?.takeExtras() ?? []) {
+      checkOutput(final, force, inputs);
+      extras.set(final, staged);
+    }
+    // Only now, so that a step that fails leaves an earlier output with the files that belong to it.
+    if (step === lastWriter) for (const [final, staged] of extras) publishFile(staged, final, force);
+    held?.remove();
+    [held, current] = [next, result.outputModel];
+  }
+  return finished;
+}
+
+async function runStep(
+  { job, adapt, candidates }: RecipeStep,
+  options: OptionValues,
+  source: string,
+  label: string,
+  context: JobContext,
+): Promise<JobResult> {
+  const model = adapt && readModel(source, { followLinks: options.followLinks === true }).model;
+  const adapted = (given: OptionValues): OptionValues => (model ? adapt(given, model) : given);
+  if (!candidates) {
+    const values = adapted(options);
+    return STEP_RUNNERS.get(job.id)!(values, { ...contextWithin(context, values, label), origin: context.origin });
+  }
+  return search(
+    candidates.map((candidate) => ({ ...candidate, options: adapted(candidate.options) })),
+    searchJob.parse(options),
+    contextWithin(context, options, label),
+  );
+}

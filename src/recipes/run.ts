@@ -1,0 +1,106 @@
+import path from 'node:path';
+import { unverified, type Verification } from '../measure/verify';
+import { readModel, type ModelFile } from '../onnx/read-model';
+import { ExitCode, InputError } from '../protocol/errors';
+import type { JobResult, OptionValues } from '../protocol/jobs';
+import type { Verdict } from '../protocol/report';
+import type { JobContext } from '../jobs/job-context';
+import { contextWithin, requireProviderOf } from '../jobs/new-context';
+import { requireUnchanged } from '../jobs/claim-output';
+import { checkOutput } from '../files/publish';
+import { runtimeOptions } from '../jobs/runtime-options';
+import { factsOf, REPORT_FORMAT_VERSION } from '../jobs/transform/report';
+import { verifyEndToEnd } from './end-to-end';
+import type { Recipe, RecipeStep } from './format';
+import type { RecipeOptions } from './job';
+import { ownOutput, targetOf } from './plan';
+import { preflight } from './preflight';
+import { readRecipe } from './read-recipe';
+import type { FinishedStep, RecipeReport } from './report';
+import { runSteps } from './run-steps';
+import { writesModel } from './step-jobs';
+import { presentRecipe } from './view';
+
+const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
+
+export async function runRecipe(options: RecipeOptions, context: JobContext): Promise<JobResult> {
+  context.progress('Checking the recipe');
+  const { recipe: read, document } = readRecipe(options.recipe);
+  const recipe = preflight({ ...read, steps: read.steps.map((step) => withOverrides(step, options)) }, document);
+  const followLinks = recipe.steps.some((step) => step.options.followLinks === true);
+  const original = readModel(recipe.model, { followLinks });
+  const target = targetOf(recipe, options.output);
+  if (options.output && !target) throw new InputError('No step of this recipe writes a model; leave out -o.');
+  const data = recipe.steps.flatMap((step) => [step.options.data, step.options.labels, step.options.tokenizer]);
+  const inputs = [options.recipe, ...original.files.map((file) => file.path), ...data.filter(Boolean).map(String)];
+  checkOutputs(recipe, target, options.force, inputs);
+  for (const step of recipe.steps) await requireProviderOf(step.options);
+
+  const steps = await runSteps(recipe, original, { target, force: options.force, inputs }, context);
+  const result = target === undefined ? undefined : readModel(target, { tolerant: true });
+  const verification = result && (await verifyWhole(original, result, steps, context));
+
+  requireUnchanged(original);
+  const verdicts = steps.map((step) => step.result.view.verdict);
+  // A whole that was measured needs no word from a step that was not.
+  const counted =
+    verification && verification.verdict !== 'unverified'
+      ? [verification.verdict, ...verdicts.filter((verdict) => verdict !== 'unverified')]
+      : verdicts;
+  const report: RecipeReport = {
+    formatVersion: REPORT_FORMAT_VERSION,
+    job: 'run',
+    recipe: path.resolve(options.recipe),
+    input: factsOf(original.model, original.path, original.bytes),
+    output: result && factsOf(result.model, result.path, result.bytes),
+    verdict: WORST_FIRST.find((verdict) => counted.includes(verdict)),
+    verification,
+    steps: steps.map(({ step: { job, name }, seconds, result: { exitCode, view, report } }) => {
+      return { job: job.id, name, seconds, exitCode, verdict: view.verdict, report };
+    }),
+    notes: recipe.notes,
+    warnings: context.warnings,
+  };
+  const short = verification?.verdict === 'broken' || steps.some((step) => step.result.exitCode !== ExitCode.done);
+  const exitCode = short ? ExitCode.shortOfGoal : ExitCode.done;
+  return { report, view: presentRecipe(report, steps), exitCode, outputModel: target };
+}
+
+/** What is said for one run counts for more than the recipe. */
+function withOverrides(step: RecipeStep, run: RecipeOptions & OptionValues): RecipeStep {
+  const options = { ...step.options };
+  for (const key of [...Object.keys(runtimeOptions), 'force', ...(run.verify ? [] : ['verify'])])
+    if (key in step.job.schema.shape && run[key] !== undefined) options[key] = run[key];
+  return { ...step, options };
+}
+
+function checkOutputs(recipe: Recipe, target: string | undefined, force: boolean, inputs: string[]): void {
+  const others = recipe.steps.filter(({ job }) => !writesModel(job)).map((step) => ownOutput(step, recipe));
+  const files = [target, ...others].filter((file) => file !== undefined);
+  const twice = files.find((file, index) => files.indexOf(file) !== index);
+  if (twice) throw new InputError(`Two steps would write ${twice}; give one of them another "output".`);
+  for (const file of files) checkOutput(file, force, inputs);
+  if (target) checkOutput(`${target}.data`, true, inputs);
+}
+
+async function verifyWhole(
+  original: ModelFile,
+  result: ModelFile,
+  steps: readonly FinishedStep[],
+  context: JobContext,
+): Promise<Verification | undefined> {
+  const writers = steps.filter(({ step }) => writesModel(step.job));
+  const last = writers.at(-1);
+  if (!last || writers.length === 1) return undefined;
+  if (writers.every(({ options }) => options.verify === false)) return unverified('verification was turned off');
+  const options = writers.map((step) => step.options);
+  const verification = await verifyEndToEnd(
+    original,
+    result,
+    options,
+    contextWithin(context, last.options, 'Whole recipe'),
+  );
+  // A step can vouch by simulation for a model that has no kernels here.
+  const simulated = last.result.view.verdict !== 'broken' && last.result.view.verdict !== 'unverified';
+  return verification.loads === false && simulated ? unverified(verification.reason) : verification;
+}

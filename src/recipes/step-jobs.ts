@@ -1,0 +1,44 @@
+import type { OptionField } from '../protocol/jobs';
+import { benchJob } from '../jobs/bench/job';
+import { calibrateJob } from '../jobs/calibrate/job';
+import { compareJob } from '../jobs/compare/job';
+import { convertOpsetJob } from '../jobs/convert-opset/job';
+import { bf16Job, fp16Job } from '../jobs/half/job';
+import type { Job } from '../jobs/job';
+import { optimizeJob } from '../jobs/optimize/job';
+import { profileJob } from '../jobs/profile/job';
+import { quantizeJob } from '../jobs/quantize/job';
+import { searchJob } from '../jobs/search/job';
+import { tuneJob } from '../jobs/tune/job';
+
+/** Every job but the one that runs recipes, in the order that help shows them. */
+export const STEP_JOBS: readonly Job[] = [
+  quantizeJob,
+  calibrateJob,
+  compareJob,
+  searchJob,
+  convertOpsetJob,
+  fp16Job,
+  bf16Job,
+  optimizeJob,
+  benchJob,
+  profileJob,
+  tuneJob,
+];
+
+/** Such a job hands a new model to the next step. The others only look at the one that they are given. */
+export function writesModel({ fields }: Job): boolean {
+  return fields.some(({ key }) => key === 'externalData');
+}
+
+/** The positional options that name models. */
+export function modelFields({ fields }: Job): OptionField[] {
+  return fields.filter(({ place, path }) => place === 'argument' && path === 'model');
+}
+
+/** The options that a step may set. The recipe itself says what is read, and where the result goes. */
+export function stepFields(job: Job): OptionField[] {
+  const [subject] = modelFields(job);
+  const supplied = ['force', subject?.kind === 'path' && subject.key, writesModel(job) && 'output'];
+  return job.fields.filter(({ key }) => !supplied.includes(key));
+}

@@ -1,0 +1,83 @@
+/** Any report as one HTML file that loads nothing. */
+import { createHash } from 'node:crypto';
+import type { FactsSection, ReportView, Section, TableRow, TableSection } from '../protocol/report';
+import { VERDICTS } from './outcome';
+import { chartFigure } from './chart-svg';
+import { Markup, markup } from './markup';
+import { SCRIPT, STYLE } from './page-assets';
+
+/** A chart for each of thousands of rows would make a page that no browser opens quickly. */
+const ROWS_WITH_CHARTS = 300;
+
+export function reportPage({ title, headline, verdict, figures, warnings, charts, sections }: ReportView): string {
+  const hash = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
+  const cards = figures.map(
+    ({ label, value, detail, tone }) =>
+      markup`<li><span class="muted">${label}</span><strong class="${tone}">${value}</strong><span class="muted">${detail}</span></li>`,
+  );
+  return markup`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src ${hash(STYLE)}; script-src ${hash(SCRIPT)}">
+<title>${title}</title>
+<style>${new Markup(STYLE)}</style>
+</head>
+<body>
+<h1>${title}</h1>
+<p>${verdict && markup`<span class="verdict ${verdict}">${VERDICTS[verdict].word}</span>`}${headline}</p>
+<ul class="figures">${cards}</ul>
+${warnings.map((warning) => markup`<p class="notice">${warning}</p>`)}
+<div class="charts">${charts?.map(chartFigure)}</div>
+${sections.map(sectionBlock)}
+<script>${new Markup(SCRIPT)}</script>
+</body>
+</html>
+`.text;
+}
+
+function sectionBlock(section: Section): Markup {
+  const note = section.note && markup`<p class="muted">${section.note}</p>`;
+  return markup`<details${!section.secondary && ' open'}><summary>${section.title}</summary>${note}${bodyOf(section)}</details>\n`;
+}
+
+function bodyOf(section: Section): Markup {
+  switch (section.kind) {
+    case 'facts':
+      return factList(section.facts);
+    case 'code':
+      return markup`<pre>${section.code}</pre>`;
+    case 'list':
+      return markup`<ul>${section.items.map((item) => markup`<li>${item}</li>`)}</ul>`;
+    case 'table':
+      return table(section);
+  }
+}
+
+function factList(facts: FactsSection['facts']): Markup {
+  return markup`<dl>${facts.map(([label, value]) => markup`<dt>${label}</dt><dd>${value}</dd>`)}</dl>`;
+}
+
+function table({ columns, rows }: TableSection): Markup {
+  const sortable = rows.every(({ sortKeys }) => sortKeys);
+  const align = (column: number): string | undefined => (columns[column]?.numeric ? 'numeric' : undefined);
+  const headings = columns.map(
+    ({ label }, column) =>
+      markup`<th class="${align(column)}">${sortable ? markup`<button>${label}</button>` : label}</th>`,
+  );
+  const body = rows.map((row, index) => {
+    const cells = row.cells.map(
+      (cell, column) =>
+        markup`<td class="${align(column)}">${column === 0 ? leadCell(row, cell, index < ROWS_WITH_CHARTS) : cell}</td>`,
+    );
+    return markup`<tr class="${row.tone}" data-keys="${JSON.stringify(row.sortKeys ?? [])}">${cells}</tr>\n`;
+  });
+  return markup`<table><thead><tr>${headings}</tr></thead><tbody>${body}</tbody></table>`;
+}
+
+function leadCell({ detail }: TableRow, text: string, withChart: boolean): Markup | string {
+  if (!detail) return text;
+  const { facts, chart } = detail;
+  return markup`<details><summary>${text}</summary>${facts && factList(facts)}${withChart && chart && chartFigure(chart)}</details>`;
+}

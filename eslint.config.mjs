@@ -7,6 +7,7 @@ const LAYERS = [
   ['protocol'],
   ['ir'],
   ['onnx'],
+  ['ops'],
   ['analysis'],
   ['files'],
   ['runtime', 'data'],

@@ -7,7 +7,6 @@ import { allIndices, type Dataset } from './dataset';
 import { usesOf } from './input-uses';
 import { HEAD_SIZE_NAME, modelInputs, type ModelInput } from './model-inputs';
 import { Random } from './random';
-import { weightedAxes } from './weighted-axes';
 
 /** Models often work for only some sizes of their open dimensions, so callers try these in turn. */
 const SIZES = [64, 48, 224, 32, 256, 512, 16_000, 640, 384, 16, 1];
@@ -30,7 +29,7 @@ interface Guess {
 export function generatedDatasets(model: Model, count: number): Dataset[] {
   const inputs = modelInputs(model);
   const batchNames = new Set(inputs.filter(({ shape = [] }) => shape.length > 1).map(({ shape }) => shape?.[0]));
-  const weighted = new Map(inputs.map(({ value }) => [value, weightedAxes(value)]));
+  const weighted = new Map(inputs.map(({ value }) => [value, usesOf(value).axisSizes]));
   const dimsFor = ({ shape = [null], value }: ModelInput, { size, headSize, innerBatch }: Guess): number[] =>
     shape.map((dim, axis) => {
       if (typeof dim === 'number') return dim;

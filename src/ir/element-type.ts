@@ -82,3 +82,15 @@ export function limitsOf(type: ElementType): { min: number; max: number } {
   const max = codec?.max ?? (type === 'float' ? 3.4028234663852886e38 : Number.MAX_VALUE);
   return { min: codec?.min ?? -max, max };
 }
+
+/** As in "fp16" or "fp8 e4m3fn". */
+export function shortElement(type: ElementType | undefined): string {
+  if (type === 'float') return 'fp32';
+  if (type === 'double') return 'fp64';
+  return (
+    type
+      ?.replace(/^float(\d+)/, 'fp$1 ')
+      .replace('bfloat', 'bf')
+      .trim() ?? ''
+  );
+}

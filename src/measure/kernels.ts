@@ -1,4 +1,4 @@
-import { isDequantize } from '../analysis/quantization/operators';
+import { isDequantize } from '../ops/quantized';
 import type { Model } from '../ir/model';
 import { readModel } from '../onnx/read-model';
 import type { Runtime } from '../runtime/runtime';

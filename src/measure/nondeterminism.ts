@@ -1,13 +1,13 @@
 /** A model that draws random numbers, as speech synthesisers do, differs from itself, and that is no error of a result. */
 import { firstSample, type Dataset } from '../data/dataset';
 import type { Model } from '../ir/model';
-import { drawsRandomNumbers } from '../passes/simplify/operator-kinds';
+import { isRandom } from '../ops/operators';
 import type { Session } from '../runtime/session';
 import { OutputMeter } from './fidelity';
 import { judgeOutput } from './verdict';
 
 export function mayDrawRandomNumbers(model: Model): boolean {
-  return model.allGraphs().some((graph) => graph.nodeList().some(drawsRandomNumbers));
+  return model.allGraphs().some((graph) => graph.nodeList().some(isRandom));
 }
 
 /** The outputs that differ between two runs on the same input by more than a good result may. */

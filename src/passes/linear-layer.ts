@@ -4,6 +4,7 @@ import { rewireInput } from '../ir/edit';
 import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 import { elementCount, Tensor } from '../ir/tensor';
+import { isPlainLinear, operatorOf, weightSlotOf } from '../ops/operators';
 
 /** How a weight's runs of elements belong to channels. */
 interface Layout {
@@ -18,7 +19,7 @@ interface Layout {
   outputOf(run: number): number;
 }
 
-/** A Conv, ConvTranspose, Gemm or MatMul with constant float32 weights, seen as y = W·x + b over channels. */
+/** A convolution or matrix product with constant float32 weights, seen as y = W·x + b over channels. */
 export class LinearLayer {
   private constructor(
     readonly node: Node,
@@ -52,12 +53,12 @@ export class LinearLayer {
   }
 
   get takesBias(): boolean {
-    return !this.node.is('MatMul');
+    return operatorOf(this.node).bias !== undefined;
   }
 
   /** Convolutions have channels on axis 1, products on the last. */
   get channelsLast(): boolean {
-    return this.node.is('MatMul', 'Gemm');
+    return operatorOf(this.node).kind === 'product';
   }
 
   /** Whether every output sees a whole window of real inputs, so that a constant input gives a constant output. */
@@ -128,15 +129,14 @@ export class LinearLayer {
 
 function layoutOf(node: Node, dims: readonly number[]): Layout | undefined {
   const [rows = 0, columns = 0, ...kernel] = dims;
-  const plainGemm =
-    node.is('Gemm') && !node.int('transA') && (node.float('alpha') ?? 1) === 1 && (node.float('beta') ?? 1) === 1;
-  if (kernel.length > 0 ? !node.is('Conv', 'ConvTranspose') : dims.length !== 2 || !(plainGemm || node.is('MatMul')))
-    return undefined;
+  const fitsRank = operatorOf(node).kind === 'product' ? dims.length === 2 : dims.length > 2;
+  const isUnscaled = (node.float('alpha') ?? 1) === 1 && (node.float('beta') ?? 1) === 1;
+  if (!isPlainLinear(node) || !fitsRank || !isUnscaled || node.int('transA')) return undefined;
   const groups = node.int('group') ?? 1;
   const rowOf = (run: number): number => Math.floor(run / columns);
   const columnOf = (run: number): number => Math.floor(rowOf(run) / (rows / groups)) * columns + (run % columns);
   const shared = { run: elementCount(kernel), runs: rows * columns };
-  return node.is('Conv') || node.int('transB')
+  return weightSlotOf(node)?.outputAxis === 0
     ? {
         ...shared,
         row: { side: 'outputOf', runs: columns },

@@ -1,9 +1,9 @@
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
+import { familyOf } from '../../ops/operators';
 import type { NodeMention, StructureDiff } from '../../protocol/comparison';
 import type { Types } from '../inference/infer-types';
 import { computePrecision } from '../quantization/compute-precision';
-import { familyOf } from './families';
 
 export interface TypedModel {
   model: Model;

@@ -3,14 +3,14 @@ import type { OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
+import { operatorOf } from '../../ops/operators';
 import { formatNumber } from '../../protocol/format';
 import type { Face, WeightRow } from '../../protocol/graph';
 import type { Types } from '../inference/infer-types';
 import { peek } from '../inference/peek';
 import { computePrecision } from '../quantization/compute-precision';
-import { quantizedOperator } from '../quantization/operators';
+import { quantizedOperator } from '../../ops/quantized';
 import { quantizationsAt, type Quantization } from '../quantization/parameters';
-import { attributeDetail, constantDetail } from './details';
 import type { Folding, Weight } from './folding';
 import { badgeOf, describePrecision, shortType } from './wording';
 
@@ -66,10 +66,21 @@ export function nodeFace(node: Node, context: FaceContext): { face: Face; weight
     kind: 'node',
     op: node.op,
     precision: describePrecision(computePrecision(node, types)),
-    detail: own ?? (attributeDetail(node) || constantDetail(node, inline)),
+    detail: own ?? captionOf(node, inline),
     weights: shown.map(({ row }) => row),
   };
   return { face, weights: shown.map(({ weight }) => weight) };
+}
+
+/** The operator's own caption, or else the small constants among its inputs, as in "× 0.5", "1 − x" or "[1, -1]". */
+function captionOf(node: Node, constants: readonly (string | undefined)[]): string {
+  const operator = operatorOf(node);
+  const [{ sign }, caption] = [operator, operator.caption?.(node).filter(Boolean).join(', ')];
+  const [left, right] = constants;
+  if (caption) return caption;
+  if (sign && left && (right ?? !node.is('Add', 'Mul'))) return `${left} ${sign} ${right ?? 'x'}`;
+  if (sign && (left ?? right)) return `${sign} ${left ?? right}`.replace('+ -', '− ');
+  return constants.filter(Boolean).join(', ');
 }
 
 function isPartOf({ data, scaleInput, zeroPointInput }: Quantization, input: Value, index: number): boolean {

@@ -1,7 +1,8 @@
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { isDequantize, isQuantize } from '../quantization/operators';
+import { rearranges } from '../../ops/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { scaledCastAt } from '../quantization/scaled-cast';
 import { isIntegerProduct, rescalingAt } from './rescaling';
 
@@ -11,9 +12,6 @@ export interface Weight {
   /** The node that holds its scale and zero point. */
   quantizer?: Node;
 }
-
-/** With constant inputs, these only say how a weight is stored. */
-const REPACKERS = new Set(['Cast', 'Identity', 'Reshape', 'Squeeze', 'Transpose', 'Unsqueeze']);
 
 /** An operator that takes integers and gives floats stands for the DQ of a pair. */
 function dequantizesItself({ op }: Node): boolean {
@@ -126,7 +124,7 @@ export class Folding {
     if (isQuantize(node) || isDequantize(node)) return { stored: source.stored, quantizer: node };
     const scaled = scaledCastAt(node);
     if (scaled) return { stored: scaled.stored, quantizer: node };
-    return REPACKERS.has(node.qualifiedOp) ? source : undefined;
+    return rearranges(node) ? source : undefined;
   }
 
   private foldPair(node: Node): void {

@@ -1,19 +1,8 @@
 /** The few words that fit on a box or an edge. */
-import { elementFacts, type ElementType } from '../../ir/element-type';
+import { elementFacts, shortElement, type ElementType } from '../../ir/element-type';
 import { elementOf, formatType, shapeOf, type Shape, type ValueType } from '../../ir/value-type';
 import type { Precision, PrecisionFamily } from '../../protocol/graph';
 import type { ComputePrecision } from '../quantization/compute-precision';
-
-export function shortElement(type: ElementType | undefined): string {
-  if (type === 'float') return 'fp32';
-  if (type === 'double') return 'fp64';
-  return (
-    type
-      ?.replace(/^float(\d+)/, 'fp$1 ')
-      .replace('bfloat', 'bf')
-      .trim() ?? ''
-  );
-}
 
 function shortShape(shape: Shape | undefined): string {
   if (!shape?.length) return shape ? 'scalar' : '';

@@ -2,8 +2,9 @@ import { constantOf } from '../../ir/edit';
 import { elementFacts, isFloat, type ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { isPlainLinear, operatorOf, rearranges } from '../../ops/operators';
 import type { Types } from '../inference/infer-types';
-import { isDequantize, isQuantize, quantizedOperator } from './operators';
+import { isDequantize, isQuantize, quantizedOperator } from '../../ops/quantized';
 import { quantizationsAt, type Quantization } from './parameters';
 import { scaledCastAt, scaledCastThrough } from './scaled-cast';
 
@@ -24,12 +25,7 @@ export interface ComputePrecision {
   weightType?: ElementType;
 }
 
-/** These run on integers as soon as both factors are quantized, with or without a Q after them. */
-const PRODUCTS = new Set(['Conv', 'ConvTranspose', 'MatMul', 'Gemm']);
-/** A runtime folds these into the Q that follows them. */
-const CLAMPS = new Set(['Relu', 'Clip']);
-/** A dequantized weight may pass through these on the way to its layer. */
-const REARRANGERS = new Set(['Transpose', 'Reshape', 'Cast', 'Identity', 'Squeeze', 'Unsqueeze']);
+/** How many nodes a dequantized weight may pass through on the way to its layer. */
 const MOST_REARRANGERS = 3;
 
 /** What the graph asks a node to compute in. Whether a runtime has such a kernel shows only in its optimized graph. */
@@ -84,22 +80,22 @@ function ofOrdinaryNode(node: Node, types: Types): ComputePrecision {
 /** A Relu or Clip between a quantized operator and its Q is part of that unit. */
 function unitClampedBy(node: Node, types: Types): ComputePrecision | undefined {
   const [input] = node.inputs;
-  const producer = CLAMPS.has(node.qualifiedOp) && input?.soleUser === node ? input.producer : undefined;
-  if (!producer || CLAMPS.has(producer.qualifiedOp) || !isQuantize(node.outputs[0]?.soleUser)) return undefined;
+  const producer = operatorOf(node).clamps && input?.soleUser === node ? input.producer : undefined;
+  if (!producer || operatorOf(producer).clamps || !isQuantize(node.outputs[0]?.soleUser)) return undefined;
   const host = computePrecision(producer, types);
   return host.kind === 'quantized' ? host : undefined;
 }
 
 function isUnit(node: Node, sources: readonly (Quantization | undefined)[], types: Types): boolean {
-  if (PRODUCTS.has(node.qualifiedOp)) return Boolean(sources[0] && sources[1]);
-  // Further constant inputs of a few operators are settings, not data.
-  const hasSettings = node.is('Resize', 'Clip', 'Pad');
+  // These run on integers as soon as both factors are quantized, with or without a Q after them.
+  if (isPlainLinear(node)) return Boolean(sources[0] && sources[1]);
+  const { hasSettings } = operatorOf(node);
   const allQuantized = node.inputs.every(
     (input, index) => sources[index] ?? (!isFloat(types.element(input)) || (hasSettings && index > 0)),
   );
   const output = node.outputs[0];
   const clamp = output?.soleUser;
-  const readers = (clamp && CLAMPS.has(clamp.qualifiedOp) ? clamp.outputs[0] : output)?.users ?? [];
+  const readers = (operatorOf(clamp).clamps ? clamp?.outputs[0] : output)?.users ?? [];
   return allQuantized && readers.length > 0 && readers.every(isQuantize);
 }
 
@@ -112,7 +108,7 @@ function dequantizedFrom(input: Value | undefined, types: Types): Quantization |
       const [source] = quantizationsAt(node, types);
       return source && (steps === 0 || isStored(source.data)) ? source : undefined;
     }
-    if (!REARRANGERS.has(node.qualifiedOp)) return undefined;
+    if (!rearranges(node)) return undefined;
   }
   return undefined;
 }

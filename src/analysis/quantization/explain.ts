@@ -6,7 +6,7 @@ import { elementTypeOf } from '../../onnx/codes';
 import type { Explanation } from '../../protocol/explanation';
 import type { Types } from '../inference/infer-types';
 import { describeGranularity, describeNumbers } from './facts';
-import { isDequantize, quantizedOperator } from './operators';
+import { isDequantize, quantizedOperator } from '../../ops/quantized';
 import { annotationsAbout, quantizationOf, quantizationsAt, type Quantization } from './parameters';
 import { scaledCastAt } from './scaled-cast';
 

@@ -8,7 +8,7 @@ import { formatNumber, plural } from '../../protocol/format';
 import type { Interval } from '../../protocol/weights';
 import type { Types } from '../inference/infer-types';
 import { peek } from '../inference/peek';
-import { isQuantize } from './operators';
+import { isQuantize } from '../../ops/quantized';
 import { minimumOpset, needsOfQuantization } from './opset-needs';
 import { parameterValues, twoLevels, type ParameterValues } from './parameter-values';
 import type { Quantization } from './parameters';

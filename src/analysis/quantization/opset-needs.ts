@@ -3,7 +3,7 @@ import { elementFacts, type ElementType } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { OpsetNeed } from '../../protocol/summary';
 import type { Types } from '../inference/infer-types';
-import { quantizedOperator } from './operators';
+import { quantizedOperator } from '../../ops/quantized';
 import { allQuantizations, type Granularity, type Quantization } from './parameters';
 
 /** The oldest opset that ONNX Runtime loads. */

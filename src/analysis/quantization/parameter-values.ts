@@ -8,7 +8,7 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { elementTypeOf } from '../../onnx/codes';
 import { peek } from '../inference/peek';
-import { isDequantize } from './operators';
+import { isDequantize } from '../../ops/quantized';
 import type { Quantization } from './parameters';
 
 /** One zero point for each scale, or one for all. Either is absent when it is only known at run time. */

@@ -5,7 +5,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Types } from '../inference/infer-types';
-import { isDequantize, isQuantize, quantizedOperator, type Operand } from './operators';
+import { isDequantize, isQuantize, quantizedOperator, type Operand } from '../../ops/quantized';
 import { scaledCastAt, type ScaledCast } from './scaled-cast';
 
 export type Granularity = 'tensor' | 'channel' | 'block';

@@ -4,7 +4,7 @@ import type { Model } from '../../ir/model';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { ModelSummary } from '../../protocol/summary';
-import { quantizedOperator } from '../quantization/operators';
+import { quantizedOperator } from '../../ops/quantized';
 import type { Quantization } from '../quantization/parameters';
 import { Tally } from './tally';
 

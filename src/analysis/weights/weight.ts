@@ -5,7 +5,7 @@ import { Tensor, type SparseTensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Types } from '../inference/infer-types';
 import { gridOf, groupsOf, isPacked, unpackedDims } from '../quantization/layout';
-import { isDequantize, isQuantize } from '../quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { quantizationOf, quantizationsAt, type Quantization } from '../quantization/parameters';
 import { scaledCastAt } from '../quantization/scaled-cast';
 import { denseElements, sparseElements, unpackedElements, type Elements } from './elements';

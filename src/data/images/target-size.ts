@@ -1,4 +1,5 @@
 /** The size at which each image reaches the model. */
+import { operatorOf } from '../../ops/operators';
 import { InputError } from '../../protocol/errors';
 import { DATA_LIMITS } from '../limits';
 import { PREPROCESSOR_FILE } from '../model-config';
@@ -12,7 +13,6 @@ import { configuredSize, type ModelHints } from './model-hints';
 const LONGEST_OWN_SIDE = 1024;
 /** A model that scales features up again adds them to earlier ones, which only works for multiples of its stride. */
 const STRIDE = 32;
-const UPSAMPLERS = ['Resize', 'Upsample', 'ConvTranspose'];
 
 /** Returns the size for an image of a given size. */
 export function chooseSize(source: Source, image: ImageInput, hints: ModelHints): (own: Size) => Size {
@@ -33,7 +33,7 @@ export function chooseSize(source: Source, image: ImageInput, hints: ModelHints)
     return () => size;
   }
 
-  const step = model.graph.nodeList().some((node) => node.is(...UPSAMPLERS)) ? STRIDE : 1;
+  const step = model.graph.nodeList().some((node) => operatorOf(node).upsamples) ? STRIDE : 1;
   const rule =
     width || height
       ? `${width ? `${width} wide` : `${height} high`}, in proportion`

@@ -1,5 +1,5 @@
 /** Conversion to fp16 or bf16 as a step of any job. */
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { needsOfPrecision } from '../../analysis/quantization/opset-needs';
 import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';

@@ -1,6 +1,6 @@
+import { isScale } from '../../ops/quantized';
 import { vanishingBelow } from '../../passes/precision/half-type';
 import type { HalfModel } from '../../passes/precision/convert';
-import { isScale } from '../../passes/precision/operators';
 import type { HalfSurvey } from '../../passes/precision/survey';
 import { formatList, plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';

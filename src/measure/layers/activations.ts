@@ -1,8 +1,7 @@
 /** A model seen as the real numbers that pass between its nodes, whatever types carry them. */
-import { familyOf, onlyConverts } from '../../analysis/diff/families';
 import type { TypedModel } from '../../analysis/diff/structure';
 import type { Types } from '../../analysis/inference/infer-types';
-import { isDequantize, isQuantize, quantizedOperator } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize, onlyConverts, quantizedOperator } from '../../ops/quantized';
 import { quantizationOf } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
 import { valuesReadBy } from '../../ir/dependencies';
@@ -10,6 +9,7 @@ import { isFloat, limitsOf, type ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { familyOf } from '../../ops/operators';
 import { crossesSession } from '../../runtime/session';
 import { Grid } from './grid';
 

@@ -1,8 +1,6 @@
 import { channelsOf } from '../../ir/channels';
+import { isMaskValue } from '../../ops/sequences';
 import { decibels, EXACT_DB } from '../error-sums';
-
-/** At or below this on both sides, a value is an attention mask, whose exact size means nothing. */
-export const MASKED = -1e4;
 
 /** A factor for each channel: the other model holds the reference's values times these. */
 export type Gains = Float64Array;
@@ -27,7 +25,8 @@ export class ChannelSums {
       for (const end = i + run; i < end; i++) {
         const expected = reference[i]!;
         const error = result[i]! - expected;
-        if (expected <= MASKED && result[i]! <= MASKED) continue;
+        // The exact size of an attention mask means nothing.
+        if (isMaskValue(expected) && isMaskValue(result[i]!)) continue;
         if (Math.abs(error) < Infinity) {
           signal += expected * expected;
           cross += expected * error;

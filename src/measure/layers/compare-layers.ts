@@ -1,7 +1,7 @@
-import { familyOf } from '../../analysis/diff/families';
 import { describePrecision, type Correspondence, type TypedModel } from '../../analysis/diff/structure';
 import { computePrecision } from '../../analysis/quantization/compute-precision';
 import { firstSample, spread, type Dataset } from '../../data/dataset';
+import { familyOf } from '../../ops/operators';
 import type { LayerComparison } from '../../protocol/comparison';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';

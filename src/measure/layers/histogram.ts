@@ -1,5 +1,5 @@
+import { isMaskValue } from '../../ops/sequences';
 import type { PairedHistogram } from '../../protocol/comparison';
-import { MASKED } from './channel-sums';
 
 const MOST_BINS = 64;
 /** Of each tensor; more would not change the picture. */
@@ -58,7 +58,7 @@ export class HistogramPair {
 }
 
 function isShown(value: number): boolean {
-  return value > MASKED && value < Infinity;
+  return !isMaskValue(value) && value < Infinity;
 }
 
 function slotOf(bin: number, side: number): number {

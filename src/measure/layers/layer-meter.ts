@@ -8,10 +8,11 @@ import type { Dataset, Sample } from '../../data/dataset';
 import { scaledRuns } from '../../ir/channels';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { isMaskValue } from '../../ops/sequences';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import type { Feeds, Session } from '../../runtime/session';
-import { channelsAlong, ChannelSums, MASKED, type Gains } from './channel-sums';
+import { channelsAlong, ChannelSums, type Gains } from './channel-sums';
 import { AS_WRITTEN, excerpt, partBefore } from '../excerpt';
 import { HistogramPair } from './histogram';
 import type { Layer } from './layers';
@@ -32,7 +33,7 @@ export class Reading {
   countClipped(quantized: Value, values: Float32Array, { min, max }: Range): void {
     let { outside, all } = this.clipping.get(quantized) ?? { outside: 0, all: 0 };
     for (let i = 0; i < values.length; i++)
-      if (values[i]! > max || (values[i]! < min && values[i]! > MASKED)) outside++;
+      if (values[i]! > max || (values[i]! < min && !isMaskValue(values[i]!))) outside++;
     all += values.length;
     this.clipping.set(quantized, { outside, all });
   }

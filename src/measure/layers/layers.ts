@@ -1,13 +1,13 @@
 /** Cuts two models at the results that they share. What lies between the cuts is a layer. */
 import type { Range } from '../../analysis/clip-bounds';
-import { familyOf, isHeavy, onlyConverts } from '../../analysis/diff/families';
 import type { TypedModel } from '../../analysis/diff/structure';
-import { isQuantize } from '../../analysis/quantization/operators';
+import { isQuantize, onlyConverts } from '../../ops/quantized';
 import { quantizationOf } from '../../analysis/quantization/parameters';
 import { valuesReadBy } from '../../ir/dependencies';
 import type { Node } from '../../ir/node';
 import { elementCount } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { familyOf, isHeavy } from '../../ops/operators';
 import { crossesSession } from '../../runtime/session';
 import { Grid } from './grid';
 import type { Sketch } from './sketches';

@@ -1,5 +1,5 @@
 /** Finds which results of two models are the same one: by name where names hold, else by place, shape and values. */
-import { isHeavy } from '../../analysis/diff/families';
+import { isHeavy } from '../../ops/operators';
 import { ErrorSums } from '../error-sums';
 import type { Sketch } from './sketches';
 import type { Activation } from './activations';

@@ -2,12 +2,11 @@
  * Equalisation and smoothing multiply a tensor's channels by factors that the next weights undo. At that tensor this
  * looks just like wrongly scaled weights. What tells them apart is which of the two versions its readers do better on.
  */
-import { familyOf } from '../../analysis/diff/families';
+import { isLinear, weightSlotOf } from '../../ops/operators';
 import type { LayerMeter, Reading } from './layer-meter';
 import type { ChannelSums, Gains } from './channel-sums';
 import type { Layer } from './layers';
 
-const CHANNEL_AXES: Record<string, number | undefined> = { Conv: 1, ConvTranspose: 1, MatMul: -1 };
 /** Each round carries exact factors one layer further along a chain of rescaled tensors. */
 const MOST_ROUNDS = 6;
 /** The rest are shares of the signal's energy. */
@@ -16,7 +15,7 @@ const LARGE = 0.02;
 const RUINED = 0.25;
 
 function axisOf({ reference }: Layer): number | undefined {
-  return CHANNEL_AXES[familyOf(reference.main)];
+  return isLinear(reference.main) ? weightSlotOf(reference.main)?.dataAxis : undefined;
 }
 
 /** For each layer whose output reaches weights that could undo a rescaling, the axis of their input channels. */

@@ -1,5 +1,4 @@
 /** The weight that a node computes with, as real numbers, however it is stored. */
-import { familyOf } from '../../analysis/diff/families';
 import type { TypedModel } from '../../analysis/diff/structure';
 import { parameterValues } from '../../analysis/quantization/parameter-values';
 import { quantizationOf, quantizationsAt, type Quantization } from '../../analysis/quantization/parameters';
@@ -10,6 +9,7 @@ import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import { transposed } from '../../ir/transpose';
 import type { Value } from '../../ir/value';
+import { weightSlotOf } from '../../ops/operators';
 import { evaluateNodes } from '../../runtime/evaluate';
 import type { Runtime } from '../../runtime/runtime';
 
@@ -18,13 +18,12 @@ const MOST_ELEMENTS = 1 << 26;
 /** A stored weight reaches its layer through a few nodes at most. */
 const MOST_STEPS = 8;
 
-/** With its output channels on the first axis. Undefined where the node has none, or it cannot be read. */
+/** With its output channels before its input channels. Undefined where the node has none, or it cannot be read. */
 export async function weightOf(node: Node, typed: TypedModel, runtime: Runtime): Promise<Tensor | undefined> {
   const weight = await storedWeight(node, typed, runtime);
-  const rowsAreInputs = familyOf(node) === 'MatMul' && !node.int('transB') && node.op !== 'MatMulNBits';
-  if (weight?.dims.length === 2 && rowsAreInputs) return transposed(weight, [1, 0]);
-  if (weight?.dims.length === 3 && node.op === 'DynamicQuantizeLSTM') return transposed(weight, [0, 2, 1]);
-  return weight;
+  const [rank, axis] = [weight?.dims.length ?? 0, weightSlotOf(node)?.outputAxis];
+  if (!weight || rank < 2 || (axis !== -1 && axis !== rank - 1)) return weight;
+  return transposed(weight, [...Array(rank - 2).keys(), rank - 1, rank - 2]);
 }
 
 async function storedWeight(node: Node, { model, types }: TypedModel, runtime: Runtime): Promise<Tensor | undefined> {

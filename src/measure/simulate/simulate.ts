@@ -12,6 +12,7 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { ValueType } from '../../ir/value-type';
 import { elementCode, elementTypeOf } from '../../onnx/codes';
+import { operatorOf } from '../../ops/operators';
 import { cast } from '../../passes/cast';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { simulateFloat4 } from './float4';
@@ -29,19 +30,12 @@ function roundingByCast(type: ElementType): Rounding {
 export const HALF_ROUNDINGS: Roundings = { float16: roundingByCast('float16'), bfloat16: roundingByCast('bfloat16') };
 
 const TYPE_ATTRIBUTES = ['to', 'dtype', 'output_dtype', 'output_datatype'];
-/** What comes out of these was rounded before it went in. */
-const EXACT = [
-  'Identity',
-  'Reshape',
-  'Squeeze',
-  'Unsqueeze',
-  'Flatten',
-  'Transpose',
-  'Concat',
-  'Slice',
-  'Gather',
-  'If',
-];
+
+/** What comes out of the node was rounded before it went in. */
+function isExact(node: Node): boolean {
+  const { moves } = operatorOf(node);
+  return node.is('Concat', 'If') || (moves !== undefined && moves !== 'cast' && moves !== 'merge');
+}
 
 /**
  * The twin of a model. It takes float32 for the inputs named in `widenedInputs`, the others as the model does, and
@@ -65,7 +59,7 @@ export function simulated(source: Model, roundings: Roundings, widenedInputs: Re
     if (!round) continue;
     const builder = Builder.atDefinition(model, value, 'simulated');
     if (producer) {
-      if (producer.is(...EXACT)) continue;
+      if (isExact(producer)) continue;
       const exact = builder.successor('exact', value);
       producer.setOutput(producer.outputs.indexOf(value), exact);
       round(builder, exact).producer?.setOutput(0, value);

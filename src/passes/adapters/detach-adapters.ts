@@ -1,5 +1,5 @@
 /** Turns the weights of adapters into inputs of the model. */
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { Builder } from '../../ir/builder';
 import { ComputedBytes } from '../../ir/bytes';
 import { constantOf, removeIfUnused, rewireInput } from '../../ir/edit';

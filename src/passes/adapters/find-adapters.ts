@@ -1,5 +1,5 @@
 /** Finds LoRA branches: y = W·x + s·B·(A·x). */
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { onlyConverts } from '../../ops/quantized';
 import { constantOf } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -94,7 +94,7 @@ function storedBehind(slot: Slot | undefined): Value | undefined {
 }
 
 function isConversion(node: Node): boolean {
-  return isQuantize(node) || isDequantize(node) || node.is('Cast', 'Identity', 'Dropout', 'DynamicQuantizeLinear');
+  return onlyConverts(node) || node.is('Dropout');
 }
 
 /** A conversion, or an Add or Mul of a constant, such as a bias or the adapter's strength. */

@@ -1,5 +1,5 @@
 import { inferTypes, type Types } from '../../analysis/inference/infer-types';
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { minimumOpset, needsOfPrecision } from '../../analysis/quantization/opset-needs';
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';

@@ -1,3 +1,4 @@
+import { isScale } from '../../ops/quantized';
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { Cloner } from '../../ir/clone';
@@ -8,10 +9,10 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
 import { elementCode } from '../../onnx/codes';
+import { operatorOf } from '../../ops/operators';
 import { cast } from '../cast';
 import type { HalfType } from './half-type';
 import { narrowed } from './narrow-tensor';
-import { isScale, takesAnyFloat } from './operators';
 import { settle } from './settle';
 import type { HalfSurvey } from './survey';
 
@@ -109,7 +110,8 @@ class Conversion {
     return value.users.flatMap((node) =>
       node.inputs.flatMap((input, index) => {
         if (input !== value) return [];
-        if (!takesAnyFloat(node, index)) return [{ node, index, half: this.changes(node, 'inputs', index) }];
+        if (index > 0 || !operatorOf(node).takesAnyType)
+          return [{ node, index, half: this.changes(node, 'inputs', index) }];
         // A Cast takes either type, but must not get a weight that was rounded for someone else.
         return value.tensor && node.is('Cast', 'CastLike') ? [{ node, index, half: this.converted.has(node) }] : [];
       }),

@@ -1,22 +1,20 @@
 /** What the type constraints of an operator allow. */
 import type { Types } from '../../analysis/inference/infer-types';
-import { quantizedOperator } from '../../analysis/quantization/operators';
+import { quantizedOperator } from '../../ops/quantized';
 import type { OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { elementOf, type ValueType } from '../../ir/value-type';
 import { schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
 import type { Side } from '../../onnx/schemas/schema';
+import { operatorOf } from '../../ops/operators';
 import { HALF_FORMATS, type HalfType } from './half-type';
-import { anyOf, sizeInputsOf, takesAnyFloat } from './operators';
 
 /** The positions that change when a node computes in half precision. The ends of its subgraphs change too. */
 export type HalfForm = Record<Side, readonly number[]>;
 
 /** The type of the result follows an attribute that the conversion sets, or from a subgraph, or from the scale. */
-const followsConversion = anyOf('Cast ConstantOfShape DequantizeLinear If Loop Scan');
-/** Takes half-precision types, and gives other results with them. */
-const dependsOnType = anyOf('BitCast');
+const FOLLOW_CONVERSION = ['Cast', 'ConstantOfShape', 'DequantizeLinear', 'If', 'Loop', 'Scan'];
 
 /** The node's form in half precision, or why it has none. Undefined for one that does nothing with float32. */
 export function halfFormOf(
@@ -27,7 +25,8 @@ export function halfFormOf(
 ): HalfForm | string | undefined {
   const floatsOf = (side: Side): number[] =>
     node[side].flatMap((value, index) => (types.element(value) === 'float' ? [index] : []));
-  const inputs = floatsOf('inputs').filter((index) => !takesAnyFloat(node, index));
+  const { takesAnyType, sizeInputs = [] } = operatorOf(node);
+  const inputs = floatsOf('inputs').filter((index) => index > 0 || !takesAnyType);
   const outputs = floatsOf('outputs');
   const hasContainer = [...node.inputs, ...node.outputs].some((value) => isContainer(types.of(value)));
   if (inputs.length + outputs.length === 0) return undefined;
@@ -44,13 +43,16 @@ export function halfFormOf(
   if (kind === 'integer' || kind === 'dynamic') return 'it computes on integers';
 
   const allows = (side: Side) => (index: number) => slotAt(schema, side, index)?.elements.has(type) ?? false;
-  const data = inputs.filter((index) => !sizeInputsOf(node).includes(index));
+  const data = inputs.filter((index) => !sizeInputs.includes(index));
   const changed = data.filter(allows('inputs'));
   const parameters = new Set(changed.map((index) => slotAt(schema, 'inputs', index)?.typeParameter));
   const results = outputs
     .filter(allows('outputs'))
-    .filter((index) => followsConversion(node) || parameters.has(slotAt(schema, 'outputs', index)?.typeParameter));
-  if (changed[0] === data[0] && results[0] === outputs[0] && !dependsOnType(node))
+    .filter(
+      (index) => node.is(...FOLLOW_CONVERSION) || parameters.has(slotAt(schema, 'outputs', index)?.typeParameter),
+    );
+  // BitCast takes half-precision types, but gives other results with them.
+  if (changed[0] === data[0] && results[0] === outputs[0] && !node.is('BitCast'))
     return changed.length + results.length > 0 ? { inputs: changed, outputs: results } : undefined;
   return outputs.some(allows('outputs')) && changed[0] === data[0]
     ? 'it generates its numbers'

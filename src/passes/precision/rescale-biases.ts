@@ -1,4 +1,4 @@
-import { isDequantize } from '../../analysis/quantization/operators';
+import { isDequantize } from '../../ops/quantized';
 import { Builder } from '../../ir/builder';
 import { constantOf, rewireInput } from '../../ir/edit';
 import { roundHalfEven } from '../../ir/rounding';

@@ -1,8 +1,8 @@
 /** Nodes whose best type follows from their neighbours. */
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { movesData } from './operators';
+import { movesData } from '../../ops/operators';
 import type { HalfSurvey } from './survey';
 
 /** A larger weight, such as an embedding table, is worth a Cast after the node that picks from it. */

@@ -1,6 +1,6 @@
 import { staticDims } from '../../analysis/inference/fact';
 import type { Types } from '../../analysis/inference/infer-types';
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { freezeOutput, removeIfUnused } from '../../ir/edit';
 import { byteLengthOf, elementFacts, isInteger } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
@@ -8,13 +8,13 @@ import type { Node } from '../../ir/node';
 import { elementCount, Tensor } from '../../ir/tensor';
 import { transposed } from '../../ir/transpose';
 import type { Value } from '../../ir/value';
+import { isRepeatable, operatorOf } from '../../ops/operators';
 import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { evaluateNodes } from '../../runtime/evaluate';
 import { crossesSession, RuntimeError } from '../../runtime/session';
 import { lazyTypes } from '../lazy-types';
 import type { Pass } from '../pass';
-import { isRepeatable, RESHAPES } from './operator-kinds';
 
 /** Folding may always produce this much. Beyond it, the result must not be larger than what it replaces. */
 const FREE_BYTES = 4096;
@@ -88,7 +88,10 @@ function rearranged(node: Node, types: Types): Tensor | undefined {
   if (!source || !dims || source.type === 'string') return undefined;
   if (node.is('Transpose'))
     return transposed(source, node.ints('perm') ?? dims.map((_, axis) => dims.length - 1 - axis));
-  return node.is('Identity', ...RESHAPES) && elementCount(dims) === source.size ? source.reshaped(dims) : undefined;
+  const { moves } = operatorOf(node);
+  return (moves === 'copy' || moves === 'reshape') && elementCount(dims) === source.size
+    ? source.reshaped(dims)
+    : undefined;
 }
 
 async function foldByRuntime(model: Model, candidates: Node[], context: Context): Promise<number> {

@@ -1,14 +1,14 @@
 import type { Types } from '../../analysis/inference/infer-types';
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import type { Attribute } from '../../ir/attribute';
 import { removeIfUnused, replaceValue } from '../../ir/edit';
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { isRepeatable } from '../../ops/operators';
 import { lazyTypes } from '../lazy-types';
 import type { Pass } from '../pass';
-import { isRepeatable } from './operator-kinds';
 
 /** Constants up to this size count as equal when their bytes are. */
 const COMPARED_BYTES = 128;

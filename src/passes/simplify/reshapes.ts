@@ -5,9 +5,9 @@ import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Shape } from '../../ir/value-type';
+import { ENTRIES } from '../../ops/operators';
 import { isSameShape } from '../lazy-types';
 import { rulePass } from '../node-rule';
-import { RESHAPES } from './operator-kinds';
 
 /** A target that is computed from sizes at run time becomes a constant, with 0 for "as it is" and −1 for "the rest". */
 export const fixReshapeTargets = rulePass({
@@ -23,6 +23,8 @@ export const fixReshapeTargets = rulePass({
     return target && (() => reshapeInstead(model, node, node.input(), target));
   },
 });
+
+const RESHAPES = ENTRIES.filter(([, { moves }]) => moves === 'reshape').map(([name]) => name);
 
 /** Of several reshapes in a row only the last shape matters. */
 export const mergeReshapes = rulePass({

@@ -1,7 +1,7 @@
 /** Cuts a part out of the main graph. */
 import { inferTypes } from '../../analysis/inference/infer-types';
 import { nodesNamed, splitList } from '../../analysis/node-patterns';
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { valuesReadBy } from '../../ir/dependencies';
 import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';

@@ -6,25 +6,20 @@ import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import { elementCount, Tensor } from '../../ir/tensor';
 import type { Shape } from '../../ir/value-type';
+import { operatorOf } from '../../ops/operators';
 import { lazyTypes } from '../lazy-types';
 import type { Pass } from '../pass';
 
 /** Whether a node is sure to fail, given the shapes of its first two inputs. */
 type Test = (first: Shape, second: Shape, node: Node) => boolean;
 
-const needsRank =
-  (rank: number): Test =>
-  (first) =>
-    first.length !== rank;
-const ranksDiffer: Test = (first, second) => first.length !== second.length;
+const BY_KIND: Record<string, Test | undefined> = {
+  recurrent: (first) => first.length !== 3,
+  convolution: (first, second) => first.length !== second.length,
+};
 
-const FAILS: Record<string, Test | undefined> = {
-  LSTM: needsRank(3),
-  GRU: needsRank(3),
-  RNN: needsRank(3),
-  Gemm: needsRank(2),
-  Conv: ranksDiffer,
-  ConvTranspose: ranksDiffer,
+const BY_OPERATOR: Record<string, Test | undefined> = {
+  Gemm: (first) => first.length !== 2,
   MatMul(first, second) {
     const inner = [first.at(-1), second.at(-Math.min(2, second.length))];
     return isStatic(inner.map((dim) => dim ?? null)) && inner[0] !== inner[1];
@@ -66,7 +61,8 @@ export const closeImpossibleBranches: Pass = {
 
 function fails(graph: Graph | undefined, types: Types): boolean {
   return (graph?.nodeList() ?? []).some((node) => {
-    const test = node.domain ? undefined : FAILS[node.op];
+    const { kind = 'other', quantizable } = operatorOf(node);
+    const test = (quantizable ? BY_KIND[kind] : undefined) ?? (node.domain ? undefined : BY_OPERATOR[node.op]);
     const [first, second] = test ? [types.shape(node.inputs[0]), types.shape(node.inputs[1])] : [];
     return first && second && test?.(first, second, node);
   });

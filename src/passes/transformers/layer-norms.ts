@@ -1,5 +1,5 @@
 import type { Types } from '../../analysis/inference/infer-types';
-import { isDequantize } from '../../analysis/quantization/operators';
+import { isDequantize } from '../../ops/quantized';
 import { attribute, type Attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { removeIfUnused } from '../../ir/edit';

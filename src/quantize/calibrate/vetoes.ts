@@ -1,21 +1,18 @@
 import type { Node } from '../../ir/node';
+import { isMaskValue } from '../../ops/sequences';
 import type { Calibration } from './calibrate';
 import type { Distribution } from './distribution';
 import { rangeGroups, type Plan } from '../plan/plan';
 import type { Demotions } from '../plan/place';
 import type { Survey } from '../plan/survey';
 
-/** Attention masks use −10,000 or less, far below anything on the other side of zero. */
-const MASK = { below: -9_000, timesTheRest: 50 };
+/** A mask is at least this many times larger than anything on the other side of zero. */
+const MASK_RATIO = 50;
 const ABSURD = 1e30;
 /** A Concat input this many times smaller than another keeps at most 3 of 8 bits. */
 const DROWNED = 32;
 
 export const NOT_REACHED = 'calibration has no range for its input or output';
-
-export function isMaskValue(value: number): boolean {
-  return value < MASK.below;
-}
 
 /** The nodes that calibration has shown cannot be quantized. */
 export function vetoes(survey: Survey, plan: Plan, calibration: Calibration): Demotions {
@@ -39,7 +36,7 @@ export function vetoes(survey: Survey, plan: Plan, calibration: Calibration): De
 function objection(distribution: Distribution | undefined): string | undefined {
   if (!distribution?.count) return NOT_REACHED;
   const { min, max } = distribution;
-  const masked = isMaskValue(min) && -min > MASK.timesTheRest * max;
+  const masked = isMaskValue(min) && -min > MASK_RATIO * max;
   return masked || max > ABSURD
     ? 'it carries huge values, as an attention mask does, which would leave no precision for the rest'
     : undefined;

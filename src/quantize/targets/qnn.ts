@@ -2,10 +2,10 @@
 import { elementFacts } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { isMaskValue } from '../../ops/sequences';
 import { movesData } from '../plan/operators';
 import type { Survey } from '../plan/survey';
 import type { Target } from '../plan/target';
-import { isMaskValue } from '../calibrate/vetoes';
 
 /** They make or read sizes, or steer control flow: their floats are not data. */
 const NOT_DATA = [

@@ -2,7 +2,7 @@
 import type { Types } from '../../analysis/inference/infer-types';
 import { explainInput, explainValue } from '../../analysis/quantization/explain';
 import { describeGranularity } from '../../analysis/quantization/facts';
-import { isDequantize, isQuantize } from '../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../ops/quantized';
 import { quantizationOf, quantizationsAt, type Quantization } from '../../analysis/quantization/parameters';
 import { scaledCastAt } from '../../analysis/quantization/scaled-cast';
 import { constantOf } from '../../ir/edit';

@@ -1,8 +1,9 @@
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
+import { isPlainLinear, operatorOf } from '../../../ops/operators';
 import { isStatic } from '../../inference/fact';
 import type { Types } from '../../inference/infer-types';
-import { isQuantize } from '../../quantization/operators';
+import { isQuantize } from '../../../ops/quantized';
 import type { Quantization } from '../../quantization/parameters';
 import { dequantizedBy, isEightBit } from '../qdq';
 
@@ -27,22 +28,20 @@ export interface Layer {
 /** Gives the cause and the next step, or nothing. */
 export type Obstacle = (layer: Layer) => string | false | undefined;
 
-/** ONNX Runtime copies a Q from behind these to before them. */
-const MOVES = ['Identity', 'MaxPool', 'Reshape', 'Slice', 'Squeeze', 'Transpose', 'Unsqueeze'];
-/** This also ends the search in a graph with a cycle. */
+/** How many nodes to look past. The limit also ends the search in a graph with a cycle. */
 const MOST_STEPS = 8;
 
 export function layerAt(node: Node, types: Types): Layer | undefined {
   const [x, w, b] = node.inputs;
   const [output] = node.outputs;
-  if (!output || !node.is('Conv', 'ConvTranspose', 'Gemm', 'MatMul')) return undefined;
+  if (!output || !isPlainLinear(node)) return undefined;
   const input = dequantizedBy(x, types);
   const weight = dequantizedBy(w?.producer?.is('Transpose') ? w.producer.inputs[0] : w, types);
   if (!isEightBit(input) || !isEightBit(weight)) return undefined;
   const sum = node.is('MatMul') ? biasAddedTo(node, types) : undefined;
   const addend = sum?.addend ?? b;
-  const { value, passed: clamps } = past(sum?.output ?? output, ['Relu', 'Clip']);
-  const moved = past(value, MOVES).value;
+  const { value, passed: clamps } = past(sum?.output ?? output, 'clamps');
+  const moved = past(value, 'hoistsQuantize').value;
   const result = isQuantize(moved.soleUser) ? moved : value;
   const quantizers = result.users.filter(isQuantize);
   const isGemm = node.is('Gemm') || sum !== undefined;
@@ -59,12 +58,12 @@ function biasAddedTo({ inputs, outputs: [product] }: Node, types: Types): { adde
   return fits ? { addend, output } : undefined;
 }
 
-function past(start: Value, ops: readonly string[]): { value: Value; passed: Node[] } {
+function past(start: Value, property: 'clamps' | 'hoistsQuantize'): { value: Value; passed: Node[] } {
   const passed: Node[] = [];
   let value = start;
   for (
     let next = value.soleUser;
-    next?.outputs[0] && next.is(...ops) && passed.length < MOST_STEPS;
+    next?.outputs[0] && operatorOf(next)[property] && passed.length < MOST_STEPS;
     next = value.soleUser
   ) {
     passed.push(next);

@@ -3,11 +3,12 @@ import { constantOf } from '../../../ir/edit';
 import { limitsOf } from '../../../ir/element-type';
 import { Rounding } from '../../../ir/linear-quantization';
 import type { Node } from '../../../ir/node';
+import { operatorOf, weightSlotOf } from '../../../ops/operators';
 import { clipBounds } from '../../clip-bounds';
-import { isDequantize, isQuantize } from '../../quantization/operators';
+import { isDequantize, isQuantize } from '../../../ops/quantized';
 import { parameterValues } from '../../quantization/parameter-values';
 import { quantizationsAt, type Quantization } from '../../quantization/parameters';
-import { isEightBit, outputChannelAxis } from '../qdq';
+import { isEightBit } from '../qdq';
 import { ifReadable } from '../reading';
 import type { Layer, Obstacle } from './layer';
 
@@ -20,7 +21,9 @@ export const DANGERS: readonly Obstacle[] = [
     weight.granularity === 'block' &&
     'its weight has scales by block, on which ONNX Runtime may stop; quantize it per channel',
   ({ node, weight, types }) => {
-    const axis = outputChannelAxis(node, types.shape(weight.data)?.length);
+    const { outputAxis = 0 } = weightSlotOf(node) ?? {};
+    const rank = types.shape(weight.data)?.length;
+    const axis = outputAxis >= 0 ? outputAxis : rank && rank + outputAxis;
     const isDirect = node.inputs[1]?.producer === weight.node;
     if (weight.granularity !== 'channel' || !isDirect || axis === undefined || weight.axis === axis) return undefined;
     return `its weight has scales along axis ${weight.axis}, not along the output channels, and ONNX Runtime may compute wrong values from them; quantize it along axis ${axis}`;
@@ -29,7 +32,7 @@ export const DANGERS: readonly Obstacle[] = [
 
 /** The runtime leaves such a layer in float. Other hardware has rules of its own. */
 export const HINDRANCES: readonly Obstacle[] = [
-  ({ node }) => node.is('ConvTranspose') && 'ONNX Runtime has no integer ConvTranspose; leave it in float',
+  ({ node }) => !operatorOf(node).kernel && `ONNX Runtime has no integer ${node.op}; leave it in float`,
   ({ input, types }) => {
     const type = types.element(input.scale) ?? 'float';
     return type !== 'float' && `its scales are ${type}, and integer kernels take float32; quantize the float32 model`;

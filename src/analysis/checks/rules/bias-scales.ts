@@ -1,5 +1,6 @@
 /** An integer kernel adds an int32 bias straight to its sums, whose scale is input scale × weight scale. */
 import { elementFacts } from '../../../ir/element-type';
+import { operatorOf } from '../../../ops/operators';
 import { formatNumber } from '../../../protocol/format';
 import { dequantizedBy } from '../qdq';
 import { leadingValues } from '../reading';
@@ -9,7 +10,7 @@ const TOLERANCE = 0.01;
 
 export function* biasScales({ uses, types }: Subject): Iterable<Finding> {
   for (const { node } of uses) {
-    if (!node.is('Conv', 'ConvTranspose', 'Gemm')) continue;
+    if (operatorOf(node).bias !== 2) continue;
     const [input, weight, bias] = node.inputs.map((value) => dequantizedBy(value, types));
     if (input?.granularity !== 'tensor' || !weight || weight.granularity === 'block' || bias?.type !== 'int32')
       continue;

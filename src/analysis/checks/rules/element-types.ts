@@ -6,7 +6,7 @@ import { allowedElements, slotAt, versionsOf } from '../../../onnx/schemas/looku
 import type { OperatorSchema, Side } from '../../../onnx/schemas/schema';
 import { formatList } from '../../../protocol/format';
 import type { Types } from '../../inference/infer-types';
-import { quantizedOperator } from '../../quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { called, quote, type Finding, type Subject } from '../rule';
 
 export function* elementTypes({ uses, types }: Subject): Iterable<Finding> {

@@ -3,23 +3,14 @@ import { constantOf } from '../../../ir/edit';
 import { isFloat } from '../../../ir/element-type';
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
+import { operatorOf } from '../../../ops/operators';
 import { plural } from '../../../protocol/format';
 import type { Types } from '../../inference/infer-types';
 import { computePrecision } from '../../quantization/compute-precision';
-import { isDequantize, isQuantize, quantizedOperator } from '../../quantization/operators';
+import { isDequantize, isQuantize, quantizedOperator } from '../../../ops/quantized';
 import { intendedHardware } from '../hardware';
 import { dequantizedBy, isEightBit } from '../qdq';
 import { called, type Finding, type Subject } from '../rule';
-
-const words = (list: string): Set<string> => new Set(list.split(/\s+/));
-
-/** Between DQ and Q, ONNX Runtime's CPU provider computes these on integers. */
-const INTEGER_KERNELS = words(
-  'Add AveragePool Concat Conv Gemm GlobalAveragePool LeakyRelu MatMul Mul Sigmoid Softmax Where',
-);
-/** These only move or clamp values, so runtimes drop their Q/DQ or fold them into it. */
-const FREE = words(`Cast Clip DepthToSpace Dropout Expand Flatten Gather GatherElements Identity MaxPool Pad ReduceMax
-  ReduceMin Relu Reshape Resize Slice SpaceToDepth Split Squeeze Tile Transpose Unsqueeze`);
 
 const COST = 'which costs a conversion on either side';
 
@@ -29,11 +20,13 @@ export function* loneFloatNodes({ model, uses, types }: Subject): Iterable<Findi
   for (const { node } of uses) {
     const readers = node.outputs[0]?.readers;
     if (!readers?.size || !isQuantize(readers.values().next().value)) continue;
-    if (quantizedOperator(node) || FREE.has(node.qualifiedOp) || runsOnIntegers(node, types)) continue;
+    const operator = operatorOf(node);
+    const isFree = operator.freeBetweenPairs ?? operator.keepsQuantization !== undefined;
+    if (quantizedOperator(node) || isFree || runsOnIntegers(node, types)) continue;
     const inputs = node.inputs.filter((value) => isFloat(types.element(value)) && !isStored(value));
     if (inputs.length === 0 || !inputs.every((value) => comesFromIntegers(value, types))) continue;
     if (![...readers].every((reader) => leadsToIntegers(reader, types))) continue;
-    if (INTEGER_KERNELS.has(node.qualifiedOp)) {
+    if (operator.kernel) {
       const message = `${called(node)} runs in float between integer nodes, ${COST}; unless it was left out for accuracy, quantize its other inputs too.`;
       yield { code: 'lone-float-node', node, message };
     } else {
@@ -57,7 +50,7 @@ function isStored(value: Value | undefined): boolean {
 
 function runsOnIntegers(node: Node | undefined, types: Types): boolean {
   if (!node || quantizedOperator(node)) return quantizedOperator(node)?.kind === 'integer';
-  return INTEGER_KERNELS.has(node.qualifiedOp) && computePrecision(node, types).kind === 'quantized';
+  return operatorOf(node).kernel !== undefined && computePrecision(node, types).kind === 'quantized';
 }
 
 function comesFromIntegers(value: Value | undefined, types: Types): boolean {
@@ -65,7 +58,7 @@ function comesFromIntegers(value: Value | undefined, types: Types): boolean {
   if (!isEightBit(read)) return false;
   const { producer } = read.data;
   const source = isQuantize(producer) ? producer?.inputs[0]?.producer : producer;
-  return runsOnIntegers(source?.is('Relu', 'Clip') ? source.inputs[0]?.producer : source, types);
+  return runsOnIntegers(operatorOf(source).clamps ? source?.inputs[0]?.producer : source, types);
 }
 
 function leadsToIntegers(quantizer: Node, types: Types): boolean {

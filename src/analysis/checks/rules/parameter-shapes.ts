@@ -7,7 +7,7 @@ import { staticDims } from '../../inference/fact';
 import type { Types } from '../../inference/infer-types';
 import { describeGranularity } from '../../quantization/facts';
 import { gridOf, groupsOf, isPacked, unpackedDims } from '../../quantization/layout';
-import { quantizedOperator } from '../../quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { quantizationsAt, type Quantization } from '../../quantization/parameters';
 import { called, quote, type Finding, type Subject, type Use } from '../rule';
 

@@ -1,6 +1,6 @@
 /** A zero point has the type of the numbers that it belongs to. */
 import { isPacked } from '../../quantization/layout';
-import { quantizedOperator } from '../../quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { quantizationsAt } from '../../quantization/parameters';
 import { slotAt } from '../../../onnx/schemas/lookup';
 import { called, quote, type Finding, type Subject } from '../rule';

@@ -3,7 +3,7 @@ import type { ElementType } from '../../../ir/element-type';
 import { elementTypeOf } from '../../../onnx/codes';
 import { slotAt } from '../../../onnx/schemas/lookup';
 import type { OperatorSchema } from '../../../onnx/schemas/schema';
-import { quantizedOperator } from '../../quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { forEach, type Site } from '../site';
 
 type ElementRule = (site: Site, output: number) => ElementType | undefined;

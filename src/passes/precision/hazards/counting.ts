@@ -1,16 +1,12 @@
 /** Sizes, positions and counts held in floats. fp16 counts exactly only to 2,048, and bf16 to 256. */
-import { quantizedOperator } from '../../../analysis/quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { elementFacts, isInteger } from '../../../ir/element-type';
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
-import { anyOf, isArithmetic, movesData, sizeInputsOf } from '../operators';
+import { movesData, operatorOf } from '../../../ops/operators';
 import type { HalfSurvey } from '../survey';
 
 const REASON = 'it works out sizes, positions or counts';
-
-/** Positions times frequencies, and the waves of those, as position encodings have them. */
-const isProduct = anyOf('MatMul Einsum');
-const isWave = anyOf('Sin Cos');
 
 export function keepCounting(survey: HalfSurvey): void {
   keepWhatBecomesIntegers(survey);
@@ -22,12 +18,12 @@ function isCount(survey: HalfSurvey, value: Value | undefined): boolean {
   return element !== undefined && isInteger(element) && elementFacts(element).bits > 8;
 }
 
-const isCast = anyOf('Cast CastLike');
-const computes = (node: Node): boolean => isArithmetic(node) || movesData(node);
+const isCast = (node: Node): boolean => operatorOf(node).moves === 'cast';
+const computes = (node: Node): boolean => operatorOf(node).arithmetic ?? movesData(node);
 
 function keepWhatBecomesIntegers(survey: HalfSurvey): void {
   const pending = survey.nodes.flatMap((node) => {
-    const positions = isCast(node) && isCount(survey, node.outputs[0]) ? [0] : sizeInputsOf(node);
+    const positions = isCast(node) && isCount(survey, node.outputs[0]) ? [0] : (operatorOf(node).sizeInputs ?? []);
     return survey.floats(positions.map((index) => node.inputs[index]));
   });
   const seen = new Set<Value>();
@@ -62,8 +58,9 @@ function keepWhatComesFromIntegers(survey: HalfSurvey): void {
       add(outputs);
     } else if (inputs.some((input) => counts.has(input))) {
       const isPure = inputs.every((input) => counts.has(input) || isConstant(input));
-      const isOuterProduct = isProduct(node) && isPure && !inputs.some((input) => isMatrix(input));
-      if (isArithmetic(node) || isWave(node)) survey.keep(node, REASON);
+      // Position encodings multiply positions by frequencies, and take sines and cosines of that.
+      const isOuterProduct = node.is('MatMul', 'Einsum') && isPure && !inputs.some((input) => isMatrix(input));
+      if (operatorOf(node).arithmetic ?? node.is('Sin', 'Cos')) survey.keep(node, REASON);
       if ((computes(node) && isPure) || isOuterProduct) add(outputs);
     } else if (computes(node) && inputs.every(isConstant)) {
       for (const output of outputs) constants.add(output);

@@ -1,11 +1,11 @@
 /** Numbers that are too large or too small for half precision. */
-import { isDequantize } from '../../../analysis/quantization/operators';
+import { isDequantize, isScale } from '../../../ops/quantized';
 import { constantOf } from '../../../ir/edit';
 import { elementFacts, limitsOf } from '../../../ir/element-type';
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
+import { isAddend, isHeavy, operatorOf } from '../../../ops/operators';
 import { vanishingBelow } from '../half-type';
-import { isAddend, isLayer, isScale, normalizes } from '../operators';
 import type { HalfSurvey } from '../survey';
 
 /** A constant is added to other numbers, and other data may reach further than the samples did. */
@@ -79,7 +79,7 @@ function passedOn(survey: HalfSurvey, node: Node, value: Value): readonly Value[
   if (node.subgraphs.length > 0) return survey.passages.after(value);
   const isBoundOrDivisor = node.is('Clip', 'Div') && node.inputs[0] !== value;
   // A layer that is fed extreme numbers has weights to match, while extreme weights show in its result.
-  if (isBoundOrDivisor || normalizes(node) || (isLayer(node) && !value.tensor)) return [];
+  if (isBoundOrDivisor || operatorOf(node).normalizes || (isHeavy(node) && !value.tensor)) return [];
   return survey.floats(node.outputs);
 }
 

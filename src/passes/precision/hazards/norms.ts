@@ -2,8 +2,8 @@
 import { constantOf } from '../../../ir/edit';
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
+import { movesData } from '../../../ops/operators';
 import { vanishingBelow } from '../half-type';
-import { anyOf, movesData } from '../operators';
 import type { HalfSurvey } from '../survey';
 
 /** The input that must not become zero or infinite. */
@@ -14,7 +14,7 @@ const TOUCHY_INPUT = new Map([
   ['Sqrt', 0],
   ['Pow', 0],
 ]);
-const leadsThere = anyOf('Add Sum Max Clip Mul Div Sqrt Abs ReduceMean ReduceSum GlobalAveragePool');
+const NORM_STEPS = 'Add Sum Max Clip Mul Div Sqrt Abs ReduceMean ReduceSum GlobalAveragePool'.split(' ');
 const MOST_STEPS = 5;
 
 export function keepNorms(survey: HalfSurvey): void {
@@ -54,7 +54,7 @@ function keepPaths(
     isSource(value) ||
     (steps > 0 &&
       producer !== undefined &&
-      (leadsThere(producer) || (movesData(producer) && !producer.is('Concat'))) &&
+      (producer.is(...NORM_STEPS) || (movesData(producer) && !producer.is('Concat'))) &&
       survey
         .floats(producer.inputs)
         .map((input) => keepPaths(survey, input, isSource, reason, steps - 1))

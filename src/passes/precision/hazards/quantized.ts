@@ -1,5 +1,5 @@
 /** The float arithmetic around integer weights and kernels, where no Q or DQ holds the scale. */
-import { quantizedOperator } from '../../../analysis/quantization/operators';
+import { quantizedOperator } from '../../../ops/quantized';
 import { scaledCastAt } from '../../../analysis/quantization/scaled-cast';
 import type { HalfSurvey } from '../survey';
 

@@ -1,5 +1,5 @@
 /** Nodes whose half-precision form the schemas allow, but which would then not load or not run. */
-import { isDequantize, isQuantize } from '../../../analysis/quantization/operators';
+import { isDequantize, isQuantize } from '../../../ops/quantized';
 import type { Node } from '../../../ir/node';
 import type { HalfSurvey } from '../survey';
 

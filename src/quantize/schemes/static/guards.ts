@@ -3,7 +3,7 @@ import { clipBounds } from '../../../analysis/clip-bounds';
 import { Builder } from '../../../ir/builder';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
-import { movesData } from '../../plan/operators';
+import { isPlainLinear, keepsQuantization } from '../../../ops/operators';
 import type { Plan } from '../../plan/plan';
 
 /**
@@ -13,7 +13,7 @@ import type { Plan } from '../../plan/plan';
  */
 export function guardFloat8(model: Model): void {
   for (const node of model.graph.allNodes()) {
-    const isLayer = node.is('Conv', 'ConvTranspose', 'Gemm', 'MatMul') && node.input().producer?.is('DequantizeLinear');
+    const isLayer = isPlainLinear(node) && node.input().producer?.is('DequantizeLinear');
     if (isLayer || (node.is('QuantizeLinear') && isRewrittenAbout(node.input().producer))) {
       guardInput(model, node);
     }
@@ -21,7 +21,7 @@ export function guardFloat8(model: Model): void {
 }
 
 function isRewrittenAbout(producer: Node | undefined): boolean {
-  return producer !== undefined && (movesData(producer) || clipBounds(producer) !== undefined);
+  return producer !== undefined && (keepsQuantization(producer) || clipBounds(producer) !== undefined);
 }
 
 /**
@@ -34,7 +34,7 @@ export function guardFloatNodes(model: Model, plan: Plan): void {
     let next = node.outputs[0]?.soleUser;
     // A MatMul and its Add become a Gemm first.
     if (node.is('MatMul') && next?.is('Add')) next = next.output().soleUser;
-    while (next && (clipBounds(next) ?? movesData(next))) next = next.output().soleUser;
+    while (next && (clipBounds(next) ?? keepsQuantization(next))) next = next.output().soleUser;
     if (next?.is('QuantizeLinear')) guardInput(model, node);
   }
 }

@@ -45,7 +45,7 @@ export function dequantizeBias(
   if (!bias?.tensor) return;
   const values = bias.tensor.floats();
   const weightScales = weight.quantized.scales;
-  // A grouped ConvTranspose has fewer weight channels than outputs; they repeat for each group.
+  // A grouped transposed convolution has fewer weight channels than outputs; they repeat for each group.
   const scales = Float32Array.from({ length: weightScales.length === 1 ? 1 : values.length }, (_, channel) =>
     Math.max(storableScale(inputScale * weightScales[channel % weightScales.length]!, weight.element), 2 ** -149),
   );

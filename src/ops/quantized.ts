@@ -1,9 +1,10 @@
 /** Every operator that knows about quantization, and which of its slots hold data, scales and zero points. */
-import { constantOf } from '../../ir/edit';
-import { isElementType, type ElementType } from '../../ir/element-type';
-import type { Node } from '../../ir/node';
-import type { Value } from '../../ir/value';
-import { elementTypeOf } from '../../onnx/codes';
+import { constantOf } from '../ir/edit';
+import { isElementType, type ElementType } from '../ir/element-type';
+import type { Node } from '../ir/node';
+import type { Value } from '../ir/value';
+import { elementTypeOf } from '../onnx/codes';
+import { weightSlotOf } from './operators';
 
 /**
  * `quantize` and `dequantize` only convert. `integer` computes on quantized inputs; `dynamic` quantizes its float
@@ -169,7 +170,7 @@ const MICROSOFT: Record<string, QuantizedOperator> = {
     operands: (node) =>
       [
         triple('input', 0),
-        triple('weight', 3, along(node.int('transB') ? 0 : 1)),
+        triple('weight', 3, () => ({ axis: weightSlotOf(node)?.outputAxis })),
         // Without an output scale the result is float.
         ...(node.inputs[7] ? [result(7)] : []),
       ].map((describe) => describe(node)),
@@ -226,4 +227,15 @@ export function isQuantize(node: Node | undefined): boolean {
 
 export function isDequantize(node: Node | undefined): boolean {
   return quantizedOperator(node)?.kind === 'dequantize';
+}
+
+/** It hands on the same numbers, at most in another type. */
+export function onlyConverts(node: Node): boolean {
+  return isQuantize(node) || isDequantize(node) || node.is('Cast', 'Identity');
+}
+
+/** Whether an input is the scale of a quantized tensor. */
+export function isScale(node: Node, input: number): boolean {
+  const operands = quantizedOperator(node)?.operands(node) ?? [];
+  return operands.some(({ scaleInput }) => scaleInput === input);
 }

@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
+import { folderCycles } from './scripts/lib/folder-cycles.mjs';
 
 /** Lowest first. A folder may import only the rows above its own; see docs/architecture.md. */
 const LAYERS = [
@@ -63,7 +64,9 @@ export default typescript.config(
     files: ['src/**/*.ts', 'webview/**/*.{ts,tsx}'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { 'folder-cycles': folderCycles } } },
     rules: {
+      'local/folder-cycles': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
       eqeqeq: 'error',

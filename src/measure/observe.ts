@@ -6,9 +6,9 @@ import type { Value } from '../ir/value';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
-import { withChain } from './chain';
 import { probeModel, type Probed } from './probes';
 import { sampleRefused } from './runnable-data';
+import { inBudget, withAllSegments } from './segments';
 
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
 const PASS_BYTES = 1 << 30;
@@ -52,22 +52,6 @@ function passesFor(values: readonly Value[], types: Types, passBytes: number): V
   return inBudget(values, (value) => sizes.get(value) ?? usual, passBytes);
 }
 
-/** Consecutive groups whose sizes add up to at most `budget`. An item that is larger stands alone. */
-export function inBudget<T>(items: readonly T[], sizeOf: (item: T) => number, budget: number): T[][] {
-  const groups: T[][] = [];
-  let used = Infinity;
-  for (const item of items) {
-    const size = sizeOf(item);
-    if (used + size > budget) {
-      groups.push([]);
-      used = 0;
-    }
-    groups.at(-1)!.push(item);
-    used += size;
-  }
-  return groups;
-}
-
 async function observePass(
   probed: Probed,
   dataset: Dataset,
@@ -78,7 +62,7 @@ async function observePass(
   if (probed.outputs.size === 0) return;
   progress(0);
   // The memory pattern would plan a second block for everything.
-  await withChain(runtime, probed.model, { memoryPattern: false }, async (run) => {
+  await withAllSegments(runtime, probed.model, { memoryPattern: false }, async (run) => {
     const observeSample = async (sample: Sample): Promise<void> => {
       const results = await run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);

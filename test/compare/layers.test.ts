@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 
 import { HistogramPair } from '../../src/measure/layers/histogram';
-import { windowsOf } from '../../src/measure/layers/relay';
+import { readTogether } from '../../src/measure/segments';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { mapped, randomTensor, sqnr } from '../support/numbers';
 import { anonymous, compare, network, noisy, quantized, WEIGHTS } from './support';
@@ -199,5 +199,5 @@ it('keeps both histograms on the same bins while the range grows', () => {
 });
 
 it('reads large activations a few at a time', () => {
-  expect(windowsOf([10e6, 10e6, 10e6, 90e6, 1], (size) => size)).toEqual([[10e6, 10e6], [10e6], [90e6], [1]]);
+  expect(readTogether([10e6, 10e6, 10e6, 90e6, 1], (size) => size)).toEqual([[10e6, 10e6], [10e6], [90e6], [1]]);
 });

@@ -2,7 +2,7 @@
 import { needsOfPrecision } from '../../analysis/quantization/opset-needs';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
-import { withChain } from '../../measure/chain';
+import { withAllSegments } from '../../measure/segments';
 import { hasGoal } from '../../measure/goal';
 import { Evaluator } from '../../measure/evaluator';
 import { generateRunnableData } from '../../measure/runnable-data';
@@ -150,7 +150,9 @@ function randomData({ model }: ModeInput, context: JobContext): Promise<Dataset>
   );
   // It runs about once, which would not repay optimizing the graph and packing a copy of each weight.
   const options: SessionOptions = { optimization: 'disabled', config: { disable_prepacking: '1' } };
-  return withChain(context.runtime, model, options, (run) => generateRunnableData(model, { run }, RANDOM_SAMPLES));
+  return withAllSegments(context.runtime, model, options, (run) =>
+    generateRunnableData(model, { run }, RANDOM_SAMPLES),
+  );
 }
 
 function warnOfPlacement(nodes: readonly NodePlacement[], settings: Settings, context: JobContext): void {

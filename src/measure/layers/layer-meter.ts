@@ -16,7 +16,7 @@ import { channelsAlong, ChannelSums, type Gains } from './channel-sums';
 import { AS_WRITTEN, excerpt, partBefore } from '../excerpt';
 import { HistogramPair } from './histogram';
 import type { Layer } from './layers';
-import { Relay, windowsOf, type WindowRun } from './relay';
+import { SegmentRunner, readTogether, type SegmentRun } from '../segments';
 import { realAt, tensorAt } from './activations';
 
 export class Reading {
@@ -61,7 +61,7 @@ export interface LayerRun {
 }
 
 /** The two whole models, as far as they have run. */
-type Relays = Record<'reference' | 'other', Relay>;
+type Runners = Record<'reference' | 'other', SegmentRunner>;
 
 export class LayerMeter {
   private readonly byValue: Map<Value, Layer>;
@@ -77,21 +77,21 @@ export class LayerMeter {
     const { reference, other, axes, dataset } = this.setup;
     if (layers.length === 0) return new Map();
     const { runtime } = this.context;
-    const relays = { reference: new Relay(reference, runtime), other: new Relay(other, runtime) };
+    const runners = { reference: new SegmentRunner(reference, runtime), other: new SegmentRunner(other, runtime) };
     const readings = new Map(layers.map((layer) => [layer, new Reading(axes.get(layer))]));
-    const windows = windowsOf([...readings], ([{ elements }]) => elements);
+    const segments = readTogether([...readings], ([{ elements }]) => elements);
     let done = 0;
-    for (const window of windows) {
-      await this.measureWindow(new Map(window), relays, run, () =>
-        this.context.progress(run.stage, done++, windows.length * dataset.count),
+    for (const segment of segments) {
+      await this.measureSegment(new Map(segment), runners, run, () =>
+        this.context.progress(run.stage, done++, segments.length * dataset.count),
       );
     }
     return readings;
   }
 
-  private async measureWindow(
+  private async measureSegment(
     readings: Map<Layer, Reading>,
-    relays: Relays,
+    runners: Runners,
     run: LayerRun,
     onSample: () => void,
   ): Promise<void> {
@@ -110,9 +110,9 @@ export class LayerMeter {
 
     const measureSample = async (
       sample: Sample,
-      original: WindowRun,
+      original: SegmentRun,
       isolated: Session,
-      whole?: WindowRun,
+      whole?: SegmentRun,
     ): Promise<void> => {
       const expected = await original(sample);
       const [inputs, entering] = [new Map(sample.feeds), new Map(sample.feeds)];
@@ -129,7 +129,7 @@ export class LayerMeter {
           reading.countClipped(value, (entering.get(value.name) ?? own.get(value.name)!).floats(), range);
       }
     };
-    const measureAll = (original: WindowRun, whole?: WindowRun): Promise<void> =>
+    const measureAll = (original: SegmentRun, whole?: SegmentRun): Promise<void> =>
       this.context.runtime.withSession(cut.model, AS_WRITTEN, async (isolated) => {
         for await (const sample of dataset.samples()) {
           onSample();
@@ -137,8 +137,8 @@ export class LayerMeter {
           releaseMemory();
         }
       });
-    await relays.reference.window(needed, (original) =>
-      run.ownOnly ? measureAll(original) : relays.other.window(results, (whole) => measureAll(original, whole)),
+    await runners.reference.withSegment(needed, (original) =>
+      run.ownOnly ? measureAll(original) : runners.other.withSegment(results, (whole) => measureAll(original, whole)),
     );
   }
 

@@ -3,7 +3,7 @@ import type { Sample } from '../../data/dataset';
 import { elementCount } from '../../ir/tensor';
 import { releaseMemory } from '../../runtime/memory';
 import type { Runtime } from '../../runtime/runtime';
-import { Relay, windowsOf } from './relay';
+import { SegmentRunner, readTogether } from '../segments';
 import { realAt, type Activation } from './activations';
 
 const POINTS = 256;
@@ -30,14 +30,14 @@ export async function sketchActivations(
     const shape = typed.types.shape(value);
     return shape?.every((dim) => typeof dim === 'number') ? elementCount(shape) : ASSUMED_ELEMENTS;
   };
-  const relay = new Relay(typed, runtime);
+  const runner = new SegmentRunner(typed, runtime);
   const computed = activations.filter(({ node }) => node);
-  for (const window of windowsOf(computed, expectedSize)) {
-    await relay.window(
-      window.map(({ value }) => value),
+  for (const segment of readTogether(computed, expectedSize)) {
+    await runner.withSegment(
+      segment.map(({ value }) => value),
       async (run) => {
         const results = await run(sample);
-        for (const activation of window) {
+        for (const activation of segment) {
           const tensor = results.get(activation.value.name)!;
           if (tensor.size > 0)
             sketches.set(activation, { dims: tensor.dims, points: pointsOf(realAt(activation, tensor)) });

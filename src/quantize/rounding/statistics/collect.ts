@@ -2,7 +2,8 @@
 import type { Dataset, Sample } from '../../../data/dataset';
 import type { Model } from '../../../ir/model';
 import type { Tensor } from '../../../ir/tensor';
-import { inBudget, observe } from '../../../measure/observe';
+import { observe } from '../../../measure/observe';
+import { inBudget } from '../../../measure/segments';
 import type { Context } from '../../../runtime/context';
 import { weightMatrix, type BlockedWeight } from '../../schemes/blocked/plan';
 import type { Algebra } from './algebra';

@@ -52,7 +52,12 @@ const sourceBoundaries = LAYERS.flatMap((row, level) =>
     return boundary(`src/${folder}`, [{ regex, message: `src/${folder} may import only ${allowed.join(', ')}.` }]);
   }),
 );
-const onlyProtocol = [{ regex: '/src/(?!protocol/)|^node:', message: 'The webview imports src/protocol only.' }];
+const forBrowser = [
+  {
+    regex: '/src/(?!protocol/|report/drawing/)|^node:',
+    message: 'The webview imports only src/protocol and src/report/drawing.',
+  },
+];
 
 export default typescript.config(
   { ignores: ['dist', '.cache', 'test-results', '**/generated'] },
@@ -73,6 +78,6 @@ export default typescript.config(
     },
   },
   ...sourceBoundaries,
-  boundary('webview', onlyProtocol),
-  boundary('webview/controls', onlyProtocol),
+  boundary('webview', forBrowser),
+  boundary('webview/controls', forBrowser),
 );

@@ -29,14 +29,13 @@ th[aria-sort=ascending] button::after { content: ' ↑'; } th[aria-sort=descendi
 td details > :not(summary) { color: var(--text); }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: 2px 16px; } dd { margin: 0; }
 figure { flex: 1 1 420px; max-width: 680px; margin: 0; }
-.series-0 { color: var(--first); } .series-1 { color: var(--second); }
+.series-0, .notable { color: var(--first); } .chosen { color: var(--good); } .series-1 { color: var(--second); }
 .key { margin-left: 14px; } .key::before { content: '● '; }
 svg text { fill: var(--muted); font-size: 11px; text-anchor: middle; } svg .end { text-anchor: end; }
 svg line { stroke: var(--line); }
 svg polyline, svg path { stroke: currentColor; stroke-width: 1.5; fill: none; }
 svg path { fill: currentColor; fill-opacity: 0.18; }
-svg circle { fill: currentColor; } svg .scatter circle { fill-opacity: 0.35; }
-svg circle.notable, svg circle.chosen { fill-opacity: 1; } svg .chosen { stroke: var(--text); stroke-width: 2; }
+svg circle { fill: currentColor; } .scatter circle.plain { fill: var(--muted); fill-opacity: 0.6; }
 `;
 
 /** Sorts a table by the heading that was clicked. */

@@ -1,13 +1,14 @@
 /** Any report as one HTML file that loads nothing. */
 import { createHash } from 'node:crypto';
-import type { FactsSection, ReportView, Section, TableRow, TableSection } from '../protocol/report';
+import type { Chart, FactsSection, ReportView, Section, TableRow, TableSection } from '../protocol/report';
 import { VERDICTS } from './outcome';
-import { chartFigure } from './chart-svg';
-import { Markup, markup } from './markup';
+import { CHART_HEIGHTS, chartCaption, drawChart } from './drawing/chart';
+import { Markup, markup } from './drawing/markup';
 import { SCRIPT, STYLE } from './page-assets';
 
 /** A chart for each of thousands of rows would make a page that no browser opens quickly. */
 const ROWS_WITH_CHARTS = 300;
+const CHART_WIDTH = 520;
 
 export function reportPage({ title, headline, verdict, figures, warnings, charts, sections }: ReportView): string {
   const hash = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
@@ -35,6 +36,12 @@ ${sections.map(sectionBlock)}
 </body>
 </html>
 `.text;
+}
+
+function chartFigure(chart: Chart): Markup {
+  return markup`<figure class="${chart.kind}"><figcaption>${chartCaption(chart)}</figcaption>
+<svg viewBox="0 0 ${CHART_WIDTH} ${CHART_HEIGHTS[chart.kind]}" role="img" aria-label="${chart.title}">${drawChart(chart, CHART_WIDTH, true).svg}</svg>
+${chart.note && markup`<p class="muted">${chart.note}</p>`}</figure>`;
 }
 
 function sectionBlock(section: Section): Markup {

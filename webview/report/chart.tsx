@@ -1,12 +1,10 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Chart } from '../../src/protocol/report';
-import { Histogram } from './histogram';
-import { PointPlot } from './point-plot';
+import { chartCaption } from '../../src/report/drawing/chart';
+import { Plot } from './plot';
 import type { RowSelection } from './row-selection';
 import './chart.css';
-
-const MARKS = { notable: 'Best trade-off', chosen: 'Chosen' };
 
 /** Drawn at its true size, so that its text is as large as the page's. */
 export function ChartFigure({ chart, selection }: { chart: Chart; selection?: RowSelection }): JSX.Element {
@@ -19,31 +17,10 @@ export function ChartFigure({ chart, selection }: { chart: Chart; selection?: Ro
     measure();
     return () => observer.disconnect();
   }, []);
-  const marks = chart.kind === 'scatter' ? chart.series.flatMap(({ points }) => points.map(({ mark }) => mark)) : [];
   return (
     <figure ref={figure} class={`chart chart-${chart.kind}`}>
-      <figcaption>
-        <b>{chart.title}</b>
-        {chart.series.length > 1 &&
-          chart.series.map(({ label }, index) => (
-            <span key={label} class={`key series-${index}`}>
-              {label}
-            </span>
-          ))}
-        {Object.entries(MARKS)
-          .filter(([mark]) => marks.some((used) => used === mark))
-          .map(([mark, label]) => (
-            <span key={mark} class={`key ${mark}`}>
-              {label}
-            </span>
-          ))}
-      </figcaption>
-      {width > 0 &&
-        (chart.kind === 'histogram' ? (
-          <Histogram chart={chart} width={width} />
-        ) : (
-          <PointPlot chart={chart} width={width} selection={selection} />
-        ))}
+      <figcaption dangerouslySetInnerHTML={{ __html: chartCaption(chart).text }} />
+      {width > 0 && <Plot chart={chart} width={width} selection={selection} />}
       {chart.note && <p class="muted">{chart.note}</p>}
     </figure>
   );

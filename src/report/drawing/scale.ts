@@ -1,4 +1,4 @@
-import type { Axis } from './report';
+import type { Axis } from '../../protocol/report';
 
 export interface Scale {
   label: string;

@@ -45,9 +45,7 @@ function flagsOf(field: OptionField): Option[] {
   if (field.kind === 'boolean') {
     // Both spellings always work; help shows those that change something.
     const on = new Option(`--${flag}`, helpOf(field)).hideHelp(field.default === true);
-    const off = new Option(`--no-${flag}`, `Do not: ${field.help[0]?.toLowerCase()}${field.help.slice(1)}`).hideHelp(
-      field.default === false,
-    );
+    const off = new Option(`--no-${flag}`, field.helpWhenOff).hideHelp(field.default === false);
     return [on, off];
   }
   const short = field.shortFlag ? `-${field.shortFlag}, ` : '';

@@ -71,6 +71,7 @@ export const transformOptions = {
   verify: option(z.boolean().default(true), {
     label: 'Verify',
     help: 'Run the result beside the original and measure fidelity and speed.',
+    helpWhenOff: 'Write the result without running it beside the original.',
     group: 'Running',
   }),
   ...runtimeOptions,

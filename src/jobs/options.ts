@@ -4,7 +4,12 @@ import { InputError } from '../protocol/errors';
 import type { OptionField, OptionValue, OptionValues } from '../protocol/jobs';
 
 type FieldInfo = Pick<OptionField, 'label' | 'help'> &
-  Partial<Pick<OptionField, 'place' | 'group' | 'automatic' | 'path' | 'appliesWhen' | 'shortFlag' | 'placeholder'>> & {
+  Partial<
+    Pick<
+      OptionField,
+      'helpWhenOff' | 'place' | 'group' | 'automatic' | 'path' | 'appliesWhen' | 'shortFlag' | 'placeholder'
+    >
+  > & {
     choiceHelp?: Record<string, string>;
   };
 

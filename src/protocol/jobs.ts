@@ -17,6 +17,8 @@ export interface OptionField {
   key: string;
   label: string;
   help: string;
+  /** What `--no-` does, for a switch that can be on without being asked for. */
+  helpWhenOff?: string;
   kind: 'boolean' | 'number' | 'text' | 'choice' | 'list' | 'path';
   choices?: { value: string; help?: string }[];
   /** Absent where the job decides; `automatic` then says how. */

@@ -29,6 +29,7 @@ export const recipeJob = defineJob({
     verify: option(z.boolean().default(true), {
       label: 'Verify',
       help: 'Check each step, and the last model against the original, unless the recipe says not to.',
+      helpWhenOff: 'Skip checking the steps and the last model against the original.',
       group: 'Running',
     }),
     ...runtimeOptions,

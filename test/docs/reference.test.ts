@@ -16,7 +16,8 @@ function row(field) {
     field.choices?.map(({ value }) => `\`${value}\``).join(', ') ??
     (field.kind === 'boolean' ? '' : (field.placeholder ?? field.kind));
   const usual = typeof field.default === 'boolean' ? (field.default ? 'on' : 'off') : String(field.default ?? '');
-  return `| \`${flag}\` | ${takes}${field.kind === 'list' ? ', repeatable' : ''} | ${cell(field.automatic ?? (field.required ? 'required' : usual))} | ${cell(field.help)} |`;
+  const off = field.helpWhenOff ? ` \`--no-${name}\`: ${cell(field.helpWhenOff)}` : '';
+  return `| \`${flag}\` | ${takes}${field.kind === 'list' ? ', repeatable' : ''} | ${cell(field.automatic ?? (field.required ? 'required' : usual))} | ${cell(field.help)}${off} |`;
 }
 
 const table = (fields) => ['| Flag | Takes | Default | Meaning |', '|-|-|-|-|', ...fields.map(row)].join('\n');
@@ -32,11 +33,18 @@ function section({ id, description, fields }) {
 it('lists every option of every job', async () => {
   const page = [
     '# Options',
-    "Generated from the jobs' schemas. A switch that is on turns off with `--no-` before its name. In a recipe, `--per-channel` is `perChannel`.",
+    "Generated from the jobs' schemas. A switch turns off with `--no-` before its name. In a recipe, `--per-channel` is `perChannel`.",
     ...JOBS.map(section),
     `## Data options\n\n[Sample data](data.md) explains them.\n\n${table(JOBS[0].fields.filter(isData))}`,
   ];
   await expect(await format(page.join('\n\n'), { parser: 'markdown', printWidth: 120 })).toMatchFileSnapshot(
     '../../docs/options.md',
   );
+});
+
+it('says what each --no- flag in the help does', () => {
+  const shown = JOBS.flatMap(({ fields }) => fields).filter(
+    (field) => field.kind === 'boolean' && field.default !== false,
+  );
+  expect(shown.filter(({ helpWhenOff }) => !helpWhenOff).map(({ key }) => key)).toEqual([]);
 });

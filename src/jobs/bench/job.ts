@@ -43,6 +43,7 @@ export const benchJob = defineJob({
     footprint: option(z.boolean().default(true), {
       label: 'Load time and memory',
       help: 'Measure load time and peak memory, in a fresh process for each model and batch size.',
+      helpWhenOff: 'Skip measuring load time and peak memory.',
       group: 'Timing',
     }),
     ...workloadOptions,

@@ -22,6 +22,7 @@ const schema = z.strictObject({
   layers: option(z.boolean().default(true), {
     label: 'Layers',
     help: 'Measure each layer as well as the outputs.',
+    helpWhenOff: 'Measure only the outputs.',
     group: 'Accuracy',
   }),
   layerSamples: option(z.int().min(1).optional(), {

@@ -7,6 +7,7 @@ const schema = z.strictObject({
   keepIoTypes: option(z.boolean().default(true), {
     label: 'Keep input and output types',
     help: 'Leave the inputs and outputs in fp32, so that calling code need not change.',
+    helpWhenOff: 'Convert the inputs and outputs too, so that calling code must use the 16-bit type.',
     group: 'Precision',
   }),
   ...opsetOptions,

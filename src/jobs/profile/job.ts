@@ -27,6 +27,7 @@ export const profileJob = defineJob({
     fusion: option(z.boolean().default(true), {
       label: 'Fusion',
       help: 'Let the runtime optimize the graph, as it does in use. Without that, every node is timed as it is written.',
+      helpWhenOff: "Time every node as it is written, without the runtime's graph optimizations.",
       group: 'Timing',
     }),
     batch: batchOption,

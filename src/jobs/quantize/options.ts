@@ -68,6 +68,7 @@ export const precisionOptions = {
   symmetricActivations: option(z.boolean().optional(), {
     label: 'Symmetric activations',
     help: 'Put the zero point of activations in the middle of their type.',
+    helpWhenOff: 'Fit the zero point of activations to their range.',
     automatic: 'by target',
     group: 'Precision',
     appliesWhen: STATIC,
@@ -75,12 +76,14 @@ export const precisionOptions = {
   symmetricWeights: option(z.boolean().optional(), {
     label: 'Symmetric weights',
     help: 'Put the zero point of weights in the middle of their type.',
+    helpWhenOff: 'Fit the zero point of weights to their range.',
     automatic: 'on for signed types',
     group: 'Precision',
   }),
   perChannel: option(z.boolean().optional(), {
     label: 'Per-channel weights',
     help: 'Give each output channel of a weight its own scale.',
+    helpWhenOff: 'Give each weight a single scale.',
     automatic: 'on, except for vitis',
     group: 'Precision',
     appliesWhen: LINEAR,
@@ -170,6 +173,7 @@ export const calibrationOptions = {
   refine: option(z.boolean().default(true), {
     label: 'Refine',
     help: 'Win accuracy back by trying ranges, smoothing, bias correction and float layers on held-out samples.',
+    helpWhenOff: 'Keep the first result, without trying to win accuracy back.',
     group: 'Accuracy',
   }),
 };
@@ -209,6 +213,7 @@ export const selectionOptions = {
   subgraphs: option(z.boolean().default(true), {
     label: 'Subgraphs',
     help: 'Quantize inside If, Loop and Scan.',
+    helpWhenOff: 'Leave the nodes inside If, Loop and Scan in float.',
     group: 'Nodes',
   }),
 };
@@ -223,6 +228,7 @@ export const placementOptions = {
   activationMatmuls: option(z.boolean().optional(), {
     label: 'MatMuls of two activations',
     help: 'Quantize MatMuls that have no weight, as in attention.',
+    helpWhenOff: 'Leave MatMuls that have no weight in float.',
     automatic: 'on for qnn and vitis',
     group: 'Placement',
     appliesWhen: STATIC,

@@ -82,6 +82,7 @@ export const blockedOptions = {
   clipSearch: option(z.boolean().default(true), {
     label: 'Clip search',
     help: "Try scales that cover only part of a block's range, and keep the one with the least error.",
+    helpWhenOff: 'Give each block the scale that covers its whole range.',
     group,
     appliesWhen: BLOCKED,
   }),

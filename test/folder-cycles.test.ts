@@ -35,12 +35,17 @@ it('finds a cycle between nested folders that no two files form', async () => {
 });
 
 it('finds a cycle between a subfolder and the files beside it', async () => {
-  expect(await cyclesIn({ 'a/one': "import('../x');", 'a/two': '', x: "import './y';", y: "import './a/two';" })).toEqual(
-    ['src/a → src/x.ts → src/y.ts → src/a.'],
-  );
+  expect(
+    await cyclesIn({ 'a/one': "import('../x');", 'a/two': '', x: "import './y';", y: "import './a/two';" }),
+  ).toEqual(['src/a → src/x.ts → src/y.ts → src/a.']);
 });
 
 it('allows a cycle of files alone, and a subfolder between two files', async () => {
-  const files = { 'a/one': "import './two'; import '../y';", 'a/two': "import './one';", x: "import './a/one';", y: '' };
+  const files = {
+    'a/one': "import './two'; import '../y';",
+    'a/two': "import './one';",
+    x: "import './a/one';",
+    y: '',
+  };
   expect(await cyclesIn(files)).toEqual([]);
 });

@@ -55,7 +55,7 @@ function flagsOf(field: OptionField): Option[] {
 
 function parseValue({ kind }: OptionField, text: string, previous: OptionValue | undefined): OptionValue {
   if (kind === 'list') return [...(Array.isArray(previous) ? previous : []), text];
-  // What is no number stays text, for the schema to refuse in its own words.
+  // Text that is not a number is passed on, so that the schema reports the error.
   return kind === 'number' && text.trim() !== '' && Number.isFinite(Number(text)) ? Number(text) : text;
 }
 

@@ -4,7 +4,7 @@ import type { OptionValues } from '../protocol/jobs';
 import { printFailure, printResult, type OutputFlags } from './output';
 import { ProgressBar } from './progress-bar';
 
-/** As shells report a program that a signal ended. */
+/** The exit codes that shells use for a program that was ended by a signal. */
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
 
 export async function runJobCommand(

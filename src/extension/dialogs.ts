@@ -25,7 +25,7 @@ export async function findInWorkspace({ ending }: FileKind): Promise<vscode.Uri[
   return found.sort((a, b) => a.path.localeCompare(b.path));
 }
 
-/** The last tab first. They may lie outside the workspace, as the sample does. */
+/** The files in open tabs, last tab first. They may lie outside the workspace. */
 function findInTabs({ ending }: FileKind): vscode.Uri[] {
   return vscode.window.tabGroups.all
     .flatMap(({ tabs }) => tabs)

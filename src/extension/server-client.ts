@@ -44,7 +44,7 @@ export class ServerClient {
   }
 
   async forget(params: ForgetParams): Promise<void> {
-    // A server that is down holds nothing.
+    // If the server is down, it has no model to close.
     await this.client.sendNotification(FORGET_METHOD, params).catch(() => undefined);
   }
 

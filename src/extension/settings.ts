@@ -11,7 +11,7 @@ export function processSettings(): Pick<WorkerOptions, 'nodePath' | 'runtimePath
   };
 }
 
-/** A job knows the setting only as the variable that it arrives in. */
+/** A job's messages name the environment variable; the user knows it as a setting. */
 export function namingSettings(message: string): string {
   if (!processSettings().runtimePath) return message;
   return message

@@ -51,7 +51,7 @@ export class WebviewPage<Requests extends RequestTable<Requests>, Event> {
   }
 }
 
-/** The hash of no text. The toolkit adds an empty style element to test for :focus-visible. */
+/** The hash of the empty string. The toolkit adds an empty style element to test for :focus-visible. */
 const EMPTY_STYLE = `'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='`;
 
 /**

@@ -96,7 +96,7 @@ function ownDataFile(target: string, inputs: readonly string[]): string | undefi
     const isOwn = (file: string): boolean => file === data || file.startsWith(data + INTERIM);
     return readModel(target).files.some((file) => isOwn(file.path)) ? data : undefined;
   } catch {
-    // What is not a readable model owns nothing.
+    // A file that is not a readable model has no data file to remove.
     return undefined;
   }
 }

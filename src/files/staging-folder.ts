@@ -49,7 +49,7 @@ export class StagingFolder {
     }
   };
 
-  /** What a power cut, or a kill of both processes, left behind. */
+  /** Removes the folders of jobs that ended without cleaning up, as after a power cut. */
   private removeAbandoned(): void {
     for (const name of readdirSync(this.parent)) {
       if (name.startsWith(PREFIX) && !isRunning(parseInt(name.slice(PREFIX.length))))

@@ -30,7 +30,7 @@ export function claimOutput(
   return { target, force, inputs };
 }
 
-/** The runtime reads a model's files for itself, so only this shows that all of a job's figures are of one model. */
+/** Throws if a model's files changed during the job. The runtime reads them separately, so figures could be mixed. */
 export function requireUnchanged(...models: ModelFile[]): void {
   for (const { files } of models) for (const file of files) file.requireUnchanged();
 }

@@ -6,7 +6,7 @@ export type Shell = 'posix' | 'powershell';
 
 /** Words that no shell expands, splits or reads as a number of another value. */
 const PLAIN = /^(?:[A-Za-z/][\w./=-]*|--[a-z\d-]+|\d+(?:\.\d*[1-9])?)$/;
-/** They would steer the terminal that the line is pasted into, or hide what it says. */
+/** Characters that could control the terminal that the line is pasted into, or hide part of the line. */
 const INVISIBLE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/u;
 
 const QUOTE: Record<Shell, (word: string) => string> = {

@@ -3,7 +3,7 @@ import { decibels } from './error-sums';
 
 /** Channels fall into separate groups where their peaks, in order of size, are this many times apart. */
 const GAP = 8;
-/** Below this peak, a channel is a score that never fired. Above the next, an output is not all scores. */
+/** A channel that peaks below the first limit is unused. An output that peaks above the second is not all scores. */
 const LIVE_PEAK = 0.01;
 const LARGE_PEAK = 2;
 const MOST_CHANNELS = 4096;
@@ -62,11 +62,11 @@ export class ChannelGroups {
     if (!this.consistent || outputPeak < LARGE_PEAK) return [];
     const groups: (typeof sorted)[] = [];
     for (const [rank, channel] of sorted.entries()) {
-      // Channels that never fired stay with the smallest live ones: noise on them is a false detection.
+      // Unused channels join the group with the smallest values, since noise on them is a false detection.
       if (rank === 0 || (channel.peak >= LIVE_PEAK && channel.peak * GAP <= sorted[rank - 1]!.peak)) groups.push([]);
       groups.at(-1)?.push(channel);
     }
-    // A channel that is always the same carries nothing that could be lost.
+    // A constant channel has no signal, so its error is not measured.
     return groups
       .slice(1)
       .filter((group) => group.some(({ varies }) => varies))

@@ -1,7 +1,7 @@
 /** How far a row of probabilities may sum from 1, allowing for half precision. */
 const SUM_TOLERANCE = 0.02;
 
-/** Follows which class wins each row of an output, and whether the rows are class scores at all. */
+/** Tracks the top class of each row of an output, and whether the rows are class scores at all. */
 export class ClassScores {
   private rows = 0;
   private agreeing = 0;
@@ -54,7 +54,7 @@ function winner(values: ArrayLike<number>, start: number, classes: number): numb
 
 /** Probabilities, or their logarithms. */
 function isNormalised(values: ArrayLike<number>, start: number, classes: number): boolean {
-  // The logarithm of a certain class is zero, so it takes two values to tell.
+  // A class with probability 1 has a logarithm of zero, so one value cannot tell the two forms apart.
   const logarithmic = values[start]! < 0 || values[start + 1]! < 0;
   let sum = 0;
   for (let i = start; i < start + classes; i++) {

@@ -12,7 +12,7 @@ export class ErrorSums {
   signal = 0;
   noise = 0;
   maxAbsError = 0;
-  /** Elements without a finite reference, which say nothing of the result. */
+  /** Elements that are skipped because the reference is NaN or infinite. */
   skipped = 0;
   /** Elements that are NaN or infinite in the result only. */
   nonFinite = 0;

@@ -30,7 +30,7 @@ export class Evaluator {
     private readonly view: OutputView = (_, tensor) => tensor,
   ) {}
 
-  /** An evaluator on the very samples that will verify the finished result, for a goal that must hold there. */
+  /** Uses the same samples as the final verification, so that a goal met here is met there too. */
   static async forGoal(
     original: { path: string; bytes: number; model: Model },
     dataset: Dataset | undefined,

@@ -36,7 +36,7 @@ export function partBefore(wanted: readonly Value[], isGiven: (value: Value) => 
   return { nodes, given };
 }
 
-/** The part as a model of its own, made in time that does not depend on the rest. */
+/** Copies the part into a model of its own. The time taken depends only on the size of the part. */
 export function excerpt({ model: source, types }: TypedModel, part: Part, outputs: readonly Value[]): Excerpt {
   const cloner = new Cloner();
   const graph = new Graph(source.graph.name);

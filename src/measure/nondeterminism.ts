@@ -1,4 +1,4 @@
-/** A model that draws random numbers, as speech synthesisers do, differs from itself, and that is no error of a result. */
+/** Finds outputs that vary between runs, as a speech synthesiser's do, so that this is not counted as error. */
 import { firstSample, type Dataset } from '../data/dataset';
 import type { Model } from '../ir/model';
 import { isRandom } from '../ops/operators';

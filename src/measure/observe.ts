@@ -13,7 +13,7 @@ import { inBudget, withAllSegments } from './segments';
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
 const PASS_BYTES = 1 << 30;
 
-/** Is given one value of the model, as float32, for one sample, and may give that memory away. A promise is awaited. */
+/** Receives one value for one sample, as float32. It may transfer the tensor's buffer. A promise is awaited. */
 export type Observer = (name: string, tensor: Tensor, sample: Sample) => unknown;
 
 /**

@@ -34,7 +34,7 @@ function scoreOf({ shrink, speedup = 1, sqnr }: Standing, prefer: Preference): n
   return weights.shrink * Math.log2(shrink) + weights.speedup * Math.log2(speedup) + fidelity;
 }
 
-/** It looks at no third candidate, so only the best so far need be kept on disk. */
+/** Depends on these two candidates alone, so only the best so far need be kept on disk. */
 export function isBetter(a: Standing, b: Standing, prefer: Preference): boolean {
   if (isFaithful(a) !== isFaithful(b)) return isFaithful(a);
   return isFaithful(a) ? scoreOf(a, prefer) > scoreOf(b, prefer) : a.sqnr > b.sqnr;

@@ -36,7 +36,7 @@ export function generateDataFor(
   return withStandIn(runtime, path, {}, (session) => generateRunnableData(model, session, count));
 }
 
-/** Blames the data, with the sample, when the original model refuses it. */
+/** Reports a failed run of the original model as an error in the data, and names the sample. */
 export function sampleRefused(error: unknown, index: number): never {
   if (!(error instanceof RuntimeError)) throw error;
   throw new InputError(

@@ -59,7 +59,7 @@ export function judgeOutput(output: OutputFidelity): Judgement {
     const agreement = grade(top1Agreement, THRESHOLDS.agreement);
     const lifted = sqnr >= THRESHOLDS.sqnr.broken ? 'good' : agreement === 'good' ? 'check' : 'broken';
     const reason = `${name} picks the same class in ${formatPercent(top1Agreement)} of cases, at an SQNR of ${sqnr.toFixed(1)} dB`;
-    // Close scores with other winners are near-ties, which is no breakage.
+    // If the scores are close but the top classes differ, those are near-ties and the result is not broken.
     found.push(
       { verdict: agreement === 'broken' && sqnr >= THRESHOLDS.sqnr.good ? 'check' : agreement, reason },
       { verdict: lifted, reason },

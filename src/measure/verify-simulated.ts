@@ -11,7 +11,7 @@ import { NO_KERNEL } from './simulate/stand-in';
 export interface Simulation {
   /** Stands in for the result, and takes the original's inputs. */
   twin: Model;
-  /** Says how, for the report. */
+  /** Describes the simulation, for the report. */
   note: string;
   /** Whether the result is broken if the CPU provider has no kernel for one of its nodes. */
   needsKernels: boolean;
@@ -20,7 +20,7 @@ export interface Simulation {
 /** A few samples, and a margin for how much they may differ from the rest. */
 const CPU_CHECK = { samples: 8, marginDb: 10 };
 
-/** Takes the figures from the twin, without its speed, which means nothing. Then it tries the result itself. */
+/** Measures fidelity, but not speed, on the simulation. Then checks that the result itself runs. */
 export async function verifySimulated(
   comparison: Comparison,
   { twin, note, needsKernels }: Simulation,

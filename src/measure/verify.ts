@@ -63,7 +63,7 @@ export function unverified(reason: string): Verification {
   return { verdict: 'unverified', reason, outputs: [], notes: [] };
 }
 
-/** Loads the result in ONNX Runtime and runs it beside the original. What cannot be checked is said, not thrown. */
+/** Loads the result in ONNX Runtime and runs it beside the original. If it cannot, the report says why. */
 export async function verify(comparison: Comparison, context: Context): Promise<Verification> {
   const { opset } = comparison.model;
   if (opset > NEWEST_OPSET_IN_RUNTIME)

@@ -42,7 +42,7 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
 
   requireUnchanged(original);
   const verdicts = steps.map((step) => step.result.view.verdict);
-  // A whole that was measured needs no word from a step that was not.
+  // If the last model was verified against the original, unverified steps do not lower the verdict.
   const counted =
     verification && verification.verdict !== 'unverified'
       ? [verification.verdict, ...verdicts.filter((verdict) => verdict !== 'unverified')]
@@ -66,7 +66,7 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   return { report, view: presentRecipe(report, steps), exitCode, outputModel: target };
 }
 
-/** What is said for one run counts for more than the recipe. */
+/** Options given for this run override the recipe's. */
 function withOverrides(step: RecipeStep, run: RecipeOptions & OptionValues): RecipeStep {
   const options = { ...step.options };
   for (const key of [...Object.keys(runtimeOptions), 'force', ...(run.verify ? [] : ['verify'])])
@@ -100,7 +100,7 @@ async function verifyWhole(
     options,
     contextWithin(context, last.options, 'Whole recipe'),
   );
-  // A step can vouch by simulation for a model that has no kernels here.
+  // A step may have verified, by simulation, a model that has no kernels here.
   const simulated = last.result.view.verdict !== 'broken' && last.result.view.verdict !== 'unverified';
   return verification.loads === false && simulated ? unverified(verification.reason) : verification;
 }

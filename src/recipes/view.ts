@@ -68,7 +68,7 @@ function stepsSection(steps: readonly FinishedStep[]): TableSection {
   };
 }
 
-/** What a measuring step found is what it was run for. Of the other steps, the table of steps says enough at first. */
+/** The sections of measuring steps are shown. Those of other steps start folded. */
 function ownSections({ step, result }: FinishedStep, index: number, last: boolean): Section[] {
   const folded = writesModel(step.job);
   return result.view.sections

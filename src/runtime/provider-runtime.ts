@@ -36,7 +36,7 @@ export class ProviderRuntime extends Runtime {
       return super.open(source, options);
     }
     try {
-      // The runtime gives the CPU what a provider cannot take. Forbidding that is the one way to learn of it.
+      // The runtime silently runs unsupported nodes on the CPU. Only disabling that fallback reveals it.
       return await super.open(source, { ...options, provider, config: { ...options.config, ...WITHOUT_CPU } });
     } catch (error) {
       if (!(error instanceof RuntimeError)) throw error;
@@ -47,7 +47,7 @@ export class ProviderRuntime extends Runtime {
   }
 }
 
-/** A session that tunes the optimizer or the allocator computes or observes something. Others stand for deployment. */
+/** Sessions with optimizer or allocator options are internal. The others run the model as it will be deployed. */
 function isInstrument({ optimization, arena, memoryPattern, saveOptimizedTo }: SessionOptions): boolean {
   return [optimization, arena, memoryPattern, saveOptimizedTo].some((setting) => setting !== undefined);
 }
@@ -58,7 +58,7 @@ export async function requireProvider(provider: ProviderName): Promise<void> {
   if (reason) throw new InputError(`The ${title} provider is not available here (${reason}); ${howToGet}.`);
 }
 
-/** Undefined if it runs a model. A build lists providers whose libraries or hardware are not there, so one is tried. */
+/** Why a provider is unusable, if it is. A build also lists providers that cannot run here, so a model is tried. */
 export async function whyMissing(provider: ProviderName): Promise<string | undefined> {
   const built = (await loadBinding()).listSupportedBackends().map(({ name }) => name);
   if (!PROVIDERS[provider].backends.every((name) => built.includes(name)))
@@ -70,7 +70,7 @@ export async function whyMissing(provider: ProviderName): Promise<string | undef
     return undefined;
   } catch (error) {
     if (!(error instanceof RuntimeError)) throw error;
-    // The last clause is for people; C++ names and conditions come before it.
+    // Keep only the last clause of the message; C++ names and conditions come before it.
     return error.reason.replace(/^.*(?: was false\.|OrtSessionOptions\w+:) /, '').replace(/\.$/, '');
   } finally {
     await session?.close();

@@ -26,7 +26,7 @@ export class ModelDocument implements vscode.Disposable {
     return this.server.exportWeight({ ...this.address, weight, target }, token);
   }
 
-  /** The consent lasts until the model is closed. */
+  /** Permission to follow links lasts until the model is closed. */
   allowLinks(): Promise<void> {
     this.followLinks = true;
     return this.reload();
@@ -53,7 +53,7 @@ export class ModelDocument implements vscode.Disposable {
     if (this.uri.scheme !== 'file') return;
     const own = this.uri.fsPath;
     this.watch.follow([own]);
-    // The page asks the same, and shows the error.
+    // Ignored here: the page makes the same query and shows the error.
     const opened = await this.query({ name: 'open', params: undefined }).catch(() => undefined);
     if (opened) this.watch.follow([own, ...opened.files], { newNeighbours: opened.problems.length > 0 });
   }

@@ -8,7 +8,7 @@ import { ModelEditor } from './model-editor';
 const VIEW_TYPE = 'quantloupe.model';
 
 export interface ShowOptions {
-  /** Where to open the model unless it is in sight already. */
+  /** Where to open the model if it is not visible already. */
   column?: vscode.ViewColumn;
   /** Names of nodes; the graph goes to the first that it has. */
   nodes?: string[];
@@ -54,7 +54,7 @@ export class ModelEditors implements vscode.CustomReadonlyEditorProvider<ModelHo
     if (item) for (const editor of this.editorsOf(uri)) editor.emit({ type: 'revealItem', item });
   }
 
-  /** Takes the model's graphs that are in sight to a node or a value. */
+  /** Reveals a node or a value in the model's visible graphs. */
   goTo(uri: vscode.Uri, item: GraphItem): void {
     for (const editor of this.editorsOf(uri)) if (editor.panel.visible) editor.emit({ type: 'revealItem', item });
   }

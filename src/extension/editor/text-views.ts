@@ -66,7 +66,7 @@ export class TextViews implements vscode.TextDocumentContentProvider {
     await this.editors.show(modelOf(editor.document.uri), { item: await this.itemAtCursor(editor) });
   }
 
-  /** A graph that is in sight follows the cursor, and so also a click in the Problems panel. */
+  /** A visible graph follows the cursor, and so also a click in the Problems panel. */
   private followCursor(editor: vscode.TextEditor): void {
     const { uri } = editor.document;
     if (uri.scheme !== TEXT_SCHEME || !this.editors.isInSight(modelOf(uri))) return;

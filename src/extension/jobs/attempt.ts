@@ -21,9 +21,9 @@ export async function attemptRun(options: OptionValues, attempt: Attempt): Promi
   const { job, subject, history, confirmReplacing } = attempt;
   job.parse(options);
   const output = job.outputOf(options);
-  // The job refuses to write over its input, so there is nothing to ask then.
+  // Do not ask about replacing the input: the job refuses that itself.
   const taken = output && output !== subject ? [output, `${output}.data`].find(existsSync) : undefined;
-  // What a listed run wrote can be restored.
+  // The output of a run in the history can be made again, so it is replaced without asking.
   if (taken && history.originOf(taken)?.original !== subject && !(await confirmReplacing(taken))) return undefined;
   const outcome = await launchWithCache(taken ? { ...options, force: true } : options, attempt);
 

@@ -1,4 +1,4 @@
-/** Between what a person sees and types in a form and what a job takes and says. */
+/** Converts between a form's fields and a job's options and messages. */
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import path from 'node:path';
@@ -30,7 +30,7 @@ export class JobForm {
     this.folder = path.dirname(subject);
   }
 
-  /** Of the tab, the notification and the lines of the log. */
+  /** The title of the tab, the notification and the lines of the log. */
   get title(): string {
     const verb = /^(\w+) (?:model|models|recipe|with…)$/.exec(this.job.title)?.[1];
     return `${verb ?? `${this.job.title}:`} ${path.basename(this.subject)}`;
@@ -100,7 +100,7 @@ export class JobForm {
     return { message: this.reword(field ? field.label + message.slice(flag.length) : message), key: field?.key };
   }
 
-  /** Only its sentences: tables and facts hold names from the model. */
+  /** Rewords only the report's sentences, since tables and facts hold names from the model. */
   toReport(report: ReportView): ReportView {
     return {
       ...report,
@@ -153,7 +153,7 @@ export class JobForm {
     const text = (typed: string): string => (field.path && typed.trim() ? this.resolve(typed.trim()) : typed.trim());
     if (Array.isArray(value)) return value.map(text).filter(Boolean);
     if (typeof value !== 'string') return value;
-    // What is not a number goes on as typed, for the job to refuse in its own words.
+    // Text that is not a number is passed on, so that the job reports the error.
     return field.kind === 'number' && value.trim() && Number.isFinite(Number(value)) ? Number(value) : text(value);
   }
 

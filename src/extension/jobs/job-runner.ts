@@ -44,7 +44,7 @@ export class JobRunner implements vscode.Disposable {
       const listeners = [cancellation, dismissal].map((token) => token.onCancellationRequested(() => job.cancel()));
       const outcome = await job.outcome;
       vscode.Disposable.from(...listeners).dispose();
-      // When the window closes, the log goes before the job does.
+      // When the window closes, the log is disposed before the job ends.
       if (this.running.delete(job)) this.record(title, outcome);
       return outcome.status === 'failed' ? { ...outcome, message: namingSettings(outcome.message) } : outcome;
     });

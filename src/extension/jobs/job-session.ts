@@ -58,7 +58,7 @@ export class JobSession {
     this.notify({ type });
   }
 
-  /** Takes up a run of this job that was made elsewhere. A report of another run no longer holds then. */
+  /** Continues from a run of this job that was started elsewhere, and drops the report of any other run. */
   resume(run: Run): void {
     if (run.stamp === this.lastRun?.stamp && run.output === this.lastRun?.output) return;
     this.lastRun = run;
@@ -118,7 +118,7 @@ export class JobSession {
 
   private finish(options: OptionValues, result: JobResult, again: boolean): void {
     const { outputModel, view } = result;
-    // A part that was extracted is no version of the model, and its job is not in the catalog.
+    // Extractions are not recorded as runs: the result is a different model, and the job is not in the catalog.
     if (outputModel && options.model === this.subject && JOBS.includes(this.job))
       this.lastRun = this.services.history.record(
         this.subject,

@@ -88,7 +88,7 @@ export class Loop {
     (session.isRunning ? session : this.othersAtWork(session)[0])?.cancel();
   }
 
-  /** Nothing for a page that has no part in a loop. */
+  /** Undefined for a page that offers no layer choices. */
   makerFor(session: JobSession): JobSession | undefined {
     if (session.job === quantizeJob) return session;
     const model = session.finished?.model;

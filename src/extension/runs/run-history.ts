@@ -26,7 +26,7 @@ export class RunHistory {
     return entry && entry.stamp === stampOf(original) ? entry.runs : [];
   }
 
-  /** Nothing once something else has changed the file. */
+  /** Undefined if something else has changed the file since. */
   originOf(model: string): { original: string; run: Run } | undefined {
     for (const { original, runs } of this.entries.values()) {
       const run = runs.find((candidate) => candidate.output === model && isOnDisk(candidate));

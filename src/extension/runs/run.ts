@@ -16,7 +16,7 @@ export const runSchema = request.extend({
   verdict: z.enum(['good', 'check', 'broken', 'unverified']).optional(),
   /** By label. */
   figures: z.record(z.string(), z.string()),
-  /** Also where the job chose it. */
+  /** Set even where the job chose it. */
   mode: z.string().optional(),
   /** The nodes that the job made a decision on. */
   layers: z.array(z.string()).optional(),

@@ -17,7 +17,7 @@ const COUNTED = {
 /** The newest first. A run whose output has been replaced can be applied again. */
 export function runsTable(runs: readonly Run[]): TableSection {
   const figures = FIGURES.filter((label) => runs.some((run) => label in run.figures));
-  // What all runs have in common does not tell them apart.
+  // Options that are the same in all runs are left out.
   const varies = ({ key }: OptionField): boolean =>
     new Set(runs.map((run) => String(key === 'output' ? run.output : run.options[key]))).size > 1;
   const rowOf = (run: Run): TableRow => ({

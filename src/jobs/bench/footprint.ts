@@ -1,6 +1,6 @@
 /**
- * Load time and peak memory. A process that has run another model keeps its pages and its warmed-up code, and has
- * only one peak to tell of, so each model gets a job process of its own.
+ * Load time and peak memory. A process keeps the memory and compiled code of earlier models, and reports
+ * only one peak, so each model gets a job process of its own.
  */
 import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
@@ -17,7 +17,7 @@ import type { JobContext } from '../job-context';
 import { launchJob } from '../process/launch';
 import { runtimeSettingsOf, type RuntimeOptions } from '../runtime-options';
 
-/** What a job process is asked for in place of a job. No front offers it. */
+/** An internal request to a job process. It is not in the catalog. */
 export const FOOTPRINT_TASK = 'bench/footprint';
 /** The second run at a shape lays out its memory anew, and the third uses that. */
 const RUNS = 3;
@@ -70,7 +70,7 @@ export async function runFootprintTask(options: OptionValues): Promise<JobResult
   const loadMs = performance.now() - start;
   const firstRunMs = await session.time(feeds);
   for (let run = 1; run < RUNS; run++) {
-    // The outputs of the last run are garbage of ours, not memory that the model needs.
+    // Free the last run's outputs, so that they do not count as the model's memory.
     globalThis.gc?.();
     await session.time(feeds);
   }

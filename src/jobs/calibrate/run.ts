@@ -28,7 +28,7 @@ import { requireSound } from '../transform/soundness';
 import { calibrateJob, type CalibrateOptions } from './job';
 import { mergeCaches, parseShard, shardOf } from '../../quantize/cache/shards';
 
-/** That of per-channel Q/DQ, so that the values are named as a quantizing job will name them. */
+/** The opset of per-channel Q/DQ, so that the values are named as a quantizing job will name them. */
 const USUAL_OPSET = 13;
 
 export async function runCalibrate(options: CalibrateOptions, context: JobContext): Promise<JobResult> {

@@ -78,7 +78,7 @@ function rowOf(layer: LayerComparison): TableRow {
   };
 }
 
-/** Of the layers at one depth, the worst stands for all. Those without error would flatten the rest. */
+/** Plots the worst layer at each depth. Layers without error are left out, or they would stretch the axis. */
 export function depthChart(layers: readonly LayerComparison[]): PointChart {
   const series = MEASURES.map(({ title, key }) => {
     const bestFirst = layers.filter((layer) => layer[key] < ROUNDING).sort((a, b) => b[key] - a[key]);

@@ -23,7 +23,7 @@ import { compareJob, type CompareOptions } from './job';
 import type { CompareReport } from './report';
 import { presentComparison } from './view';
 
-/** Measuring is the whole of this job, so it may take this many times as long as the check that ends another. */
+/** Comparing may spend this many times as long on samples as the verification at the end of other jobs. */
 const EFFORT = 16;
 const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
 
@@ -85,7 +85,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
   return { report, view, exitCode: goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done };
 }
 
-/** The figures of the outputs are worth having even where the models cannot be taken apart. */
+/** If the layers cannot be compared, the outputs' figures are still reported. */
 async function findLayers(
   reference: TypedModel,
   other: TypedModel,

@@ -29,14 +29,14 @@ export async function check(usual: Comparison, plan: CheckPlan, context: Context
   try {
     dataset = await context.runtime.withSession(original.source, {}, (session) => samplesFor(usual, plan, session));
   } catch (error) {
-    // The usual check says in the usual words why the original cannot run here.
+    // Fall back to the ordinary verification, which reports why the original cannot run here.
     if (error instanceof RuntimeUnavailableError || error instanceof RuntimeError)
       return verify({ ...usual, original }, context);
     if (!(error instanceof InputError) || usual.dataset) throw error;
     return unverified(`the result was not run. ${error.message.replace(/\.$/, '')}`);
   }
   const verification = await verify({ ...usual, original, dataset }, context);
-  // A part is of course faster than the whole.
+  // The speed of an extracted part is not comparable with that of the whole model.
   const speed = plan.reference.cuts.length > 0 ? undefined : verification.speed;
   return { ...verification, speed, notes: [...verification.notes, ...(note ? [note] : [])] };
 }

@@ -41,7 +41,7 @@ export function launchJob(request: JobRequest, options: LaunchOptions): RunningJ
     (chunk: Buffer) => (errorOutput = (errorOutput + chunk.toString()).slice(-KEPT_ERROR_OUTPUT)),
   );
   child.on('error', (error) => {
-    // Errors of a process that did start are failed writes to it, and its exit says more.
+    // Once the process has started, an error is a failed write to it. Its exit is reported instead.
     if (child.pid !== undefined) return;
     const message = `The job process could not be started (${error.message}); check the path of Node.`;
     outcome ??= { status: 'failed', message, exitCode: ExitCode.failed };

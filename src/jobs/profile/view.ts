@@ -97,7 +97,7 @@ function heatMap({ model, nodes }: ProfileReport): HeatMap {
     nodes: nodes.flatMap(({ covers, ms }) =>
       covers.map(({ name }, index) => ({
         name,
-        // The root keeps a few heavy nodes from leaving all the rest one colour.
+        // The square root keeps a few heavy nodes from leaving all the rest one colour.
         level: slowest && Math.sqrt(ms / slowest),
         text: index === 0 ? formatMilliseconds(ms) : 'fused',
       })),

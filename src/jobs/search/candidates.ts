@@ -23,7 +23,7 @@ const calibrated = (options: OptionValues, ...targets: Target[]): Entry => ({
   targets: targets.length > 0 ? targets : undefined,
 });
 
-/** In order of promise, but for a quick one first, so that even a short search has a result. */
+/** A quick candidate comes first, so that even a short search has a result. Then the most promising ones. */
 const ENTRIES: Entry[] = [
   { job: 'quantize', options: { mode: 'dynamic' }, targets: ['cpu'] },
   calibrated({ mode: 'int8' }),

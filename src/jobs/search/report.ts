@@ -5,7 +5,7 @@ import type { ModelFacts } from '../transform/report';
 import type { Standing } from '../../measure/ranking';
 
 export interface Attempt {
-  /** What sets it apart, as on the command line. */
+  /** The options that distinguish it, written as flags. */
   name: string;
   job: string;
   /** All that the job needs to make it again. */

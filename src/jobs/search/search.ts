@@ -82,7 +82,7 @@ export async function search(
     } catch (error) {
       if (error instanceof OutOfTime) break;
       requireUnchanged(file);
-      // It was measured, so what failed is writing the output, and no other candidate would fare better.
+      // An error after measuring comes from writing the output, and would recur with every candidate.
       if (tried[index]?.status === 'measured') throw error;
       firstFailure ??= error;
       tried[index] = { ...attempt, status: 'failed', error: messageOf(error) };

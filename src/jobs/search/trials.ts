@@ -92,7 +92,7 @@ export class Trials {
   ): Promise<readonly string[]> {
     const calibrates =
       job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
-    // With temporary files of its own, which go when it does.
+    // Each candidate has its own temporary files, which are removed with it.
     const context = newContext(this.options, () => folder, { onProgress: ({ stage }) => progress(stage) });
     await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, context);
     return context.warnings;
@@ -114,7 +114,7 @@ export class Trials {
     };
   }
 
-  /** In turn with the original, so that ratios stay comparable while the machine's load changes. */
+  /** Timed alternately with the original, so that ratios stay comparable while the machine's load changes. */
   private async time({ path: candidate }: ModelFile): Promise<Speed> {
     const { runtime, original, evaluator } = this;
     const { feeds } = await firstSample(evaluator.dataset);

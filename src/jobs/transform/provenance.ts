@@ -3,10 +3,10 @@ import type { OptionValues } from '../../protocol/jobs';
 import type { Job } from '../job';
 
 const FORMAT_VERSION = 1;
-/** They do not change the result, and recording them would make equal results differ. */
+/** These options do not change the result, and recording them would make equal results differ. */
 const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'keepIntermediate'];
 
-/** Notes in the model's metadata how it was made. Paths are left out: they tell of the user's machine. */
+/** Notes in the model's metadata how it was made. Paths are left out, for privacy. */
 export function recordProvenance(model: Model, job: Job, options: OptionValues): void {
   const kept = job.fields.filter(
     ({ key, path, default: usual }) =>

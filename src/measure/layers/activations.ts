@@ -1,4 +1,4 @@
-/** A model seen as the real numbers that pass between its nodes, whatever types carry them. */
+/** A model's activations as real numbers, whether they are held as floats or as quantized integers. */
 import type { TypedModel } from '../../analysis/diff/structure';
 import type { Types } from '../../analysis/inference/infer-types';
 import { isDequantize, isQuantize, onlyConverts, quantizedOperator } from '../../ops/quantized';
@@ -13,7 +13,7 @@ import { familyOf } from '../../ops/operators';
 import { crossesSession } from '../../runtime/session';
 import { Grid } from './grid';
 
-/** A place where the result of a computing node can be read, or another put in its stead. */
+/** The result of a computing node, or an input of the model. It can be read or replaced. */
 export interface Activation {
   /** Position in the order of execution. */
   index: number;
@@ -24,7 +24,7 @@ export interface Activation {
   element: ElementType;
   /** The quantizer that is part of the node: `value` holds its levels, or is the float on its way into it. */
   grid?: Grid;
-  /** Of every value that holds this result, in one type or another. */
+  /** The names of all values that hold this result, in any type. */
   names: string[];
   inputs: Activation[];
   readers: Activation[];
@@ -35,7 +35,7 @@ const MOST_INPUTS = 16;
 
 export function activationsOf({ model, types }: TypedModel): Activation[] {
   const activations: Activation[] = [];
-  /** Has every value that depends on an input. */
+  /** For each value that depends on an input, the nearest activations that it is computed from. */
   const sources = new Map<Value, Activation[]>();
   const add = (value: Value, element: ElementType, inputs: Activation[], node?: Node, grid?: Grid): Activation => {
     const family = node ? familyOf(node) : 'input';
@@ -102,7 +102,7 @@ function completed(output: Value, types: Types): Value {
 function gridOf(node: Node, value: Value, types: Types): Grid | undefined {
   const element = types.element(value);
   if (!isFloat(element)) return element?.match(/^u?int(8|16)$/) ? Grid.of(quantizationOf(value, types)) : undefined;
-  // After a node that works in float, a quantizer is there for the sake of the next one.
+  // A quantizer that follows a float node belongs to the next node.
   const isUnit = node.inputs.some((input) => isDequantize(input?.producer));
   const quantized = isUnit && !value.isOutput && value.users.every(isQuantize) && value.users[0]?.outputs[0];
   return quantized ? Grid.of(quantizationOf(quantized, types)) : undefined;
@@ -125,7 +125,7 @@ export function realAt({ grid, element }: Activation, tensor: Tensor): Float32Ar
 export function tensorAt({ grid, element }: Activation, dims: readonly number[], real: Float32Array): Tensor {
   if (grid && !isFloat(element)) return Tensor.of(element, dims, grid.levels(real));
   if (element !== 'float16') return Tensor.of(element, dims, real);
-  // An attention mask would become infinite, which the model's own mask is not.
+  // Clamped, or an attention mask would overflow to infinity in float16.
   const { max } = limitsOf(element);
   return Tensor.of(
     element,

@@ -13,11 +13,11 @@ import type { Context } from '../../runtime/context';
 import { observe } from '../observe';
 
 export interface Straightened extends TypedModel {
-  /** The nodes of the model that was given which these stand for. */
+  /** Maps nodes of this copy back to those of the source model. */
   originals(nodes: readonly Node[]): Node[];
 }
 
-/** Opens up each If that takes the same branch on every sample, so that the layers inside can be cut apart. */
+/** Inlines each If that takes the same branch on every sample, so that the layers inside can be cut apart. */
 export async function straighten(typed: TypedModel, dataset: Dataset, context: Context): Promise<Straightened> {
   const choicesIn = ({ graph }: Model): Node[] => graph.nodeList().filter((node) => node.is('If'));
   if (choicesIn(typed.model).length === 0) return { ...typed, originals: (nodes) => [...nodes] };

@@ -16,7 +16,7 @@ import { activationsOf } from './activations';
 import { weightSqnr } from './weight-error';
 import { weightOf } from './weights';
 
-/** Large activations settle a figure in few samples, and cost the most. */
+/** Models with large activations get fewer samples: each costs more, and fewer give a stable figure. */
 const SAMPLES = { fewest: 2, most: 32, elementsInAll: 150e6 };
 const SCALING = new Set(['BatchNormalization', 'Mul', 'Div']);
 

@@ -19,7 +19,7 @@ export class Grid {
     return scales?.[0] && zeroPoints ? new Grid(quantization.type, scales[0], zeroPoints[0] ?? 0) : undefined;
   }
 
-  /** Beyond it, a value is off by more than rounding. */
+  /** Values outside this range are clipped. */
   get range(): Range {
     const { min, max } = limitsOf(this.type);
     return { min: (min - this.zeroPoint - 0.5) * this.scale, max: (max - this.zeroPoint + 0.5) * this.scale };

@@ -2,7 +2,7 @@ import { isMaskValue } from '../../ops/sequences';
 import type { PairedHistogram } from '../../protocol/comparison';
 
 const MOST_BINS = 64;
-/** Of each tensor; more would not change the picture. */
+/** How many values are sampled from each tensor. */
 const MOST_VALUES = 4096;
 /** Primes, so that the values taken do not all lie in one column. */
 const STRIDES = [1, 3, 7, 13, 31, 61, 127, 251, 509, 1021, 2039, 4093];

@@ -60,7 +60,7 @@ export interface LayerRun {
   ownOnly?: boolean;
 }
 
-/** The two whole models, as far as they have run. */
+/** Run the two uncut models, one segment at a time. */
 type Runners = Record<'reference' | 'other', SegmentRunner>;
 
 export class LayerMeter {

@@ -34,7 +34,7 @@ export interface Layer {
   quantizers: { value: Value; range: Range }[];
 }
 
-/** These hide much of what comes into them, so a quantizer before them may rightly cut that off. */
+/** These functions saturate, so clipping by a quantizer before them is harmless. */
 const SATURATING = new Set(['Relu', 'Clip', 'HardSigmoid', 'HardSwish', 'Sigmoid', 'Tanh', 'Gelu']);
 const ARITHMETIC = new Set(['Add', 'Mul', 'Div']);
 const LONGEST_ACTIVATION = 6;

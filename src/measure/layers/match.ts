@@ -4,12 +4,12 @@ import { ErrorSums } from '../error-sums';
 import type { Sketch } from './sketches';
 import type { Activation } from './activations';
 
-/** A layer before these can take them into its weights, and a quantizer can do the work of a clamp. */
+/** Operators that may be missing from the other model: folded into weights, or replaced by a quantizer's range. */
 const AFFINE = new Set(['BatchNormalization', 'Add', 'Sub', 'Mul', 'Div']);
 const CLAMPS = new Set(['Relu', 'Clip']);
 /** How many results past the last matches are looked at. */
 const REACH = 48;
-/** In dB. Likeness below `least` proves nothing, and above `plenty` is enough whatever came before. */
+/** In dB. A similarity below `least` is ignored, and one above `plenty` is always a match. */
 const LIKENESS = { least: 10, plenty: 40, lossInALayer: 8, margin: 3 };
 
 /** For each activation of the other model that has one, its counterpart in the reference. Inputs and outputs share names. */
@@ -116,7 +116,7 @@ class Matcher {
       .filter((candidate) => this.standsLike(candidate, activation, starts))
       .map((candidate) => this.withFolded(candidate, activation, weighs(activation)));
     const [byPlace, byValues] = [this.likest(activation, placed), this.likest(activation, near)];
-    // After a damaged layer no values are alike, and the place alone must do.
+    // After a damaged layer the values are no longer similar, so match by position in the graph.
     const expected = Math.min(LIKENESS.plenty, ...before.map((input) => this.likeness(input, this.pairs.get(input))));
     const toBeat = byPlace ? this.likeness(activation, byPlace) + LIKENESS.margin : expected - LIKENESS.lossInALayer;
     return this.likeness(activation, byValues) > Math.max(LIKENESS.least, toBeat) ? byValues : byPlace;
@@ -158,7 +158,7 @@ class Matcher {
     }
   }
 
-  /** The first, unless a later one is clearly more alike. */
+  /** Picks the first candidate, unless a later one is clearly more similar. */
   private likest(activation: Activation, candidates: readonly Activation[]): Activation | undefined {
     let best = candidates[0];
     for (const candidate of candidates)

@@ -9,7 +9,7 @@ import type { Layer } from './layers';
 
 /** Each round carries exact factors one layer further along a chain of rescaled tensors. */
 const MOST_ROUNDS = 6;
-/** The rest are shares of the signal's energy. */
+/** The thresholds below are shares of the signal's energy. */
 const NEGLIGIBLE = 1e-7;
 const LARGE = 0.02;
 const RUINED = 0.25;
@@ -54,11 +54,11 @@ export async function findRescalings(
     for (const [layer, reading] of readings) latest.set(layer, reading);
   }
 
-  // From the outputs back, since a reader is judged against its own factors if those stand.
+  // In reverse order, since judging a layer needs to know whether its readers are rescaled.
   for (const layer of [...plain.keys()].reverse()) {
     const errorIn = (readings: ReadonlyMap<Layer, Reading>): number =>
       layer.readers.reduce((sum, reader) => sum + readings.get(reader)!.own.noiseShare(gains.get(reader)), 0);
-    // A reader that is wrong on either version is the one at fault.
+    // If a reader has a large error both with and without the factors, the error is its own.
     if (gains.has(layer) && errorIn(plain) < Math.min(RUINED, 1.25 * errorIn(latest))) gains.delete(layer);
   }
   return gains;

@@ -7,12 +7,12 @@ import { SegmentRunner, readTogether } from '../segments';
 import { realAt, type Activation } from './activations';
 
 const POINTS = 256;
-/** Its multiples spread evenly and fall into step with no axis. */
+/** Sampling at its multiples covers a tensor evenly, whatever the shape. */
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 /** For a tensor whose size shows only when the model runs. */
 const ASSUMED_ELEMENTS = 1 << 18;
 
-/** Enough of a tensor to recognise it by. Tensors of one shape are sampled at the same places. */
+/** A few of a tensor's values, for matching it. Tensors of one shape are sampled at the same places. */
 export interface Sketch {
   dims: readonly number[];
   points: Float32Array;

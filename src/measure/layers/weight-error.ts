@@ -8,7 +8,7 @@ const FITTING_ROUNDS = 4;
 export function weightSqnr(reference: Tensor, other: Tensor, rescaled: boolean): number | undefined {
   if (reference.size !== other.size) return undefined;
   const [expected, actual] = [rescaled ? reference.floats().slice() : reference.floats(), other.floats()];
-  // A vector would fit anything.
+  // A vector is not fitted: with one factor for each element, the error would always be zero.
   if (rescaled && reference.dims.filter((dim) => dim > 1).length < 2) return undefined;
   for (let round = 0; rescaled && round < FITTING_ROUNDS; round++)
     for (const axis of [0, 1]) fitAlong(reference.dims, axis, expected, actual);

@@ -19,7 +19,7 @@ export const FLOAT4_NOTE =
 /** A DequantizeLinear of float4 blocks, whose scales come from another that applies the global scale. */
 interface Float4Weight {
   node: Node;
-  /** What it gives. */
+  /** The type of its output. */
   element: ElementType;
   /** Adds nodes that give the same in float32. */
   inFloat(builder: Builder): Value;
@@ -29,7 +29,7 @@ export function holdsFloat4(model: Model): boolean {
   return float4Weights(model).length > 0;
 }
 
-/** It goes by the stored bytes and the wiring of the quantized model, so it shows their faults too. */
+/** Built from the quantized model's own bytes and connections, so a fault in either shows in the figures. */
 export function simulateFloat4(quantized: Model): Model {
   const model = cloneModel(quantized);
   for (const weight of float4Weights(model)) {

@@ -61,7 +61,7 @@ export async function withStandIn<T>(
 }
 
 function twinOf(source: Model | string): Model | undefined {
-  // The job has read this file before, with the user's say on its links.
+  // The job has already read this file, and checked its links against the user's options.
   const model = typeof source === 'string' ? readModel(source, { followLinks: true }).model : source;
   const values = model.graph.allGraphs().flatMap((graph) => graph.values());
   if (!holdsFloat4(model) && !values.some(({ element }) => element === 'bfloat16')) return undefined;

@@ -22,7 +22,7 @@ const WARMUP = { fewest: 2, most: 10, ms: 500 };
 /** With fewer, a single disturbed round would hide any difference from the sign test. */
 const ROUNDS = { fewest: 12, most: 20_000 };
 
-/** Gives each timer a turn in every round, so that all meet the same machine. Returns the times of each. */
+/** Runs each timer once in every round, so that all see the same machine load. Returns the times of each. */
 export async function interleave(
   timers: readonly Timer[],
   { warmup, runs, seconds }: Schedule,

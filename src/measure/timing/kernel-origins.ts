@@ -23,7 +23,7 @@ export function kernelOrigins(
   const byName = new Map(nodes.map((node) => [node.name, node]));
   const byOutput = new Map(nodes.flatMap((node) => outputNames(node).map((name) => [name, node] as const)));
   const asRun = new Map([...(optimized?.graph.allNodes() ?? [])].map((node) => [node.name, node]));
-  // Kernels of a branch that was not taken claim their nodes too, or the others would.
+  // Include the kernels of branches that did not run, or their nodes would be assigned to other kernels.
   const all = [...new Map([...kernels, ...asRun.values()].map(({ name, op }) => [name, { name, op }])).values()];
   const groups = all.map(({ name, op }) => ({ name, op, kernel: asRun.get(name), members: new Array<Node>() }));
   const claimed = new Set<Node>();
@@ -82,7 +82,7 @@ function dependsOnData(node: Node | undefined): node is Node {
   return node !== undefined && (node.is('DequantizeLinear') || !node.inputs.every(isStored));
 }
 
-/** Whatever else is fused into a product or a convolution, that is what takes the time. */
+/** In a fused kernel, the product or the convolution takes most of the time. */
 function namesake({ op }: Node, kernelOp: string): boolean {
   return PRODUCT.test(kernelOp) ? PRODUCT.test(op) : kernelOp.includes(op);
 }

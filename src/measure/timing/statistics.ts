@@ -21,7 +21,7 @@ export interface SpeedComparison {
 }
 
 const RISK = 0.01;
-/** Two sessions of one model differ by about this for as long as they live, as their memory lies differently. */
+/** Two sessions of the same model differ in speed by about this much, because of their memory layout. */
 const SMALLEST_GAIN = 1.03;
 
 export function summarize(times: readonly number[]): TimingSummary {

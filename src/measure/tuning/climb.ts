@@ -34,7 +34,7 @@ export async function climb(start: Settings, changes: readonly Partial<Settings>
     if (trial.verdict === 'faster') best = challenger;
   }
   if (best === start) return { best, trials };
-  // Among many trials one may win by luck, and the winner's own figure flatters it.
+  // Time the winner again: the best of many trials may have won through noise.
   const confirmation = judged(best, await race(start, best));
   return { best: confirmation.verdict === 'faster' ? best : start, trials, confirmation };
 }

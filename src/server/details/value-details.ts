@@ -17,7 +17,7 @@ export function describeValue(model: OpenModel, value: Value): ItemDetails {
   const quantization = quantizationAround(value, types);
   const annotations = value.tensor?.origin ?? Object.values(value.declarations ?? {})[0];
   const weight = weightOf(value, types);
-  // One number says all there is to say.
+  // A single number needs no statistics.
   const hasView = weight !== undefined && (elementCount(weight.stored.dims) > 1 || weight.stored.type === 'string');
   const link = (node: Node): ItemLink => ({
     item: { kind: 'node', id: graphs.ids.nodes.idOf(node) },

@@ -14,7 +14,7 @@ export function checkEntries(page = PAGE): Map<string, string> {
   );
 }
 
-/** Findings are worth showing without their links. */
+/** If the page cannot be read, findings are shown without links. */
 function linesOf(page: string): string[] {
   try {
     return readFileSync(page, 'utf8').split(/\r?\n/);

@@ -7,7 +7,7 @@ export function rangeOfItem(model: OpenModel, { kind, id }: GraphItem): TextRang
   const { text } = model;
   if (kind === 'node') return text.rangeOfNode(model.node(id));
   const value = model.value(id);
-  // A name that nothing defines still has its readers.
+  // An undefined name is located at the nodes that read it.
   return text.rangeOfValue(value) ?? text.references({ kind: 'value', value })[0];
 }
 

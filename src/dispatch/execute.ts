@@ -2,7 +2,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { InputError } from '../protocol/errors';
 import type { JobOutcome, JobRequest, JobResult } from '../protocol/jobs';
-import { FOOTPRINT_TASK, runFootprintTask } from '../jobs/bench/footprint';
+import { FOOTPRINT_TASK, runFootprintTask } from '../jobs/bench/footprint-process';
 import { findJob, JOBS } from './catalog';
 import { failure } from './failure';
 import type { Job } from '../jobs/job';

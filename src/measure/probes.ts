@@ -58,10 +58,6 @@ function surface(model: Model, value: Value, isFloat32: boolean): Value | undefi
 const VECTOR = tensorType('float', [null]);
 const EMPTY = Tensor.vector('float', []);
 
-function inserted<T>(items: readonly T[], at: number, item: T): T[] {
-  return items.toSpliced(at, 0, item);
-}
-
 /** Each makes `owner` produce `lifted` from the vector `flat` of its subgraph. */
 const LIFTS: Record<
   string,
@@ -84,9 +80,9 @@ const LIFTS: Record<
     const joined = builder.op('Concat', [soFar, flat], { axis: attribute.int(0) });
     joined.type = VECTOR;
     graph.setInputs([...graph.inputs, soFar]);
-    graph.setOutputs(inserted(graph.outputs, 1 + carried, joined));
+    graph.setOutputs(graph.outputs.toSpliced(1 + carried, 0, joined));
     owner.setInput(2 + carried, Builder.before(model, owner).constant('nothing', EMPTY));
-    owner.setOutputs(inserted(owner.outputs, carried, lifted));
+    owner.setOutputs(owner.outputs.toSpliced(carried, 0, lifted));
   },
   Scan(_, owner, graph, flat, lifted) {
     graph.setOutputs([...graph.outputs, flat]);

@@ -1,5 +1,5 @@
 import type { SpeedComparison, TimingSummary } from '../../measure/timing/statistics';
-import type { Footprint } from './footprint';
+import type { Footprint } from '../../measure/timing/footprint';
 import type { Setup } from './setup';
 import type { WorkloadFacts } from './workload';
 

@@ -10,7 +10,7 @@ import type { JobResult } from '../../protocol/jobs';
 import { RuntimeError, type Session } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
-import { measureFootprint } from './footprint';
+import { measureFootprint } from './footprint-process';
 import type { BenchOptions } from './job';
 import type { BenchReport, BenchResult } from './report';
 import { setupOf } from './setup';

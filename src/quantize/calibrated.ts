@@ -4,18 +4,20 @@ import { formatList, plural } from '../protocol/format';
 import type { Context } from '../runtime/context';
 import { calibrate, mergeCalibrations, valuesToCalibrate, type Calibration } from './calibrate/calibrate';
 import { needsHistograms, type RangeRule } from './calibrate/methods';
-import { place, type Demotions } from './plan/place';
+import type { Overrides } from './plan/plan';
 import type { Survey } from './plan/survey';
+import { place } from './planner';
 import { Quantizer } from './quantizer';
 import { refine, type Samples } from './refine/refine';
 import { applyRefinement, type Refinement } from './refine/refinement';
+import { fp4Products } from './schemes/blocked/fp4-activations';
 
 /** Every fourth sample is held out, up to this many. */
 const MOST_HELD_OUT = 24;
 const HELD_OUT_EVERY = 4;
 
-/** What is known before, and after, a run. */
-export interface Knowledge {
+/** What a calibration cache holds of a run. */
+export interface CalibrationResult {
   calibration: Calibration;
   refinement?: Refinement;
 }
@@ -26,14 +28,14 @@ export interface CalibrationPlan {
   /** The user chose the range method. */
   methodIsFixed: boolean;
   dataset?: Dataset;
-  cached?: Knowledge;
+  cached?: CalibrationResult;
   /** The result will be cached, for runs that may use any method. */
   forCache: boolean;
 }
 
-export interface Calibrated extends Knowledge {
+export interface Calibrated extends CalibrationResult {
   quantizer: Quantizer;
-  demoted: Demotions;
+  demoted: Overrides;
 }
 
 export async function calibrated(survey: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
@@ -51,7 +53,7 @@ export async function calibrated(survey: Survey, request: CalibrationPlan, conte
   let refinement = request.refine ? cached?.refinement : undefined;
   if (searching) {
     refinement = await refine(
-      new Quantizer(survey, withCached(fresh), rule),
+      new Quantizer(survey, { calibration: withCached(fresh), rule }, context),
       searching,
       request.methodIsFixed,
       context,
@@ -62,7 +64,7 @@ export async function calibrated(survey: Survey, request: CalibrationPlan, conte
   if (request.refine && !request.methodIsFixed) rule = { ...rule, method: 'mse' };
   const calibration = withCached(fresh);
   warnOfNonFinite(calibration, context);
-  const base = new Quantizer(survey, calibration, rule);
+  const base = new Quantizer(survey, { calibration, rule }, context);
   if (!refinement) return { quantizer: base, demoted: new Map(), calibration };
   // What the user says about a node goes before what was measured.
   const { wide, methods } = survey.choices;
@@ -96,4 +98,25 @@ function warnOfNonFinite(calibration: Calibration, context: Context): void {
   context.warn(
     `Calibration met NaN or infinity in ${plural(names.length, 'tensor')} (${formatList(names, 3)}) and used the finite values; check the data.`,
   );
+}
+
+/** Without ranges to fix, samples serve to fit blocked weights, and to give NVFP4 activations their global scales. */
+export async function fitted(
+  survey: Survey,
+  rule: RangeRule,
+  dataset: Dataset | undefined,
+  context: Context,
+): Promise<Calibrated> {
+  const { model, settings } = survey;
+  const quantizer = new Quantizer(survey, { calibration: new Map(), rule }, context);
+  const blocks = settings.scheme === 'blocked' ? quantizer.plan().blocks : [];
+  if (dataset) await quantizer.rounded.fit(model, blocks, dataset);
+  const names = blocks.flatMap((weight) => fp4Products(weight, settings)).map((node) => node.input().name);
+  if (dataset)
+    quantizer.learnt = { rule, calibration: await calibrate(model, dataset, { names, histograms: false }, context) };
+  else if (names.length > 0)
+    context.warn(
+      'Without sample data every activation has a global scale of 1, which clips values above 2,688; give real inputs with --data.',
+    );
+  return { quantizer, demoted: new Map(), calibration: quantizer.learnt.calibration };
 }

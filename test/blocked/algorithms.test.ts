@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { Algebra } from '../../src/quantize/rounding/statistics/algebra';
 import { choleskyInPlace } from '../../src/quantize/rounding/statistics/cholesky';
-import { collectMoments } from '../../src/quantize/rounding/statistics/collect';
+import { collectMoments } from '../../src/quantize/schemes/blocked/collect-moments';
 import { Moments } from '../../src/quantize/rounding/statistics/moments';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';

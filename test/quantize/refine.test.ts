@@ -3,7 +3,7 @@ import { scaledRuns } from '../../src/ir/channels';
 import { cloneModel } from '../../src/ir/clone';
 import { Tensor } from '../../src/ir/tensor';
 import { fewestSteps } from '../../src/measure/goal';
-import { findRescalable, rescale } from '../../src/quantize/refine/rescale';
+import { findRescalable, rescale } from '../../src/quantize/plan/rescale';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';
 import { mapped, randomTensor } from '../support/numbers';
 import { agreement } from '../support/run';

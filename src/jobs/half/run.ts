@@ -3,10 +3,11 @@ import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
 import type { HalfType } from '../../passes/precision/half-type';
 import type { JobResult } from '../../protocol/jobs';
+import { halfNeeds } from '../../quantize/schemes/half/converter';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { runTransform } from '../transform/transform';
-import { halfNeeds, halve } from './halve';
+import { halve } from './halve';
 import { bf16Job, fp16Job, type HalfOptions } from './job';
 
 export function runFp16(options: HalfOptions, context: JobContext): Promise<JobResult> {

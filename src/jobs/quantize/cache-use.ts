@@ -1,25 +1,25 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { readTextFile } from '../../data/text-file';
+import { checkOutput } from '../../files/publish';
+import { saveText } from '../../files/save-text';
 import { codeOf, InputError, JobError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { fingerprintOf, formatCache, parseCache, type CalibrationCache } from '../../quantize/cache/cache-file';
 import { isTensorRtCache, parseTensorRtCache } from '../../quantize/cache/tensorrt-cache';
-import type { Knowledge } from '../../quantize/calibrated';
+import type { CalibrationResult } from '../../quantize/calibrated';
 import type { Context } from '../../runtime/context';
-import { besideModel } from '../common-options';
 import { requireUnchanged } from '../claim-output';
-import { checkOutput } from '../../files/publish';
-import { saveText } from '../../files/save-text';
+import { besideModel } from '../common-options';
+import type { TransformInput } from '../transform/transform';
 import { quantizeJob, type QuantizeOptions } from './job';
-import type { ModeInput } from './mode';
 import { calibrationOptions, placementOptions, precisionOptions } from './options';
 
 const NOT_DECISIVE = ['cache', 'nodeMethod', 'opset', 'floatType', 'refine'];
 
 /** What one run takes from its --cache, and what it puts back. */
 export class CacheUse {
-  readonly known: Knowledge | undefined;
+  readonly known: CalibrationResult | undefined;
   private readonly stored: CalibrationCache | undefined;
   private readonly settingsKey: string;
   /** Where what the run learns is saved. */
@@ -27,7 +27,7 @@ export class CacheUse {
 
   constructor(
     options: QuantizeOptions,
-    private readonly input: ModeInput,
+    private readonly input: TransformInput,
     private readonly context: Context,
   ) {
     const { cache, keepIntermediate, force } = options;
@@ -38,7 +38,7 @@ export class CacheUse {
     if (cache && text !== undefined) context.progress('Reading the calibration cache');
     if (cache && text !== undefined && isTensorRtCache(text)) {
       this.known = { calibration: parseTensorRtCache(text, cache) };
-      const names = input.model.allGraphs().flatMap((graph) => graph.values().map(({ name }) => name));
+      const names = input.file.model.allGraphs().flatMap((graph) => graph.values().map(({ name }) => name));
       if (!names.some((name) => this.known?.calibration.has(name)))
         throw new InputError(`${cache} names no tensor of this model; use the cache that was made for it.`);
     } else if (cache) {
@@ -64,7 +64,7 @@ export class CacheUse {
     return this.target !== undefined;
   }
 
-  save({ calibration, refinement }: Knowledge, inputShapes: CalibrationCache['inputShapes']): void {
+  save({ calibration, refinement }: CalibrationResult, inputShapes: CalibrationCache['inputShapes']): void {
     const { known, stored, input, target } = this;
     if (!target || (calibration.size === known?.calibration.size && (!refinement || refinement === known.refinement)))
       return;
@@ -103,7 +103,12 @@ function settingsKeyOf(options: OptionValues): string {
     .join(' ');
 }
 
-function checked(cache: CalibrationCache, source: string, { file }: ModeInput, context: Context): CalibrationCache {
+function checked(
+  cache: CalibrationCache,
+  source: string,
+  { file }: TransformInput,
+  context: Context,
+): CalibrationCache {
   if (cache.model !== fingerprintOf(file))
     throw new InputError(
       `${source} was made for another model, or another version of it; calibrate this one, to a new cache.`,

@@ -2,8 +2,8 @@ import * as z from 'zod';
 import { besideModel, goalOptions, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
-import { blockedOptions } from './blocked/options';
-import { calibrationOptions, precisionOptions, placementOptions, selectionOptions } from './options';
+import { blockedOptions } from './block-options';
+import { calibrationOptions, placementOptions, precisionOptions, selectionOptions } from './options';
 
 const schema = z.strictObject({
   ...precisionOptions,

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
 import { opsetOptions } from '../common-options';
 import { option, textList } from '../options';
-import { BLOCKED_MODES } from './blocked/options';
+import { BLOCKED_MODES } from './block-options';
 
 const STATIC = { key: 'mode', values: ['int8', 'int16', 'fp8'] };
 const LINEAR = { key: 'mode', values: ['dynamic', ...STATIC.values] };

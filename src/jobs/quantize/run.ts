@@ -1,26 +1,50 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
+import { inputShapesOf, type Dataset } from '../../data/dataset';
+import { checkFreeSpace } from '../../files/publish';
+import type { Model } from '../../ir/model';
+import { withAllSegments } from '../../measure/segments';
+import { Evaluator } from '../../measure/evaluator';
+import { hasGoal } from '../../measure/goal';
+import { generateRunnableData } from '../../measure/runnable-data';
+import type { Comparison } from '../../measure/verify';
 import { convertOpset } from '../../passes/opset/convert-opset';
-import { chooseOpset, TENSORRT_NEED } from '../../passes/opset/policy';
+import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
 import { InputError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
-import { applyFloatType, floatTypeNeeds } from '../half/after-quantizing';
+import { calibrated, fitted, type Calibrated } from '../../quantize/calibrated';
+import type { NodeChoices } from '../../quantize/plan/node-choices';
+import type { Settings } from '../../quantize/plan/settings';
+import { Survey } from '../../quantize/plan/survey';
+import { place } from '../../quantize/planner';
+import { reachGoal } from '../../quantize/refine/reach-goal';
+import { NVFP4 } from '../../quantize/rounding/blocks/grid';
+import { weightMatrix } from '../../quantize/schemes/blocked/choose';
+import { fp4Products } from '../../quantize/schemes/blocked/fp4-activations';
+import { FUSED_PRODUCT } from '../../quantize/schemes/static/fused-bias';
+import type { SessionOptions } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { saveBeside } from '../transform/save-beside';
-import { runTransform } from '../transform/transform';
-import { blockedMode } from './blocked/run';
+import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
+import { CacheUse } from './cache-use';
 import { chooseNodes } from './choices';
+import { applyFloatType } from './float-type';
 import { withoutIdleOptions } from './idle-options';
 import { quantizeJob, type QuantizeOptions } from './job';
-import { linearMode } from './linear';
-import type { Mode } from './mode';
-import { placementSections } from './view';
+import { reportNodes } from './node-report';
+import { quantizationNeeds } from './opset-needs';
+import { rangeRuleOf, settingsOf } from './settings';
+import { verifyQuantized } from './verification';
+import { fusedSection, placementSections, refinementSection } from './view';
+import { warnOfPlan } from './warnings';
+import { reportWeights, weightsSection } from './weight-report';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
-  const { mode, options, warning } = chooseMode(given);
+  const { settings, options, warning } = chooseMode(given);
   if (warning) context.warn(warning);
-  return runTransform(quantizeJob, options, context, async ({ file, dataset, target }) => {
+  return runTransform(quantizeJob, options, context, async (input) => {
+    const { file, target } = input;
     const { model } = file;
     if (isQuantized(model)) {
       throw new InputError(
@@ -29,46 +53,134 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     }
     context.progress('Preparing');
     const former = model.allGraphs().flatMap((graph) => graph.nodeList());
-    const needs = [
-      ...mode.needs(model),
-      ...floatTypeNeeds(options, model),
-      ...(options.target === 'tensorrt' ? [TENSORRT_NEED] : []),
-    ];
+    const needs = quantizationNeeds(settings, options, model);
     const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
     const changes = [
       ...convertOpset(model, opset),
       ...(await prepare(model, context)),
-      ...(await runPasses(model, mode.passes ?? [], context)),
+      ...(await runPasses(model, settings.target.passes ?? [], context)),
     ];
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
 
-    const choices = chooseNodes(model, former, options);
-    const {
-      nodes,
-      measured,
-      details,
-      sections = [],
-      ...rest
-    } = await mode.quantize({ model, file, dataset, choices, target }, context);
-    if (nodes.every(({ treatment }) => treatment === 'float'))
-      context.warn('Nothing was quantized: the model has no layer that this mode can take.');
-    const quantized = {
-      ...rest,
-      changes,
-      details: { nodes, ...details },
-      sections: [...placementSections(nodes), ...sections],
-      goal: measured && { wanted: options, measured },
-    };
-    return applyFloatType(quantized, options, { file, dataset, target }, context);
+    const ready = await learn(input, settings, chooseNodes(model, former, options), options, context);
+    const quantized = await write(ready, input, options, context);
+    return applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
   });
 }
 
 /** Settles the mode, and the options that count in it. Throws for those that do not go together. */
-export function chooseMode(given: QuantizeOptions): { mode: Mode; options: QuantizeOptions; warning?: string } {
-  const name = given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic');
-  const { options, warning } = withoutIdleOptions({ ...given, mode: name });
-  if (options.scaleRule && options.target !== 'vitis')
-    throw new InputError('--scale-rule is for power-of-two scales; add --target vitis.');
-  const isLinear = name === 'dynamic' || name === 'int8' || name === 'int16' || name === 'fp8';
-  return { mode: isLinear ? linearMode(name, options) : blockedMode(options), options, warning };
+export function chooseMode(given: QuantizeOptions): { settings: Settings; options: QuantizeOptions; warning?: string } {
+  const mode = given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic');
+  const { options, warning } = withoutIdleOptions({ ...given, mode });
+  return { settings: settingsOf(options), options, warning };
+}
+
+const RANDOM_SAMPLES = 16;
+
+/** Surveys the model, and takes from the samples or the cache what the mode needs. */
+async function learn(
+  input: TransformInput,
+  settings: Settings,
+  choices: NodeChoices,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<Calibrated> {
+  const { model, bytes } = input.file;
+  const { fixed, ...rule } = rangeRuleOf(options, settings);
+  if (settings.scheme !== 'static') {
+    const dataset = settings.scheme === 'blocked' ? input.dataset : undefined;
+    const survey = new Survey(model, settings, choices, dataset && (await inputShapesOf(dataset)));
+    if (settings.scheme === 'blocked') checkFreeSpace(context.runtime.scratch.folder(), diskBytesFor(survey, bytes));
+    return fitted(survey, rule, dataset, context);
+  }
+  const cache = new CacheUse(options, input, context);
+  const dataset = input.dataset ?? (options.randomData ? await randomData(model, context) : undefined);
+  const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
+  const refine = options.refine && !dataset?.generated;
+  const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };
+  const ready = await calibrated(new Survey(model, settings, choices, inputShapes), request, context);
+  cache.save(ready, inputShapes);
+  return ready;
+}
+
+function randomData(model: Model, context: JobContext): Promise<Dataset> {
+  context.warn(
+    'The ranges come from random inputs, so the result is good for timing only; calibrate on real data before you use it.',
+  );
+  // It runs about once, which would not repay optimizing the graph and packing a copy of each weight.
+  const options: SessionOptions = { optimization: 'disabled', config: { disable_prepacking: '1' } };
+  return withAllSegments(context.runtime, model, options, (run) =>
+    generateRunnableData(model, { run }, RANDOM_SAMPLES),
+  );
+}
+
+/** About what a job with blocks will write: they wait in a temporary file, and are then copied to the output. */
+function diskBytesFor(survey: Survey, modelBytes: number): number {
+  const { form, blockSize } = survey.settings.blocks;
+  if (form === 'qdq') return modelBytes;
+  return place(survey).blocks.reduce((sum, weight) => {
+    const { size, byteLength } = weightMatrix(weight).tensor;
+    return sum - byteLength + 2 * Math.ceil((size * weight.bits) / 8 + byteLength / blockSize);
+  }, modelBytes);
+}
+
+/** Settles the plan, with the goal if there is one, and rewrites the model by it. */
+async function write(
+  { quantizer, demoted, refinement }: Calibrated,
+  { file, dataset }: TransformInput,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<Omit<Transformation, 'changes'>> {
+  const { survey } = quantizer;
+  const { settings } = survey;
+  const evaluator = hasGoal(options) && (await Evaluator.forGoal(file, dataset, context.runtime));
+  const reached = evaluator ? await reachGoal(quantizer, demoted, options, evaluator) : undefined;
+  const plan = quantizer.plan(reached?.overrides ?? demoted);
+
+  // Writing turns some nodes into other operators, and takes the float weights away.
+  const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));
+  const float4 = new Set(plan.blocks.flatMap((weight) => fp4Products(weight, settings)));
+  const written = await quantizer.emit(plan);
+  const nodes = reportNodes(ops, plan, float4);
+  warnOfPlan(plan, nodes, settings, options, context);
+  const result = {
+    model: survey.model,
+    goal: reached && { wanted: options, measured: reached.measured },
+    verify: (comparison: Comparison) => verifyQuantized(comparison, plan, settings, context),
+  };
+  const target = settings.target.name;
+
+  if (settings.scheme === 'blocked') {
+    const { family, algorithm, blockSize, bits, symmetric, form } = settings.blocks;
+    const format = family === 'nvfp4' ? { blockSize: NVFP4.blockSize } : { blockSize, bits };
+    const weights = reportWeights(plan, written);
+    return {
+      ...result,
+      resolved: { target, algorithm, ...format, symmetricWeights: symmetric, floatWeights: form === 'qdq' },
+      details: { nodes, weights },
+      sections: [...placementSections(nodes), ...weightsSection(weights)],
+    };
+  }
+  const isStatic = settings.scheme === 'static';
+  const steps = refinement?.steps;
+  const fused = survey.nodes.filter((node) => node.qualifiedOp !== ops.get(node) && node.is(FUSED_PRODUCT));
+  return {
+    ...result,
+    resolved: { target, perChannel: settings.perChannel },
+    details: {
+      nodes,
+      formats: { activations: isStatic ? settings.activations : undefined, weights: settings.weights },
+      calibration: isStatic ? { method: quantizer.learnt.rule.method, refinement: steps } : undefined,
+    },
+    sections: [
+      ...placementSections(nodes),
+      ...(steps ? [refinementSection(steps)] : []),
+      ...fusedSection(fused.length),
+    ],
+    whenUnverified() {
+      context.progress('Measuring the weights');
+      const weights = reportWeights(plan, written);
+      return { details: { weights }, sections: weightsSection(weights) };
+    },
+  };
 }

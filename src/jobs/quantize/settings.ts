@@ -2,17 +2,23 @@
 import { splitList } from '../../analysis/node-patterns';
 import { InputError } from '../../protocol/errors';
 import { DEFAULT_PERCENTILE, type RangeRule } from '../../quantize/calibrate/methods';
+import { isInt8, type Settings } from '../../quantize/plan/settings';
 import type { Format, QuantizedType } from '../../quantize/rounding/format';
 import { TARGETS } from '../../quantize/targets/targets';
-import type { Settings } from '../../quantize/plan/settings';
+import { aliasOf, BLOCKED_MODES } from './block-options';
+import { blockSettingsOf } from './block-settings';
 import { channelAxesOf } from './choices';
 import type { QuantizeOptions } from './job';
 
-export type LinearModeName = 'dynamic' | 'int8' | 'int16' | 'fp8';
-
-export function settingsOf(mode: LinearModeName, options: QuantizeOptions): Settings {
-  const { target = 'cpu' } = options;
-  const { defaults } = TARGETS[target];
+export function settingsOf(options: QuantizeOptions): Settings {
+  const { mode } = options;
+  const scheme = mode === 'dynamic' ? mode : BLOCKED_MODES.some((name) => name === mode) ? 'blocked' : 'static';
+  const target = TARGETS[options.target ?? aliasOf(mode)?.target ?? 'cpu'];
+  const { defaults } = target;
+  if (options.scaleRule && !defaults.powerOfTwo)
+    throw new InputError('--scale-rule is for power-of-two scales; add --target vitis.');
+  if (scheme === 'blocked' && !target.blocks)
+    throw new InputError(`The ${target.name} target has no blocked weights; use --mode int8 or int16.`);
   const float8: QuantizedType | undefined =
     mode === 'fp8' ? (options.fp8Type === 'e5m2' ? 'float8e5m2' : 'float8e4m3fn') : undefined;
   const usual = defaults.symmetric ? 'int' : 'uint';
@@ -28,10 +34,12 @@ export function settingsOf(mode: LinearModeName, options: QuantizeOptions): Sett
     options.floatWeights || options.dedicatedPairs || (options.channelAxis ?? options.floatType),
   );
   const settings: Settings = {
-    calibrated: mode !== 'dynamic',
-    target,
-    operatorFormat: options.format === 'qoperator' && mode !== 'dynamic',
-    fusedBias: !options.format && target === 'cpu' && mode === 'int8' && !shapesPairs,
+    scheme,
+    target: float8 ? { ...target, ...target.float8 } : target,
+    blocks: blockSettingsOf(options),
+    hasWideNodes: Boolean(options.int16Nodes?.length),
+    operatorFormat: options.format === 'qoperator' && scheme === 'static',
+    fusedBias: !options.format && target.runsHere && mode === 'int8' && !shapesPairs,
     activations,
     weights: {
       type: weightType,
@@ -49,28 +57,24 @@ export function settingsOf(mode: LinearModeName, options: QuantizeOptions): Sett
     floatWeights: options.floatWeights,
     dedicatedPairs: options.dedicatedPairs,
   };
-  const conflict = conflicts(mode, settings, options).find(([applies]) => applies);
-  if (conflict) throw new InputError(conflict[1]);
+  const conflict = conflicts(settings, options).find(([applies]) => applies)?.[1] ?? target.conflict?.(settings);
+  if (conflict) throw new InputError(conflict);
   return settings;
 }
 
-function conflicts(
-  mode: LinearModeName,
-  settings: Settings,
-  options: QuantizeOptions,
-): [applies: unknown, message: string][] {
-  const { activations, weights, target, operatorFormat } = settings;
-  const eightBit = activations.type.endsWith('int8') && weights.type.endsWith('int8') && !options.int16Nodes?.length;
+function conflicts(settings: Settings, options: QuantizeOptions): [applies: unknown, message: string][] {
+  const { mode } = options;
+  const { scheme, activations, weights, target, operatorFormat } = settings;
   const symmetric = activations.symmetric && weights.symmetric;
-  const signed = !activations.type.startsWith('uint') && !weights.type.startsWith('uint');
+
   return [
     [
-      mode !== 'dynamic' && !options.data && !options.cache && !options.randomData,
+      scheme === 'static' && !options.data && !options.cache && !options.randomData,
       `The ${mode} mode needs sample inputs to calibrate on; give them with --data, or use --mode dynamic.`,
     ],
     [
-      mode === 'dynamic' && target !== 'cpu',
-      `The ${target} target has no dynamic kernels; give sample inputs with --data and use --mode int8.`,
+      mode === 'dynamic' && !target.dynamicKernels,
+      `The ${target.name} target has no dynamic kernels; give sample inputs with --data and use --mode int8.`,
     ],
     [
       mode === 'dynamic' && !weights.type.endsWith('int8'),
@@ -78,25 +82,15 @@ function conflicts(
     ],
 
     [mode === 'fp8' && !symmetric, 'FP8 has no zero point; leave out the options that ask for one.'],
+    [mode === 'fp8' && !target.float8, `The ${target.name} target has no FP8; use --mode int8 or int16.`],
+
     [
-      mode === 'fp8' && target !== 'cpu' && target !== 'tensorrt',
-      `The ${target} target has no FP8; use --mode int8 or int16.`,
-    ],
-    [
-      target === 'tensorrt' && mode !== 'fp8' && !(eightBit && symmetric && signed),
-      'TensorRT takes symmetric int8 only; leave out the other types, or choose another --target.',
-    ],
-    [
-      operatorFormat && (!eightBit || target !== 'cpu'),
+      operatorFormat && (!isInt8(settings) || settings.hasWideNodes || !target.runsHere),
       'The QLinear operators are 8-bit integer kernels of the CPU provider; use --format qdq.',
     ],
     [
       operatorFormat && (settings.floatWeights || settings.floatOutputs.size || settings.channelAxes.size),
       'The QLinear operators fix how weights and outputs are quantized; use --format qdq for those options.',
-    ],
-    [
-      mode !== 'dynamic' && target === 'cpu' && activations.type === 'int8' && weights.type === 'uint8',
-      'The CPU provider has no kernel for int8 activations with uint8 weights; use int8 weights.',
     ],
 
     [

@@ -1,9 +1,9 @@
 import { formatBytes, formatList, plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
-import type { NodePlacement, Treatment } from '../../quantize/plan/plan';
 import type { RefinementStep } from '../../quantize/refine/refinement';
 import { formatDecibels } from '../../report/fidelity-view';
 import { groupBy } from '../group-by';
+import type { NodeReport, Treatment } from './node-report';
 
 const WORDS: Record<Treatment, string> = {
   static: 'Quantized, with calibrated ranges',
@@ -14,31 +14,31 @@ const WORDS: Record<Treatment, string> = {
 /** The JSON report has them all. */
 const MOST_ROWS = 2000;
 
-function heaviestFirst(nodes: readonly NodePlacement[], keyOf: (node: NodePlacement) => string): NodePlacement[][] {
+function heaviestFirst(nodes: readonly NodeReport[], keyOf: (node: NodeReport) => string): NodeReport[][] {
   return groupBy(nodes, keyOf)
     .map(([, group]) => group)
     .sort((a, b) => weightBytes(b) - weightBytes(a));
 }
 
-function weightBytes(nodes: readonly NodePlacement[]): number {
+function weightBytes(nodes: readonly NodeReport[]): number {
   return nodes.reduce((sum, node) => sum + node.weightBytes, 0);
 }
 
 /** "12 Conv, 1 Gemm". */
-function operators(nodes: readonly NodePlacement[]): string {
+function operators(nodes: readonly NodeReport[]): string {
   return formatList(heaviestFirst(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
 }
 
 /** A weight with several readers counts once, with the first. */
-function weights(nodes: readonly NodePlacement[]): string {
+function weights(nodes: readonly NodeReport[]): string {
   const all = weightBytes(nodes);
   const own = nodes.reduce((left, { sharedBytes = 0 }) => left - sharedBytes, all);
   return own > 0 ? formatBytes(own) : all > 0 ? 'shared' : '';
 }
 
-const names = (nodes: readonly NodePlacement[]): string[] => nodes.slice(0, MOST_ROWS).map(({ name }) => name);
+const names = (nodes: readonly NodeReport[]): string[] => nodes.slice(0, MOST_ROWS).map(({ name }) => name);
 
-export function placementSections(nodes: readonly NodePlacement[]): Section[] {
+export function placementSections(nodes: readonly NodeReport[]): Section[] {
   const inFloat = nodes.filter(({ reason }) => reason);
   const sections: Section[] = [
     {

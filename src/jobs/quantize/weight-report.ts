@@ -2,11 +2,9 @@ import type { ElementType } from '../../ir/element-type';
 import type { Value } from '../../ir/value';
 import { plural } from '../../protocol/format';
 import type { Section } from '../../protocol/report';
-import { readersOf } from '../../quantize/schemes/blocked/plan';
-import type { QuantizedWeight } from '../../quantize/schemes/blocked/quantize-weight';
-import type { Algorithm } from '../../quantize/schemes/blocked/settings';
-import type { StoredWeight } from '../../quantize/schemes/stored-weight';
-import type { Plan } from '../../quantize/plan/plan';
+import { readersOf, type Plan } from '../../quantize/plan/plan';
+import type { Algorithm } from '../../quantize/plan/settings';
+import type { Written } from '../../quantize/quantizer';
 import { sqnrOf } from '../../quantize/rounding/channels/quantize-tensor';
 import { formatDecibels } from '../../report/fidelity-view';
 
@@ -29,23 +27,27 @@ export interface WeightReport {
 const MOST_ROWS = 2000;
 const TERMINAL_ROWS = 5;
 
-export function reportWeight({ weight, stored, algorithm, sqnr }: QuantizedWeight): WeightReport {
-  return {
-    name: weight.source.name,
-    nodes: readersOf(weight).map(({ name }) => name),
-    role: weight.head ? 'head' : weight.lookups.length > 0 ? 'embedding' : 'layer',
-    ...('grid' in stored ? { type: stored.grid.type, blockSize: stored.grid.blockSize } : { type: stored.format.type }),
-    algorithm,
-    sqnr,
-  };
-}
-
-/** For the modes that scale by channel or by tensor. It reads every weight again. */
-export function reportStoredWeights(plan: Plan, stored: ReadonlyMap<Value, StoredWeight>): WeightReport[] {
+/** Reads again every weight that is not in blocks. */
+export function reportWeights(plan: Plan, { blocks, channels }: Written): WeightReport[] {
   const reports = new Map<Value, WeightReport>();
+  for (const [at, weight] of plan.blocks.entries()) {
+    const rounded = blocks[at];
+    if (!rounded) continue;
+    const { stored, algorithm, sqnr } = rounded;
+    reports.set(weight.source, {
+      name: weight.source.name,
+      nodes: readersOf(weight).map(({ name }) => name),
+      role: weight.head ? 'head' : weight.lookups.length > 0 ? 'embedding' : 'layer',
+      ...('grid' in stored
+        ? { type: stored.grid.type, blockSize: stored.grid.blockSize }
+        : { type: stored.format.type }),
+      algorithm,
+      sqnr,
+    });
+  }
   for (const { node, kind, weights } of plan.layers.values()) {
     for (const { source, tensor } of weights) {
-      const quantized = stored.get(source)?.quantized;
+      const quantized = channels.get(source)?.quantized;
       if (!quantized || reports.get(source)?.nodes.push(node.name)) continue;
       reports.set(source, {
         name: source.name,

@@ -12,8 +12,6 @@ export interface OpsetWishes {
   needs: readonly OpsetNeed[];
 }
 
-export const TENSORRT_NEED: OpsetNeed = { opset: 19, reason: 'the tensorrt target' };
-
 /**
  * The highest of the model's own opset, the one asked for, and what the job and the model's precisions need.
  * Warns when that is not the one asked for.

@@ -43,7 +43,7 @@ export async function calibrate(
 
 /** Every value that the plan quantizes, and so every one that a plan with fewer quantized nodes can need. */
 export function valuesToCalibrate(plan: Plan): string[] {
-  return [...plan.sites.keys()].filter(({ tensor }) => !tensor).map(({ name }) => name);
+  return [...plan.pairs.keys()].filter(({ tensor }) => !tensor).map(({ name }) => name);
 }
 
 /** What one run over the samples of all the parts would have given. */

@@ -1,10 +1,9 @@
 import type { Node } from '../../ir/node';
 import { isMaskValue } from '../../ops/sequences';
+import { rangeGroups, type Overrides, type Plan } from '../plan/plan';
+import type { Survey } from '../plan/survey';
 import type { Calibration } from './calibrate';
 import type { Distribution } from './distribution';
-import { rangeGroups, type Plan } from '../plan/plan';
-import type { Demotions } from '../plan/place';
-import type { Survey } from '../plan/survey';
 
 /** A mask is at least this many times larger than anything on the other side of zero. */
 const MASK_RATIO = 50;
@@ -15,14 +14,14 @@ const DROWNED = 32;
 export const NOT_REACHED = 'calibration has no range for its input or output';
 
 /** The nodes that calibration has shown cannot be quantized. */
-export function vetoes(survey: Survey, plan: Plan, calibration: Calibration): Demotions {
-  const found = new Map<string, { treatment: 'stored'; reason: string }>();
-  const veto = (name: string, reason: string): void => void found.set(name, { treatment: 'stored', reason });
+export function vetoes(survey: Survey, plan: Plan, calibration: Calibration): Overrides {
+  const found = new Map<string, { scheme: 'stored'; reason: string }>();
+  const veto = (name: string, reason: string): void => void found.set(name, { scheme: 'stored', reason });
   for (const { observed, nodes, fixed } of rangeGroups(plan)) {
     const reason = fixed ? undefined : observed.map((name) => objection(calibration.get(name))).find(Boolean);
     if (reason) for (const name of nodes) veto(name, reason);
   }
-  const isQuantized = (node: Node): boolean => plan.decisions.get(node)?.treatment === 'static';
+  const isQuantized = (node: Node): boolean => plan.decisions.get(node)?.scheme === 'static';
   const lopsided = survey.nodes.filter(
     (node) => node.is('Concat') && isQuantized(node) && isLopsided(node, calibration),
   );

@@ -2,25 +2,53 @@ import type { Range } from '../../analysis/clip-bounds';
 import type { Cloner } from '../../ir/clone';
 import type { ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
-import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Format } from '../rounding/format';
-import { weightBytesOf, type Layer } from './layers';
+import type { Layer } from './layers';
+import type { Bits } from './settings';
 
 /**
  * - `static`: between Q/DQ pairs with calibrated ranges.
  * - `dynamic`: an integer kernel whose input is scaled as the model runs.
+ * - `blocked`: from weights with a scale for each block of input channels.
  * - `stored`: computed in float, from weights stored in low precision.
+ * - `half`: computed in fp16 or bf16.
  * - `float`: untouched.
  */
-export type Treatment = 'static' | 'dynamic' | 'stored' | 'float';
+export type Scheme = 'static' | 'dynamic' | 'blocked' | 'stored' | 'half' | 'float';
 
 export interface Decision {
-  treatment: Treatment;
+  scheme: Scheme;
   /** Why it does not compute in low precision: a clause such as "its bias is not constant". */
   reason?: string;
   /** Uses 16 bits where the rest of the model uses 8. */
   wide?: boolean;
+  /** Of blocked weights. */
+  bits?: Bits;
+}
+
+/** Decisions that were made by measuring, and go before the rules. Keys are node names. */
+export type Overrides = ReadonlyMap<string, Decision>;
+
+/** One weight that is stored in blocks, with everything that reads it. */
+export interface BlockedWeight {
+  source: Value;
+  /** The source is [N, K], as a table is. */
+  transposed: boolean;
+  /** The MatMuls and Gemms that sum along its blocks. */
+  products: Node[];
+  /** The Gathers that take rows from it. */
+  lookups: Node[];
+  /** Layers that sum across its blocks. Like any other reader, they get it dequantized. */
+  crosswise: Node[];
+  /** Nothing but `products` needs it, so it can be rescaled or laid out to suit them. */
+  exclusive: boolean;
+  head: boolean;
+  bits: Bits;
+}
+
+export function readersOf({ lookups, products, crosswise }: BlockedWeight): Node[] {
+  return [...lookups, ...products, ...crosswise];
 }
 
 /** Values that are quantized with the same parameters. It names them, so it holds for every copy of the model. */
@@ -37,7 +65,7 @@ export interface RangeGroup {
 }
 
 /** A value that passes through a Q/DQ pair. */
-export interface Site {
+export interface QdqPair {
   value: Value;
   element: ElementType;
   group: RangeGroup;
@@ -53,11 +81,13 @@ export interface Site {
 export interface Plan {
   layers: Map<Node, Layer>;
   decisions: Map<Node, Decision>;
-  sites: Map<Value, Site>;
+  pairs: Map<Value, QdqPair>;
+  /** In the order of the graph. */
+  blocks: BlockedWeight[];
 }
 
 export function rangeGroups(plan: Plan): RangeGroup[] {
-  return [...new Set([...plan.sites.values()].filter(({ value }) => !value.tensor).map(({ group }) => group))];
+  return [...new Set([...plan.pairs.values()].filter(({ value }) => !value.tensor).map(({ group }) => group))];
 }
 
 /** The same plan for the copy of the model that `cloner` has made. */
@@ -68,43 +98,23 @@ export function copyPlan(plan: Plan, cloner: Cloner): Plan {
     node: copy(layer.node),
     weights: layer.weights.map((weight) => ({ ...weight, source: cloner.value(weight.source) })),
   }));
-  const sites = [...plan.sites.values()].map((site) => ({
-    ...site,
-    value: cloner.value(site.value),
-    readers: new Set([...site.readers].map(copy)),
+  const pairs = [...plan.pairs.values()].map((pair) => ({
+    ...pair,
+    value: cloner.value(pair.value),
+    readers: new Set([...pair.readers].map(copy)),
   }));
   return {
     layers: new Map(layers.map((layer) => [layer.node, layer])),
     decisions: new Map([...plan.decisions].map(([node, decision]) => [copy(node), decision])),
-    sites: new Map(sites.map((site) => [site.value, site])),
+    pairs: new Map(pairs.map((pair) => [pair.value, pair])),
+    blocks: plan.blocks.map((weight) => ({
+      ...weight,
+      source: cloner.value(weight.source),
+      products: weight.products.map(copy),
+      lookups: weight.lookups.map(copy),
+      crosswise: weight.crosswise.map(copy),
+    })),
   };
 }
 
-/** What became of one node, for the report. */
-export interface NodePlacement extends Decision {
-  name: string;
-  op: string;
-  /** Of its weights, before quantizing. */
-  weightBytes: number;
-  /** The part of that which an earlier node reads too. */
-  sharedBytes?: number;
-}
-
-/** `ops` holds the nodes in order, each with the operator that it had before it was rewritten. */
-export function placementsOf(
-  ops: ReadonlyMap<Node, string>,
-  { decisions, layers }: Pick<Plan, 'decisions' | 'layers'>,
-): NodePlacement[] {
-  const counted = new Set<Tensor>();
-  return [...ops].flatMap(([node, op]) => {
-    const [decision, layer] = [decisions.get(node), layers.get(node)];
-    if (!decision) return [];
-    let sharedBytes = 0;
-    for (const { tensor } of layer?.weights ?? []) {
-      if (counted.has(tensor)) sharedBytes += tensor.byteLength;
-      counted.add(tensor);
-    }
-    const placement = { name: node.name, op, ...decision, weightBytes: weightBytesOf(layer) };
-    return [sharedBytes > 0 ? { ...placement, sharedBytes } : placement];
-  });
-}
+export const SHARES_A_FLOAT_WEIGHT = 'it shares a weight with a node that stays in float';

@@ -1,12 +1,37 @@
 import type { Format } from '../rounding/format';
+import type { Target } from './target';
 
-export type TargetName = 'cpu' | 'tensorrt' | 'qnn' | 'vitis';
+export const ALGORITHMS = ['rtn', 'awq-lite', 'awq-clip', 'gptq'] as const;
+export type Algorithm = (typeof ALGORITHMS)[number];
+export type Bits = 4 | 8;
+
+/** How weights are quantized in blocks. */
+export interface BlockSettings {
+  /** What 4 bits mean for a layer. Tables, and everything at 8 bits, are integers either way. */
+  family: 'int4' | 'nvfp4';
+  /** `qdq` keeps the weights in float, behind a QuantizeLinear. */
+  form: 'dq' | 'qdq' | 'operator';
+  columnMajor: boolean;
+  algorithm: Algorithm;
+  /** Off, each block's scale covers its whole range. */
+  clipSearch: boolean;
+  /** Of integer blocks. */
+  blockSize: number;
+  symmetric: boolean;
+  bits: Bits;
+  /** Absent unless the user asked, so that a wish for one use of a tied weight can overrule the other's default. */
+  headBits?: Bits;
+  embeddingBits?: Bits;
+}
 
 /** How a model is to be quantized, with every default filled in. */
 export interface Settings {
-  /** Whether activation ranges are fixed from calibration, or found as the model runs. */
-  calibrated: boolean;
-  target: TargetName;
+  /** The scheme that a layer gets unless something speaks against it. */
+  scheme: 'static' | 'dynamic' | 'blocked';
+  target: Target;
+  blocks: BlockSettings;
+  /** The user has given some nodes 16 bits. */
+  hasWideNodes: boolean;
   /** Fused units are written as QLinear operators in place of Q/DQ pairs. */
   operatorFormat: boolean;
   /** A MatMul and its bias may be written as the runtime's own operator. */
@@ -30,4 +55,9 @@ export interface Settings {
   floatWeights: boolean;
   /** Each reader of a value gets its own Q/DQ pair. */
   dedicatedPairs: boolean;
+}
+
+/** Whether weights and activations are 8-bit integers, for which alone the CPU provider has kernels. */
+export function isInt8({ activations, weights }: Settings): boolean {
+  return activations.type.endsWith('int8') && weights.type.endsWith('int8');
 }

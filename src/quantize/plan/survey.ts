@@ -6,8 +6,8 @@ import type { Value } from '../../ir/value';
 import type { Shape } from '../../ir/value-type';
 import { findLayers, type Layer } from './layers';
 import type { NodeChoices } from './node-choices';
-import type { Settings } from './settings';
 import { dataInputs, movesData } from './operators';
+import type { Settings } from './settings';
 
 /** The facts about a prepared model that placement goes by. They hold for as long as the model is not edited. */
 export class Survey {
@@ -58,7 +58,7 @@ export class Survey {
   private absorbedClip(node: Node): Node | undefined {
     const { activations, target } = this.settings;
     // A symmetric quantizer cannot stand in for a Relu, but Vitis fuses the Relu all the same.
-    const fusible = !activations.symmetric || target === 'vitis';
+    const fusible = !activations.symmetric || target.fusesRelu;
     const next = node.outputs.length === 1 ? node.outputs[0]?.soleUser : undefined;
     const bounds = clipBounds(next);
     if (!next || !bounds || !fusible || movesData(node) || clipBounds(node)) return undefined;

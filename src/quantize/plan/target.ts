@@ -1,13 +1,18 @@
 import type { Range } from '../../analysis/clip-bounds';
+import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
+import type { Pass } from '../../passes/pass';
+import type { OpsetNeed } from '../../protocol/summary';
 import type { Format } from '../rounding/format';
 import type { Layer } from './layers';
-import type { SiteBuilder } from './site-builder';
+import type { PairBuilder } from './pair-builder';
+import type { Settings } from './settings';
 import type { Survey } from './survey';
 
+export type TargetName = 'cpu' | 'tensorrt' | 'qnn' | 'vitis';
+
 /** Where a kind of hardware wants its Q/DQ pairs. */
-export interface Target {
-  readonly defaults: { symmetric: boolean; perChannel: boolean; activationProducts: boolean; powerOfTwo?: boolean };
+export interface Placement {
   /** The hardware has no float unit, so a float node sends the work back to the CPU. */
   readonly everyOperator: boolean;
   /** Biases are stored as int32, behind a DequantizeLinear. */
@@ -15,7 +20,7 @@ export interface Target {
   /** The runtime has kernels that quantize their input as they run, and folds weights stored behind Cast and Mul. */
   readonly dynamicKernels: boolean;
   /** Why the target cannot run this layer between Q/DQ pairs, if it cannot. */
-  readonly refuses?: (layer: Layer, survey: Survey) => string | undefined;
+  readonly refuses: (layer: Layer, survey: Survey) => string | undefined;
   /**
    * The nodes to quantize. `layers` are those that may be: some are passed over, and operators without weights are
    * added where `allowed` lets them. `explain` takes the reason for an operator that one would expect to be chosen.
@@ -26,8 +31,30 @@ export interface Target {
     allowed: (node: Node) => boolean,
     explain: (node: Node, reason: string) => void,
   ): Set<Node>;
+  /** Marks the values around one chosen node. */
+  mark(node: Node, pairs: PairBuilder, survey: Survey): void;
+}
+
+/** All that is known about a kind of hardware. No other code compares a target's name. */
+export interface Target extends Placement {
+  readonly name: TargetName;
+  readonly defaults: { symmetric: boolean; perChannel: boolean; activationProducts: boolean; powerOfTwo?: boolean };
+  /** It is ONNX Runtime's CPU provider: that runtime's own operators may be written, and speed can be measured here. */
+  readonly runsHere: boolean;
+  /** The placement for FP8. Absent where there is no FP8. */
+  readonly float8?: Placement;
+  /** Absent where weights cannot be in blocks. */
+  readonly blocks?: { eightBit: boolean; float4Activations: boolean };
+  /** A goal gives layers 16 bits before it returns any to float. */
+  readonly widensForGoal?: boolean;
+  /** A Relu joins the kernel before it even where a symmetric quantizer cannot do its work. */
+  readonly fusesRelu?: boolean;
+  /** Run after the usual preparation. */
+  readonly passes?: readonly Pass[];
+  /** What the target needs of the result, given the original. */
+  opsetNeeds?(model: Model): OpsetNeed[];
+  /** The message for settings that the target cannot run. */
+  conflict?(settings: Settings): string | undefined;
   /** The range that the hardware dictates for an operator's output, if any. */
   fixedRange?(node: Node, format: Format): Range | undefined;
-  /** Marks the values around one chosen node. */
-  mark(node: Node, sites: SiteBuilder, survey: Survey): void;
 }

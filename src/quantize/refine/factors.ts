@@ -1,21 +1,23 @@
 /** How much to move from each channel of an activation into the weights that read it. */
 import { LinearLayer } from '../../passes/linear-layer';
-import type { Rescalable } from './rescale';
+import type { Rescalable } from '../plan/rescale';
 
 /** A channel that was nearly silent in calibration may not be so later, so none is boosted by more than this. */
 const MOST_BOOST = 64;
 
 /** s = peak^α / weight peak^(1 − α): at α = 1 the activation's channels are all alike, at 0 the weight's. */
 export function factorsFor(
-  site: Rescalable,
+  rescalable: Rescalable,
   activationPeaks: ArrayLike<number>,
   alpha: number,
   perChannel: boolean,
 ): number[] {
-  const producer = perChannel ? undefined : LinearLayer.of(site.absorbers?.[0]);
+  const producer = perChannel ? undefined : LinearLayer.of(rescalable.absorbers?.[0]);
   // With one scale for a whole weight, the producer's own channels are what most needs evening out.
   const own = floored(producer ? weightPeaks(producer, 'output') : activationPeaks);
-  const perReader = site.readers.map((reader) => weightPeaks(reader, 'input', perChannel && !reader.channelsLast));
+  const perReader = rescalable.readers.map((reader) =>
+    weightPeaks(reader, 'input', perChannel && !reader.channelsLast),
+  );
   const weights = floored(own.map((_, channel) => Math.max(...perReader.map((peaks) => peaks[channel]!))));
   const factors = own.map((peak, channel) => peak ** alpha / weights[channel]! ** (1 - alpha));
   const typical = Math.exp(factors.reduce((sum, factor) => sum + Math.log(factor), 0) / factors.length);

@@ -2,9 +2,8 @@ import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
 import { formatPercent } from '../../protocol/format';
 import { weightBytesOf } from '../plan/layers';
-import type { Demotions } from '../plan/place';
+import type { Overrides, Plan } from '../plan/plan';
 import type { Survey } from '../plan/survey';
-import type { Plan } from '../plan/plan';
 import type { Sensitivity } from './sensitivity';
 
 /** Together, the layers kept in float may do this share of the multiply-adds, and hold this share of the weights in float. */
@@ -19,31 +18,31 @@ export function chooseFloatLayers(
   survey: Survey,
   plan: Plan,
   ranking: readonly Sensitivity[],
-): { demoted: Demotions; work: number } {
+): { demoted: Overrides; work: number } {
   const sum = (nodes: Iterable<Node>, amount: (node: Node) => number): number =>
     [...nodes].reduce((total, node) => total + amount(node), 0);
   const workOf = (node: Node): number => multiplyAdds(node, survey.types) ?? 0;
   const bytesOf = (node: Node): number => weightBytesOf(plan.layers.get(node));
   const allNoise = ranking.reduce((total, { noise }) => total + noise, 0);
   const [allWork, allBytes] = [sum(survey.nodes, workOf) || 1, sum(survey.nodes, bytesOf)];
-  const demoted = new Map<string, { treatment: 'stored' | 'float'; reason: string }>();
+  const demoted = new Map<string, { scheme: 'stored' | 'float'; reason: string }>();
   let [workLeft, bytesLeft] = [WORK_SHARE, WEIGHT_SHARE];
   for (const { nodes, noise } of ranking) {
     const share = noise / allNoise;
-    const integer = nodes.filter((node) => plan.decisions.get(node)?.treatment !== 'stored');
+    const integer = nodes.filter((node) => plan.decisions.get(node)?.scheme !== 'stored');
     const [work, bytes] = [sum(integer, workOf) / allWork, sum(nodes, bytesOf) / allBytes];
-    const treatment = bytes <= bytesLeft ? 'float' : 'stored';
+    const scheme = bytes <= bytesLeft ? 'float' : 'stored';
     if (
       share < SMALLEST_ERROR_SHARE ||
       share < LEVERAGE * work ||
       work > workLeft ||
-      (treatment === 'stored' && integer.length === 0)
+      (scheme === 'stored' && integer.length === 0)
     )
       continue;
     workLeft -= work;
-    if (treatment === 'float') bytesLeft -= bytes;
+    if (scheme === 'float') bytesLeft -= bytes;
     const reason = `${nodes.length > 1 ? 'with its neighbours ' : ''}it caused ${formatPercent(share)} of the error`;
-    for (const { name } of treatment === 'float' ? nodes : integer) demoted.set(name, { treatment, reason });
+    for (const { name } of scheme === 'float' ? nodes : integer) demoted.set(name, { scheme, reason });
   }
   return { demoted, work: WORK_SHARE - workLeft };
 }

@@ -1,9 +1,9 @@
 /** Tries ways to win accuracy back, and keeps each only if it helps on samples that calibration has not seen. */
 import { spread, type Dataset } from '../../data/dataset';
-import { mayDrawRandomNumbers, nondeterministicOutputs } from '../../measure/nondeterminism';
-import { lowestSqnr } from '../../measure/fidelity';
-import { observe } from '../../measure/observe';
 import { Evaluator } from '../../measure/evaluator';
+import { lowestSqnr } from '../../measure/fidelity';
+import { mayDrawRandomNumbers, nondeterministicOutputs } from '../../measure/nondeterminism';
+import { observe } from '../../measure/observe';
 import { withStandIn } from '../../measure/simulate/stand-in';
 import { LinearLayer } from '../../passes/linear-layer';
 import { plural } from '../../protocol/format';
@@ -11,16 +11,15 @@ import type { Context } from '../../runtime/context';
 import { RuntimeError } from '../../runtime/session';
 import { calibrate, valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { ChannelStatistics } from '../calibrate/channel-statistics';
-import { place } from '../plan/place';
-import type { Survey } from '../plan/survey';
-import { targetOf } from '../targets/targets';
 import type { Plan } from '../plan/plan';
+import type { Rescalable } from '../plan/rescale';
+import type { Survey } from '../plan/survey';
+import { place } from '../planner';
 import type { Quantizer } from '../quantizer';
 import { TrialCost } from './budget';
 import { factorsFor } from './factors';
 import { chooseFloatLayers } from './float-layers';
 import { applyRefinement, rescaledCopy, type Refinement, type RefinementStep } from './refinement';
-import type { Rescalable } from './rescale';
 import { measureSensitivity, quantizedNodes, type Sensitivity } from './sensitivity';
 import { softenedScores } from './soften';
 
@@ -101,7 +100,7 @@ class Search {
     private readonly context: Context,
   ) {
     this.best = {
-      method: base.rule.method,
+      method: base.learnt.rule.method,
       factors: new Map(),
       means: new Map(),
       demoted: new Map(),
@@ -110,7 +109,7 @@ class Search {
     };
     const { model, settings } = base.survey;
     // A quantized Softmax has no small probabilities left to bring out.
-    const view = targetOf(settings).everyOperator ? undefined : softenedScores(model);
+    const view = settings.target.everyOperator ? undefined : softenedScores(model);
     this.evaluator = new Evaluator(model, samples.heldOut, context.runtime, view);
     this.few = spread(samples.fitting, cost.samplesWithin(BUDGET.statistics, 8, 64));
   }
@@ -152,11 +151,7 @@ class Search {
 
   private async attempt(step: string, description: string, candidate: Refinement, margin = MARGIN): Promise<number> {
     const quantizer = applyRefinement(this.base, candidate);
-    const outputs = await quantizer.measure(
-      quantizer.plan(candidate.demoted),
-      this.evaluator,
-      this.context.runtime.scratch,
-    );
+    const outputs = await quantizer.measure(quantizer.plan(candidate.demoted), this.evaluator);
     const sqnr = lowestSqnr(outputs);
     // A better setting of the same step replaces the last one at no price.
     const rival = this.steps.findLast((earlier) => earlier.kept && earlier.step === step);
@@ -202,7 +197,7 @@ class Search {
     await this.rescale(
       'smoothing',
       SMOOTHING,
-      (site) => beforeProduct(site) && !site.readers.some(({ node }) => harmed.has(node.name)),
+      (rescalable) => beforeProduct(rescalable) && !rescalable.readers.some(({ node }) => harmed.has(node.name)),
       start,
     );
   }
@@ -211,26 +206,26 @@ class Search {
   private async rescale(
     step: 'smoothing' | 'equalisation',
     alphas: readonly number[],
-    applies: (site: Rescalable) => boolean,
+    applies: (rescalable: Rescalable) => boolean,
     start = this.best,
   ): Promise<Trial[]> {
     const { survey } = this.base;
     const trials: Trial[] = [];
     const toBeat = this.best;
     const integer = new Set(
-      [...this.base.plan().decisions].filter(([, { treatment }]) => treatment === 'static').map(([node]) => node.name),
+      [...this.base.plan().decisions].filter(([, { scheme }]) => scheme === 'static').map(([node]) => node.name),
     );
     for (const alpha of alphas) {
       if (trials.length >= 2 && this.best === toBeat) break;
-      const { factors } = rescaledCopy(survey, (site) => {
-        const peaks = this.statistics.get(site.value.name)?.peaks;
+      const { factors } = rescaledCopy(survey, (rescalable) => {
+        const peaks = this.statistics.get(rescalable.value.name)?.peaks;
         const useful =
-          peaks?.length === site.readers[0]?.inputChannels &&
-          applies(site) &&
-          site.readers.some(({ node }) => integer.has(node.name));
+          peaks?.length === rescalable.readers[0]?.inputChannels &&
+          applies(rescalable) &&
+          rescalable.readers.some(({ node }) => integer.has(node.name));
         return peaks && useful
-          ? factorsFor(site, peaks, alpha, survey.settings.perChannel)
-          : start.factors.get(site.value.name);
+          ? factorsFor(rescalable, peaks, alpha, survey.settings.perChannel)
+          : start.factors.get(rescalable.value.name);
       });
       const count = factors.size - start.factors.size;
       if (count === 0) break;
@@ -245,7 +240,7 @@ class Search {
   private calibrateChanged(factors: Refinement['factors'], dataset: Dataset, stage: string): Promise<Calibration> {
     const { survey, changed } = rescaledCopy(this.base.survey, ({ value }) => factors.get(value.name));
     const names = valuesToCalibrate(place(survey)).filter(
-      (name) => changed.has(name) || !this.base.calibration.has(name),
+      (name) => changed.has(name) || !this.base.learnt.calibration.has(name),
     );
     return calibrate(
       survey.model,
@@ -288,7 +283,7 @@ class Search {
   }
 
   private async keepInFloat(): Promise<void> {
-    if (this.bestSqnr >= GOOD_ENOUGH || targetOf(this.base.survey.settings).everyOperator) return;
+    if (this.bestSqnr >= GOOD_ENOUGH || this.base.survey.settings.target.everyOperator) return;
     const ranked = await this.rank(this.best);
     if (!ranked) return;
     const { demoted, work } = chooseFloatLayers(ranked.survey, ranked.plan, ranked.ranking);

@@ -1,10 +1,10 @@
 import { cloneModel } from '../../ir/clone';
 import type { Calibration } from '../calibrate/calibrate';
 import type { MethodName } from '../calibrate/method-names';
-import type { Demotions } from '../plan/place';
+import type { Overrides } from '../plan/plan';
+import { findRescalable, rescale, type Rescalable } from '../plan/rescale';
 import type { Survey } from '../plan/survey';
 import { Quantizer } from '../quantizer';
-import { findRescalable, rescale, type Rescalable } from './rescale';
 
 /** What refinement decided. It is data only, so a cache can hold it and a later run can apply it without measuring. */
 export interface Refinement {
@@ -13,7 +13,7 @@ export interface Refinement {
   factors: ReadonlyMap<string, readonly number[]>;
   /** For each layer whose bias is corrected, the means of its input before any rescaling. */
   means: ReadonlyMap<string, readonly number[]>;
-  demoted: Demotions;
+  demoted: Overrides;
   /** Of the values that the rescaling changed or added. */
   calibration: Calibration;
   steps: readonly RefinementStep[];
@@ -39,7 +39,10 @@ export interface Rescaled {
 }
 
 /** A rescaled copy of the model. `factorsOf` is asked value by value, and sees the weights as they then are. */
-export function rescaledCopy(base: Survey, factorsOf: (site: Rescalable) => readonly number[] | undefined): Rescaled {
+export function rescaledCopy(
+  base: Survey,
+  factorsOf: (rescalable: Rescalable) => readonly number[] | undefined,
+): Rescaled {
   const model = cloneModel(base.model);
   const result = {
     changed: new Set<string>(),
@@ -47,26 +50,32 @@ export function rescaledCopy(base: Survey, factorsOf: (site: Rescalable) => read
     ofReader: new Map<string, readonly number[]>(),
   };
   for (const value of model.graph.allGraphs().flatMap((graph) => graph.values())) {
-    const site = findRescalable(value);
-    const factors = site && factorsOf(site);
-    if (!site || !factors || factors.length !== site.readers[0]?.inputChannels) continue;
-    for (const name of rescale(model, site, factors)) result.changed.add(name);
+    const rescalable = findRescalable(value);
+    const factors = rescalable && factorsOf(rescalable);
+    if (!rescalable || !factors || factors.length !== rescalable.readers[0]?.inputChannels) continue;
+    for (const name of rescale(model, rescalable, factors)) result.changed.add(name);
     result.factors.set(value.name, factors);
-    for (const { node } of site.readers) result.ofReader.set(node.name, factors);
+    for (const { node } of rescalable.readers) result.ofReader.set(node.name, factors);
   }
   return { ...result, survey: base.of(model) };
 }
 
 /** A quantizer for a copy of the model with the refinement applied. Pass its `demoted` to `plan`. */
-export function applyRefinement({ survey: base, calibration, rule }: Quantizer, refinement: Refinement): Quantizer {
+export function applyRefinement(
+  { survey: base, learnt: { calibration, rule }, context }: Quantizer,
+  refinement: Refinement,
+): Quantizer {
   const { survey, ofReader } = rescaledCopy(base, ({ value }) => refinement.factors.get(value.name));
   const means = [...refinement.means].map(
     ([name, mean]) => [name, mean.map((value, channel) => value / (ofReader.get(name)?.[channel] ?? 1))] as const,
   );
   return new Quantizer(
     survey,
-    new Map([...calibration, ...refinement.calibration]),
-    { ...rule, method: refinement.method },
-    new Map(means),
+    {
+      calibration: new Map([...calibration, ...refinement.calibration]),
+      rule: { ...rule, method: refinement.method },
+      means: new Map(means),
+    },
+    context,
   );
 }

@@ -1,10 +1,9 @@
 import type { Node } from '../../ir/node';
-import { lowestSqnr } from '../../measure/fidelity';
 import type { Evaluator } from '../../measure/evaluator';
+import { lowestSqnr } from '../../measure/fidelity';
 import type { Context } from '../../runtime/context';
-import { planFor } from '../plan/place';
-import { targetOf } from '../targets/targets';
 import type { Plan } from '../plan/plan';
+import { planOfOnly } from '../planner';
 import type { Quantizer } from '../quantizer';
 
 export interface Sensitivity {
@@ -29,13 +28,7 @@ export async function measureSensitivity(
   const results: Sensitivity[] = [];
   for (const part of parts) {
     context.progress('Finding the sensitive layers', results.length, parts.length);
-    const decisions = new Map(part.map((node) => [node, plan.decisions.get(node)!]));
-    const alone = planFor(
-      quantizer.survey,
-      new Set(part.filter((node) => decisions.get(node)?.treatment === 'static')),
-      decisions,
-    );
-    const outputs = await quantizer.measure(alone, evaluator, context.runtime.scratch, samples);
+    const outputs = await quantizer.measure(planOfOnly(part, plan, quantizer.survey), evaluator, samples);
     results.push({ nodes: part, noise: 10 ** (-lowestSqnr(outputs) / 10) });
   }
   return results.sort((a, b) => b.noise - a.noise);
@@ -44,6 +37,6 @@ export async function measureSensitivity(
 /** The nodes that can return to float one by one, in the order of the graph. Off NPUs, the rest follow the layers. */
 export function quantizedNodes({ survey }: Quantizer, plan: Plan): Node[] {
   const isUnit = (node: Node): boolean =>
-    targetOf(survey.settings).everyOperator || plan.layers.has(node) || node.is('MatMul');
-  return survey.nodes.filter((node) => isUnit(node) && (plan.decisions.get(node)?.treatment ?? 'float') !== 'float');
+    survey.settings.target.everyOperator || plan.layers.has(node) || node.is('MatMul');
+  return survey.nodes.filter((node) => isUnit(node) && (plan.decisions.get(node)?.scheme ?? 'float') !== 'float');
 }

@@ -1,7 +1,7 @@
+import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import { LinearLayer } from '../../passes/linear-layer';
-import type { Scratch } from '../../files/scratch';
 import type { Plan } from '../plan/plan';
 import type { Settings } from '../plan/settings';
 import { dequantized, quantizeTensor } from '../rounding/channels/quantize-tensor';
@@ -28,7 +28,7 @@ export function correctBiases(
       !mean ||
       !weight ||
       !decision ||
-      decision.treatment === 'float' ||
+      decision.scheme === 'float' ||
       decision.wide ||
       node.is('ConvTranspose')
     )
@@ -40,7 +40,7 @@ export function correctBiases(
         )
       : undefined;
     if (!layer.takesBias && !added) continue;
-    const format = decision.treatment === 'stored' ? { ...settings.weights, reduced: false } : settings.weights;
+    const format = decision.scheme === 'stored' ? { ...settings.weights, reduced: false } : settings.weights;
     const quantized = quantizeTensor(
       layer.weight,
       { format, axis: settings.perChannel ? weight.axis : undefined },

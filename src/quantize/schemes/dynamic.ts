@@ -11,9 +11,25 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { cast } from '../../passes/cast';
 import type { Layer } from '../plan/layers';
+import type { Survey } from '../plan/survey';
 import type { StoredWeight } from './stored-weight';
 
 type QuantizedInput = [values: Value, scale: Value, zeroPoint: Value];
+
+export const TOO_WIDE = 'dynamic kernels take no 16-bit weights';
+
+export function whyNotDynamic({ node, kind, weights }: Layer, { settings, choices }: Survey): string | undefined {
+  if (!settings.target.dynamicKernels || settings.floatWeights || !settings.weights.type.endsWith('int8'))
+    return `${node.op} has no Q/DQ form`;
+  if (choices.wide.has(node.name)) return TOO_WIDE;
+  if (kind !== 'convolution')
+    return kind === 'product' || weights[0]?.tensor.type === 'float'
+      ? undefined
+      : `the integer ${node.op} takes float32 only`;
+  if (!settings.integerConvolutions) return 'dynamic integer convolutions are slower than float';
+  const oneZeroPoint = settings.weights.symmetric || !settings.perChannel;
+  return node.is('Conv') && oneZeroPoint ? undefined : 'ConvInteger cannot express it';
+}
 
 export class DynamicEmitter {
   /** Layers that read the same value in the same graph share its quantization. */

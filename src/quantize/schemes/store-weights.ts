@@ -1,14 +1,14 @@
+import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
 import { releaseMemory } from '../../runtime/memory';
-import type { Scratch } from '../../files/scratch';
 import type { Threads } from '../../runtime/threads';
-import { widened } from '../rounding/format';
 import type { Layer, Weight } from '../plan/layers';
 import type { Decision, Plan } from '../plan/plan';
 import type { Settings } from '../plan/settings';
 import { quantizeInThread } from '../rounding/channels/quantize-in-thread';
 import type { QuantizedTensor, TensorRequest } from '../rounding/channels/quantize-tensor';
+import { widened } from '../rounding/format';
 import { LARGEST_BIAS } from './static/qdq-layer';
 import { StoredWeight } from './stored-weight';
 
@@ -34,7 +34,7 @@ export async function storeWeights(job: WeightJob): Promise<Map<Value, StoredWei
   const uses = new Map<Value, Use[]>();
   for (const layer of job.plan.layers.values()) {
     const decision = job.plan.decisions.get(layer.node);
-    if (!decision || decision.treatment === 'float') continue;
+    if (!decision || decision.scheme === 'float' || decision.scheme === 'blocked') continue;
     for (const weight of layer.weights) {
       if (!uses.get(weight.source)?.push({ layer, weight, decision }))
         uses.set(weight.source, [{ layer, weight, decision }]);
@@ -58,7 +58,7 @@ export async function storeWeights(job: WeightJob): Promise<Map<Value, StoredWei
 function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const { settings } = job;
   const { weight } = uses[0]!;
-  const kernels = uses.filter(({ decision }) => decision.treatment !== 'stored');
+  const kernels = uses.filter(({ decision }) => decision.scheme !== 'stored');
   // A float reader can take scales along any axis. Integer kernels that disagree must share one scale.
   const axes = new Set((kernels.length > 0 ? kernels : uses.slice(0, 1)).map((use) => use.weight.axis));
   const perChannel =

@@ -1,23 +1,24 @@
+import type { Range } from '../../analysis/clip-bounds';
+import type { Scratch } from '../../files/scratch';
 import { isFloat } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
 import { lowestIrVersion } from '../../onnx/ir-version';
-import type { Scratch } from '../../files/scratch';
 import type { Threads } from '../../runtime/threads';
-import type { Range } from '../../analysis/clip-bounds';
-import { parametersFor, type Parameters } from '../rounding/format';
 import type { Layer } from '../plan/layers';
-import { targetOf } from '../targets/targets';
-import type { Plan, RangeGroup, Site } from '../plan/plan';
+import type { Plan, QdqPair, RangeGroup } from '../plan/plan';
 import type { Settings } from '../plan/settings';
+import { parametersFor, type Parameters } from '../rounding/format';
 import { DynamicEmitter } from './dynamic';
-import { emitEmbedding } from './stored';
+import { quantizeAddedBiases } from './static/added-bias';
+import { fuseBiases } from './static/fused-bias';
 import { guardFloat8, guardFloatNodes } from './static/guards';
 import { emitOperands } from './static/operands';
-import { lowerToOperators } from './static/qoperator';
 import { ActivationEmitter } from './static/qdq-activation';
 import { dequantizeBias, dequantizeWeight } from './static/qdq-layer';
+import { lowerToOperators } from './static/qoperator';
 import { storeWeights } from './store-weights';
+import { emitEmbedding } from './stored';
 import type { StoredWeight } from './stored-weight';
 
 export interface EmitOptions {
@@ -28,6 +29,8 @@ export interface EmitOptions {
   threads: Threads;
   /** The model must run on the CPU provider, whatever its target. */
   forCpu: boolean;
+  /** A MatMul and its bias are written as the runtime's own operator. */
+  fusedBias: boolean;
   onProgress?: (done: number, total: number) => void;
 }
 
@@ -35,30 +38,29 @@ export interface EmitOptions {
 export async function emitPlan(
   model: Model,
   plan: Plan,
-  { settings, ranges, scratch, threads, forCpu, onProgress }: EmitOptions,
+  { settings, ranges, scratch, threads, forCpu, fusedBias, onProgress }: EmitOptions,
 ): Promise<Map<Value, StoredWeight>> {
-  const parametersAt = (site: Site): Parameters =>
-    parametersFor(ranges.get(site.group)!, site.group.format, site.element);
+  const parametersAt = (pair: QdqPair): Parameters =>
+    parametersFor(ranges.get(pair.group)!, pair.group.format, pair.element);
   const biasInputScale = ({ node }: Pick<Layer, 'node'>): number | undefined => {
-    const site = plan.decisions.get(node)?.treatment === 'static' ? plan.sites.get(node.input()) : undefined;
+    const pair = plan.decisions.get(node)?.scheme === 'static' ? plan.pairs.get(node.input()) : undefined;
     // A product of two half-precision scales would underflow.
-    const integerBias =
-      targetOf(settings).integerBias && site?.element === 'float' && /int/.test(site.group.format.type);
-    return site && integerBias && !site.value.tensor ? parametersAt(site).scale : undefined;
+    const integerBias = settings.target.integerBias && pair?.element === 'float' && /int/.test(pair.group.format.type);
+    return pair && integerBias && !pair.value.tensor ? parametersAt(pair).scale : undefined;
   };
   const stored = await storeWeights({ model, plan, settings, scratch, threads, biasInputScale, onProgress });
   const dynamic = new DynamicEmitter(model);
 
   for (const layer of plan.layers.values()) {
     const { node } = layer;
-    const treatment = plan.decisions.get(node)?.treatment ?? 'float';
+    const scheme = plan.decisions.get(node)?.scheme ?? 'float';
     const weights = layer.weights.flatMap(({ source }) => stored.get(source) ?? []);
-    if (treatment === 'float') continue;
+    if (scheme === 'float' || scheme === 'blocked') continue;
     if (weights.length < layer.weights.length) {
-      plan.decisions.set(node, { treatment: 'float', reason: 'its weight holds NaN or infinity' });
-    } else if (treatment === 'dynamic') {
+      plan.decisions.set(node, { scheme: 'float', reason: 'its weight holds NaN or infinity' });
+    } else if (scheme === 'dynamic') {
       dynamic.emit(layer, weights);
-    } else if (treatment === 'static') {
+    } else if (scheme === 'static') {
       const inputScale = biasInputScale(layer);
       for (const [at, { index }] of layer.weights.entries())
         dequantizeWeight(model, node, index, weights[at]!, settings.floatWeights);
@@ -69,16 +71,18 @@ export async function emitPlan(
   }
   if (!settings.floatWeights) for (const weight of stored.values()) weight.replaceSource();
 
-  const operands = new Set([...plan.sites.values()].filter(({ value }) => value.tensor));
+  const operands = new Set([...plan.pairs.values()].filter(({ value }) => value.tensor));
   emitOperands(model, operands, { settings, scratch, inputScale: (node) => biasInputScale({ node }) });
 
   const activations = new ActivationEmitter(model, settings.dedicatedPairs);
-  for (const site of plan.sites.values()) {
-    if (!operands.has(site)) activations.emit(site, parametersAt(site));
+  for (const pair of plan.pairs.values()) {
+    if (!operands.has(pair)) activations.emit(pair, parametersAt(pair));
   }
   guardFloatNodes(model, plan);
   if (forCpu && isFloat(settings.activations.type)) guardFloat8(model);
   if (settings.operatorFormat) lowerToOperators(model, plan);
+  if (fusedBias) fuseBiases(model, plan);
+  if (settings.target.runsHere) quantizeAddedBiases(model, plan, stored);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
   return stored;
 }

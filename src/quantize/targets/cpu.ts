@@ -1,18 +1,27 @@
 /** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './cpu-costs';
-import { Choice } from './min-cut';
 import { movesData } from '../plan/operators';
 import type { Survey } from '../plan/survey';
 import type { Target } from '../plan/target';
+import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './cpu-costs';
+import { inputsOnly } from './inputs-only';
+import { Choice } from './min-cut';
 
 /** Operators without weights that have a fused integer kernel. */
 const LINKS = ['Add', 'Mul', 'Concat', 'AveragePool', 'GlobalAveragePool', 'Sigmoid', 'LeakyRelu'];
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
+  name: 'cpu',
   defaults: { symmetric: false, perChannel: true, activationProducts: false },
+  runsHere: true,
+  float8: inputsOnly,
+  blocks: { eightBit: true, float4Activations: false },
+  conflict: ({ scheme, activations, weights }) =>
+    scheme === 'static' && activations.type === 'int8' && weights.type === 'uint8'
+      ? 'The CPU provider has no kernel for int8 activations with uint8 weights; use int8 weights.'
+      : undefined,
   everyOperator: false,
   integerBias: true,
   dynamicKernels: true,
@@ -44,9 +53,9 @@ export const cpu: Target = {
     return choice.solve();
   },
 
-  mark(node, sites, survey) {
-    if (writesFloat(node, survey)) sites.readAll(node);
-    else sites.unit(node);
+  mark(node, pairs, survey) {
+    if (writesFloat(node, survey)) pairs.readAll(node);
+    else pairs.unit(node);
   },
 };
 

@@ -1,98 +1,33 @@
-/** An NPU has no float unit, so every operator that carries float data is quantized. */
 import { elementFacts } from '../../ir/element-type';
-import type { Node } from '../../ir/node';
-import type { Value } from '../../ir/value';
-import { isMaskValue } from '../../ops/sequences';
-import { movesData } from '../plan/operators';
-import type { Survey } from '../plan/survey';
+import { fuseGelu } from '../../passes/fuse/gelu';
+import { fuseL2Norm } from '../../passes/fuse/l2-norm';
+import { fuseLayerNorm } from '../../passes/fuse/layer-norm';
 import type { Target } from '../plan/target';
+import { everyOperator } from './every-operator';
 
-/** They make or read sizes, or steer control flow: their floats are not data. */
-const NOT_DATA = [
-  'Shape',
-  'Size',
-  'Cast',
-  'CastLike',
-  'Constant',
-  'ConstantOfShape',
-  'Range',
-  'NonMaxSuppression',
-  'NonZero',
-  'RoiAlign',
-  'If',
-  'Loop',
-  'Scan',
-  'SequenceMap',
-];
-
+/** Qualcomm's NPUs. */
 export const qnn: Target = {
+  ...everyOperator,
+  name: 'qnn',
   defaults: { symmetric: false, perChannel: true, activationProducts: true },
-  everyOperator: true,
-  integerBias: true,
-  dynamicKernels: false,
+  runsHere: false,
+  widensForGoal: true,
+  // Written out, these operators would lose precision at every step, so an NPU needs them whole.
+  passes: [fuseLayerNorm, fuseGelu, fuseL2Norm],
 
-  choose(survey, layers, allowed, explain) {
-    const chosen = new Set(layers);
-    const masks = maskPath(survey);
-    const data = dataValues(survey);
-    for (const node of survey.nodes) {
-      const inputs = allowed(node) && !node.is(...NOT_DATA) ? survey.activationsOf(node) : [];
-      if (!inputs.some((input) => data.has(input))) continue;
-      if (masks.has(node))
-        explain(node, 'it carries an attention mask, whose huge values would leave no precision for the rest');
-      else chosen.add(node);
-    }
-    // A Relu or Clip that is folded into the node before it is no unit of its own.
-    for (const node of chosen)
-      for (const { producer } of survey.resultsOf(node)) if (producer && producer !== node) chosen.delete(producer);
-    return chosen;
+  opsetNeeds(model) {
+    const ops = new Set(model.allGraphs().flatMap((graph) => graph.nodeList().map(({ op }) => op)));
+    return [
+      ...(ops.has('ReduceMean') && ops.has('Sqrt') ? [{ opset: 17, reason: 'LayerNormalization' }] : []),
+      ...(ops.has('Erf') || (ops.has('Tanh') && ops.has('Mul')) ? [{ opset: 20, reason: 'Gelu' }] : []),
+    ];
   },
 
   /** The grids that Qualcomm's kernels require. */
   fixedRange(node, { type, symmetric }) {
     const step = 2 ** -elementFacts(type).bits;
     if (symmetric) return undefined;
-    return node.is('Sigmoid')
-      ? { min: 0, max: 1 - step }
-      : node.is('Tanh')
-        ? { min: -1, max: 1 - 2 * step }
-        : undefined;
+    if (node.is('Sigmoid')) return { min: 0, max: 1 - step };
+    return node.is('Tanh') ? { min: -1, max: 1 - 2 * step } : undefined;
   },
-
-  mark: (node, sites) => sites.unit(node),
 };
-
-export const vitis: Target = {
-  ...qnn,
-  defaults: { symmetric: true, perChannel: false, activationProducts: true, powerOfTwo: true },
-  fixedRange: undefined,
-  // Seven bits would round most probabilities to zero, and these NPUs leave a Softmax to the CPU in any case.
-  choose: (survey, layers, allowed, explain) =>
-    qnn.choose(survey, layers, (node) => allowed(node) && !node.is('Softmax'), explain),
-};
-
-/** What depends on the values of the model's inputs, and not only on their sizes. */
-function dataValues(survey: Survey): Set<Value> {
-  const data = new Set(survey.model.graph.allGraphs().flatMap((graph) => graph.requiredInputs));
-  for (const node of survey.nodes) {
-    if (
-      node.is('Shape', 'Size') ||
-      !(node.subgraphs.length > 0 || node.inputs.some((input) => input && data.has(input)))
-    )
-      continue;
-    for (const output of node.outputs) if (output) data.add(output);
-  }
-  return data;
-}
-
-/** From a huge negative constant to the Softmax that it feeds. Calibration would miss it on samples without padding. */
-function maskPath(survey: Survey): Set<Node> {
-  const path = new Set<Node>();
-  const isMask = ({ tensor, producer }: Value): boolean =>
-    tensor ? tensor.floats().some(isMaskValue) : Boolean(producer && path.has(producer) && !producer.is('Softmax'));
-  for (const node of survey.nodes) {
-    const carries = node.is('Add', 'Mul', 'Where', 'Max', 'Cast', 'Softmax') || movesData(node);
-    if (carries && !survey.layers.has(node) && survey.activationsOf(node).some(isMask)) path.add(node);
-  }
-  return path;
-}

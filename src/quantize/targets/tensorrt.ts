@@ -1,10 +1,12 @@
 /** TensorRT wants Q/DQ on inputs only, and fuses what follows a layer into that layer's kernel. */
+import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Layer } from '../plan/layers';
 import { movesData } from '../plan/operators';
 import type { Survey } from '../plan/survey';
-import type { Target } from '../plan/target';
+import type { Placement, Target } from '../plan/target';
+import { inputsOnly } from './inputs-only';
 
 /** Tensor cores work in tiles of this size. */
 const SMALLEST_DIMENSION = 16;
@@ -30,20 +32,29 @@ const POINTWISE = [
 /** Quantized where they stand between convolutions and are not fused into one. */
 const LINKS = ['Add', 'Mul', 'BatchNormalization', 'Clip', 'AveragePool', 'GlobalAveragePool', 'MaxPool', 'Concat'];
 
-export const inputsOnly: Target = {
-  defaults: { symmetric: true, perChannel: true, activationProducts: false },
-  everyOperator: false,
-  integerBias: false,
-  dynamicKernels: false,
-  refuses: ({ kind }) => (kind === 'embedding' ? 'embedding tables stay float for this target' : undefined),
-  choose: (_, layers) => new Set(layers),
-  mark: (node, sites) => void sites.readAll(node),
-};
+const refuses: Placement['refuses'] = (layer, survey) =>
+  inputsOnly.refuses(layer, survey) ?? (survey.settings.allLayers ? undefined : tooSmall(layer, survey));
 
 export const tensorrt: Target = {
   ...inputsOnly,
-  refuses: (layer, survey) =>
-    inputsOnly.refuses?.(layer, survey) ?? (survey.settings.allLayers ? undefined : tooSmall(layer, survey)),
+  name: 'tensorrt',
+  defaults: { symmetric: true, perChannel: true, activationProducts: false },
+  runsHere: false,
+  float8: { ...inputsOnly, refuses },
+  blocks: { eightBit: false, float4Activations: true },
+  opsetNeeds: () => [{ opset: 19, reason: 'the tensorrt target' }],
+  refuses,
+
+  conflict({ scheme, blocks, activations, weights, hasWideNodes }) {
+    if (scheme === 'blocked' && !blocks.symmetric)
+      return 'TensorRT takes symmetric weights only; leave out --no-symmetric-weights.';
+    if (scheme === 'blocked')
+      return blocks.form === 'operator' ? 'TensorRT does not read MatMulNBits; use --format qdq.' : undefined;
+    const fits = [activations, weights].every(({ type, symmetric }) => type === 'int8' && symmetric) && !hasWideNodes;
+    return fits || isFloat(activations.type)
+      ? undefined
+      : 'TensorRT takes symmetric int8 only; leave out the other types, or choose another --target.';
+  },
 
   choose(survey, layers, allowed) {
     const { kernels, convolved } = kernelsOf(survey);
@@ -69,14 +80,14 @@ export const tensorrt: Target = {
     return new Set([...layers, ...links]);
   },
 
-  mark(node, sites, survey) {
-    if (survey.layers.has(node) || node.is('MatMul')) return void sites.readAll(node);
+  mark(node, pairs, survey) {
+    if (survey.layers.has(node) || node.is('MatMul')) return void pairs.readAll(node);
     const { kernels } = kernelsOf(survey);
     const host = kernels.get(node.output());
     const marked = variableInputs(node, survey)
       .filter((input) => !host || kernels.get(input) !== host)
-      .map((input) => sites.read(node, input));
-    if (node.is('Concat')) sites.share(marked);
+      .map((input) => pairs.read(node, input));
+    if (node.is('Concat')) pairs.share(marked);
   },
 };
 

@@ -1,5 +1,4 @@
 /** TensorRT quantizes activations to NVFP4 as the model runs. Only each one's global scale is fixed beforehand. */
-import type { Dataset } from '../../../data/dataset';
 import { attribute } from '../../../ir/attribute';
 import { Builder } from '../../../ir/builder';
 import type { ElementType } from '../../../ir/element-type';
@@ -8,54 +7,23 @@ import type { Node } from '../../../ir/node';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
 import { tensorType } from '../../../ir/value-type';
-import { observe } from '../../../measure/observe';
 import { DYNAMIC_QUANTIZE } from '../../../measure/simulate/float4';
 import { elementCode } from '../../../onnx/codes';
-import type { Context } from '../../../runtime/context';
+import type { Calibration } from '../../calibrate/calibrate';
+import type { BlockedWeight } from '../../plan/plan';
+import type { Settings } from '../../plan/settings';
 import { globalScaleFor, NVFP4 } from '../../rounding/blocks/grid';
-import { peakOf } from '../../rounding/blocks/matrix';
-import { weightMatrix, type BlockedWeight } from './plan';
+import { weightMatrix } from './choose';
 import { formatOf } from './quantize-weight';
-import type { BlockedSettings } from './settings';
 import { blocksAlong, dequantizeTwice } from './stored-blocks';
 
-/** The largest size seen in each activation, by name. */
-export type Peaks = ReadonlyMap<string, number>;
-
 /** The products of a weight whose inputs are quantized too. That takes whole blocks along the last axis. */
-export function fp4Products(weight: BlockedWeight, settings: BlockedSettings): Node[] {
+export function fp4Products(weight: BlockedWeight, settings: Settings): Node[] {
   const applies =
-    settings.target === 'tensorrt' &&
+    settings.target.blocks?.float4Activations &&
     formatOf(weight, settings) === NVFP4 &&
     weightMatrix(weight).rows % NVFP4.blockSize === 0;
   return applies ? weight.products.filter((node) => !node.int('transA')) : [];
-}
-
-export async function measurePeaks(
-  model: Model,
-  products: readonly Node[],
-  dataset: Dataset | undefined,
-  context: Context,
-): Promise<Peaks> {
-  const peaks = new Map<string, number>();
-  if (products.length === 0) return peaks;
-  if (!dataset) {
-    context.warn(
-      'Without sample data every activation has a global scale of 1, which clips values above 2,688; give real inputs with --data.',
-    );
-    return peaks;
-  }
-  const widen = (name: string, tensor: Tensor): void =>
-    void peaks.set(name, Math.max(peaks.get(name) ?? 0, peakOf(tensor.floats())));
-  await observe(
-    model,
-    new Set(products.map((node) => node.input().name)),
-    dataset,
-    widen,
-    context,
-    'Calibrating activations',
-  );
-  return peaks;
 }
 
 /** Products that read the same activation share its quantizer. */
@@ -64,7 +32,7 @@ export class Fp4Activations {
 
   constructor(
     private readonly model: Model,
-    private readonly peaks: Peaks,
+    private readonly calibration: Calibration,
   ) {}
 
   feed(node: Node, element: ElementType): void {
@@ -75,9 +43,10 @@ export class Fp4Activations {
 
   private quantized(input: Value, element: ElementType): Value {
     const builder = Builder.atDefinition(this.model, input);
+    const seen = this.calibration.get(input.name);
     const globalScale = builder.constant(
       'global_scale',
-      Tensor.scalar('float', globalScaleFor(this.peaks.get(input.name) ?? 0)),
+      Tensor.scalar('float', globalScaleFor(seen?.count ? Math.max(-seen.min, seen.max) : 0)),
     );
     // Other tools cannot infer the types of an operator that they do not know.
     const outputs = [

@@ -1,8 +1,9 @@
 /** Quantizes one weight, in the format and layout that suit its readers and the target. */
-import { decibels } from '../../../measure/error-sums';
 import type { Scratch } from '../../../files/scratch';
+import { decibels } from '../../../measure/error-sums';
 import { Threads } from '../../../runtime/threads';
-import { quantizeTensor, sqnrOf, type QuantizedTensor } from '../../rounding/channels/quantize-tensor';
+import type { BlockedWeight } from '../../plan/plan';
+import type { Algorithm, Settings } from '../../plan/settings';
 import { clipByOutputError } from '../../rounding/algorithms/awq-clip';
 import { sharesFor } from '../../rounding/algorithms/clip-search';
 import { roundWithFeedback } from '../../rounding/algorithms/gptq';
@@ -11,13 +12,12 @@ import { pack } from '../../rounding/algorithms/rounding';
 import { blockedTensorOf, type BlockedTensor } from '../../rounding/blocks/blocked-tensor';
 import { NVFP4, type BlockFormat } from '../../rounding/blocks/grid';
 import type { Layout } from '../../rounding/blocks/packer';
-import { weightMatrix, type BlockedWeight } from './plan';
-import type { Algorithm, BlockedSettings } from './settings';
+import { quantizeTensor, sqnrOf, type QuantizedTensor } from '../../rounding/channels/quantize-tensor';
 import type { Algebra } from '../../rounding/statistics/algebra';
 import type { Moments } from '../../rounding/statistics/moments';
+import { weightMatrix } from './choose';
 
 export interface QuantizedWeight {
-  weight: BlockedWeight;
   stored: BlockedTensor | QuantizedTensor;
   algorithm: Algorithm;
   /** Of the stored weight against the float one, in dB. */
@@ -32,12 +32,12 @@ export type Method =
 const WITH_DATA = { gptq: roundWithFeedback, 'awq-clip': clipByOutputError };
 
 /** A table's rows are short, and TensorRT has no 8-bit integer blocks, so both get a scale for each channel. */
-export function isPerChannel({ bits, products }: BlockedWeight, { target }: BlockedSettings): boolean {
-  return bits === 8 && (products.length === 0 || target === 'tensorrt');
+export function isPerChannel({ bits, products }: BlockedWeight, { target }: Settings): boolean {
+  return bits === 8 && (products.length === 0 || !target.blocks?.eightBit);
 }
 
-export function formatOf(weight: BlockedWeight, settings: BlockedSettings): BlockFormat {
-  const { family, symmetric, blockSize } = settings;
+export function formatOf(weight: BlockedWeight, settings: Settings): BlockFormat {
+  const { family, symmetric, blockSize } = settings.blocks;
   if (family === 'nvfp4' && weight.bits === 4 && weight.lookups.length === 0) return NVFP4;
   const signed = symmetric && layoutOf(weight, settings) !== 'operator';
   return { type: `${signed ? 'int' : 'uint'}${weight.bits}`, symmetric, blockSize };
@@ -45,7 +45,7 @@ export function formatOf(weight: BlockedWeight, settings: BlockedSettings): Bloc
 
 function layoutOf(
   { source, products, lookups, exclusive }: BlockedWeight,
-  { form, columnMajor }: BlockedSettings,
+  { blocks: { form, columnMajor } }: Settings,
 ): Layout {
   if (form === 'operator' && exclusive) return 'operator';
   // ONNX Runtime fails to load a DequantizeLinear that feeds a product straight from an outer graph's weight.
@@ -57,14 +57,14 @@ function layoutOf(
 export async function quantizeWeight(
   weight: BlockedWeight,
   method: Method,
-  settings: BlockedSettings,
+  settings: Settings,
   scratch: Scratch,
   threads = new Threads(0),
 ): Promise<QuantizedWeight | undefined> {
   if (isPerChannel(weight, settings)) return quantizePerChannel(weight, settings, scratch);
   const matrix = weightMatrix(weight);
   const format = formatOf(weight, settings);
-  const shares = settings.clipSearch ? sharesFor(format, method.algorithm === 'awq-clip') : [1];
+  const shares = settings.blocks.clipSearch ? sharesFor(format, method.algorithm === 'awq-clip') : [1];
   const request = { format, layout: layoutOf(weight, settings), shares };
   const packed =
     'moments' in method
@@ -72,17 +72,17 @@ export async function quantizeWeight(
       : await roundInThread(matrix, { ...request, importance: method.importance }, threads);
   const { signal, noise } = packed;
   if (!Number.isFinite(signal + noise)) return undefined;
-  const stored = blockedTensorOf(matrix, packed, scratch, settings.form === 'qdq');
-  return { weight, stored, algorithm: method.algorithm, sqnr: decibels(signal, noise) };
+  const stored = blockedTensorOf(matrix, packed, scratch, settings.blocks.form === 'qdq');
+  return { stored, algorithm: method.algorithm, sqnr: decibels(signal, noise) };
 }
 
 function quantizePerChannel(
   weight: BlockedWeight,
-  { symmetric }: BlockedSettings,
+  { blocks: { symmetric } }: Settings,
   scratch: Scratch,
 ): QuantizedWeight | undefined {
   const { tensor, transposed } = weightMatrix(weight);
   const format = { type: symmetric ? 'int8' : 'uint8', symmetric } as const;
   const stored = quantizeTensor(tensor, { format, axis: transposed ? 0 : 1 }, scratch);
-  return stored && { weight, stored, algorithm: 'rtn', sqnr: sqnrOf(tensor, stored) };
+  return stored && { stored, algorithm: 'rtn', sqnr: sqnrOf(tensor, stored) };
 }

@@ -7,18 +7,21 @@ import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
-import type { BlockedSettings } from './settings';
+import type { Settings } from '../../plan/settings';
 import { transpose, type StoredBlocks } from './stored-blocks';
 
 /** Activations are rounded to int8 inside the kernel, as they are when the runtime fuses a DequantizeLinear itself. */
 const ACCURACY_LEVEL = 4;
 
 /** Each product gets a DequantizeLinear of its own, in its own graph, which is where runtimes look for it. */
-export function feedProduct(model: Model, node: Node, weight: StoredBlocks, settings: BlockedSettings): void {
+export function feedProduct(model: Model, node: Node, weight: StoredBlocks, settings: Settings): void {
   const builder = Builder.before(model, node);
   // The CPU provider fuses only a [K, N] weight of the product's own graph, and folding these Transposes gives it one.
   const turnsParts =
-    weight.isColumnMajor && !settings.columnMajor && settings.target === 'cpu' && !weight.blocked.grid.globalScale;
+    weight.isColumnMajor &&
+    !settings.blocks.columnMajor &&
+    settings.target.runsHere &&
+    !weight.blocked.grid.globalScale;
   const real = turnsParts
     ? weight.dequantize(
         builder,
@@ -66,7 +69,7 @@ export function lowerProduct(model: Model, node: Node, weight: StoredBlocks): vo
 }
 
 /** Dequantizes only the rows that are looked up, where the target has a way to. */
-export function feedLookup(model: Model, node: Node, table: StoredBlocks, { target }: BlockedSettings): void {
+export function feedLookup(model: Model, node: Node, table: StoredBlocks, { target }: Settings): void {
   const { grid } = table.blocked;
   const [values, ...parameters] = table.parts;
   const indices = node.input(1);
@@ -77,7 +80,7 @@ export function feedLookup(model: Model, node: Node, table: StoredBlocks, { targ
     node.setOutput(0, rows);
     const picked = parameters.map((part) => builder.op('Gather', [part, indices], { axis: attribute.int(0) }));
     table.dequantize(builder, [rows, ...picked], -1).producer?.setOutput(0, output);
-  } else if (target === 'cpu') {
+  } else if (target.runsHere) {
     // Gather takes no 4-bit types, and the CPU provider would dequantize the whole table on every run.
     node.setInputs([values, indices, ...parameters]);
     node.setAttribute('axis', undefined);

@@ -6,8 +6,8 @@ import type { Model } from '../../../ir/model';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
 import { elementCode } from '../../../onnx/codes';
+import type { BlockedWeight } from '../../plan/plan';
 import type { BlockedTensor } from '../../rounding/blocks/blocked-tensor';
-import type { BlockedWeight } from './plan';
 
 export function transpose(builder: Builder, matrix: Value): Value {
   return builder.op('Transpose', [matrix], { perm: attribute.ints([1, 0]) });

@@ -3,8 +3,8 @@ import type { Model } from '../../../ir/model';
 import type { Value } from '../../../ir/value';
 import { lazyTypes } from '../../../passes/lazy-types';
 import type { Plan } from '../../plan/plan';
-import { dequantizeBias, LARGEST_BIAS } from './qdq-layer';
 import type { StoredWeight } from '../stored-weight';
+import { dequantizeBias, LARGEST_BIAS } from './qdq-layer';
 
 /**
  * Where sizes allow, ONNX Runtime makes a Gemm of a MatMul and the Add of its bias before it looks for integer
@@ -14,7 +14,7 @@ export function quantizeAddedBiases(model: Model, plan: Plan, stored: ReadonlyMa
   const types = lazyTypes(model);
   const biases = [...plan.layers.values()].flatMap(({ node, weights: [read] }) => {
     const weight = read && stored.get(read.source);
-    if (!weight || !node.graph || !node.is('MatMul') || plan.decisions.get(node)?.treatment !== 'static') return [];
+    if (!weight || !node.graph || !node.is('MatMul') || plan.decisions.get(node)?.scheme !== 'static') return [];
     const add = node.output().soleUser;
     const { addend, input } = (add?.is('Add') ? layerAt(node, types) : undefined) ?? {};
     if (!add || addend?.tensor?.dims.length !== 1 || input?.scale?.tensor?.type !== 'float') return [];

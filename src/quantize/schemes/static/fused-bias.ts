@@ -11,8 +11,8 @@ export const FUSED_PRODUCT = 'com.microsoft::MatMulIntegerToFloat';
  */
 export function fuseBiases(model: Model, plan: Plan): void {
   for (const { node, weights } of plan.layers.values()) {
-    const { treatment, wide } = plan.decisions.get(node) ?? {};
-    if (!node.is('MatMul') || treatment !== 'static' || wide) continue;
+    const { scheme, wide } = plan.decisions.get(node) ?? {};
+    if (!node.is('MatMul') || scheme !== 'static' || wide) continue;
     const [[input, inputScale, inputZero] = [], [weight, weightScale, weightZero] = []] = node.inputs.map(
       (value) => value?.producer?.inputs,
     );

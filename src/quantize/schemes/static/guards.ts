@@ -29,8 +29,8 @@ function isRewrittenAbout(producer: Node | undefined): boolean {
  * scale for all channels. A layer that was meant to compute in float would end up coarser than any other.
  */
 export function guardFloatNodes(model: Model, plan: Plan): void {
-  for (const [node, { treatment }] of plan.decisions) {
-    if (treatment === 'static' || !node.inputs[0]?.producer?.is('DequantizeLinear')) continue;
+  for (const [node, { scheme }] of plan.decisions) {
+    if (scheme === 'static' || !node.inputs[0]?.producer?.is('DequantizeLinear')) continue;
     let next = node.outputs[0]?.soleUser;
     // A MatMul and its Add become a Gemm first.
     if (node.is('MatMul') && next?.is('Add')) next = next.output().soleUser;

@@ -1,11 +1,11 @@
+import type { Scratch } from '../../../files/scratch';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
-import type { Scratch } from '../../../files/scratch';
-import type { Site } from '../../plan/plan';
+import type { QdqPair } from '../../plan/plan';
 import type { Settings } from '../../plan/settings';
 import { quantizeTensor } from '../../rounding/channels/quantize-tensor';
-import { dequantizeBias, dequantizeWeight, LARGEST_BIAS } from './qdq-layer';
 import { StoredWeight } from '../stored-weight';
+import { dequantizeBias, dequantizeWeight, LARGEST_BIAS } from './qdq-layer';
 
 /** NPUs take these as a layer: an 8-bit gain, and an int32 bias at input scale × gain scale. */
 const NORMALISATIONS = ['LayerNormalization', 'InstanceNormalization'];
@@ -19,10 +19,10 @@ interface OperandOptions {
 /** Quantizes the constants that an Add, a Mul or the like reads as it would an activation, with one scale each. */
 export function emitOperands(
   model: Model,
-  sites: Iterable<Site>,
+  pairs: Iterable<QdqPair>,
   { settings, scratch, inputScale }: OperandOptions,
 ): void {
-  for (const { value, group, readers } of sites) {
+  for (const { value, group, readers } of pairs) {
     // A bias that went with its gain is no longer read.
     if (!value.tensor || !value.isUsed) continue;
     const norms = [...readers].filter((node) => node.is(...NORMALISATIONS) && node.inputs[1] === value);

@@ -6,8 +6,8 @@ import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
+import type { QdqPair, RangeGroup } from '../../plan/plan';
 import { coveredRange, type Parameters } from '../../rounding/format';
-import type { RangeGroup, Site } from '../../plan/plan';
 
 /** Puts Q/DQ pairs on activations. */
 export class ActivationEmitter {
@@ -21,13 +21,13 @@ export class ActivationEmitter {
     for (const node of model.graph.allNodes()) this.order.set(node, this.order.size);
   }
 
-  emit(site: Site, parameters: Parameters): void {
+  emit(pair: QdqPair, parameters: Parameters): void {
     const { model } = this;
-    const { value } = site;
-    const constants = this.constantsOf(site, parameters);
-    const readers = site.atSource ? value.users : [...site.readers];
-    if (site.absorbsClip) absorbClip(site, parameters);
-    if (!site.atSource) {
+    const { value } = pair;
+    const constants = this.constantsOf(pair, parameters);
+    const readers = pair.atSource ? value.users : [...pair.readers];
+    if (pair.absorbsClip) absorbClip(pair, parameters);
+    if (!pair.atSource) {
       for (const batch of this.batches(readers)) {
         const builder = Builder.before(model, batch[0]!, value.name);
         this.dequantizeFor(batch, value, quantize(builder, value, constants), constants);
@@ -67,7 +67,7 @@ export class ActivationEmitter {
   }
 
   /** In the main graph, where the values of a group can all see them. */
-  private constantsOf({ group, value, element }: Site, { scale, zeroPoint }: Parameters): Value[] {
+  private constantsOf({ group, value, element }: QdqPair, { scale, zeroPoint }: Parameters): Value[] {
     let constants = this.constants.get(group);
     if (!constants) {
       const builder = new Builder(this.model, this.model.graph, value.name);
@@ -88,7 +88,7 @@ function quantize(builder: Builder, value: Value, constants: Value[], dequantize
 }
 
 /** Removes the Relu or Clip if the quantizer cannot produce anything that it would have cut. */
-function absorbClip({ value, group }: Site, parameters: Parameters): void {
+function absorbClip({ value, group }: QdqPair, parameters: Parameters): void {
   const clip = value.producer;
   const [bounds, covered] = [clipBounds(clip), coveredRange(parameters, group.format.type)];
   // Rounding the zero point moves the range by up to half a step.

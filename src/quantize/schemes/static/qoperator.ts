@@ -7,10 +7,9 @@ import { keepsQuantization, operatorOf } from '../../../ops/operators';
 import type { Plan } from '../../plan/plan';
 
 export function lowerToOperators(model: Model, plan: Plan): void {
-  for (const [node, { treatment }] of plan.decisions) {
+  for (const [node, { scheme }] of plan.decisions) {
     const quantizers = node.outputs.map((output) => output?.soleUser);
-    if (treatment !== 'static' || !quantizers.every((next): next is Node => Boolean(next?.is('QuantizeLinear'))))
-      continue;
+    if (scheme !== 'static' || !quantizers.every((next): next is Node => Boolean(next?.is('QuantizeLinear')))) continue;
     const former = node.inputs;
     const parameters = quantizers.map((quantizer) => quantizer.inputs.slice(1));
     if (!(keepsQuantization(node) ? moveIntegers(node, parameters) : fuse(model, node, parameters[0] ?? []))) continue;

@@ -6,14 +6,15 @@ import { Builder } from '../../../ir/builder';
 import { scaledRuns } from '../../../ir/channels';
 import type { Model } from '../../../ir/model';
 import { Tensor } from '../../../ir/tensor';
-import { findRescalable, rescale } from '../../refine/rescale';
-import { gridFor, type BlockFormat } from '../blocks/grid';
-import { readColumns, rowsOf, zeros, type Dense, type Region } from '../blocks/matrix';
-import { Panel } from '../blocks/panel';
-import { weightMatrix, type BlockedWeight } from '../../schemes/blocked/plan';
-import type { Algebra } from '../statistics/algebra';
-import type { Moments } from '../statistics/moments';
-import { ClipSearch, sharesFor } from './clip-search';
+import type { BlockedWeight } from '../../plan/plan';
+import { findRescalable, rescale } from '../../plan/rescale';
+import { ClipSearch, sharesFor } from '../../rounding/algorithms/clip-search';
+import { gridFor, type BlockFormat } from '../../rounding/blocks/grid';
+import { readColumns, rowsOf, zeros, type Dense, type Region } from '../../rounding/blocks/matrix';
+import { Panel } from '../../rounding/blocks/panel';
+import type { Algebra } from '../../rounding/statistics/algebra';
+import type { Moments } from '../../rounding/statistics/moments';
+import { weightMatrix } from './choose';
 
 const EXPONENTS = [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1];
 /** One number is chosen for a whole layer, and this many of its output channels are enough to choose it. */
@@ -79,9 +80,13 @@ function errorsAfterScaling(
 export function applyFactors(model: Model, weights: readonly BlockedWeight[], factors: Float32Array): void {
   const nodes = new Set(weights.flatMap(({ products }) => products));
   const input = weights[0]!.products[0]!.input();
-  const site = findRescalable(input);
-  if (site?.absorbers && site.readers.length === nodes.size && site.readers.every(({ node }) => nodes.has(node)))
-    return void rescale(model, site, [...factors]);
+  const rescalable = findRescalable(input);
+  if (
+    rescalable?.absorbers &&
+    rescalable.readers.length === nodes.size &&
+    rescalable.readers.every(({ node }) => nodes.has(node))
+  )
+    return void rescale(model, rescalable, [...factors]);
 
   // The inverse is rounded to the model's float type first, so that the weights can undo it exactly.
   const inverse = Tensor.vector(

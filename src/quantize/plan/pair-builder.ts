@@ -3,38 +3,38 @@ import type { Types } from '../../analysis/inference/infer-types';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { widened, type Format } from '../rounding/format';
-import type { RangeGroup, Site } from './plan';
-import type { Survey } from './survey';
 import { movesData } from './operators';
-import type { Target } from './target';
+import type { QdqPair, RangeGroup } from './plan';
+import type { Survey } from './survey';
 import { visibleRange } from './visible-range';
 
 const PROBABILITY: Range = { min: 0, max: 1 };
 
 /** Collects the values that get Q/DQ pairs. Add nodes in the order of the graph. */
-export class SiteBuilder {
-  private readonly sites = new Map<Value, Site>();
-  private readonly members = new Map<RangeGroup, Site[]>();
+export class PairBuilder {
+  private readonly pairs = new Map<Value, QdqPair>();
+  private readonly members = new Map<RangeGroup, QdqPair[]>();
   private readonly types: Types;
   private readonly format: Format;
 
   constructor(
     private readonly survey: Survey,
-    private readonly target: Target,
+    /** The names of the nodes that get 16 bits. */
+    private readonly wide: ReadonlySet<string>,
   ) {
     this.types = survey.types;
     this.format = survey.settings.activations;
   }
 
   /** The node reads this value through a pair. */
-  read(node: Node, value: Value): Site {
-    const site = this.siteAt(value, node);
-    site.readers.add(node);
-    return site;
+  read(node: Node, value: Value): QdqPair {
+    const pair = this.pairAt(value, node);
+    pair.readers.add(node);
+    return pair;
   }
 
   /** The node reads all of its activations through pairs. */
-  readAll(node: Node): Site[] {
+  readAll(node: Node): QdqPair[] {
     return this.survey.activationsOf(node).map((value) => this.read(node, value));
   }
 
@@ -43,48 +43,50 @@ export class SiteBuilder {
     const [input] = this.readAll(node);
     if (this.survey.settings.floatOutputs.has(node.op)) return;
     for (const output of this.survey.resultsOf(node)) {
-      const site = this.siteAt(output, node, movesData(node) ? input : undefined);
-      site.atSource = true;
-      site.absorbsClip = output.producer !== node;
+      const pair = this.pairAt(output, node, movesData(node) ? input : undefined);
+      pair.atSource = true;
+      pair.absorbsClip = output.producer !== node;
     }
   }
 
-  /** Gives the sites one range, which holds all of them. */
-  share([first, ...others]: Site[]): void {
+  /** Gives the pairs one range, which holds all of them. */
+  share([first, ...others]: QdqPair[]): void {
     for (const { group } of others) {
       if (!first || group === first.group) continue;
       first.group.observed.push(...group.observed);
       first.group.nodes.push(...group.nodes);
-      for (const site of this.members.get(group) ?? []) this.join(site, first.group);
+      for (const pair of this.members.get(group) ?? []) this.join(pair, first.group);
     }
   }
 
-  finish(): Map<Value, Site> {
-    for (const { value, group, atSource } of this.sites.values()) {
-      if (group.nodes.some((name) => this.survey.choices.wide.has(name))) group.format = widened(this.format);
+  finish(): Map<Value, QdqPair> {
+    for (const { value, group, atSource } of this.pairs.values()) {
+      if (group.nodes.some((name) => this.wide.has(name))) group.format = widened(this.format);
       const root = group.observed.length === 1 && group.observed[0] === value.name ? value.producer : undefined;
       if (root)
-        group.fixed = this.target.fixedRange?.(root, group.format) ?? (root.is('Softmax') ? PROBABILITY : undefined);
+        group.fixed =
+          this.survey.settings.target.fixedRange?.(root, group.format) ??
+          (root.is('Softmax') ? PROBABILITY : undefined);
       if (atSource && this.members.get(group)?.length === 1) group.visible = visibleRange(value);
     }
-    return this.sites;
+    return this.pairs;
   }
 
-  private join(site: Site, group: RangeGroup): void {
-    site.group = group;
-    if (!this.members.get(group)?.push(site)) this.members.set(group, [site]);
+  private join(pair: QdqPair, group: RangeGroup): void {
+    pair.group = group;
+    if (!this.members.get(group)?.push(pair)) this.members.set(group, [pair]);
   }
 
-  private siteAt(value: Value, node: Node, sharing?: Site): Site {
-    let site = this.sites.get(value);
-    if (!site) {
+  private pairAt(value: Value, node: Node, sharing?: QdqPair): QdqPair {
+    let pair = this.pairs.get(value);
+    if (!pair) {
       const own = {
         observed: [value.name],
         format: this.format,
         nodes: [],
       };
       const group = sharing && !sharing.value.tensor ? sharing.group : own;
-      site = {
+      pair = {
         value,
         element: this.types.element(value) ?? 'float',
         group,
@@ -92,10 +94,10 @@ export class SiteBuilder {
         atSource: false,
         absorbsClip: false,
       };
-      this.sites.set(value, site);
-      this.join(site, group);
+      this.pairs.set(value, pair);
+      this.join(pair, group);
     }
-    site.group.nodes.push(node.name);
-    return site;
+    pair.group.nodes.push(node.name);
+    return pair;
   }
 }

@@ -1,6 +1,6 @@
 import * as z from 'zod';
-import { ALGORITHMS, type Algorithm } from '../../../quantize/schemes/blocked/settings';
-import { option } from '../../options';
+import { ALGORITHMS, type Algorithm } from '../../quantize/plan/settings';
+import { option } from '../options';
 
 interface Alias {
   algorithm: Algorithm;

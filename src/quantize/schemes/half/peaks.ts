@@ -1,12 +1,12 @@
-import type { Dataset } from '../../data/dataset';
-import { attribute } from '../../ir/attribute';
-import { Builder } from '../../ir/builder';
-import { Cloner } from '../../ir/clone';
-import { observe } from '../../measure/observe';
-import type { HalfSurvey } from '../../passes/precision/survey';
-import { RuntimeUnavailableError } from '../../runtime/binding';
-import type { Context } from '../../runtime/context';
-import { RuntimeError } from '../../runtime/session';
+import type { Dataset } from '../../../data/dataset';
+import { attribute } from '../../../ir/attribute';
+import { Builder } from '../../../ir/builder';
+import { Cloner } from '../../../ir/clone';
+import { observe } from '../../../measure/observe';
+import type { HalfSurvey } from '../../../passes/precision/survey';
+import { RuntimeUnavailableError } from '../../../runtime/binding';
+import type { Context } from '../../../runtime/context';
+import { RuntimeError } from '../../../runtime/session';
 
 /** The largest size that each float value reaches on the data, by name. Only one number for each leaves the runtime. */
 export async function observePeaks(

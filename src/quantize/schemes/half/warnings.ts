@@ -1,9 +1,9 @@
-import { isScale } from '../../ops/quantized';
-import { vanishingBelow } from '../../passes/precision/half-type';
-import type { HalfModel } from '../../passes/precision/convert';
-import type { HalfSurvey } from '../../passes/precision/survey';
-import { formatList, plural } from '../../protocol/format';
-import type { Context } from '../../runtime/context';
+import { isScale } from '../../../ops/quantized';
+import type { HalfModel } from '../../../passes/precision/convert';
+import { vanishingBelow } from '../../../passes/precision/half-type';
+import type { HalfSurvey } from '../../../passes/precision/survey';
+import { formatList, plural } from '../../../protocol/format';
+import type { Context } from '../../../runtime/context';
 
 /** Says where the result is less than what was asked for. */
 export function warnOfLosses(

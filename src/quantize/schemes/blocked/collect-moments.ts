@@ -5,9 +5,10 @@ import type { Tensor } from '../../../ir/tensor';
 import { observe } from '../../../measure/observe';
 import { inBudget } from '../../../measure/segments';
 import type { Context } from '../../../runtime/context';
-import { weightMatrix, type BlockedWeight } from '../../schemes/blocked/plan';
-import type { Algebra } from './algebra';
-import { Moments } from './moments';
+import type { BlockedWeight } from '../../plan/plan';
+import type { Algebra } from '../../rounding/statistics/algebra';
+import { Moments } from '../../rounding/statistics/moments';
+import { weightMatrix } from './choose';
 
 const GROUP_BYTES = 768 << 20;
 /** A Gram matrix grows with the square of this. Wider inputs are cut into equal segments. */
@@ -16,7 +17,7 @@ const WIDEST_SEGMENT = 8192;
 const PADDING_FACTOR = 0.25;
 
 /** Weights that multiply the same inputs. */
-export interface Site {
+export interface InputGroup {
   inputs: string[];
   weights: BlockedWeight[];
   channels: number;
@@ -32,17 +33,23 @@ export interface Collection {
   groupBytes?: number;
 }
 
-/** Gives each site with its moments, which are dropped with their group. The caller may rescale the model meanwhile. */
+/** Gives each group of weights with its moments, which are dropped with their group. The caller may rescale the model meanwhile. */
 export async function* collectMoments(
   weights: readonly BlockedWeight[],
   { model, dataset, algebra, segmentSize, groupBytes = GROUP_BYTES }: Collection,
   context: Context,
-): AsyncGenerator<[Site, Moments]> {
-  const segmentOf = ({ channels }: Site): number =>
+): AsyncGenerator<[InputGroup, Moments]> {
+  const segmentOf = ({ channels }: InputGroup): number =>
     segmentSize ?? Math.ceil(channels / Math.ceil(channels / WIDEST_SEGMENT));
-  const groups = inBudget(sitesOf(weights), (site) => Moments.bytesFor(site.channels, segmentOf(site)), groupBytes);
+  const groups = inBudget(
+    groupByInput(weights),
+    (inputGroup) => Moments.bytesFor(inputGroup.channels, segmentOf(inputGroup)),
+    groupBytes,
+  );
   for (const [at, group] of groups.entries()) {
-    const found = new Map(group.map((site) => [site, new Moments(site.channels, segmentOf(site))]));
+    const found = new Map(
+      group.map((inputGroup) => [inputGroup, new Moments(inputGroup.channels, segmentOf(inputGroup))]),
+    );
     const byInput = new Map<string, Moments[]>();
     for (const [{ inputs }, moments] of found)
       for (const name of inputs) byInput.set(name, [...(byInput.get(name) ?? []), moments]);
@@ -52,25 +59,25 @@ export async function* collectMoments(
     const stage = groups.length > 1 ? `Calibrating, part ${at + 1} of ${groups.length}` : 'Calibrating';
     await observe(model, new Set(byInput.keys()), dataset, add, context, stage);
     byInput.clear();
-    for (const [site, moments] of found) {
+    for (const [inputGroup, moments] of found) {
       await moments.flush(algebra);
       if (moments.skipped)
         context.warn('Some activations were NaN, infinite or huge, and calibration took them as zero; check the data.');
-      yield [site, moments];
-      found.delete(site);
+      yield [inputGroup, moments];
+      found.delete(inputGroup);
     }
   }
 }
 
-function sitesOf(weights: readonly BlockedWeight[]): Site[] {
-  const sites = new Map<string, Site>();
+function groupByInput(weights: readonly BlockedWeight[]): InputGroup[] {
+  const inputGroups = new Map<string, InputGroup>();
   for (const weight of weights) {
     const inputs = [...new Set(weight.products.map((node) => node.input().name))].sort();
     const key = JSON.stringify(inputs);
-    if (!sites.get(key)?.weights.push(weight))
-      sites.set(key, { inputs, weights: [weight], channels: weightMatrix(weight).rows });
+    if (!inputGroups.get(key)?.weights.push(weight))
+      inputGroups.set(key, { inputs, weights: [weight], channels: weightMatrix(weight).rows });
   }
-  return [...sites.values()];
+  return [...inputGroups.values()];
 }
 
 function rowFactors({ feeds }: Sample): Float32Array | undefined {

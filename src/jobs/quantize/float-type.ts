@@ -2,10 +2,12 @@
 import type { Model } from '../../ir/model';
 import type { HalfType } from '../../passes/precision/half-type';
 import type { OpsetNeed } from '../../protocol/summary';
+import type { Target } from '../../quantize/plan/target';
+import { halfNeeds } from '../../quantize/schemes/half/converter';
+import { halve } from '../half/halve';
 import type { JobContext } from '../job-context';
-import type { QuantizeOptions } from '../quantize/job';
 import type { Transformation, TransformInput } from '../transform/transform';
-import { halfNeeds, halve } from './halve';
+import type { QuantizeOptions } from './job';
 
 const HALF_TYPES: Partial<Record<string, HalfType>> = { fp16: 'float16', bf16: 'bfloat16' };
 
@@ -18,13 +20,14 @@ export function floatTypeNeeds({ floatType = 'fp32', mode }: QuantizeOptions, mo
 /** Converts what a quantization left in float, and takes over its verification. Without the option, it does nothing. */
 export async function applyFloatType(
   quantized: Transformation,
-  { floatType = 'fp32', mode, target = 'cpu', minSqnr, maxDrop }: QuantizeOptions,
+  { floatType = 'fp32', mode, minSqnr, maxDrop }: QuantizeOptions,
+  target: Target,
   { file, dataset }: TransformInput,
   context: JobContext,
 ): Promise<Transformation> {
   const type = HALF_TYPES[floatType];
   if (!type) return quantized;
-  if (mode === 'int8' && target === 'cpu')
+  if (mode === 'int8' && target.runsHere)
     context.warn(
       `ONNX Runtime's CPU provider makes no integer kernels of Q/DQ with ${floatType} scales; leave out --float-type for speed on a CPU.`,
     );

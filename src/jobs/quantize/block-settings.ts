@@ -1,25 +1,22 @@
 /** From the user's options to the engine's settings. What the blocked modes cannot honour is refused here. */
-import { InputError } from '../../../protocol/errors';
-import { NVFP4 } from '../../../quantize/rounding/blocks/grid';
-import type { Bits, BlockedSettings } from '../../../quantize/schemes/blocked/settings';
-import { flagName } from '../../options';
-import type { QuantizeOptions } from '../job';
-import { aliasOf } from './options';
+import { InputError } from '../../protocol/errors';
+import type { Bits, BlockSettings } from '../../quantize/plan/settings';
+import { NVFP4 } from '../../quantize/rounding/blocks/grid';
+import { flagName } from '../options';
+import { aliasOf, BLOCKED_MODES } from './block-options';
+import type { QuantizeOptions } from './job';
 
 /** Those that ONNX Runtime has kernels for. */
 const BLOCK_SIZES = [16, 32, 64, 128, 256];
 const USUAL_BLOCK_SIZE = 128;
 
-export function blockedSettingsOf(options: QuantizeOptions): BlockedSettings {
+export function blockSettingsOf(options: QuantizeOptions): BlockSettings {
   const alias = aliasOf(options.mode);
   const family = options.mode === 'nvfp4' ? 'nvfp4' : 'int4';
-  const { target = alias?.target ?? 'cpu', algorithm = alias?.algorithm ?? (options.data ? 'gptq' : 'rtn') } = options;
-  if (target !== 'cpu' && target !== 'tensorrt')
-    throw new InputError(`The ${target} target has no blocked weights; use --mode int8 or int16.`);
+  const { algorithm = alias?.algorithm ?? (options.data ? 'gptq' : 'rtn') } = options;
   const floatWeights = options.floatWeights || alias?.floatWeights;
-  const settings: BlockedSettings = {
+  const settings: BlockSettings = {
     family,
-    target,
     form: options.format === 'qoperator' ? 'operator' : floatWeights ? 'qdq' : 'dq',
     columnMajor: options.columnMajor,
     algorithm,
@@ -30,6 +27,7 @@ export function blockedSettingsOf(options: QuantizeOptions): BlockedSettings {
     headBits: bitsOf(options, 'headBits'),
     embeddingBits: bitsOf(options, 'embeddingBits'),
   };
+  if (!BLOCKED_MODES.some((mode) => mode === options.mode)) return settings;
   const { form, blockSize, symmetric } = settings;
   const conflicts: [applies: unknown, message: string][] = [
     [
@@ -37,7 +35,7 @@ export function blockedSettingsOf(options: QuantizeOptions): BlockedSettings {
       `The ${options.mode} mode means --algorithm ${alias?.algorithm}; use --mode int4 for another.`,
     ],
     [
-      alias?.target && target !== alias.target,
+      alias?.target && (options.target ?? alias.target) !== alias.target,
       `The ${options.mode} mode means --target tensorrt; use --mode int4 for another.`,
     ],
     [
@@ -61,8 +59,7 @@ export function blockedSettingsOf(options: QuantizeOptions): BlockedSettings {
       'NVFP4 weights are always stored quantized, behind DequantizeLinear; leave out --format and --float-weights.',
     ],
     [family === 'nvfp4' && !symmetric, 'NVFP4 has no zero points; leave out --no-symmetric-weights.'],
-    [target === 'tensorrt' && !symmetric, 'TensorRT takes symmetric weights only; leave out --no-symmetric-weights.'],
-    [form === 'operator' && target !== 'cpu', 'TensorRT does not read MatMulNBits; use --format qdq.'],
+
     [
       form === 'operator' && floatWeights,
       'MatMulNBits takes weights that are already quantized; use --format qdq for float ones.',

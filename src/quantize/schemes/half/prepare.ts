@@ -1,16 +1,16 @@
-import { nodesNamed, nodesOfType } from '../../analysis/node-patterns';
-import type { Model } from '../../ir/model';
-import type { Node } from '../../ir/node';
-import { inlineFunctions } from '../../passes/inline-functions';
-import { mergeChanges, runPasses, type Change } from '../../passes/pass';
-import { rescaleBiases } from '../../passes/precision/rescale-biases';
-import { HALF_FORMATS, type HalfType } from '../../passes/precision/half-type';
-import { HalfSurvey } from '../../passes/precision/survey';
-import { liftConstants } from '../../passes/simplify/lift-constants';
-import { removeDead } from '../../passes/simplify/remove-dead';
-import { uniqueNames } from '../../passes/simplify/unique-names';
-import { unlistWeights } from '../../passes/simplify/unlist-weights';
-import type { Context } from '../../runtime/context';
+import { nodesNamed, nodesOfType } from '../../../analysis/node-patterns';
+import type { Model } from '../../../ir/model';
+import type { Node } from '../../../ir/node';
+import { inlineFunctions } from '../../../passes/inline-functions';
+import { mergeChanges, runPasses, type Change } from '../../../passes/pass';
+import { HALF_FORMATS, type HalfType } from '../../../passes/precision/half-type';
+import { rescaleBiases } from '../../../passes/precision/rescale-biases';
+import { HalfSurvey } from '../../../passes/precision/survey';
+import { liftConstants } from '../../../passes/simplify/lift-constants';
+import { removeDead } from '../../../passes/simplify/remove-dead';
+import { uniqueNames } from '../../../passes/simplify/unique-names';
+import { unlistWeights } from '../../../passes/simplify/unlist-weights';
+import type { Context } from '../../../runtime/context';
 
 export interface BlockLists {
   excludeOps?: readonly string[];

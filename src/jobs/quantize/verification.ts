@@ -1,0 +1,71 @@
+import { cloneModel } from '../../ir/clone';
+import { isFloat } from '../../ir/element-type';
+import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../measure/kernels';
+import { simulateFloat4 } from '../../measure/simulate/float4';
+import { verify, type Comparison, type Verification } from '../../measure/verify';
+import { asFloat4Simulation } from '../../measure/verify-simulated';
+import { formatList, plural } from '../../protocol/format';
+import type { Plan } from '../../quantize/plan/plan';
+import { isInt8, type Settings } from '../../quantize/plan/settings';
+import { guardFloat8 } from '../../quantize/schemes/static/guards';
+import type { JobContext } from '../job-context';
+
+const SATURATION =
+  'On x86 processors without VNNI, uint8 × int8 kernels can saturate and give other results than these; --reduce-range avoids that.';
+
+/** Verifies the result, and adds what its figures do and do not say about the kernels that will run it. */
+export async function verifyQuantized(
+  comparison: Comparison,
+  plan: Plan,
+  settings: Settings,
+  context: JobContext,
+): Promise<Verification> {
+  const { scheme, target, activations, weights, blocks } = settings;
+  if (blocks.family === 'nvfp4') {
+    const result = { source: simulateFloat4(comparison.model), bytes: comparison.original.bytes };
+    return asFloat4Simulation(await verify({ ...comparison, result }, context));
+  }
+  const verification = await (isFloat(activations.type) && !target.runsHere ? verifyGuarded : verify)(
+    comparison,
+    context,
+  );
+  const integer = [...plan.decisions].flatMap(([node, { scheme, wide }]) =>
+    (scheme === 'static' || scheme === 'dynamic') && !wide ? node : [],
+  );
+  const kernels = [...integer, ...plan.blocks.flatMap(({ products, crosswise }) => [...products, ...crosswise])];
+  if (!verification.speed || kernels.length === 0) return verification;
+
+  if (!target.runsHere || !isInt8(settings) || blocks.columnMajor) {
+    const lacks =
+      scheme === 'blocked'
+        ? 'fast kernel for this form'
+        : `kernels for the ${target.runsHere ? 'chosen types' : `${target.name} placement`}`;
+    const note = `This ran on the CPU, which has no ${lacks}, so speed was left out; measure it on the device.`;
+    return { ...verification, speed: undefined, notes: [...verification.notes, note] };
+  }
+  const saturates = integer.length > 0 && weights.type === 'int8' && !weights.reduced;
+  const notes = [...verification.notes, ...(saturates ? [SATURATION] : [])];
+  if (scheme === 'dynamic' || comparison.result.bytes > LARGEST_INSPECTED) return { ...verification, notes };
+
+  context.progress('Checking the kernels');
+  const left = await unfusedNodes(comparison.result.source, context.runtime);
+  if (!left) return { ...verification, notes: [...notes, NOT_INSPECTED] };
+  const unfused = kernels.map(({ name }) => name).filter((name) => left.has(name));
+  const advice = blocks.form === 'operator' ? 'leave them in float with --exclude-nodes' : 'try --format qoperator';
+  if (unfused.length > 0)
+    context.warn(
+      scheme === 'blocked'
+        ? `ONNX Runtime dequantizes the weights of ${plural(unfused.length, 'layer')} on every run, which is slow (${formatList(unfused)}); ${advice}.`
+        : `ONNX Runtime made no integer kernel of ${plural(unfused.length, 'quantized node')}: ${formatList(unfused)}.`,
+    );
+  return { ...verification, notes, unfused };
+}
+
+async function verifyGuarded(comparison: Comparison, context: JobContext): Promise<Verification> {
+  const source = cloneModel(comparison.model);
+  guardFloat8(source);
+  const verification = await verify({ ...comparison, result: { ...comparison.result, source } }, context);
+  const note =
+    "The CPU provider loads TensorRT's FP8 pattern only with its optimizations off, so a copy that computes the same was run.";
+  return { ...verification, loads: undefined, notes: [...verification.notes, note] };
+}

@@ -1,0 +1,41 @@
+import { plural } from '../../protocol/format';
+import { NOT_REACHED } from '../../quantize/calibrate/vetoes';
+import type { Plan } from '../../quantize/plan/plan';
+import type { Settings } from '../../quantize/plan/settings';
+import type { Context } from '../../runtime/context';
+import type { QuantizeOptions } from './job';
+import type { NodeReport } from './node-report';
+
+/** Says where the plan is less than what was asked for. */
+export function warnOfPlan(
+  plan: Plan,
+  nodes: readonly NodeReport[],
+  settings: Settings,
+  options: QuantizeOptions,
+  context: Context,
+): void {
+  const { form, headBits, embeddingBits } = settings.blocks;
+  if (
+    headBits &&
+    embeddingBits &&
+    headBits !== embeddingBits &&
+    plan.blocks.some(({ head, lookups }) => head && lookups.length > 0)
+  )
+    context.warn('The output head and the embedding table are one weight, which is stored once, so both have 8 bits.');
+  if (form === 'qdq' && !options.floatWeights)
+    context.warn(
+      `The ${options.mode} mode keeps weights in float behind Q and DQ, so the file is no smaller; ${options.mode}_dq stores them in 4 bits.`,
+    );
+  const unreached = nodes.filter(({ reason }) => reason === NOT_REACHED).length;
+  if (unreached)
+    context.warn(
+      `Calibration has no range for ${plural(unreached, 'node')}, which compute in float; add samples that reach them.`,
+    );
+  const treatments = new Set(nodes.map(({ treatment }) => treatment));
+  if (treatments.has('static') || treatments.has('dynamic')) return;
+  if (!treatments.has('stored')) context.warn('Nothing was quantized: the model has no layer that this mode can take.');
+  else if (settings.scheme === 'static')
+    context.warn(
+      'No layer runs on integers, so only the weights were made smaller; --all-layers quantizes those that would be no faster.',
+    );
+}

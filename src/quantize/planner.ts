@@ -1,0 +1,141 @@
+/** Decides how each node is treated, and which values get Q/DQ pairs. */
+import { isFloat } from '../ir/element-type';
+import type { Node } from '../ir/node';
+import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from './plan/layers';
+import { NOT_INCLUDED } from './plan/node-choices';
+import { hasFaultyKernel } from './plan/operators';
+import { PairBuilder } from './plan/pair-builder';
+import { SHARES_A_FLOAT_WEIGHT, type Decision, type Overrides, type Plan } from './plan/plan';
+import type { Survey } from './plan/survey';
+import { blockedWeights, settleBlocks, whyNotBlocked } from './schemes/blocked/choose';
+import { TOO_WIDE, whyNotDynamic } from './schemes/dynamic';
+import { storedOrFloat, storesWeights } from './schemes/stored';
+
+/** The share of all weight bytes that may stay float for being small. It adds under 1% to the file. */
+const SPARED_SHARE = 0.0025;
+
+const FAULTY_KERNEL = "ONNX Runtime's integer kernel gets its attributes wrong";
+
+export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
+  const demoted = new Map([...overrides].filter(([, { scheme }]) => scheme === 'stored' || scheme === 'float'));
+  const { settings, layers } = survey;
+  const decisions = new Map<Node, Decision>();
+  const candidates = new Set<Node>();
+  const pinned = pinnedWeights(survey, demoted);
+  for (const node of survey.nodes) {
+    const layer = layers.get(node);
+    const [refusal, excluded, demotion] = [
+      survey.refused.get(node) ?? (settings.scheme === 'static' && hasFaultyKernel(node) ? FAULTY_KERNEL : undefined),
+      survey.choices.excluded.get(node.name),
+      demoted.get(node.name),
+    ];
+    // Of the nodes without weights that are merely not included, there would be too many to list.
+    if (!layer && !refusal && !demotion && !(excluded && excluded !== NOT_INCLUDED)) continue;
+    if (excluded) decisions.set(node, { scheme: 'float', reason: excluded });
+    else if (demotion)
+      decisions.set(
+        node,
+        layer && demotion.scheme === 'stored'
+          ? storedOrFloat(layer, survey, demotion.reason)
+          : { ...demotion, scheme: 'float' },
+      );
+    else if (layer && pinned.has(node)) decisions.set(node, { scheme: 'float', reason: SHARES_A_FLOAT_WEIGHT });
+    else if (layer) decisions.set(node, overrides.get(node.name) ?? decide(layer, survey));
+    else if (
+      refusal === TWO_ACTIVATIONS &&
+      settings.scheme === 'static' &&
+      settings.activationProducts &&
+      survey.isQuantizable(node.inputs[0])
+    )
+      decisions.set(node, { scheme: 'static' });
+    else decisions.set(node, { scheme: 'float', reason: refusal });
+    if (decisions.get(node)?.scheme === 'static') candidates.add(node);
+  }
+  if (settings.scheme !== 'static')
+    return planFor(survey, new Set(), settleBlocks(spareSmallest(decisions, survey), survey));
+
+  const allowed = (node: Node): boolean =>
+    !decisions.has(node) && !survey.choices.excluded.has(node.name) && !demoted.has(node.name);
+  const chosen = settings.target.choose(survey, candidates, allowed, (node, reason) =>
+    decisions.set(node, { scheme: 'float', reason }),
+  );
+  for (const node of candidates) {
+    const layer = layers.get(node);
+    if (layer && !chosen.has(node) && decisions.get(node)?.scheme === 'static')
+      decisions.set(node, storedOrFloat(layer, survey, 'an integer kernel would be no faster here'));
+  }
+  const widened = [...overrides].flatMap(([name, { wide }]) => (wide ? name : []));
+  return planFor(survey, chosen, spareSmallest(decisions, survey), new Set([...survey.choices.wide, ...widened]));
+}
+
+/** The plan in which exactly the `chosen` nodes are between Q/DQ pairs. */
+function planFor(
+  survey: Survey,
+  chosen: ReadonlySet<Node>,
+  others: ReadonlyMap<Node, Decision>,
+  wide = survey.choices.wide,
+): Plan {
+  const decisions = new Map(others);
+  const pairs = new PairBuilder(survey, wide);
+  for (const node of survey.nodes) {
+    if (!chosen.has(node)) continue;
+    decisions.set(node, { scheme: 'static', wide: wide.has(node.name) || undefined });
+    survey.settings.target.mark(node, pairs, survey);
+  }
+  return { layers: survey.layers, decisions, pairs: pairs.finish(), blocks: blockedWeights(decisions, survey) };
+}
+
+/** The plan that quantizes these nodes as `plan` does, and no others. */
+export function planOfOnly(nodes: readonly Node[], { decisions }: Plan, survey: Survey): Plan {
+  const kept = new Map(nodes.map((node) => [node, decisions.get(node)!]));
+  return planFor(survey, new Set(nodes.filter((node) => kept.get(node)?.scheme === 'static')), kept);
+}
+
+function decide(layer: Layer, survey: Survey): Decision {
+  const { settings } = survey;
+  const { target } = settings;
+  if (settings.scheme === 'blocked') {
+    const reason = whyNotBlocked(layer, survey);
+    return reason ? { scheme: 'float', reason } : { scheme: 'blocked' };
+  }
+  const otherwise = (reason: string): Decision => storedOrFloat(layer, survey, reason);
+  if (layer.kind === 'embedding' && settings.floatWeights && target.dynamicKernels)
+    return otherwise('weights were asked to stay float');
+  if (layer.kind === 'embedding' && storesWeights(settings)) return { scheme: 'stored' };
+  if (layer.noKernel) return otherwise(layer.noKernel);
+  if (isFloat(settings.weights.type) && survey.model.opset < 21 && layer.weights.some(({ transposed }) => transposed))
+    return otherwise('its tied weight needs a Transpose, which takes FP8 only from opset 21');
+  if (settings.scheme === 'static' && ['convolution', 'product', 'embedding'].includes(layer.kind)) {
+    const refusal = target.refuses(layer, survey);
+    return refusal ? otherwise(refusal) : { scheme: 'static' };
+  }
+  const reason = whyNotDynamic(layer, survey);
+  return reason ? { ...otherwise(reason), ...(reason === TOO_WIDE && { wide: true }) } : { scheme: 'dynamic' };
+}
+
+/** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
+function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
+  const bySize = [...layers.values()].sort((a, b) => weightBytesOf(a) - weightBytesOf(b));
+  let left = SPARED_SHARE * bySize.reduce((sum, layer) => sum + weightBytesOf(layer), 0);
+  for (const layer of bySize) {
+    const decision = decisions.get(layer.node);
+    const onlyStored = decision?.scheme === 'stored' || (decision?.scheme === 'blocked' && layer.kind === 'embedding');
+    if (!onlyStored || layer.weights.some(({ source }) => source.readers.size > 1)) continue;
+    left -= weightBytesOf(layer);
+    if (left < 0) break;
+    decisions.set(layer.node, { scheme: 'float', reason: decision.reason ?? 'it is too small to save anything' });
+  }
+  return decisions;
+}
+
+/** A weight is stored once, so a node that must keep it in float keeps it so for all. */
+function pinnedWeights(survey: Survey, demoted: Overrides): Set<Node> {
+  const layers = [...survey.layers.values()];
+  const inFloat = layers.filter(
+    ({ node }) => survey.choices.excluded.has(node.name) || demoted.get(node.name)?.scheme === 'float',
+  );
+  const sources = new Set(inFloat.flatMap(({ weights }) => weights.map(({ source }) => source)));
+  return new Set(
+    layers.filter(({ weights }) => weights.some(({ source }) => sources.has(source))).map(({ node }) => node),
+  );
+}

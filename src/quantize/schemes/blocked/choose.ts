@@ -1,0 +1,82 @@
+/** Decides which weights are quantized in blocks, and to how many bits. */
+import type { Node } from '../../../ir/node';
+import type { Value } from '../../../ir/value';
+import { findHeads } from '../../plan/heads';
+import type { Layer } from '../../plan/layers';
+import { SHARES_A_FLOAT_WEIGHT, type BlockedWeight, type Decision } from '../../plan/plan';
+import type { Bits, BlockSettings } from '../../plan/settings';
+import type { Survey } from '../../plan/survey';
+import { matrixOf, type Matrix } from '../../rounding/blocks/matrix';
+
+/** Where errors go straight to an output, or into every layer, 4 bits cost too much. */
+const CAREFUL_BITS = 8;
+
+export function weightMatrix({ source, transposed }: BlockedWeight): Matrix {
+  return matrixOf(source.tensor!, transposed);
+}
+
+export function whyNotBlocked({ kind, weights: [weight] }: Layer, { settings }: Survey): string | undefined {
+  if (kind === 'embedding') return settings.blocks.form === 'qdq' ? 'weights were asked to stay float' : undefined;
+  if (kind !== 'product') return 'this mode takes MatMul, Gemm and embedding tables only';
+  if (weight?.index === 0) return 'its weight is the left operand';
+  return weight?.tensor.dims.length === 2 ? undefined : 'its weight is not a matrix';
+}
+
+/** A weight is stored once, so it is in blocks only if all the layers that read it take it so. */
+export function settleBlocks(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
+  const isBlocked = ({ node }: Layer): boolean => decisions.get(node)?.scheme === 'blocked';
+  const others = [...layers.values()].filter((layer) => !isBlocked(layer));
+  const pinned = new Set(others.flatMap(({ weights }) => weights.map(({ source }) => source)));
+  for (const { node, weights } of [...layers.values()].filter(isBlocked)) {
+    const { source } = weights[0]!;
+    if (source.isOutput) decisions.set(node, { scheme: 'float', reason: 'its weight is also an output' });
+    else if (pinned.has(source)) decisions.set(node, { scheme: 'float', reason: SHARES_A_FLOAT_WEIGHT });
+  }
+  return decisions;
+}
+
+export function blockedWeights(decisions: ReadonlyMap<Node, Decision>, survey: Survey): BlockedWeight[] {
+  const bySource = new Map<Value, Layer[]>();
+  for (const layer of survey.layers.values()) {
+    const { source } = layer.weights[0]!;
+    if (decisions.get(layer.node)?.scheme === 'blocked' && !bySource.get(source)?.push(layer))
+      bySource.set(source, [layer]);
+  }
+  const heads = bySource.size > 0 ? findHeads(survey) : new Set<Node>();
+  return [...bySource].map(([source, layers]) => {
+    const weight = describe(source, layers, heads);
+    return { ...weight, bits: decisions.get(layers[0]!.node)?.bits ?? bitsFor(weight, survey.settings.blocks) };
+  });
+}
+
+function describe(source: Value, layers: readonly Layer[], heads: ReadonlySet<Node>): Omit<BlockedWeight, 'bits'> {
+  const nodesOf = (test: (layer: Layer) => boolean): Node[] => layers.filter(test).map(({ node }) => node);
+  const lookups = nodesOf(({ kind }) => kind === 'embedding');
+  const outputAxis = lookups.length > 0 ? 0 : layers[0]?.weights[0]?.axis;
+  const products = nodesOf(({ kind, weights }) => kind === 'product' && weights[0]?.axis === outputAxis);
+  const crosswise = nodesOf(({ weights }) => weights[0]?.axis !== outputAxis);
+  const own = new Set(products);
+  const servesProducts = (value: Value): boolean =>
+    !value.isOutput &&
+    value.users.every((user) =>
+      value === source && user.is('Transpose')
+        ? servesProducts(user.output())
+        : own.has(user) && user.inputs.filter((input) => input === value).length === 1,
+    );
+  const head = products.some((node) => heads.has(node));
+  return {
+    source,
+    transposed: outputAxis === 0,
+    products,
+    lookups,
+    crosswise,
+    head,
+    exclusive: servesProducts(source),
+  };
+}
+
+function bitsFor({ head, lookups }: Omit<BlockedWeight, 'bits'>, settings: BlockSettings): Bits {
+  if (!head && lookups.length === 0) return settings.bits;
+  const wishes = [head && settings.headBits, lookups.length > 0 && settings.embeddingBits].filter(Boolean);
+  return wishes.length > 0 && !wishes.includes(8) ? 4 : CAREFUL_BITS;
+}

@@ -30,6 +30,7 @@ const OWNERS = {
   'onnxruntime-node': 'src/runtime',
   protobufjs: 'src/onnx',
   sharp: 'src/data',
+  'csv-parse': 'src/data',
   '@huggingface/tokenizers': 'src/data',
   '@vscode/webview-ui-toolkit': 'webview/controls',
 };

@@ -1,6 +1,8 @@
 import { defineConfig } from 'vitest/config';
+import { kernelsForVite } from './scripts/lib/kernels.mjs';
 
 export default defineConfig({
+  plugins: [kernelsForVite],
   test: {
     include: ['test/**/*.test.ts'],
     env: { ORT_DISABLE_TELEMETRY: '1' },

@@ -3,6 +3,7 @@ import { chmodSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureDependencies } from './lib/dependencies.mjs';
+import { kernelsForEsbuild } from './lib/kernels.mjs';
 import { noticesFor } from './lib/notices.mjs';
 import { writeRecipeSchema } from './lib/recipe-schema.mjs';
 import { ROOT } from './lib/shell.mjs';
@@ -33,7 +34,7 @@ const forNode = {
   mainFields: ['module', 'main'],
   supported: { 'dynamic-import': false },
   external: ['vscode', 'sharp'],
-  plugins: [vendoredBinding],
+  plugins: [vendoredBinding, kernelsForEsbuild],
 };
 
 const bundles = await Promise.all([

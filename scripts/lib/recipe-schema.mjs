@@ -1,5 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
+import { kernelsForEsbuild } from './kernels.mjs';
 import { ROOT } from './shell.mjs';
 
 /** Writes `recipe.schema.json` from the jobs' own schemas, so that it cannot fall behind them. */
@@ -13,6 +14,7 @@ export async function writeRecipeSchema(outdir) {
     platform: 'node',
     format: 'esm',
     mainFields: ['module', 'main'],
+    plugins: [kernelsForEsbuild],
   });
   const { recipeJsonSchema } = await import(
     `data:text/javascript;base64,${Buffer.from(outputFiles[0].contents).toString('base64')}`

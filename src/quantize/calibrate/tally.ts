@@ -1,5 +1,6 @@
 /** Calibration's one pass over every element, in WebAssembly SIMD. */
-import { array, assemble, countByTopBits, widen, type Kernel } from '../rounding/channels/assembler';
+import { TILE } from '../kernels/sizes';
+import { sharedTile } from '../kernels/tile';
 
 export interface Tally {
   /** Of the finite values. */
@@ -12,39 +13,11 @@ export interface Tally {
 
 /** Values go through a tile that stays in the processor's cache, with a range for each of its columns. */
 const COLUMNS = 64;
-const TILE = 64 * COLUMNS;
-const AT = { values: 0, lows: 4 * TILE, highs: 4 * (TILE + COLUMNS), counts: 4 * (TILE + 2 * COLUMNS) };
-const BINS = 1 << 16;
-
-interface Tile {
-  values: Float32Array;
-  lows: Float32Array;
-  highs: Float32Array;
-  counts: Uint32Array;
-  range: Kernel;
-  rangeAndCount: Kernel;
-}
-
-let compiled: Tile | undefined;
-
-function compile(): Tile {
-  const range = widen(array(AT.lows, 'column'), array(AT.highs, 'column'), array(AT.values, 'cell').get);
-  const formulas = [range, [...range, countByTopBits(AT.values, AT.counts)]];
-  const { memory, kernels } = assemble(formulas, 4 * COLUMNS, AT.counts + 4 * BINS);
-  return {
-    values: new Float32Array(memory, AT.values, TILE),
-    lows: new Float32Array(memory, AT.lows, COLUMNS),
-    highs: new Float32Array(memory, AT.highs, COLUMNS),
-    counts: new Uint32Array(memory, AT.counts, BINS),
-    range: kernels[0]!,
-    rangeAndCount: kernels[1]!,
-  };
-}
 
 export function tallyOf(values: Float32Array, counted: boolean): Tally {
-  const tile = (compiled ??= compile());
-  const { lows, highs, counts } = tile;
-  const kernel = counted ? tile.rangeAndCount : tile.range;
+  const tile = sharedTile();
+  const { counts } = tile;
+  const [lows, highs] = [tile.lows.subarray(0, COLUMNS), tile.highs.subarray(0, COLUMNS)];
   if (counted) counts.fill(0);
   lows.fill(Infinity);
   highs.fill(-Infinity);
@@ -52,7 +25,7 @@ export function tallyOf(values: Float32Array, counted: boolean): Tally {
   for (let start = 0; start < inRows; start += TILE) {
     const part = values.subarray(start, Math.min(inRows, start + TILE));
     tile.values.set(part);
-    kernel(0, part.length / COLUMNS, 4 * COLUMNS);
+    tile.kernels.widenColumns(part.length / COLUMNS, 4 * COLUMNS, counted);
   }
   const rest = values.subarray(inRows);
   if (counted) for (const bits of new Uint32Array(rest.buffer, rest.byteOffset, rest.length)) counts[bits >>> 16]!++;

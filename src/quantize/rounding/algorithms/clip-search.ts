@@ -1,7 +1,7 @@
 /** A scale that covers less than a block's whole range clips a few weights and rounds all the others more finely. */
 import { elementFacts } from '../../../ir/element-type';
 import type { BlockFormat } from '../blocks/grid';
-import { PANEL_COLUMNS } from '../blocks/kernels';
+import { PANEL_COLUMNS } from '../../kernels/sizes';
 import type { Panel } from '../blocks/panel';
 
 const INT4_SHARES = [1, 0.93, 0.86, 0.79, 0.72];

@@ -7,7 +7,7 @@
  */
 import { releaseMemory } from '../../../runtime/memory';
 import { columnsOf, readColumns, rowsOf, spans, zeros, type Dense } from '../blocks/matrix';
-import { PANEL_COLUMNS, PITCH } from '../blocks/kernels';
+import { PANEL_COLUMNS, PITCH } from '../../kernels/sizes';
 import type { Algebra } from '../statistics/algebra';
 import { choleskyInPlace } from '../statistics/cholesky';
 import type { Moments, Segment } from '../statistics/moments';

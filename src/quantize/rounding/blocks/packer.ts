@@ -1,7 +1,7 @@
 import { byteLengthOf, elementFacts } from '../../../ir/element-type';
 import type { Grid } from './grid';
 import type { Matrix } from './matrix';
-import { PITCH } from './kernels';
+import { PITCH } from '../../kernels/sizes';
 import type { Panel } from './panel';
 
 /** [K, N]; [N, K]; or as MatMulNBits takes it: bytes in [N, blocks, bytes of a block], with K padded to whole blocks. */

@@ -1,9 +1,10 @@
 import { roundHalfEven } from '../../../ir/rounding';
+import { instantiatePanel, type PanelInstance } from '../../kernels/panel';
+import { PANEL_COLUMNS, PANEL_ROWS, PITCH } from '../../kernels/sizes';
 import { makeStorable, type Grid } from './grid';
 import { spans, type Dense, type Region } from './matrix';
-import { compileKernels, PANEL_COLUMNS, PITCH, type Kernels, type LevelKind } from './kernels';
 
-const compiled = new Map<LevelKind, Kernels[]>();
+const idle: PanelInstance[] = [];
 
 /** A window on a weight, one block high, so that each of its columns is a block with a scale of its own. */
 export class Panel {
@@ -15,7 +16,9 @@ export class Panel {
   /** Rows are `PITCH` apart. */
   readonly values: Float32Array;
   readonly residuals: Float32Array;
+  /** In the low bits. */
   readonly codes: Int32Array;
+  /** The low four bits of each code, packed along the rows. */
   readonly nibbles: Uint8Array;
   /** One for each column. */
   readonly scales: Float32Array;
@@ -29,36 +32,35 @@ export class Panel {
   private readonly wholeZeroPoints = new Float32Array(PANEL_COLUMNS);
   private readonly sums: Float32Array;
   private readonly energies: Float32Array;
+  private readonly kernels: PanelInstance['kernels'];
+  private readonly float4: boolean;
 
   private constructor(
     readonly grid: Grid,
-    private readonly kernels: Kernels,
+    { kernels, view }: PanelInstance,
   ) {
-    this.codes = kernels.codes;
-    this.nibbles = kernels.nibbles;
-    this.values = kernels.floats('values');
-    this.residuals = kernels.floats('residuals');
-    this.scales = kernels.floats('scales');
-    this.zeroPoints = kernels.floats('zeroPoints');
-    this.rowFactors = kernels.floats('rowFactors');
-    this.lows = kernels.floats('lows');
-    this.highs = kernels.floats('highs');
-    kernels.floats('minimum').fill(grid.min);
-    kernels.floats('maximum').fill(grid.max);
-    this.sums = kernels.floats('sums');
-    this.energies = kernels.floats('energies');
+    this.kernels = kernels;
+    this.float4 = grid.type === 'float4e2m1';
+    this.codes = view(Int32Array, 'codes', PITCH * PANEL_ROWS);
+    this.nibbles = view(Uint8Array, 'nibbles', (PITCH * PANEL_ROWS) / 2);
+    this.values = view(Float32Array, 'values', PITCH * PANEL_ROWS);
+    this.residuals = view(Float32Array, 'residuals', PITCH * PANEL_ROWS);
+    this.scales = view(Float32Array, 'scales', PITCH);
+    this.zeroPoints = view(Float32Array, 'zeroPoints', PITCH);
+    this.rowFactors = view(Float32Array, 'rowFactors', PANEL_ROWS);
+    this.lows = view(Float32Array, 'lows', PITCH);
+    this.highs = view(Float32Array, 'highs', PITCH);
+    this.sums = view(Float32Array, 'sums', PITCH);
+    this.energies = view(Float32Array, 'energies', PITCH);
   }
 
   /** Lends out a panel. Compiled kernels are kept for the next weight, since they get fast only after some use. */
   static async use<T>(grid: Grid, work: (panel: Panel) => T | Promise<T>): Promise<T> {
-    const kind = grid.type === 'float4e2m1' ? 'float4' : 'integer';
-    const idle = compiled.get(kind) ?? [];
-    compiled.set(kind, idle);
-    const kernels = idle.pop() ?? compileKernels(kind);
+    const instance = idle.pop() ?? instantiatePanel();
     try {
-      return await work(new Panel(grid, kernels));
+      return await work(new Panel(grid, instance));
     } finally {
-      idle.push(kernels);
+      idle.push(instance);
     }
   }
 
@@ -108,14 +110,14 @@ export class Panel {
   setScales(scales: ArrayLike<number>, zeroPoints: ArrayLike<number>): void {
     this.scales.set(scales);
     this.zeroPoints.set(zeroPoints);
-    this.kernels.adopt(0, 1, 4 * this.columns);
+    this.kernels.adopt(4 * this.columns, this.grid.min, this.grid.max);
   }
 
   /** Writes each block's squared rounding error, weighted by `rowFactors` or by the values' sizes, to `errors` from `offset`. */
   measure(kernel: 'errorByRow' | 'errorBySize', errors: Float32Array, offset: number): void {
     const { sums, scales } = this;
     sums.fill(0);
-    this.kernels[kernel](0, this.rows, 4 * this.columns);
+    this.kernels.error(0, this.rows, 4 * this.columns, this.float4, kernel === 'errorBySize');
     for (let column = 0; column < this.columns; column++)
       errors[offset + column] = sums[column]! * scales[column]! * scales[column]!;
   }
@@ -124,7 +126,7 @@ export class Panel {
   round(start = 0, end = this.rows): void {
     this.sums.fill(0);
     this.energies.fill(0);
-    this.kernels.round(start, end, 4 * this.columns);
+    this.kernels.round(start, end, 4 * this.columns, this.float4);
   }
 
   /** The sums of squares of the values, and of the residuals, that were last rounded. */
@@ -140,7 +142,7 @@ export class Panel {
   /** For each column, the sum of residuals times `rowFactors` over these rows. Valid until the next call of any kind. */
   carry(start: number, end: number): Float32Array {
     this.sums.fill(0);
-    if (start < end) this.kernels.carry(start, end, 4 * this.columns);
+    this.kernels.carry(start, end, 4 * this.columns);
     return this.sums;
   }
 

@@ -1,67 +1,14 @@
 /** The hot loops of quantizing, in WebAssembly SIMD. In JavaScript they take several times as long. */
 import type { Channels } from '../../../ir/channels';
-import {
-  add,
-  array,
-  assemble,
-  constant,
-  div,
-  max,
-  min,
-  nearest,
-  storeBytes,
-  toInteger,
-  variable,
-  widen,
-  type Kernel,
-  type Place,
-} from './assembler';
+import { TILE } from '../../kernels/sizes';
+import { sharedTile } from '../../kernels/tile';
 import type { Slab } from './slabs';
 
-/** Elements at a time: the arrays together fit a processor's second-level cache. */
-const TILE = 8192;
 const LANES = 4;
-const ARRAYS = ['values', 'scales', 'zeroPoints', 'lowest', 'highest', 'bytes'] as const;
-type ArrayName = (typeof ARRAYS)[number];
-type Tile = Record<Exclude<ArrayName, 'bytes'>, Float32Array> &
-  Record<'round' | 'widenColumns' | 'rangeOfRows', Kernel> & { levels: Int32Array; bytes: Int8Array };
 
 export interface ChannelParameters {
   scales: Float32Array;
   zeroPoints: Int32Array;
-}
-
-let compiled: Tile | undefined;
-
-function compile(): Tile {
-  const offset = (name: ArrayName): number => ARRAYS.indexOf(name) * TILE * 4;
-  const column = (name: ArrayName): Place => array(offset(name), 'column');
-  const [value, lowest, highest] = [array(offset('values'), 'cell'), column('lowest'), column('highest')];
-  const [a, b] = [variable(0), variable(1)];
-  const level = add(nearest(div(value.get, column('scales').get)), column('zeroPoints').get);
-  const formulas = [
-    [a.set(toInteger(min(max(level, lowest.get), highest.get))), value.set(a.get), storeBytes(offset('bytes'), a.get)],
-    widen(lowest, highest, value.get),
-    {
-      before: [a.set(constant(0)), b.set(constant(0))],
-      each: widen(a, b, value.get),
-      after: [array(offset('lowest'), 'row').set(a.get), array(offset('highest'), 'row').set(b.get)],
-    },
-  ];
-  const { memory, kernels } = assemble(formulas, 'packed', ARRAYS.length * TILE * 4);
-  const floats = (name: ArrayName): Float32Array => new Float32Array(memory, offset(name), TILE);
-  return {
-    values: floats('values'),
-    scales: floats('scales'),
-    zeroPoints: floats('zeroPoints'),
-    lowest: floats('lowest'),
-    highest: floats('highest'),
-    levels: new Int32Array(memory, offset('values'), TILE),
-    bytes: new Int8Array(memory, offset('bytes'), TILE),
-    round: kernels[0]!,
-    widenColumns: kernels[1]!,
-    rangeOfRows: kernels[2]!,
-  };
 }
 
 /** Whether `widenRuns` takes runs of this length. */
@@ -76,14 +23,14 @@ export function widenRuns(
   lows: Float32Array,
   highs: Float32Array,
 ): void {
-  const tile = (compiled ??= compile());
-  const { lowest, highest } = tile;
+  const tile = sharedTile();
+  const { lows: lowest, highs: highest } = tile;
   const step = TILE - (TILE % run);
   for (let done = 0; done < values.length; done += step) {
     const part = values.subarray(done, done + step);
     const [first, rows] = [(start + done) / run, part.length / run];
     tile.values.set(part);
-    tile.rangeOfRows(0, rows, run * 4);
+    tile.kernels.rangeOfRows(rows, run * 4);
     for (let row = 0, at = 0; row < rows; row++, at += LANES) {
       const channel = (first + row) % count;
       lows[channel] = Math.min(lows[channel]!, lowest[at]!, lowest[at + 1]!, lowest[at + 2]!, lowest[at + 3]!);
@@ -94,20 +41,20 @@ export function widenRuns(
 
 /** Widens the range of each column of a matrix. NaN or infinity in a column makes its low end NaN. */
 export function widenColumns(values: Float32Array, lows: Float32Array, highs: Float32Array): void {
-  const tile = (compiled ??= compile());
+  const tile = sharedTile();
   for (let first = 0; first < lows.length; first += TILE) {
     const count = Math.min(TILE, lows.length - first);
-    tile.lowest.set(lows.subarray(first, first + count));
-    tile.highest.set(highs.subarray(first, first + count));
+    tile.lows.set(lows.subarray(first, first + count));
+    tile.highs.set(highs.subarray(first, first + count));
     // Whole rows that are short go several at a time.
     const rows = count === lows.length && fitsTile(count) ? Math.floor(TILE / count) : 1;
     for (let at = first; at < values.length; at += rows * lows.length) {
       const part = values.subarray(at, at + rows * count);
       tile.values.set(part);
-      tile.widenColumns(0, part.length / count, count * 4);
+      tile.kernels.widenColumns(part.length / count, count * 4, false);
     }
-    lows.set(tile.lowest.subarray(0, count), first);
-    highs.set(tile.highest.subarray(0, count), first);
+    lows.set(tile.lows.subarray(0, count), first);
+    highs.set(tile.highs.subarray(0, count), first);
   }
 }
 
@@ -119,18 +66,18 @@ export function roundSlab(
   limits: { min: number; max: number },
   output: Int8Array | Int16Array,
 ): void {
-  const tile = (compiled ??= compile());
+  const tile = sharedTile();
   const used = Math.min(TILE, values.length);
   const zeroPoints = parameters.zeroPoints.some(Boolean) ? Float32Array.from(parameters.zeroPoints) : undefined;
-  tile.lowest.fill(limits.min, 0, used);
-  tile.highest.fill(limits.max, 0, used);
+  tile.lows.fill(limits.min, 0, used);
+  tile.highs.fill(limits.max, 0, used);
   tile.zeroPoints.fill(0, 0, used);
   for (let done = 0; done < values.length; done += TILE) {
     const count = Math.min(TILE, values.length - done);
     tile.values.set(values.subarray(done, done + count));
     spread(parameters.scales, channels, start + done, tile.scales.subarray(0, count));
     if (zeroPoints) spread(zeroPoints, channels, start + done, tile.zeroPoints.subarray(0, count));
-    tile.round(0, 1, count * 4);
+    tile.kernels.round(count * 4);
     output.set((output instanceof Int8Array ? tile.bytes : tile.levels).subarray(0, count), done);
   }
 }

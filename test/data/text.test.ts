@@ -24,6 +24,8 @@ describe('text as people save it', () => {
     ['title.csv', 'Export;;\n\nid;text;\n1;café, "hot";\nid;text;\n2;"b; c";'],
     ['declared.csv', 'sep=|\nid|text\n1|café, "hot"\n2|b; c'],
     ['one-column.csv', 'text\ncafé, "hot"\nb; c'],
+    ['spaces.csv', 'id, text\n1, "café, ""hot"""  \n2, "b; c" '],
+    ['open-title.csv', '"Best of\nid,text\n1,"café, ""hot"""\n2,b; c'],
     ['no-header.tsv', '1\tcafé, "hot"\n2\tb; c'],
     ['unknown-name.csv', '# Made, by hand\n,Kommentar\n1,"café, ""hot"""\n2,b; c'],
     ['chosen.csv', 'text,My note\nx,"café, ""hot"""\ny,b; c', { column: 'my_note' }],
@@ -33,6 +35,11 @@ describe('text as people save it', () => {
     ['array.jsonl', '[\n"café, \\"hot\\"",\n"b; c"\n]'],
   ])('%s', async (name, content, settings?) => {
     expect(await strings(name, content, settings)).toEqual(['café, "hot"', 'b; c']);
+  });
+
+  it('keeps quotes that are part of the text', async () => {
+    const cells = ['a 5" nail', '"Hi" she said', '"a" and "b"', '"a ""b""" c'];
+    expect(await strings('a.csv', `text,id\n${cells.join(',1\n')},1`)).toEqual(cells);
   });
 
   it('reads the quotes that windows-1252 has and Latin-1 lacks', () => {
@@ -45,6 +52,8 @@ describe('text as people save it', () => {
     ['a.txt', '\n \n', /holds no text/],
     ['a.csv', 'id,text\n1,"a\nb"\n2,c, d', /Line 4 of .* has 3 cells where line 1 has 2/],
     ['a.csv', 'id,text\n1,"a\n2,b', /Line 2 of .* opens a quote/],
+    ['a.csv', 'id,text\n1,"a\n2,b "c" d', /Line 2 of .* opens a quote/],
+    ['a.csv', `id,text\n${'1,"é\nb"\n\n'.repeat(300)}2,"a`, /Line 902 of .* opens a quote/],
     ['a.csv', 'a,b\n1,2\n3,4', /No column of .* holds text/],
     ['a.csv', 'a,b\nx,y', /no column "c"; set --column to one of "a", "b"/, { column: 'c' }],
     ['a.jsonl', '"a"\n{"text":', /Line 2 of .* is not valid JSON/],

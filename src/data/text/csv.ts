@@ -1,4 +1,5 @@
 /** CSV as spreadsheets save it: any of four separators, quoted cells, a title above the header, blank rows. */
+import { parse } from 'csv-parse/sync';
 import { InputError } from '../../protocol/errors';
 import { sameName, TEXT_COLUMNS, type Table } from './table';
 
@@ -6,6 +7,22 @@ const SEPARATORS = ['\t', ';', ',', '|'];
 /** For a single column. Text never holds it. */
 const NO_SEPARATOR = '\0';
 const ROWS_TO_JUDGE = 50;
+/** In batches, so that trying a separator does not read the whole file. Its callbacks are several times slower. */
+const PARSING = {
+  to: 256,
+  raw: true,
+  record_delimiter: '\n',
+  ltrim: true,
+  relax_quotes: true,
+  relax_column_count: true,
+  // A quote that is open at the end of the file ends the batch before its row.
+  skip_records_with_error: true,
+};
+
+interface Parsed {
+  record: string[];
+  raw: string;
+}
 
 interface Row {
   line: number;
@@ -18,9 +35,10 @@ export function parseCsv(content: string, file: string, column: string | undefin
   // Excel's way to declare the separator, then comments. Their line ends stay, so that lines keep their numbers.
   const declared = /^"?sep=(.)"?(?=\n)/i.exec(content);
   const text = content.slice(declared?.[0].length).replace(/^\n*# .*(\n+# .*)*/, (notes) => notes.replace(/.+/g, ''));
+  const bytes = Buffer.from(text);
   const names = column === undefined ? TEXT_COLUMNS : [column];
   const namesText = ({ cells }: Row): boolean => cells.some((cell) => names.some((name) => sameName(cell, name)));
-  const rows = [...rowsOf(text, declared?.[1] ?? detectSeparator(text, namesText))];
+  const rows = [...rowsOf(bytes, declared?.[1] ?? detectSeparator(bytes, namesText))];
 
   const top = rows.slice(0, ROWS_TO_JUDGE);
   const named = top.find(namesText);
@@ -60,7 +78,7 @@ function looksLikeHeader({ cells }: Row): boolean {
 }
 
 /** The one that sets the text column's name apart, or else the one that cuts nearly all rows alike. */
-function detectSeparator(text: string, namesText: (row: Row) => boolean): string {
+function detectSeparator(text: Buffer, namesText: (row: Row) => boolean): string {
   const trials = SEPARATORS.map((separator) => {
     const rows: Row[] = [];
     for (const row of rowsOf(text, separator)) if (rows.push(row) === ROWS_TO_JUDGE) break;
@@ -75,34 +93,50 @@ function detectSeparator(text: string, namesText: (row: Row) => boolean): string
 }
 
 /** Rows that are not blank, with their cells trimmed. */
-function* rowsOf(text: string, separator: string): Generator<Row> {
-  const skipSpaces = (from: number): number =>
-    text[from] === ' ' ? from + /^ +/.exec(text.slice(from, from + 256))![0].length : from;
-  const endsCell = (at: number): boolean => at >= text.length || text[at] === '\n' || text[at] === separator;
-  for (let at = 0, line = 1; at < text.length; line++) {
-    const row: Row = { line, cells: [], unclosed: false };
-    do {
-      const start = skipSpaces(at);
-      const close = text[start] === '"' ? closingQuote(text, start) : undefined;
-      if (close !== undefined && close < text.length && endsCell(skipSpaces(close + 1))) {
-        const cell = text.slice(start + 1, close).replaceAll('""', '"');
-        row.cells.push(cell.trim());
-        line += cell.split('\n').length - 1;
-        at = skipSpaces(close + 1);
-      } else {
-        for (at = start; !endsCell(at);) at++;
-        row.cells.push(text.slice(start, at).trim());
-        // A quote that closes within the cell is part of the text.
-        row.unclosed ||= close !== undefined && close >= at;
+function* rowsOf(text: Buffer, separator: string): Generator<Row> {
+  let [start, line] = [0, 1];
+  const nextLine = (): void => {
+    start = text.indexOf('\n', start) + 1 || text.length;
+    line++;
+  };
+  while (start < text.length) {
+    // The library's types leave out what `raw` does to a record.
+    const batch = parse(text.subarray(start), { ...PARSING, delimiter: separator }) as unknown as Parsed[];
+    let unclosed = batch.length === 0;
+    for (const { record, raw } of batch) {
+      const cells = record.map((cell) => cellOf(cell, raw, separator)?.trim());
+      if (!cells.every((cell) => cell !== undefined)) {
+        unclosed = true;
+        break;
       }
-    } while (text[at++] === separator);
-    if (row.cells.some(Boolean)) yield row;
+      if (cells.some(Boolean)) yield { line, cells, unclosed };
+      raw.replace(/\n$/, '').split('\n').forEach(nextLine);
+    }
+    if (!unclosed) continue;
+    // Its line is taken as plain text, and reading goes on: it may be a title, which does no harm.
+    const [from, opened] = [start, line];
+    nextLine();
+    const cells = text
+      .toString('utf8', from, start)
+      .split(separator)
+      .map((cell) => cell.trim());
+    if (cells.some(Boolean)) yield { line: opened, cells, unclosed };
   }
 }
 
-/** The text's length where there is none. */
-function closingQuote(text: string, open: number): number {
-  let at = text.indexOf('"', open + 1);
-  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
-  return at < 0 ? text.length : at;
+/** csv-parse leaves a cell its quotes if anything follows them. Undefined if a stray quote has swallowed other cells. */
+function cellOf(parsed: string, row: string, separator: string): string | undefined {
+  if (!parsed.startsWith('"') || row.includes(quoted(parsed))) return parsed;
+  for (let close = parsed.indexOf('"', 1); close > 0; close = parsed.indexOf('"', close + 1)) {
+    const [inner, rest] = [parsed.slice(1, close), parsed.slice(close + 1)];
+    if (!row.includes(quoted(inner) + rest)) continue;
+    if (!rest.trim()) return inner;
+    // A quote that closes within the cell is part of the text.
+    if (!inner.includes(separator) && !inner.includes('\n')) return quoted(inner) + rest;
+  }
+  return undefined;
+}
+
+function quoted(cell: string): string {
+  return `"${cell.replaceAll('"', '""')}"`;
 }

@@ -5,7 +5,7 @@ import type { Context } from '../runtime/context';
 export interface Pass {
   /** A stable id, which reports carry. */
   readonly id: string;
-  /** What the count counts, for the report: "BatchNorms folded into weights". */
+  /** Describes the counted changes in the report: "BatchNorms folded into weights". */
   readonly summary: string;
   /** Returns how many changes it made. */
   run(model: Model, context: Context): number | Promise<number>;

@@ -3,8 +3,8 @@ import { inferTypes } from '../../src/analysis/inference/infer-types';
 import { ComputedBytes } from '../../src/ir/bytes';
 import { Tensor } from '../../src/ir/tensor';
 import { formatType } from '../../src/ir/value-type';
-import { operatorsOf } from '../../src/onnx/schemas/lookup';
 import { nodeNamed, parseModel } from '../support/graph-text';
+import { operatorsOf } from '../support/operators';
 
 const typeOf = (model, name, options?) => formatType(inferTypes(model, options).of(nodeNamed(model, name).output()));
 

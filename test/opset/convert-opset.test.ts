@@ -2,12 +2,13 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { attribute } from '../../src/ir/attribute';
 import { Tensor } from '../../src/ir/tensor';
-import { operatorsOf, versionsOf } from '../../src/onnx/schemas/lookup';
+import { versionsOf } from '../../src/onnx/schemas/lookup';
 import { convertOpset } from '../../src/passes/opset/convert-opset';
 import { adapterFor } from '../../src/passes/opset/rules';
 import { InputError } from '../../src/protocol/errors';
 import { saveModel } from '../support/files';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';
+import { operatorsOf } from '../support/operators';
 import { converted, expectSameResults, refusal } from './convert-and-run';
 
 test('a step that only adds types changes nothing but the versions', () => {

@@ -1,4 +1,4 @@
-/** What a node that opens a subgraph or a function says of the inside. */
+/** The summary of a subgraph or function that is shown on the node which opens it. */
 import type { Graph } from '../../ir/graph';
 import type { Node } from '../../ir/node';
 import type { Precision } from '../../protocol/graph';
@@ -30,7 +30,7 @@ export function contentOf(body: Graph | undefined, { types, folding }: FaceConte
   return { nodeCount: nodes.length, layers: merged(layers) };
 }
 
-/** That of most layers, as for a closed group. */
+/** The precision of most of its layers, as a closed group shows it. */
 export function mainPrecision(layers: readonly LayerCount[]): Precision | undefined {
   const [main, second] = merged(layers).sort((a, b) => b.count - a.count);
   if (!main) return undefined;

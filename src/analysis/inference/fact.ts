@@ -13,7 +13,7 @@ export interface Fact {
   content?: readonly Dim[];
   /** Its content is read on first use. */
   constant?: Tensor;
-  /** It comes from something that inference cannot see into, so the file may know more. */
+  /** It comes from an operator that inference cannot see into, so the type declared in the file may say more. */
   opaque?: boolean;
   /** An optional input of a function that the call leaves out. */
   omitted?: boolean;
@@ -34,7 +34,7 @@ export function contentOf(fact: Fact): readonly Dim[] | undefined {
   return (fact.content = values && Array.from(values));
 }
 
-/** What holds whichever of the two it turns out to be. */
+/** The fact that is true of both alternatives, such as the two branches of an If. */
 export function either(a: Fact, b: Fact): Fact {
   const type = eitherType(a.type, b.type);
   const [first, second] = isStatic(shapeOf(type)) && hasContent(a) && hasContent(b) ? [a, b].map(contentOf) : [];

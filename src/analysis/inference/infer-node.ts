@@ -11,7 +11,7 @@ import { RESHAPING } from './rules/reshaping';
 import { SELECTION } from './rules/selection';
 import { SPATIAL } from './rules/spatial';
 import { VENDORS } from './rules/vendors';
-import type { Site } from './site';
+import type { InferenceContext } from './context';
 
 const SHAPES = new Map(
   Object.entries({ ...ELEMENTWISE, ...RESHAPING, ...SELECTION, ...SPATIAL, ...LAYERS, ...VENDORS }),
@@ -19,27 +19,27 @@ const SHAPES = new Map(
 /** No runtime takes more, and a damaged model must not make shapes grow with every node. */
 const HIGHEST_RANK = 64;
 
-/** What follows for a node's outputs from its inputs and attributes. */
-export function inferNode(site: Site, subgraphs: Subgraphs): Fact[] {
-  const { node } = site;
+/** Infers a node's outputs from its inputs and attributes. */
+export function inferNode(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
+  const { node } = ctx;
   const op = node.qualifiedOp;
   const control = CONTROL_FLOW.get(op);
-  if (control) return attempt(() => control(site, subgraphs)) ?? [];
+  if (control) return attempt(() => control(ctx, subgraphs)) ?? [];
   if (node.attributes.size) for (const graph of node.subgraphs) subgraphs.run(graph, []);
-  const hasOpaqueInput = site.inputs.some((fact) => fact?.opaque);
+  const hasOpaqueInput = ctx.inputs.some((fact) => fact?.opaque);
   const container = CONTAINERS.get(op);
-  if (container) return [{ ...attempt(() => container(site)), opaque: hasOpaqueInput }];
+  if (container) return [{ ...attempt(() => container(ctx)), opaque: hasOpaqueInput }];
 
-  const schema = schemaFor(node.domain, node.op, site.opset);
+  const schema = schemaFor(node.domain, node.op, ctx.opset);
   const rule = SHAPES.get(op);
   return node.outputs.map((value, output) => {
     if (!value) return {};
-    const element = outputElement(site, schema, output);
-    const shape = rule && plausible(attempt(() => rule(site, output)));
+    const element = outputElement(ctx, schema, output);
+    const shape = rule && plausible(attempt(() => rule(ctx, output)));
     const isPartlyCovered = !shape && node.domain !== '';
     return {
       type: (element ?? shape) ? tensorType(element ?? 'undefined', shape) : undefined,
-      content: element && isStatic(shape) ? attempt(() => outputContent(site, element, shape)) : undefined,
+      content: element && isStatic(shape) ? attempt(() => outputContent(ctx, element, shape)) : undefined,
       opaque: !rule || isPartlyCovered || (hasOpaqueInput && !isStatic(shape)),
     };
   });

@@ -11,7 +11,7 @@ import { withDeclared } from './declared';
 import { either, factOfTensor, type Fact } from './fact';
 import { inferNode } from './infer-node';
 import type { Subgraphs } from './rules/control-flow';
-import { Site } from './site';
+import { InferenceContext } from './context';
 
 /** Nested loops and calls multiply the visits to a node. These limits keep the whole linear. */
 const VISITS_PER_NODE = 8;
@@ -72,26 +72,26 @@ export class Walk {
       const fact = value && this.read(value, frame);
       return fact?.omitted ? undefined : fact;
     });
-    const site = new Site(node, opsetVersion(frame.opsets, node.domain) ?? 0, inputs, frame.bindings);
+    const ctx = new InferenceContext(node, opsetVersion(frame.opsets, node.domain) ?? 0, inputs, frame.bindings);
     const callee = this.calleeOf(node);
-    const results = callee ? this.call(callee, site, frame) : inferNode(site, subgraphs);
+    const results = callee ? this.call(callee, ctx, frame) : inferNode(ctx, subgraphs);
     node.outputs.forEach((value, index) => {
       if (value) frame.facts.set(value, this.completed(value, results[index] ?? { opaque: true }));
     });
   }
 
-  private call({ body, opsets, attributeDefaults }: LocalFunction, site: Site, caller: Frame): Fact[] {
+  private call({ body, opsets, attributeDefaults }: LocalFunction, ctx: InferenceContext, caller: Frame): Fact[] {
     if (caller.depth >= DEEPEST_CALL || this.visitsLeft <= 0) {
       this.hasSkippedCalls = true;
       return [];
     }
     const bindings = new Map(attributeDefaults);
-    for (const name of site.node.attributes.keys()) {
-      const attribute = site.attribute(name);
+    for (const name of ctx.node.attributes.keys()) {
+      const attribute = ctx.attribute(name);
       if (attribute) bindings.set(name, attribute);
     }
     const frame: Frame = { facts: new Map(), opsets: [...caller.opsets, ...opsets], bindings, depth: caller.depth + 1 };
-    const inputs = body.inputs.map((_, index) => site.inputs[index] ?? { omitted: true });
+    const inputs = body.inputs.map((_, index) => ctx.inputs[index] ?? { omitted: true });
     const results = this.graph(body, body.inputs, inputs, frame);
     for (const [value, fact] of frame.facts) {
       const earlier = this.shared.get(value);

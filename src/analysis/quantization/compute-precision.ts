@@ -28,7 +28,7 @@ export interface ComputePrecision {
 /** How many nodes a dequantized weight may pass through on the way to its layer. */
 const MOST_REARRANGERS = 3;
 
-/** What the graph asks a node to compute in. Whether a runtime has such a kernel shows only in its optimized graph. */
+/** The precision that the graph asks of a node. Whether a runtime has such a kernel shows only in its optimized graph. */
 export function computePrecision(node: Node, types: Types): ComputePrecision {
   const operator = quantizedOperator(node);
   const scaled = scaledCastAt(node);
@@ -122,7 +122,7 @@ function isMeasured(data: Value | undefined, types: Types): boolean {
   return data?.producer !== undefined && quantizationsAt(data.producer, types).some(({ measured }) => measured);
 }
 
-/** Such as a MaxPool or a Transpose between two integer operators. */
+/** Whether it works on quantized values, as a MaxPool or a Transpose between two integer operators does. */
 function carriesQuantizedData(node: Node, types: Types): boolean {
   const type = types.element(node.outputs[0]);
   if (!type || type === 'bool' || elementFacts(type).bits > 16) return false;

@@ -62,7 +62,7 @@ export function needsOfQuantization({ node, type, granularity, scale }: Quantiza
   return [...widened.map(({ opset, reason }) => ({ opset: Math.max(opset, 21), reason })), ...own];
 }
 
-/** What the precisions already in a model need, highest first, each reason once. */
+/** The opsets that the model's existing precisions need, highest first, each reason once. */
 export function opsetNeeds(model: Model, types: Types): OpsetNeed[] {
   const needs = allQuantizations(model, types).flatMap((quantization) => needsOfQuantization(quantization, types));
   if (model.allGraphs().some((graph) => graph.values().some((value) => types.element(value) === 'bfloat16')))

@@ -60,7 +60,7 @@ export function allQuantizations(model: Model, types: Types): Quantization[] {
     ]);
 }
 
-/** What the quantization_annotation of its graph says where it names a value, as data or as a parameter. */
+/** The graph's quantization_annotation entries that name a value, as data or as a parameter. */
 export function annotationsAbout({ graph, name }: Value, types: Types): Quantization[] {
   const mentions = ({ tensorName, parameters }: QuantizationAnnotation): boolean =>
     tensorName === name || parameters.some(({ value }) => value === name);

@@ -1,6 +1,5 @@
 /** What the standard, and ONNX Runtime for com.microsoft, say about each operator. Decoded on first use. */
 import type { Attribute } from '../../ir/attribute';
-import { splitOp } from '../../ir/builder';
 import type { ElementType } from '../../ir/element-type';
 import { opsetVersion, type OpsetImport } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -14,13 +13,6 @@ export const NEWEST_OPSET: number = NewestOpsets['']!;
 /** Undefined for a domain that the schemas do not cover. */
 export function newestOpset(domain: string): number | undefined {
   return Object.hasOwn(NewestOpsets, domain) ? NewestOpsets[domain] : undefined;
-}
-
-export function operatorsOf(domain: string): string[] {
-  return Object.keys(Signatures)
-    .map(splitOp)
-    .filter((entry) => entry.domain === domain)
-    .map(({ op }) => op);
 }
 
 const decoded = new Map<string, readonly OperatorSchema[]>();

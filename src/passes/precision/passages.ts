@@ -2,7 +2,7 @@ import type { Graph } from '../../ir/graph';
 import type { Node, Slots } from '../../ir/node';
 import type { Value } from '../../ir/value';
 
-/** Where a value goes on under another name: into a subgraph, out of one, or round a loop. */
+/** Links values that are the same tensor under two names: into a subgraph, out of one, or round a loop. */
 export class Passages {
   private readonly later = new Map<Value, Value[]>();
   private readonly earlier = new Map<Value, Value[]>();

@@ -23,7 +23,7 @@ import { sizesFromInputs } from './sizes-from-inputs';
 import { uniqueNames } from './unique-names';
 import { unlistWeights } from './unlist-weights';
 
-/** What the other passes take for granted. */
+/** These run first, since the other passes rely on their results. */
 export const NORMALIZING: readonly Pass[] = [unlistWeights, uniqueNames, liftConstants, removeDead];
 
 /** Each can open the way for another, so they run until none finds more. */

@@ -47,7 +47,7 @@ function isLopsided(concat: Node, calibration: Calibration): boolean {
   return Math.max(...peaks) > DROWNED * Math.min(...peaks);
 }
 
-/** Where such a Concat comes after the last layer, so does a detector's decoding, all of which needs float. */
+/** If such a Concat comes after the last layer, it is part of a detector's decoding, and all of that needs float. */
 function withDecodingTail(concats: readonly Node[], survey: Survey): Set<Node> {
   const nodes = new Set(concats);
   const body = concats.length > 0 ? survey.upstreamOf(survey.layers.keys()) : new Set();

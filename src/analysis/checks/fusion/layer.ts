@@ -25,7 +25,7 @@ export interface Layer {
   types: Types;
 }
 
-/** Gives the cause and the next step, or nothing. */
+/** Says why the layer gets no integer kernel and what to do, or returns nothing if this obstacle is absent. */
 export type Obstacle = (layer: Layer) => string | false | undefined;
 
 /** How many nodes to look past. The limit also ends the search in a graph with a cycle. */

@@ -1,4 +1,4 @@
-/** What keeps ONNX Runtime's CPU provider from making an integer kernel of a layer. The tests hold it to the runtime. */
+/** What keeps ONNX Runtime's CPU provider from making an integer kernel of a layer. Tests compare this with the runtime. */
 import { constantOf } from '../../../ir/edit';
 import { limitsOf } from '../../../ir/element-type';
 import { Rounding } from '../../../ir/linear-quantization';
@@ -59,7 +59,7 @@ function inBias({ node, input, addend, bias, quantizers }: Layer): string | unde
   return hasFactor ? 'it has a bias, and alpha or beta is not 1; fold them into the weight and the bias' : undefined;
 }
 
-/** An integer kernel has one result. That of a product may be float, that of a convolution may not. */
+/** An integer kernel has one output. A product's may be float, but a convolution's must be quantized. */
 function inReaders({ node, result, quantizers }: Layer): string | undefined {
   if (quantizers.length === 0)
     return node.is('Conv') ? 'no QuantizeLinear follows it; quantize its output too' : undefined;
@@ -80,7 +80,7 @@ function inOutput(layer: Layer): string | undefined {
     : 'the Clip after it cannot fold into a Q whose range goes beyond its bounds; quantize its output within them';
 }
 
-/** On x86 the runtime fuses only uint8 activations. It makes those of an int8 pair that has one reader. */
+/** On x86 the runtime fuses only uint8 activations. It converts an int8 Q/DQ pair to uint8 if the pair has one reader. */
 function inSigns(layer: Layer): string | undefined {
   const written = writtenBy(layer);
   const [input, output] = [staysSigned(layer.input), written && staysSigned(written)];

@@ -3,7 +3,7 @@ import { tensorOfAttribute, valueAttributeName } from '../../../ir/constant-node
 import { elementOf, shapeOf, tensorType, type Dim, type ValueType } from '../../../ir/value-type';
 import { elementTypeOf } from '../../../onnx/codes';
 import { eitherType, factOfTensor, type Fact } from '../fact';
-import { axisIn, type Site } from '../site';
+import { axisIn, type InferenceContext } from '../context';
 
 export function itemOf(type: ValueType | undefined): ValueType | undefined {
   return type && !('element' in type) ? type.item : undefined;
@@ -13,44 +13,44 @@ export function sequenceOf(item: ValueType | undefined): Fact {
   return { type: { kind: 'sequence', item } };
 }
 
-function constant(site: Site): Fact {
-  const stated = site.attribute(valueAttributeName(site.node));
+function constant(ctx: InferenceContext): Fact {
+  const stated = ctx.attribute(valueAttributeName(ctx.node));
   if (stated?.kind === 'sparse_tensor') return { type: tensorType(stated.value.values.type, stated.value.dims) };
   const tensor = tensorOfAttribute(stated);
   return tensor ? factOfTensor(tensor) : {};
 }
 
-function splitToSequence(site: Site): Fact {
-  const shape = site.shapeIfKnown(0);
-  const axis = shape ? site.axis(0, shape.length) : 0;
-  const sizes: Dim[] = site.has(1) ? [null] : site.int('keepdims') === 0 ? [] : [1];
-  return sequenceOf(tensorType(site.element(0) ?? 'undefined', shape?.toSpliced(axis, 1, ...sizes)));
+function splitToSequence(ctx: InferenceContext): Fact {
+  const shape = ctx.shapeIfKnown(0);
+  const axis = shape ? ctx.axis(0, shape.length) : 0;
+  const sizes: Dim[] = ctx.has(1) ? [null] : ctx.int('keepdims') === 0 ? [] : [1];
+  return sequenceOf(tensorType(ctx.element(0) ?? 'undefined', shape?.toSpliced(axis, 1, ...sizes)));
 }
 
-function concatFromSequence(site: Site): Fact {
-  const item = itemOf(site.type(0));
-  const [shape, added] = [shapeOf(item), site.int('new_axis') ? 1 : 0];
-  const joined = shape?.toSpliced(axisIn(site.int('axis') ?? null, shape.length + added), 1 - added, null);
+function concatFromSequence(ctx: InferenceContext): Fact {
+  const item = itemOf(ctx.type(0));
+  const [shape, added] = [shapeOf(item), ctx.int('new_axis') ? 1 : 0];
+  const joined = shape?.toSpliced(axisIn(ctx.int('axis') ?? null, shape.length + added), 1 - added, null);
   return { type: tensorType(elementOf(item) ?? 'undefined', joined) };
 }
 
 export const CONTAINERS = new Map(
-  Object.entries<(site: Site) => Fact>({
+  Object.entries<(ctx: InferenceContext) => Fact>({
     Constant: constant,
-    Identity: (site) => ({ ...site.inputs[0] }),
-    SequenceEmpty: (site) => sequenceOf(tensorType(elementTypeOf(site.int('dtype') ?? 1))),
-    SequenceConstruct: (site) => sequenceOf(site.inputs.map((fact) => fact?.type).reduce(eitherType)),
-    SequenceInsert: (site) => sequenceOf(eitherType(itemOf(site.type(0)), site.type(1))),
-    SequenceErase: (site) => ({ type: site.type(0) }),
-    SequenceAt: (site) => ({ type: itemOf(site.type(0)) }),
+    Identity: (ctx) => ({ ...ctx.inputs[0] }),
+    SequenceEmpty: (ctx) => sequenceOf(tensorType(elementTypeOf(ctx.int('dtype') ?? 1))),
+    SequenceConstruct: (ctx) => sequenceOf(ctx.inputs.map((fact) => fact?.type).reduce(eitherType)),
+    SequenceInsert: (ctx) => sequenceOf(eitherType(itemOf(ctx.type(0)), ctx.type(1))),
+    SequenceErase: (ctx) => ({ type: ctx.type(0) }),
+    SequenceAt: (ctx) => ({ type: itemOf(ctx.type(0)) }),
     SplitToSequence: splitToSequence,
     ConcatFromSequence: concatFromSequence,
-    Optional(site) {
-      const stated = site.attribute('type');
+    Optional(ctx) {
+      const stated = ctx.attribute('type');
       return {
-        type: { kind: 'optional', item: site.type(0) ?? (stated?.kind === 'type_proto' ? stated.value : undefined) },
+        type: { kind: 'optional', item: ctx.type(0) ?? (stated?.kind === 'type_proto' ? stated.value : undefined) },
       };
     },
-    OptionalGetElement: (site) => ({ type: site.type(0)?.kind === 'optional' ? itemOf(site.type(0)) : site.type(0) }),
+    OptionalGetElement: (ctx) => ({ type: ctx.type(0)?.kind === 'optional' ? itemOf(ctx.type(0)) : ctx.type(0) }),
   }),
 );

@@ -5,12 +5,12 @@ import type { Dim } from '../../../ir/value-type';
 import { add, divideExactly, isNonNegative, multiply, product, smaller, subtract, sum } from '../dims';
 import { hasContent, MOST_ELEMENTS } from '../fact';
 import { peek } from '../peek';
-import { forEach, unknown, type Site } from '../site';
+import { forEach, unknown, type InferenceContext } from '../context';
 import { permutation, reportedDims } from './reshaping';
 import { cutsOf } from './selection';
 
 /** `sizes` is the shape of the node's only output. */
-type ContentRule = (site: Site, sizes: readonly number[]) => readonly Dim[];
+type ContentRule = (ctx: InferenceContext, sizes: readonly number[]) => readonly Dim[];
 
 function tabulate(sizes: readonly number[], element: (position: number[]) => Dim): Dim[] {
   return Array.from({ length: elementCount(sizes) }, (_, index) =>
@@ -19,8 +19,8 @@ function tabulate(sizes: readonly number[], element: (position: number[]) => Dim
 }
 
 /** Reads an input by position, broadcasting it. */
-function reader(site: Site, input: number): (position: readonly number[]) => Dim {
-  const [sizes, content] = [site.sizes(input), site.content(input)];
+function reader(ctx: InferenceContext, input: number): (position: readonly number[]) => Dim {
+  const [sizes, content] = [ctx.sizes(input), ctx.content(input)];
   return (position) => {
     const lead = position.length - sizes.length;
     return (
@@ -29,14 +29,14 @@ function reader(site: Site, input: number): (position: readonly number[]) => Dim
   };
 }
 
-function pointwise(combine: (operands: Dim[], site: Site) => Dim): ContentRule {
-  return (site, sizes) => {
-    if (site.int('broadcast')) return unknown();
-    const readers = site.inputs.map((_, input) => reader(site, input));
+function pointwise(combine: (operands: Dim[], ctx: InferenceContext) => Dim): ContentRule {
+  return (ctx, sizes) => {
+    if (ctx.int('broadcast')) return unknown();
+    const readers = ctx.inputs.map((_, input) => reader(ctx, input));
     return tabulate(sizes, (position) =>
       combine(
         readers.map((read) => read(position)),
-        site,
+        ctx,
       ),
     );
   };
@@ -44,8 +44,8 @@ function pointwise(combine: (operands: Dim[], site: Site) => Dim): ContentRule {
 
 /** `exact` serves integers and symbols; `plain` serves floats, and integers where there is no `exact`. */
 function arithmetic(plain: (a: number, b: number) => number | boolean, exact?: (a: Dim, b: Dim) => Dim): ContentRule {
-  return pointwise((operands, site) => {
-    const isWhole = isInteger(site.element(0));
+  return pointwise((operands, ctx) => {
+    const isWhole = isInteger(ctx.element(0));
     const combine = (a: Dim, b: Dim): Dim => {
       if (exact && isWhole) return exact(a, b);
       if (typeof a !== 'number' || typeof b !== 'number') return null;
@@ -70,15 +70,15 @@ function quotient(a: Dim, b: Dim): Dim {
   return Number.isSafeInteger(a) ? Math.trunc(a / b) : null;
 }
 
-const unchanged: ContentRule = (site) => site.content(0);
+const unchanged: ContentRule = (ctx) => ctx.content(0);
 const total =
   (combine: (dims: readonly Dim[]) => Dim): ContentRule =>
-  (site, sizes) =>
-    elementCount(sizes) === 1 && isInteger(site.element(0)) ? [combine(site.content(0))] : unknown();
+  (ctx, sizes) =>
+    elementCount(sizes) === 1 && isInteger(ctx.element(0)) ? [combine(ctx.content(0))] : unknown();
 
-const gather: ContentRule = (site, sizes) => {
-  const [data, indices, shape] = [reader(site, 0), reader(site, 1), site.sizes(0)];
-  const [axis, depth] = [site.axis(0, shape.length), site.sizes(1).length];
+const gather: ContentRule = (ctx, sizes) => {
+  const [data, indices, shape] = [reader(ctx, 0), reader(ctx, 1), ctx.sizes(0)];
+  const [axis, depth] = [ctx.axis(0, shape.length), ctx.sizes(1).length];
   const size = shape[axis]!;
   return tabulate(sizes, (position) => {
     const index = indices(position.slice(axis, axis + depth));
@@ -87,16 +87,16 @@ const gather: ContentRule = (site, sizes) => {
   });
 };
 
-const concat: ContentRule = (site, sizes) => {
-  const rows = elementCount(sizes.slice(0, site.axis(1, sizes.length)));
-  const parts = site.inputs.map((_, input) => site.content(input));
+const concat: ContentRule = (ctx, sizes) => {
+  const rows = elementCount(sizes.slice(0, ctx.axis(1, sizes.length)));
+  const parts = ctx.inputs.map((_, input) => ctx.content(input));
   return Array.from({ length: rows }, (_, row) =>
     parts.flatMap((part) => part.slice((row * part.length) / rows, ((row + 1) * part.length) / rows)),
   ).flat();
 };
 
-const slice: ContentRule = (site, sizes) => {
-  const [read, cuts] = [reader(site, 0), cutsOf(site)];
+const slice: ContentRule = (ctx, sizes) => {
+  const [read, cuts] = [reader(ctx, 0), cutsOf(ctx)];
   return tabulate(sizes, (position) =>
     read(
       cuts.map(({ first, step }, axis) =>
@@ -109,7 +109,7 @@ const slice: ContentRule = (site, sizes) => {
 /** These need no content from their inputs. */
 const SOURCES: Record<string, ContentRule> = {
   Shape: reportedDims,
-  Size: (site) => [product(site.shape(0))],
+  Size: (ctx) => [product(ctx.shape(0))],
 };
 
 const RULES = new Map(
@@ -119,17 +119,17 @@ const RULES = new Map(
     Gather: gather,
     Concat: concat,
     Slice: slice,
-    Expand: (site, sizes) => tabulate(sizes, reader(site, 0)),
-    Transpose(site, sizes) {
-      const [read, order] = [reader(site, 0), permutation(site)];
+    Expand: (ctx, sizes) => tabulate(sizes, reader(ctx, 0)),
+    Transpose(ctx, sizes) {
+      const [read, order] = [reader(ctx, 0), permutation(ctx)];
       return tabulate(sizes, (position) => read(position.map((_, axis) => position[order.indexOf(axis)]!)));
     },
-    ConstantOfShape(site, sizes) {
-      const value = site.attribute('value');
+    ConstantOfShape(ctx, sizes) {
+      const value = ctx.attribute('value');
       const fill = value?.kind === 'tensor' ? (peek(value.value, 1)?.[0] ?? null) : 0;
       return tabulate(sizes, () => fill);
     },
-    Range: (site, sizes) => tabulate(sizes, ([index = 0]) => add(site.scalar(0), multiply(index, site.scalar(2)))),
+    Range: (ctx, sizes) => tabulate(sizes, ([index = 0]) => add(ctx.scalar(0), multiply(index, ctx.scalar(2)))),
     Add: arithmetic((a, b) => a + b, add),
     Sub: arithmetic((a, b) => a - b, subtract),
     Mul: arithmetic((a, b) => a * b, multiply),
@@ -159,14 +159,18 @@ const RULES = new Map(
   }),
 );
 
-export function outputContent(site: Site, element: ElementType, sizes: readonly number[]): Dim[] | undefined {
-  const op = site.node.qualifiedOp;
+export function outputContent(
+  ctx: InferenceContext,
+  element: ElementType,
+  sizes: readonly number[],
+): Dim[] | undefined {
+  const op = ctx.node.qualifiedOp;
   const rule = RULES.get(op);
   if (!rule || sizes.some((size) => size > MOST_ELEMENTS) || elementCount(sizes) > MOST_ELEMENTS) return undefined;
   // Checked before anything is read, so that the small weights of ordinary layers stay on disk.
-  const known = site.inputs.map((fact) => !fact || hasContent(fact));
+  const known = ctx.inputs.map((fact) => !fact || hasContent(fact));
   const isWorthwhile = op in SOURCES || (op === 'Concat' ? known.includes(true) : !known.includes(false));
-  const content = isWorthwhile ? rule(site, sizes) : undefined;
+  const content = isWorthwhile ? rule(ctx, sizes) : undefined;
   return content?.length === elementCount(sizes) ? content.map((value) => storedAs(element, value)) : undefined;
 }
 

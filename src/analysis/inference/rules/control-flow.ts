@@ -11,7 +11,7 @@ import {
 } from '../../../ir/value-type';
 import { best } from '../dims';
 import { contentOf, either, eitherType, withoutShape, type Fact } from '../fact';
-import { unknown, type Site } from '../site';
+import { unknown, type InferenceContext } from '../context';
 import { itemOf, sequenceOf } from './containers';
 
 export interface Subgraphs {
@@ -24,8 +24,8 @@ export interface Subgraphs {
 /** After this many passes, shapes that still change are given up. */
 const MOST_PASSES = 3;
 
-function body(site: Site, name = 'body'): Graph {
-  return site.node.subgraph(name) ?? unknown();
+function body(ctx: InferenceContext, name = 'body'): Graph {
+  return ctx.node.subgraph(name) ?? unknown();
 }
 
 function reshaped({ type, opaque }: Fact, change: (shape: Shape) => Shape | undefined): Fact {
@@ -62,15 +62,15 @@ function isSame(a: ValueType | undefined, b: ValueType | undefined): boolean {
   return formatType(a) === formatType(b);
 }
 
-function branch(site: Site, subgraphs: Subgraphs): Fact[] {
-  const [yes, no] = [subgraphs.run(body(site, 'then_branch'), []), subgraphs.run(body(site, 'else_branch'), [])];
-  const condition = site.scalar(0);
+function branch(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
+  const [yes, no] = [subgraphs.run(body(ctx, 'then_branch'), []), subgraphs.run(body(ctx, 'else_branch'), [])];
+  const condition = ctx.scalar(0);
   if (typeof condition === 'number') return condition ? yes : no;
   return yes.map((fact, index) => either(fact, no[index] ?? {}));
 }
 
-function loop(site: Site, subgraphs: Subgraphs): Fact[] {
-  const graph = body(site);
+function loop(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
+  const graph = body(ctx);
   // Runtimes give these two the rank that the body declares.
   const counters = (['int64', 'bool'] as const).map((element, index): Fact => ({
     type: tensorType(
@@ -79,33 +79,33 @@ function loop(site: Site, subgraphs: Subgraphs): Fact[] {
     ),
   }));
   let goesOn = false;
-  const { carried, scanned } = settle(site.inputs.slice(2), subgraphs, (state) => {
+  const { carried, scanned } = settle(ctx.inputs.slice(2), subgraphs, (state) => {
     const [condition = {}, ...results] = subgraphs.run(graph, [...counters, ...state]);
     const returned = graph.outputs[0];
     const source = returned?.producer?.is('Identity') ? returned.producer.inputs[0] : returned;
     goesOn = contentOf(condition)?.[0] === 1 || source === graph.inputs[1];
     return results;
   });
-  const limit = site.scalar(0);
-  const runsToLimit = goesOn && (!site.has(1) || site.scalar(1) === 1) && typeof limit === 'number' && limit > 0;
+  const limit = ctx.scalar(0);
+  const runsToLimit = goesOn && (!ctx.has(1) || ctx.scalar(1) === 1) && typeof limit === 'number' && limit > 0;
   return [...carried, ...scanned.map((fact) => reshaped(fact, (shape) => [runsToLimit ? limit : null, ...shape]))];
 }
 
-function scan(site: Site, subgraphs: Subgraphs): Fact[] {
-  const graph = body(site);
+function scan(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
+  const graph = body(ctx);
   // Opset 8 had a batch axis and a further first input; only element types are followed there.
-  if (site.opset < 9) {
+  if (ctx.opset < 9) {
     const bare = (fact: Fact | undefined): Fact => ({ type: withoutShape(fact?.type), opaque: true });
-    return subgraphs.run(graph, site.inputs.slice(1).map(bare)).map(bare);
+    return subgraphs.run(graph, ctx.inputs.slice(1).map(bare)).map(bare);
   }
-  const states = site.inputs.length - (site.int('num_scan_inputs') ?? unknown());
-  const axisOf = (attribute: string, index: number): number => site.ints(attribute)?.[index] ?? 0;
-  const sources = site.inputs.slice(states);
-  const length = best(...sources.map((_, index) => site.dim(states + index, axisOf('scan_input_axes', index))));
+  const states = ctx.inputs.length - (ctx.int('num_scan_inputs') ?? unknown());
+  const axisOf = (attribute: string, index: number): number => ctx.ints(attribute)?.[index] ?? 0;
+  const sources = ctx.inputs.slice(states);
+  const length = best(...sources.map((_, index) => ctx.dim(states + index, axisOf('scan_input_axes', index))));
   const slices = sources.map((fact = {}, index) =>
     reshaped(fact, (shape) => shape.toSpliced(axisOf('scan_input_axes', index), 1)),
   );
-  const { carried, scanned } = settle(site.inputs.slice(0, states), subgraphs, (state) =>
+  const { carried, scanned } = settle(ctx.inputs.slice(0, states), subgraphs, (state) =>
     subgraphs.run(graph, [...state, ...slices]),
   );
   return [
@@ -116,11 +116,11 @@ function scan(site: Site, subgraphs: Subgraphs): Fact[] {
   ];
 }
 
-function sequenceMap(site: Site, subgraphs: Subgraphs): Fact[] {
-  const items = site.inputs.map((fact): Fact => ({
+function sequenceMap(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
+  const items = ctx.inputs.map((fact): Fact => ({
     type: itemOf(fact?.type) ?? (fact?.type?.kind === 'tensor' ? fact.type : undefined),
   }));
-  return subgraphs.run(body(site), items).map(({ type }) => sequenceOf(type));
+  return subgraphs.run(body(ctx), items).map(({ type }) => sequenceOf(type));
 }
 
 export const CONTROL_FLOW = new Map(Object.entries({ If: branch, Loop: loop, Scan: scan, SequenceMap: sequenceMap }));

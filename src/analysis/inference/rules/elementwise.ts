@@ -1,6 +1,6 @@
 import type { Shape } from '../../../ir/value-type';
 import { broadcast } from '../dims';
-import { forEach, type ShapeRule } from '../site';
+import { forEach, type ShapeRule } from '../context';
 
 export function broadcastShapes(shapes: readonly Shape[]): Shape {
   return shapes.reduce((a, b) => {
@@ -10,16 +10,16 @@ export function broadcastShapes(shapes: readonly Shape[]): Shape {
   });
 }
 
-export const sameShape: ShapeRule = (site) => site.shapeIfKnown(0);
+export const sameShape: ShapeRule = (ctx) => ctx.shapeIfKnown(0);
 
 export const broadcasting =
   (...inputs: number[]): ShapeRule =>
-  (site) =>
-    broadcastShapes(inputs.map((input) => site.shape(input)));
+  (ctx) =>
+    broadcastShapes(inputs.map((input) => ctx.shape(input)));
 
 /** Before opset 7, only the second input was stretched, and from any axis. */
-const allBroadcast: ShapeRule = (site) =>
-  site.int('broadcast') ? site.shape(0) : broadcastShapes(site.inputs.map((_, input) => site.shape(input)));
+const allBroadcast: ShapeRule = (ctx) =>
+  ctx.int('broadcast') ? ctx.shape(0) : broadcastShapes(ctx.inputs.map((_, input) => ctx.shape(input)));
 
 export const ELEMENTWISE: Record<string, ShapeRule> = {
   ...forEach(
@@ -38,5 +38,5 @@ export const ELEMENTWISE: Record<string, ShapeRule> = {
      Mod Mul Or Pow StringConcat Sub Sum Where Xor`,
     allBroadcast,
   ),
-  DynamicQuantizeLinear: (site, output) => (output === 0 ? site.shape(0) : []),
+  DynamicQuantizeLinear: (ctx, output) => (output === 0 ? ctx.shape(0) : []),
 };

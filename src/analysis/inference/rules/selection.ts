@@ -1,7 +1,7 @@
 /** Operators that pick elements or reduce over axes. */
 import type { Dim, Shape } from '../../../ir/value-type';
 import { divideUp, isNonNegative, smaller, subtract } from '../dims';
-import { axisIn, forEach, unknown, unknownDims, type ShapeRule, type Site } from '../site';
+import { axisIn, forEach, unknown, unknownDims, type ShapeRule, type InferenceContext } from '../context';
 
 /** Exporters write "to the end" as the largest int32 or int64. */
 export const TO_THE_END = 2 ** 31 - 1;
@@ -13,15 +13,15 @@ export interface Cut {
   count: Dim;
 }
 
-export function cutsOf(site: Site): Cut[] {
-  const shape = site.shape(0);
-  const starts = site.list('starts', 1) ?? unknown();
-  const ends = site.ints('ends') ?? site.contentIfKnown(2) ?? [];
-  const axes = site.axes(3, shape.length) ?? [...starts.keys()];
+export function cutsOf(ctx: InferenceContext): Cut[] {
+  const shape = ctx.shape(0);
+  const starts = ctx.list('starts', 1) ?? unknown();
+  const ends = ctx.ints('ends') ?? ctx.contentIfKnown(2) ?? [];
+  const axes = ctx.axes(3, shape.length) ?? [...starts.keys()];
   return shape.map((size, axis) => {
     const index = axes.indexOf(axis);
     if (index < 0) return { first: 0, step: 1, count: size };
-    const step = site.has(4) ? (site.contentIfKnown(4)?.[index] ?? null) : 1;
+    const step = ctx.has(4) ? (ctx.contentIfKnown(4)?.[index] ?? null) : 1;
     return { step, ...cut(size, starts[index] ?? null, ends[index] ?? null, step) };
   });
 }
@@ -46,68 +46,68 @@ function cut(size: Dim, start: Dim, end: Dim, step: Dim): Omit<Cut, 'step'> {
   return { first: start, count: isNonNegative(length) ? divideUp(length, step) : null };
 }
 
-const slice: ShapeRule = (site) => {
-  const areAxesKnown = site.has(3)
-    ? site.contentIfKnown(3)?.every((axis) => typeof axis === 'number')
-    : !site.has(1) || typeof site.dim(1, 0) === 'number';
-  return areAxesKnown ? cutsOf(site).map(({ count }) => count) : unknownDims(site.shape(0).length);
+const slice: ShapeRule = (ctx) => {
+  const areAxesKnown = ctx.has(3)
+    ? ctx.contentIfKnown(3)?.every((axis) => typeof axis === 'number')
+    : !ctx.has(1) || typeof ctx.dim(1, 0) === 'number';
+  return areAxesKnown ? cutsOf(ctx).map(({ count }) => count) : unknownDims(ctx.shape(0).length);
 };
 
-function reduced(site: Site, axes: readonly number[]): Shape {
-  const shape = site.shape(0);
-  return site.int('keepdims') === 0
+function reduced(ctx: InferenceContext, axes: readonly number[]): Shape {
+  const shape = ctx.shape(0);
+  return ctx.int('keepdims') === 0
     ? shape.filter((_, axis) => !axes.includes(axis))
     : shape.map((dim, axis) => (axes.includes(axis) ? 1 : dim));
 }
 
-const reduce: ShapeRule = (site) => {
-  const shape = site.shape(0);
-  const listed = site.list('axes', 1) ?? [];
-  if (listed.length === 0) return site.int('noop_with_empty_axes') ? shape : reduced(site, [...shape.keys()]);
-  if (listed.includes(null)) return site.int('keepdims') === 0 ? undefined : shape.map((dim) => (dim === 1 ? 1 : null));
+const reduce: ShapeRule = (ctx) => {
+  const shape = ctx.shape(0);
+  const listed = ctx.list('axes', 1) ?? [];
+  if (listed.length === 0) return ctx.int('noop_with_empty_axes') ? shape : reduced(ctx, [...shape.keys()]);
+  if (listed.includes(null)) return ctx.int('keepdims') === 0 ? undefined : shape.map((dim) => (dim === 1 ? 1 : null));
   return reduced(
-    site,
+    ctx,
     listed.map((axis) => axisIn(axis, shape.length)),
   );
 };
 
-export function gathered(site: Site, axis: number): Shape {
-  const shape = site.shape(0);
-  return shape.toSpliced(axisIn(axis, shape.length), 1, ...site.shape(1));
+export function gathered(ctx: InferenceContext, axis: number): Shape {
+  const shape = ctx.shape(0);
+  return shape.toSpliced(axisIn(axis, shape.length), 1, ...ctx.shape(1));
 }
 
 /** For operators with an optional axis, which flatten their input without one. */
-function openAlongAxis(site: Site): Shape {
-  return site.int('axis') === undefined ? [null] : site.shape(0).with(site.axis(0, site.shape(0).length), null);
+function openAlongAxis(ctx: InferenceContext): Shape {
+  return ctx.int('axis') === undefined ? [null] : ctx.shape(0).with(ctx.axis(0, ctx.shape(0).length), null);
 }
 
-const loss: ShapeRule = (site, output) => {
-  if (output > 0) return site.shape(0);
-  return site.string('reduction') === 'none' ? site.shape(1) : [];
+const loss: ShapeRule = (ctx, output) => {
+  if (output > 0) return ctx.shape(0);
+  return ctx.string('reduction') === 'none' ? ctx.shape(1) : [];
 };
 
 export const SELECTION: Record<string, ShapeRule> = {
   Slice: slice,
-  Gather: (site) => gathered(site, site.int('axis') ?? 0),
-  GatherElements: (site) => site.shape(1),
-  GatherND(site) {
-    const depth = site.dim(1, -1);
+  Gather: (ctx) => gathered(ctx, ctx.int('axis') ?? 0),
+  GatherElements: (ctx) => ctx.shape(1),
+  GatherND(ctx) {
+    const depth = ctx.dim(1, -1);
     if (typeof depth !== 'number') return undefined;
-    return [...site.shape(1).slice(0, -1), ...site.shape(0).slice((site.int('batch_dims') ?? 0) + depth)];
+    return [...ctx.shape(1).slice(0, -1), ...ctx.shape(0).slice((ctx.int('batch_dims') ?? 0) + depth)];
   },
-  OneHot: (site) => site.shape(0).toSpliced(site.axis(-1, site.shape(0).length + 1), 0, site.scalar(1)),
-  TopK: (site) => site.shape(0).with(site.axis(-1, site.shape(0).length), site.int('k') ?? site.scalar(1)),
+  OneHot: (ctx) => ctx.shape(0).toSpliced(ctx.axis(-1, ctx.shape(0).length + 1), 0, ctx.scalar(1)),
+  TopK: (ctx) => ctx.shape(0).with(ctx.axis(-1, ctx.shape(0).length), ctx.int('k') ?? ctx.scalar(1)),
   Compress: openAlongAxis,
-  Unique: (site, output) => (output === 0 ? openAlongAxis(site) : [null]),
+  Unique: (ctx, output) => (output === 0 ? openAlongAxis(ctx) : [null]),
   // A scalar gives one row in ONNX Runtime and none by the standard.
-  NonZero: (site) => [site.shapeIfKnown(0)?.length || null, null],
+  NonZero: (ctx) => [ctx.shapeIfKnown(0)?.length || null, null],
   NonMaxSuppression: () => [null, 3],
   ...forEach(
     `ReduceL1 ReduceL2 ReduceLogSum ReduceLogSumExp ReduceMax ReduceMean ReduceMin ReduceProd ReduceSum ReduceSumSquare`,
     reduce,
   ),
-  ...forEach<ShapeRule>('ArgMax ArgMin', (site) => reduced(site, [site.axis(0, site.shape(0).length)])),
+  ...forEach<ShapeRule>('ArgMax ArgMin', (ctx) => reduced(ctx, [ctx.axis(0, ctx.shape(0).length)])),
   ...forEach('NegativeLogLikelihoodLoss SoftmaxCrossEntropyLoss', loss),
-  StringSplit: (site, output) => (output === 0 ? [...site.shape(0), null] : site.shape(0)),
-  ...forEach<ShapeRule>('StringNormalizer TfIdfVectorizer', (site) => site.shape(0).with(-1, null)),
+  StringSplit: (ctx, output) => (output === 0 ? [...ctx.shape(0), null] : ctx.shape(0)),
+  ...forEach<ShapeRule>('StringNormalizer TfIdfVectorizer', (ctx) => ctx.shape(0).with(-1, null)),
 };

@@ -37,7 +37,7 @@ function keepWhatBecomesIntegers(survey: HalfSurvey): void {
   }
 }
 
-/** A count stays one while it meets only constants and other counts. The node that applies it is the last kept. */
+/** Arithmetic on counts and constants gives counts. The first node that mixes a count with data is the last kept. */
 function keepWhatComesFromIntegers(survey: HalfSurvey): void {
   const counts = new Set<Value>();
   const constants = new Set<Value>();

@@ -83,7 +83,7 @@ function passedOn(survey: HalfSurvey, node: Node, value: Value): readonly Value[
   return survey.floats(node.outputs);
 }
 
-/** The largest number that a DQ can give. That of an int32 bias says nothing of its values. */
+/** The largest number that a DQ can give; 0 for an int32 bias, whose type's limit says nothing of its values. */
 function reachOf(survey: HalfSurvey, node: Node): number {
   const stored = survey.types.element(node.inputs[0]);
   if (!stored || elementFacts(stored).bits > 16 || !constantOf(node.inputs[1])) return 0;

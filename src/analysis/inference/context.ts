@@ -13,8 +13,8 @@ export function unknown(): never {
   throw UNKNOWN;
 }
 
-/** A node as a rule sees it. Methods that promise a result call `unknown` when they have none. */
-export class Site {
+/** A node with what is known of its inputs. A getter whose result is not optional calls `unknown` if it has none. */
+export class InferenceContext {
   constructor(
     readonly node: Node,
     /** The version of the node's domain. */
@@ -116,7 +116,7 @@ export function unknownDims(rank: number): Dim[] {
 }
 
 /** The shape of one output. */
-export type ShapeRule = (site: Site, output: number) => Shape | undefined;
+export type ShapeRule = (ctx: InferenceContext, output: number) => Shape | undefined;
 
 /** Entries of a table for several operators, named in one string, that share a rule. */
 export function forEach<Rule>(operators: string, rule: Rule): Record<string, Rule> {

@@ -3,14 +3,16 @@ import type { Node } from '../ir/node';
 import { InputError } from '../protocol/errors';
 import { formatList } from '../protocol/format';
 
-export type NodeTest = (node: Node) => boolean;
+/** What a pattern can refer to. */
+export type NodeNames = Pick<Node, 'label' | 'op' | 'qualifiedOp'>;
+export type NodeTest = (node: NodeNames) => boolean;
 
 /**
  * A pattern is read as the first of these that matches a node: an exact name, a wildcard pattern with * and ?, a
  * regular expression for the whole name, or several patterns with commas between them. One that matches none of
  * `nodes` is an error, since it is nearly always a typing mistake. `flag` names the option in that error.
  */
-export function nodesNamed(patterns: readonly string[], nodes: readonly Node[], flag: string): NodeTest {
+export function nodesNamed(patterns: readonly string[], nodes: readonly NodeNames[], flag: string): NodeTest {
   const labels = nodes.map((node) => node.label);
   const known = new Set(labels);
   const exact = new Set<string>();
@@ -33,7 +35,7 @@ export function nodesNamed(patterns: readonly string[], nodes: readonly Node[], 
 }
 
 /** Operator types, with commas between them or not. Each must occur in the model. */
-export function nodesOfType(types: readonly string[], nodes: readonly Node[], flag: string): NodeTest {
+export function nodesOfType(types: readonly string[], nodes: readonly NodeNames[], flag: string): NodeTest {
   const present = [...new Set(nodes.map((node) => node.op))].sort();
   const tests = splitList(types).map((type) => {
     const pattern = wildcard(type);

@@ -1,4 +1,4 @@
-import { nodesNamed, nodesOfType, splitList, type NodeTest } from '../../analysis/node-patterns';
+import { nodesNamed, nodesOfType, splitList, type NodeNames } from '../../analysis/node-patterns';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
@@ -14,20 +14,26 @@ function splitAssignment(text: string, flag: string, example: string): [string, 
   return [text.slice(0, cut), text.slice(cut + 1)];
 }
 
+/** Taken before preparation, which rewrites nodes in place. */
+export function namesOfNodes(model: Model): Map<Node, NodeNames> {
+  const nodes = model.allGraphs().flatMap((graph) => graph.nodeList());
+  return new Map(nodes.map((node) => [node, { label: node.label, op: node.op, qualifiedOp: node.qualifiedOp }]));
+}
+
 /**
  * Applies the options that pick nodes to the prepared model. `former` are the nodes as the user saw them: a pattern
- * for one that preparation has folded away is no mistake.
+ * for one that preparation has folded away is no mistake, and one that it has rewritten still answers to its old type.
  */
-export function chooseNodes(model: Model, former: readonly Node[], options: QuantizeOptions): NodeChoices {
+export function chooseNodes(model: Model, former: ReadonlyMap<Node, NodeNames>, options: QuantizeOptions): NodeChoices {
   const nodes = [...model.graph.allNodes()];
-  const known = [...nodes, ...former];
+  const known = [...nodes, ...former.values()];
   const test = (
     key: 'includeOps' | 'excludeOps' | 'includeNodes' | 'excludeNodes' | 'int16Nodes' | 'floatOutputs',
-  ): NodeTest | undefined => {
+  ): ((node: Node) => boolean) | undefined => {
     const items = options[key];
-    return items?.length
-      ? (key.endsWith('Nodes') ? nodesNamed : nodesOfType)(items, known, `--${flagName(key)}`)
-      : undefined;
+    if (!items?.length) return undefined;
+    const matches = (key.endsWith('Nodes') ? nodesNamed : nodesOfType)(items, known, `--${flagName(key)}`);
+    return (node) => matches(node) || matches(former.get(node) ?? node);
   };
   const [includedOp, includedNode, excludedOp, excludedNode, isWide] = [
     test('includeOps'),

@@ -28,7 +28,7 @@ import type { JobContext } from '../job-context';
 import { saveBeside } from '../transform/save-beside';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { CacheUse } from './cache-use';
-import { chooseNodes } from './choices';
+import { chooseNodes, namesOfNodes } from './choices';
 import { applyFloatType } from './float-type';
 import { withoutIdleOptions } from './idle-options';
 import { quantizeJob, type QuantizeOptions } from './job';
@@ -52,7 +52,7 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
       );
     }
     context.progress('Preparing');
-    const former = model.allGraphs().flatMap((graph) => graph.nodeList());
+    const former = namesOfNodes(model);
     const needs = quantizationNeeds(settings, options, model);
     const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
     const changes = [

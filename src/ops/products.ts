@@ -6,7 +6,7 @@ import { isFloat } from '../ir/element-type';
 import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 import { Tensor } from '../ir/tensor';
-import type { Dim } from '../ir/value-type';
+import { EINSUM } from './einsum';
 import { qLinear, sizes, variableBias, type Entries, type Operator, type WeightSlot } from './operator';
 
 const LEFT_OPERAND = 'its weight is the left operand';
@@ -94,18 +94,5 @@ export const PRODUCTS: Entries = {
     weights: () => [{ index: 1, outputAxis: 0, dataAxis: -1 }],
     multiplyAdds: (node, _, output) => [[...sizes(output), node.int('K')]],
   },
-  Einsum: {
-    multiplyAdds(node, input) {
-      const terms = (node.string('equation') ?? '').replaceAll(' ', '').split('->')[0]?.split(',') ?? [];
-      const sizes = new Map<string, Dim | undefined>();
-      for (const [index, term] of terms.entries()) {
-        const shape = input(index);
-        if (shape?.length !== term.length || term.includes('.')) return [[undefined]];
-        for (const [axis, label] of [...term].entries())
-          if ((sizes.get(label) ?? 1) === 1) sizes.set(label, shape[axis]);
-      }
-      return [[terms.length - 1, ...sizes.values()]];
-    },
-    caption: (node) => [node.string('equation')],
-  },
+  Einsum: EINSUM,
 };

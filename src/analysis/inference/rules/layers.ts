@@ -1,5 +1,6 @@
 /** Matrix products, normalizations, recurrent and attention layers, and Fourier transforms. */
 import type { Dim, Shape } from '../../../ir/value-type';
+import { parseEquation } from '../../../ops/einsum';
 import { add, best, broadcast, divideDown, divideExactly, multiply, subtract } from '../dims';
 import { axisIn, forEach, unknown, type ShapeRule, type InferenceContext } from '../context';
 import { broadcastShapes } from './elementwise';
@@ -20,22 +21,16 @@ export const gemm =
   (ctx) => [ctx.dim(0, ctx.int('transA') ? 1 : 0), ctx.dim(second, ctx.int('transB') ? 0 : 1)];
 
 const einsum: ShapeRule = (ctx) => {
-  const [left = '', right] = (ctx.string('equation') ?? unknown())
-    .replaceAll(' ', '')
-    .replaceAll('...', '.')
-    .split('->');
+  const { operands, result } = parseEquation(ctx.string('equation') ?? unknown());
   const sizes = new Map<string, Dim>();
   const batches: Shape[] = [[]];
-  for (const [input, term] of left.split(',').entries()) {
+  for (const [input, term] of operands.entries()) {
     const shape = [...ctx.shape(input)];
     if (term.includes('.')) batches.push(shape.splice(term.indexOf('.'), shape.length - term.length + 1));
     for (const [axis, label] of [...term.replace('.', '')].entries())
       sizes.set(label, broadcast(sizes.has(label) ? (sizes.get(label) ?? null) : 1, shape[axis] ?? null));
   }
-  const once = [...sizes.keys()].filter((label) => left.indexOf(label) === left.lastIndexOf(label)).sort();
-  return [...(right ?? ['.', ...once])].flatMap((label) =>
-    label === '.' ? broadcastShapes(batches) : [sizes.get(label) ?? null],
-  );
+  return [...result].flatMap((label) => (label === '.' ? broadcastShapes(batches) : [sizes.get(label) ?? null]));
 };
 
 export const recurrent: ShapeRule = (ctx, output) => {

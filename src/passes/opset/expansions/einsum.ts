@@ -1,5 +1,6 @@
 /** Einsum as a chain of matrix products, from left to right. */
 import type { Value } from '../../../ir/value';
+import { parseEquation } from '../../../ops/einsum';
 import type { Rewrite } from '../rewrite';
 import { range } from '../rule';
 
@@ -10,16 +11,15 @@ interface Term {
 }
 
 export function einsum(r: Rewrite): Value {
-  const [left = '', right] = r.text('equation').replaceAll(' ', '').split('->');
-  const terms = left.split(',').map((text, index): Term => {
-    const labels = labelsOf(text, text.includes('...') ? r.rank(index) - (text.length - 3) : 0);
+  const { operands, result } = parseEquation(r.text('equation'));
+  const terms = operands.map((text, index): Term => {
+    const labels = labelsOf(text, text.includes('.') ? r.rank(index) - (text.length - 1) : 0);
     if (new Set(labels).size < labels.length) r.refuse('it takes a diagonal');
     return { value: r.node.input(index), labels };
   });
   const all = terms.flatMap(({ labels }) => labels);
   const hidden = new Set(all.filter((label) => label.startsWith('.'))).size;
-  const once = all.filter((label) => !label.startsWith('.') && all.indexOf(label) === all.lastIndexOf(label));
-  const wanted = labelsOf(right ?? `...${once.sort().join('')}`, hidden);
+  const wanted = labelsOf(result, hidden);
 
   const product = terms.reduce((a, b, index) => {
     const later = [...wanted, ...terms.slice(index + 1).flatMap(({ labels }) => labels)];
@@ -30,7 +30,7 @@ export function einsum(r: Rewrite): Value {
 
 /** The axes behind an ellipsis are numbered from the right, as they broadcast. */
 function labelsOf(text: string, hidden: number): string[] {
-  return [...text.replace('...', '.')].flatMap((letter) =>
+  return [...text].flatMap((letter) =>
     letter === '.' ? range(0, hidden).map((axis) => `.${hidden - axis}`) : [letter],
   );
 }

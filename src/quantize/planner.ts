@@ -1,9 +1,9 @@
 /** Decides how each node is treated, and which values get Q/DQ pairs. */
 import { isFloat } from '../ir/element-type';
 import type { Node } from '../ir/node';
+import { operatorOf } from '../ops/operators';
 import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from './plan/layers';
 import { NOT_INCLUDED } from './plan/node-choices';
-import { hasFaultyKernel } from './plan/operators';
 import { PairBuilder } from './plan/pair-builder';
 import { SHARES_A_FLOAT_WEIGHT, type Decision, type Overrides, type Plan } from './plan/plan';
 import type { Survey } from './plan/survey';
@@ -25,7 +25,8 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
   for (const node of survey.nodes) {
     const layer = layers.get(node);
     const [refusal, excluded, demotion] = [
-      survey.refused.get(node) ?? (settings.scheme === 'static' && hasFaultyKernel(node) ? FAULTY_KERNEL : undefined),
+      survey.refused.get(node) ??
+        (settings.scheme === 'static' && operatorOf(node).kernel?.isFaulty?.(node) ? FAULTY_KERNEL : undefined),
       survey.choices.excluded.get(node.name),
       demoted.get(node.name),
     ];

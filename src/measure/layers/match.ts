@@ -1,5 +1,5 @@
 /** Finds which results of two models are the same one: by name where names hold, else by place, shape and values. */
-import { isHeavy } from '../../ops/operators';
+import { isHeavy, operatorOf } from '../../ops/operators';
 import { ErrorSums } from '../error-sums';
 import type { Sketch } from './sketches';
 import type { Activation } from './activations';
@@ -105,7 +105,7 @@ class Matcher {
   private continued({ family, inputs: [product, ...more] }: Activation): Activation | undefined {
     const counterpart = product && this.pairs.get(product);
     const lacksBias = product?.node?.is('MatMul', 'MatMulInteger', 'ConvInteger', 'QLinearMatMul');
-    const hasBias = counterpart?.node?.is('Gemm', 'Conv') && counterpart.node.inputs[2];
+    const hasBias = counterpart?.node?.inputs[operatorOf(counterpart.node).bias ?? -1];
     return family === 'Add' && more.length === 0 && lacksBias && hasBias ? counterpart : undefined;
   }
 

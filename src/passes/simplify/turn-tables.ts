@@ -2,6 +2,7 @@ import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import { removeIfUnused, replaceNode } from '../../ir/edit';
 import { transposed } from '../../ir/transpose';
+import { operatorOf } from '../../ops/operators';
 import { rulePass } from '../node-rule';
 
 /**
@@ -18,7 +19,8 @@ export const turnTables = rulePass({
     if (tensor?.dims.length !== 2 || !graph || node.ints('perm')?.[0] === 0) return undefined;
     if (weight.isOutput || table.isOutput || graph.inputs.includes(weight)) return undefined;
     const isLookedUp = table.users.some((user) => user.is('Gather') && user.input() === table && !user.int('axis'));
-    if (!isLookedUp || !weight.users.every((user) => user === node || user.is('MatMul', 'Gemm'))) return undefined;
+    if (!isLookedUp || !weight.users.every((user) => user === node || operatorOf(user).kind === 'product'))
+      return undefined;
     return () => {
       const builder = Builder.atDefinition(model, weight);
       const turned = builder.constant('table', transposed(tensor, [1, 0]));

@@ -2,8 +2,8 @@ import type { Range } from '../../analysis/clip-bounds';
 import type { Types } from '../../analysis/inference/infer-types';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { keepsQuantization } from '../../ops/operators';
 import { widened, type Format } from '../rounding/format';
-import { movesData } from './operators';
 import type { QdqPair, RangeGroup } from './plan';
 import type { Survey } from './survey';
 import { visibleRange } from './visible-range';
@@ -43,7 +43,7 @@ export class PairBuilder {
     const [input] = this.readAll(node);
     if (this.survey.settings.floatOutputs.has(node.op)) return;
     for (const output of this.survey.resultsOf(node)) {
-      const pair = this.pairAt(output, node, movesData(node) ? input : undefined);
+      const pair = this.pairAt(output, node, keepsQuantization(node) ? input : undefined);
       pair.atSource = true;
       pair.absorbsClip = output.producer !== node;
     }

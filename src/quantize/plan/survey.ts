@@ -4,9 +4,9 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Shape } from '../../ir/value-type';
+import { keepsQuantization, operatorOf } from '../../ops/operators';
 import { findLayers, type Layer } from './layers';
 import type { NodeChoices } from './node-choices';
-import { dataInputs, movesData } from './operators';
 import type { Settings } from './settings';
 
 /** The facts about a prepared model that placement goes by. They hold for as long as the model is not edited. */
@@ -43,7 +43,8 @@ export class Survey {
     const layer = this.layers.get(node);
     // A layer's input has the type of its weight, even where inference has lost track of it.
     if (layer) return layer.kind === 'embedding' ? [] : [node.input(layer.weights[0]?.index === 0 ? 1 : 0)];
-    return dataInputs(node).filter((input) => this.isQuantizable(input));
+    const data = operatorOf(node).hasSettings ? node.inputs.slice(0, 1) : node.inputs;
+    return [...new Set(data)].filter((input) => this.isQuantizable(input));
   }
 
   /** The float outputs that the node's integer kernel would write: past a Relu or Clip that saturation can replace. */
@@ -61,7 +62,7 @@ export class Survey {
     const fusible = !activations.symmetric || target.fusesRelu;
     const next = node.outputs.length === 1 ? node.outputs[0]?.soleUser : undefined;
     const bounds = clipBounds(next);
-    if (!next || !bounds || !fusible || movesData(node) || clipBounds(node)) return undefined;
+    if (!next || !bounds || !fusible || keepsQuantization(node) || clipBounds(node)) return undefined;
     return next.graph === node.graph && !this.choices.excluded.has(next.name) && bounds.min <= 0 && bounds.max >= 0
       ? next
       : undefined;

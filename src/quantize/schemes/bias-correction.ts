@@ -1,6 +1,7 @@
 import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
+import { operatorOf } from '../../ops/operators';
 import { LinearLayer } from '../../passes/linear-layer';
 import type { Plan } from '../plan/plan';
 import type { Settings } from '../plan/settings';
@@ -22,7 +23,7 @@ export function correctBiases(
     weights: [weight],
   } of plan.layers.values()) {
     const [layer, mean, decision] = [LinearLayer.of(node), means.get(node.name), plan.decisions.get(node)];
-    // Each output of a strided ConvTranspose meets only a part of the kernel.
+    // Each output of a layer that upsamples meets only a part of the kernel.
     if (
       !layer?.ownsWeight ||
       !mean ||
@@ -30,7 +31,7 @@ export function correctBiases(
       !decision ||
       decision.scheme === 'float' ||
       decision.wide ||
-      node.is('ConvTranspose')
+      operatorOf(node).upsamples
     )
       continue;
     const next = node.output().soleUser;

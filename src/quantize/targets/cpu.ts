@@ -1,15 +1,13 @@
 /** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { movesData } from '../plan/operators';
+import { keepsQuantization, operatorOf } from '../../ops/operators';
 import type { Survey } from '../plan/survey';
 import type { Target } from '../plan/target';
 import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './cpu-costs';
 import { inputsOnly } from './inputs-only';
 import { Choice } from './min-cut';
 
-/** Operators without weights that have a fused integer kernel. */
-const LINKS = ['Add', 'Mul', 'Concat', 'AveragePool', 'GlobalAveragePool', 'Sigmoid', 'LeakyRelu'];
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
@@ -25,7 +23,8 @@ export const cpu: Target = {
   everyOperator: false,
   integerBias: true,
   dynamicKernels: true,
-  refuses: ({ node }) => (node.is('ConvTranspose') ? 'the CPU provider has no integer ConvTranspose' : undefined),
+  refuses: ({ node, kind }) =>
+    kind === 'convolution' && !operatorOf(node).kernel ? `the CPU provider has no integer ${node.op}` : undefined,
 
   choose(survey, layers, allowed) {
     const { allLayers, forceDataMovement, activations } = survey.settings;
@@ -33,7 +32,7 @@ export const cpu: Target = {
     const takeAll = allLayers || isTooSmallToTime(survey) || !activations.type.endsWith('int8');
     // What follows the last layer, such as a detector's decoding, is little work and often needs float.
     const body = survey.upstreamOf(layers);
-    const forced = (node: Node): boolean => forceDataMovement && movesData(node);
+    const forced = (node: Node): boolean => forceDataMovement && keepsQuantization(node);
     // Quantizing the result of a layer that has to stay float would take back much of what that gains.
     const followsFloatLayer = (node: Node): boolean =>
       survey
@@ -61,12 +60,16 @@ export const cpu: Target = {
 
 /** These kernels can return float at no cost, which spares their results a rounding. */
 function writesFloat(node: Node, { settings }: Survey): boolean {
-  return node.is('MatMul', 'Gemm') && !settings.operatorFormat;
+  return operatorOf(node).kind === 'product' && !settings.operatorFormat;
 }
 
 function isLink(node: Node, survey: Survey): boolean {
   const inputs = survey.activationsOf(node);
-  const fuses = node.is(...LINKS) || movesData(node) || (node.is('Relu') && survey.settings.activations.symmetric);
+  const { kernel, kind } = operatorOf(node);
+  const fuses =
+    (kernel?.arrange !== undefined && !kind) ||
+    keepsQuantization(node) ||
+    (node.is('Relu') && survey.settings.activations.symmetric);
   // Constants here are biases, anchors and masks, which a shared 8-bit grid would harm.
   return fuses && !survey.layers.has(node) && inputs.length > 0 && inputs.every((input) => !input.tensor);
 }

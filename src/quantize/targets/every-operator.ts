@@ -1,8 +1,8 @@
 /** An NPU has no float unit, so every operator that carries float data is quantized. */
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { keepsQuantization } from '../../ops/operators';
 import { isMaskValue } from '../../ops/sequences';
-import { movesData } from '../plan/operators';
 import type { Survey } from '../plan/survey';
 import type { Placement } from '../plan/target';
 
@@ -70,7 +70,7 @@ function maskPath(survey: Survey): Set<Node> {
   const isMask = ({ tensor, producer }: Value): boolean =>
     tensor ? tensor.floats().some(isMaskValue) : Boolean(producer && path.has(producer) && !producer.is('Softmax'));
   for (const node of survey.nodes) {
-    const carries = node.is('Add', 'Mul', 'Where', 'Max', 'Cast', 'Softmax') || movesData(node);
+    const carries = node.is('Add', 'Mul', 'Where', 'Max', 'Cast', 'Softmax') || keepsQuantization(node);
     if (carries && !survey.layers.has(node) && survey.activationsOf(node).some(isMask)) path.add(node);
   }
   return path;

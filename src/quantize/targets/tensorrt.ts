@@ -2,8 +2,8 @@
 import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { keepsQuantization } from '../../ops/operators';
 import type { Layer } from '../plan/layers';
-import { movesData } from '../plan/operators';
 import type { Survey } from '../plan/survey';
 import type { Placement, Target } from '../plan/target';
 import { inputsOnly } from './inputs-only';
@@ -71,7 +71,7 @@ export const tensorrt: Target = {
       layers.has(kernels.get(node.output()) ?? node) &&
       variableInputs(node, survey).some((input) => kernels.get(input) !== kernels.get(node.output()));
     const forced = (node: Node): boolean =>
-      survey.settings.forceDataMovement && movesData(node) && variableInputs(node, survey).length > 0;
+      survey.settings.forceDataMovement && keepsQuantization(node) && variableInputs(node, survey).length > 0;
     const links = survey.nodes.filter(
       (node) =>
         allowed(node) &&
@@ -125,7 +125,7 @@ function kernelsOf(survey: Survey): Kernels {
     depths.set(output, Math.max(...inputs.map(depthOf)) + Number(isConvolution));
     if (
       isConvolution ||
-      ((node.is(...POINTWISE, ...LINKS) || movesData(node)) && inputs.every((input) => convolved.has(input)))
+      ((node.is(...POINTWISE, ...LINKS) || keepsQuantization(node)) && inputs.every((input) => convolved.has(input)))
     )
       convolved.add(output);
     if (isConvolution) kernels.set(output, node);

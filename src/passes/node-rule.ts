@@ -28,27 +28,27 @@ export interface RulePass extends Pass {
   count(model: Model): number;
 }
 
-export function rulePass(rule: NodeRule): RulePass {
-  const { id, summary, opset = 0 } = rule;
-  const starts = new Set(rule.at);
-  const visit = (model: Model, use: (edit: () => void) => void): number => {
+/** Visits every node, and adds up what `visit` returns: the number of changes there, or whether there was one. */
+export function eachNode(visit: (node: Node, scene: Scene) => number | boolean | undefined): (model: Model) => number {
+  return (model) => {
     const scene = { model, types: lazyTypes(model) };
     let count = 0;
-    for (const node of model.graph.allNodes()) {
-      const edit = starts.has(node.qualifiedOp) ? rule.match(node, scene) : undefined;
-      if (!edit) continue;
-      use(edit);
-      count++;
-    }
+    for (const node of model.graph.allNodes()) count += Number(visit(node, scene) ?? 0);
     return count;
   };
-  return {
-    id,
-    summary,
-    opset,
-    run: (model) => (model.opset < opset ? 0 : visit(model, (edit) => edit())),
-    count: (model) => visit(model, () => undefined),
-  };
+}
+
+export function rulePass(rule: NodeRule): RulePass {
+  const { id, summary, opset = 0 } = rule;
+  const match: NodeRule['match'] = (node, scene) =>
+    rule.at.includes(node.qualifiedOp) ? rule.match(node, scene) : undefined;
+  const apply = eachNode((node, scene) => {
+    const edit = match(node, scene);
+    edit?.();
+    return edit !== undefined;
+  });
+  const count = eachNode((node, scene) => match(node, scene) !== undefined);
+  return { id, summary, opset, run: (model) => (model.opset < opset ? 0 : apply(model)), count };
 }
 
 /** Lets a new node give the result of `last`, under the same name, and removes what that leaves unused. */

@@ -120,10 +120,6 @@ export type ShapeRule = (ctx: InferenceContext, output: number) => Shape | undef
 
 /** Entries of a table for several operators, named in one string, that share a rule. */
 export function forEach<Rule>(operators: string, rule: Rule): Record<string, Rule> {
-  return Object.fromEntries(
-    operators
-      .trim()
-      .split(/\s+/)
-      .map((op) => [op, rule]),
-  );
+  const names = operators.trim().split(/\s+/);
+  return Object.fromEntries(names.map((op) => [op, rule]));
 }

@@ -114,7 +114,7 @@ function dequantizedFrom(input: Value | undefined, types: Types): Quantization |
 }
 
 /** A weight, whether it is stored quantized or passes through a Q. */
-function isStored(data: Value): boolean {
+export function isStored(data: Value): boolean {
   return Boolean(constantOf(isQuantize(data.producer) ? data.producer?.inputs[0] : data));
 }
 

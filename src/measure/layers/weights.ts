@@ -1,12 +1,11 @@
 /** The weight that a node computes with, as real numbers, however it is stored. */
 import type { TypedModel } from '../../analysis/diff/structure';
-import { parameterValues } from '../../analysis/quantization/parameter-values';
-import { quantizationOf, quantizationsAt, type Quantization } from '../../analysis/quantization/parameters';
-import { channelsOf } from '../../ir/channels';
+import { quantizationOf, quantizationsAt } from '../../analysis/quantization/parameters';
+import { weightUnder } from '../../analysis/weights/weight';
 import { constantOf } from '../../ir/edit';
-import { elementFacts, isFloat } from '../../ir/element-type';
+import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
-import { Tensor } from '../../ir/tensor';
+import { elementCount, Tensor } from '../../ir/tensor';
 import { transposed } from '../../ir/transpose';
 import type { Value } from '../../ir/value';
 import { weightSlotOf } from '../../ops/operators';
@@ -30,7 +29,11 @@ async function storedWeight(node: Node, { model, types }: TypedModel, runtime: R
   const table = node.is('Gather') ? quantizationOf(node.input(), types) : undefined;
   const operands = table ? [table] : quantizationsAt(node, types);
   const quantized = operands.find(({ role, data }) => role !== 'output' && constantOf(data));
-  if (quantized) return dequantize(quantized);
+  if (quantized) {
+    const real = weightUnder(quantized, types)?.scaling?.dequantized;
+    const count = real ? elementCount(real.dims) : Infinity;
+    return real && count <= MOST_ELEMENTS ? Tensor.of('float', real.dims, real.read(0, count)) : undefined;
+  }
   if (operands.length > 0) return undefined;
   for (const input of node.inputs) {
     const shape = types.shape(input);
@@ -54,29 +57,4 @@ function constantNodesBehind(value: Value): Node[] | undefined {
     pending.push(...producer.inputs.filter((input) => input !== undefined));
   }
   return [...nodes].reverse();
-}
-
-function dequantize(quantization: Quantization): Tensor | undefined {
-  const { data, type, node, axis, blockSize, unpackedSize } = quantization;
-  const stored = constantOf(data);
-  const { scales, zeroPoints } = parameterValues(quantization);
-  if (!stored || !type || !scales || !zeroPoints || (unpackedSize ?? stored.size) > MOST_ELEMENTS) return undefined;
-  const real = (level: number, at: number): number =>
-    (level - zeroPoints[at % zeroPoints.length]!) * scales[at % scales.length]!;
-  if (!blockSize) {
-    const { run } = channelsOf(stored.dims, axis);
-    const values = stored.floats().map((level, index) => real(level, Math.floor(index / run)));
-    return Tensor.of('float', stored.dims, values);
-  }
-  // Blocks run along the rows, each of which is padded to a whole number of them.
-  if (axis !== 1) return undefined;
-  const rows = stored.dims[0]!;
-  const padded = (stored.byteLength * 8) / elementFacts(type).bits / rows;
-  const [columns, blocks] = [node?.int('K') ?? padded, Math.ceil(padded / blockSize)];
-  const levels = new Tensor(type, [rows, padded], stored.data).values();
-  const values = new Float32Array(rows * columns).map((_, index) => {
-    const [row, column] = [Math.floor(index / columns), index % columns];
-    return real(levels[row * padded + column]!, row * blocks + Math.floor(column / blockSize));
-  });
-  return Tensor.of('float', [rows, columns], values);
 }

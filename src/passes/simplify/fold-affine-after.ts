@@ -1,6 +1,7 @@
 import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import { LinearLayer } from '../linear-layer';
+import { eachNode } from '../node-rule';
 import type { Pass } from '../pass';
 import { affineOf } from './affine';
 
@@ -8,14 +9,12 @@ import { affineOf } from './affine';
 export const foldAffineAfter: Pass = {
   id: 'fold-affine-after',
   summary: 'BatchNorms, scales and shifts folded into the layer before them',
-  run(model) {
+  run: eachNode((node, { model }) => {
+    const layer = LinearLayer.of(node);
     let count = 0;
-    for (const node of model.graph.allNodes()) {
-      const layer = LinearLayer.of(node);
-      while (layer && foldNext(model, layer)) count++;
-    }
+    while (layer && foldNext(model, layer)) count++;
     return count;
-  },
+  }),
 };
 
 function foldNext(model: Model, layer: LinearLayer): boolean {

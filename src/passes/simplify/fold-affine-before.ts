@@ -4,8 +4,8 @@ import { rewireInput } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
-import { lazyTypes } from '../lazy-types';
 import { LinearLayer } from '../linear-layer';
+import { eachNode } from '../node-rule';
 import type { Pass } from '../pass';
 import { affineOf } from './affine';
 
@@ -17,15 +17,10 @@ import { affineOf } from './affine';
 export const foldAffineBefore: Pass = {
   id: 'fold-affine-before',
   summary: 'Scales and shifts folded into the convolution after them',
-  run(model) {
-    const types = lazyTypes(model);
-    let count = 0;
-    for (const node of model.graph.allNodes()) {
-      const layer = node.is('Conv') ? LinearLayer.of(node) : undefined;
-      if (layer?.ownsWeight) count += fold(model, layer, types);
-    }
-    return count;
-  },
+  run: eachNode((node, { model, types }) => {
+    const layer = node.is('Conv') ? LinearLayer.of(node) : undefined;
+    return layer?.ownsWeight && fold(model, layer, types);
+  }),
 };
 
 function fold(model: Model, layer: LinearLayer, types: Types): number {

@@ -6,8 +6,7 @@ import { removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { lazyTypes } from '../lazy-types';
-import { computeInstead, rulePass } from '../node-rule';
+import { computeInstead, eachNode, rulePass } from '../node-rule';
 import type { Pass } from '../pass';
 import { affineOf, type Affine } from './affine';
 
@@ -18,12 +17,7 @@ const SCALAR = { rank: 1, axis: 0, count: 1 };
 export const fuseHardSwish: Pass = {
   id: 'fuse-hard-swish',
   summary: 'Written-out hard-sigmoids and hard-swishes fused',
-  run(model) {
-    const types = lazyTypes(model);
-    let count = 0;
-    for (const node of model.graph.allNodes()) if (node.is('Clip') && fuse(model, node, types)) count++;
-    return count;
-  },
+  run: eachNode((node, { model, types }) => node.is('Clip') && fuse(model, node, types)),
 };
 
 /** x·HardSigmoid(x) = HardSwish(x). Quantizing does without this step, since runtimes take the two apart again. */

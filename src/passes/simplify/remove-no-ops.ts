@@ -2,8 +2,7 @@ import type { Types } from '../../analysis/inference/infer-types';
 import { constantOf, replaceNode } from '../../ir/edit';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { lazyTypes } from '../lazy-types';
-import type { Pass } from '../pass';
+import { rulePass } from '../node-rule';
 
 /** Returns the input that the node passes on unchanged, if that is all it does. */
 type Rule = (node: Node, types: Types) => Value | undefined;
@@ -37,19 +36,15 @@ const RULES: Record<string, Rule> = {
   Div: neutral(1, [1]),
 };
 
-export const removeNoOps: Pass = {
+export const removeNoOps = rulePass({
   id: 'remove-no-ops',
   summary: 'Nodes that change nothing removed',
-  run(model) {
-    const types = lazyTypes(model);
-    let count = 0;
-    for (const node of model.graph.allNodes()) {
-      const source = Object.hasOwn(RULES, node.qualifiedOp) ? RULES[node.qualifiedOp]?.(node, types) : undefined;
-      // A graph output needs a node of its own graph to produce it.
-      if (!source || (node.output().isOutput && (source.isOutput || source.producer?.graph !== node.graph))) continue;
-      replaceNode(model, node, source);
-      count++;
-    }
-    return count;
+  at: Object.keys(RULES),
+  match(node, { model, types }) {
+    const source = RULES[node.op]?.(node, types);
+    // A graph output needs a node of its own graph to produce it.
+    if (!source || (node.output().isOutput && (source.isOutput || source.producer?.graph !== node.graph)))
+      return undefined;
+    return () => replaceNode(model, node, source);
   },
-};
+});

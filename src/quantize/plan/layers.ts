@@ -14,8 +14,9 @@ export interface Weight {
   source: Value;
   tensor: Tensor;
   transposed: boolean;
-  /** The axis of output channels, in `tensor`. */
+  /** The axis of `tensor` that scales follow: that of the output channels, unless --channel-axis chose another. */
   axis: number;
+  byOutput: boolean;
 }
 
 export interface Layer {
@@ -45,33 +46,21 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
     const isConstant = (index: number): boolean => weightBehind(node.inputs[index]) !== undefined;
     const slots = operator.quantizable ? operator.weights?.(node, isConstant) : undefined;
     if (!operator.kind || !slots?.length) continue;
-    const weights = slots.map(({ index, outputAxis }) => weightAt(node, index, channelAxes.get(node.op) ?? outputAxis));
+    const read = slots.map(({ index, outputAxis }) => weightAt(node, index, outputAxis, channelAxes.get(node.op)));
+    const refusal = read.find((weight) => typeof weight === 'string');
+    const weights = read.filter((weight) => typeof weight !== 'string');
     // An int32 bias needs a weight scale for each output, which scales along another axis do not give.
-    const usual = slots.every(
-      (slot, at) => axisOf(weights[at]) === axisOf(weightAt(node, slot.index, slot.outputAxis)),
-    );
-    const refusal = weights.find((weight) => typeof weight === 'string');
-    const usable = weights.filter((weight) => typeof weight !== 'string');
+    const biasIndex = weights.every(({ byOutput }) => byOutput) ? operator.bias : undefined;
+    const noKernel = weights[0] && operator.noKernel?.(node, weights[0]);
     if (refusal) found.refused.set(node, refusal);
-    else
-      found.layers.set(node, {
-        node,
-        kind: operator.kind,
-        weights: usable,
-        biasIndex: usual ? operator.bias : undefined,
-        noKernel: usable[0] && operator.noKernel?.(node, usable[0]),
-      });
+    else found.layers.set(node, { node, kind: operator.kind, weights, biasIndex, noKernel });
   }
   return found;
 }
 
 export const TWO_ACTIVATIONS = 'it multiplies two activations and has no weight';
 
-function axisOf(weight: Weight | string | undefined): number | undefined {
-  return typeof weight === 'object' ? weight.axis : undefined;
-}
-
-function weightAt(node: Node, index: number, axis: number): Weight | string {
+function weightAt(node: Node, index: number, outputAxis: number, axis = outputAxis): Weight | string {
   const source = weightBehind(node.inputs[index]);
   const tensor = source?.tensor;
   if (!source || !tensor) return node.is('MatMul') ? TWO_ACTIVATIONS : 'its weight is not a dense constant';
@@ -84,7 +73,8 @@ function weightAt(node: Node, index: number, axis: number): Weight | string {
     );
   const transposed = source !== node.inputs[index];
   const seen = (axis + rank) % rank;
-  return { index, source, tensor, transposed, axis: transposed ? 1 - seen : seen };
+  const byOutput = seen === (outputAxis + rank) % rank;
+  return { index, source, tensor, transposed, axis: transposed ? 1 - seen : seen, byOutput };
 }
 
 /** A tied weight stays behind its Transpose, since folding that would store it twice. */

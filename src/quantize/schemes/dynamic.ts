@@ -9,6 +9,7 @@ import type { Model } from '../../ir/model';
 import type { Node, Slots } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { weightSlotOf } from '../../ops/operators';
 import { cast } from '../../passes/cast';
 import type { Layer } from '../plan/layers';
 import type { Survey } from '../plan/survey';
@@ -52,7 +53,7 @@ export class DynamicEmitter {
     const input = node.int('transA')
       ? before.op('Transpose', [node.input()], { perm: attribute.ints([1, 0]) })
       : node.input();
-    const flipped = Boolean(node.int('transB')) !== weights[0]?.transposed;
+    const flipped = (weightSlotOf(node)?.outputAxis === 0) !== weights[0]?.transposed;
     const [bias, alpha] = [node.inputs[2], node.float('alpha') ?? 1];
     const [values, inputScale, zeroPoint] = this.quantizeInput(input, weight.element, before);
     const stored = weight.values(flipped ? [1, 0] : undefined);

@@ -1,12 +1,11 @@
 /** One float node between integer kernels costs a conversion on either side. */
-import { constantOf } from '../../../ir/edit';
 import { isFloat } from '../../../ir/element-type';
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
 import { operatorOf } from '../../../ops/operators';
 import { plural } from '../../../protocol/format';
 import type { Types } from '../../inference/infer-types';
-import { computePrecision } from '../../quantization/compute-precision';
+import { computePrecision, isStored } from '../../quantization/compute-precision';
 import { isDequantize, isQuantize, quantizedOperator } from '../../../ops/quantized';
 import { intendedHardware } from '../hardware';
 import { dequantizedBy, isEightBit } from '../qdq';
@@ -23,7 +22,9 @@ export function* loneFloatNodes({ model, uses, types }: Subject): Iterable<Findi
     const operator = operatorOf(node);
     const isFree = operator.freeBetweenPairs ?? operator.keepsQuantization !== undefined;
     if (quantizedOperator(node) || isFree || runsOnIntegers(node, types)) continue;
-    const inputs = node.inputs.filter((value) => isFloat(types.element(value)) && !isStored(value));
+    const inputs = node.inputs.filter(
+      (value) => value && isFloat(types.element(value)) && !isStored(dequantizedBy(value, types)?.data ?? value),
+    );
     if (inputs.length === 0 || !inputs.every((value) => comesFromIntegers(value, types))) continue;
     if (![...readers].every((reader) => leadsToIntegers(reader, types))) continue;
     if (operator.kernel) {
@@ -41,11 +42,6 @@ export function* loneFloatNodes({ model, uses, types }: Subject): Iterable<Findi
     const message = `${subject} in float between integer nodes, ${COST}: ONNX Runtime's CPU provider has no integer ${node.op}. If the model is meant for a CPU, measure whether the neighbours are faster in float.`;
     yield { code: 'lone-float-node', node, message };
   }
-}
-
-function isStored(value: Value | undefined): boolean {
-  for (const converts of [isDequantize, isQuantize]) if (converts(value?.producer)) value = value?.producer?.inputs[0];
-  return constantOf(value) !== undefined;
 }
 
 function runsOnIntegers(node: Node | undefined, types: Types): boolean {

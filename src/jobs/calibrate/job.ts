@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
+import { METHOD_NAMES } from '../../quantize/plan/method-names';
 import { besideModel, modelOptions, outputOptions } from '../common-options';
 import { dataOptions } from '../data/options';
 import { defineJob, type OptionsOf } from '../job';

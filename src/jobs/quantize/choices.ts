@@ -2,7 +2,7 @@ import { nodesNamed, nodesOfType, splitList, type NodeNames } from '../../analys
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
-import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
+import { METHOD_NAMES } from '../../quantize/plan/method-names';
 import { NOT_INCLUDED, type NodeChoices } from '../../quantize/plan/node-choices';
 import { flagName } from '../options';
 import type { QuantizeOptions } from './job';

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { METHOD_NAMES } from '../../quantize/calibrate/method-names';
+import { METHOD_NAMES } from '../../quantize/plan/method-names';
 import { opsetOptions } from '../common-options';
 import { option, textList } from '../options';
 import { BLOCKED_MODES } from './block-options';

@@ -8,7 +8,7 @@ import { InputError, JobError } from '../../protocol/errors';
 import { formatBytes, plural } from '../../protocol/format';
 import type { Calibration } from '../calibrate/calibrate';
 import { Distribution, WINDOW } from '../calibrate/distribution';
-import { METHOD_NAMES } from '../calibrate/method-names';
+import { METHOD_NAMES } from '../plan/method-names';
 import type { Refinement } from '../refine/refinement';
 
 const FORMAT = 'quantloupe-calibration';

@@ -6,7 +6,7 @@ import type { RangeGroup } from '../plan/plan';
 import type { Calibration } from './calibrate';
 import type { Bin, Distribution } from './distribution';
 import { entropyThreshold } from './entropy';
-import type { MethodName } from './method-names';
+import type { MethodName } from '../plan/method-names';
 import { leastErrorRange } from './squared-error';
 
 export const DEFAULT_PERCENTILE = 99.999;

@@ -1,4 +1,4 @@
-import type { MethodName } from '../calibrate/method-names';
+import type { MethodName } from './method-names';
 
 /** What the user asked for, node by node. Keys are node names, which preparation has made unique. */
 export interface NodeChoices {

@@ -1,6 +1,6 @@
 import { cloneModel } from '../../ir/clone';
 import type { Calibration } from '../calibrate/calibrate';
-import type { MethodName } from '../calibrate/method-names';
+import type { MethodName } from '../plan/method-names';
 import type { Overrides } from '../plan/plan';
 import { findRescalable, rescale, type Rescalable } from '../plan/rescale';
 import type { Survey } from '../plan/survey';

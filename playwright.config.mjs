@@ -13,8 +13,6 @@ export default defineConfig({
   forbidOnly: Boolean(process.env.CI),
   // Each test has a VS Code, a browser and a job process to itself.
   workers: 1,
-  // VS Code has races of its own as it starts. A test that needs a second try is reported as flaky.
-  retries: script ? 0 : 2,
   timeout: 180_000,
   expect: { timeout: 30_000 },
 });

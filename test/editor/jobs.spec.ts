@@ -118,6 +118,8 @@ test('a cancelled job and a killed one leave nothing behind, and the editor work
   });
 
   await test.step('crash', async () => {
+    // The cancelled job's notification must not pass for that of the next.
+    await expect(vscode.notification(RUNNING_THE_MODEL)).toBeHidden();
     await submit.click();
     await expect(vscode.notification(RUNNING_THE_MODEL)).toBeVisible();
     process.kill(processesOf('worker')[0], 'SIGKILL');

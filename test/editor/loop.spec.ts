@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { readModel } from '../../src/onnx/read-model';
+import { expectSameBytes } from '../support/bytes';
 import { expect, SAMPLE, test, type Workbench } from './harness';
 import { addModel, clickOn, fact, pointAt } from './support';
 
@@ -13,16 +14,9 @@ const TWO_LAYERS = `
   output y float[1,64]
 `;
 
-/** A menu ignores a click that comes right after it has opened. */
-async function chooseInMenu(vscode: Workbench, name: string): Promise<void> {
-  await vscode.page.getByRole('menuitem', { name }).hover();
-  await vscode.page.keyboard.press('Enter');
-}
-
 async function acceptSaveDialog(vscode: Workbench, name: string): Promise<string> {
-  const input = vscode.page.locator('.quick-input-box input');
-  await expect(input).toHaveValue(vscode.path(name));
-  await input.press('Enter');
+  await expect(vscode.quickInput).toHaveValue(vscode.path(name));
+  await vscode.quickInput.press('Enter');
   await expect.poll(() => existsSync(vscode.path(name))).toBe(true);
   return readFileSync(vscode.path(name), 'utf8');
 }
@@ -67,11 +61,11 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     await pointAt(vscode, stemNode);
     await vscode.page.mouse.down({ button: 'right' });
     await vscode.page.mouse.up({ button: 'right' });
-    await chooseInMenu(vscode, 'Keep in float');
+    await vscode.chooseFromMenu('Keep in float');
     await expect(choices.getByRole('group', { name: 'Keep in float' })).toHaveText(STEM);
 
     await rowOf('/block1/conv2/Conv').click({ button: 'right' });
-    await chooseInMenu(vscode, 'Use another range method');
+    await vscode.chooseFromMenu('Use another range method');
     await vscode.pick('entropy');
     await choices.getByRole('button', { name: 'Remove /block1/conv2/Conv' }).click();
     await expect(choices.getByRole('group')).toHaveCount(1);
@@ -88,7 +82,7 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     await runs.nth(2).getByRole('button', { name: 'Restore' }).click();
     await expect(rowOf(STEM)).toContainText('uint8', JOB);
     await expect(choices).toBeHidden();
-    expect(readFileSync(output).equals(first)).toBe(true);
+    expectSameBytes(output, first);
   });
 
   await test.step('the report and the recipe', async () => {
@@ -105,8 +99,8 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
 test('writes another candidate of a search, and extracts a node', async ({ vscode }) => {
   addModel(vscode, 'two.onnx', TWO_LAYERS);
   await vscode.openExplorerMenu('two.onnx');
-  await chooseInMenu(vscode, 'QuantLoupe');
-  await chooseInMenu(vscode, 'Find best quantization');
+  await vscode.chooseFromMenu('QuantLoupe');
+  await vscode.chooseFromMenu('Find best quantization');
   const search = vscode.webview(0);
   await search.getByRole('textbox', { name: 'Time budget' }).fill('120');
   await search.getByRole('button', { name: 'Find best quantization' }).click();

@@ -51,8 +51,8 @@ test('reads a model in Restricted Mode: graph, weight, problems and text', async
     await details.getByLabel('Go to index').fill('63, 1');
     await expect(details.locator('tbody tr > *')).toHaveText(['63,1', '63', '126.0']);
     await details.getByLabel('Export dequantized').click();
-    await expect(page.locator('.quick-input-box input')).toHaveValue(/net\.w\.dequantized\.npy$/);
-    await page.keyboard.press('Enter');
+    await expect(vscode.quickInput).toHaveValue(/net\.w\.dequantized\.npy$/);
+    await vscode.quickInput.press('Enter');
     const file = vscode.path('net.w.dequantized.npy');
     await expect.poll(() => existsSync(file) && readFileSync(file).subarray(-4).readFloatLE()).toBe(126);
   });

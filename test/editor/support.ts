@@ -17,6 +17,8 @@ export function fact(scope, label: string) {
 /** The graph is a canvas under unseen elements that mark its parts, so the pointer goes where one of them is. */
 export async function pointAt(vscode: Workbench, part: Locator): Promise<void> {
   await expect(part).toBeVisible();
+  // While the graph is being laid out or moved, the marks are still where its parts were.
+  await expect(part.locator('xpath=ancestor::*[@aria-busy="true"]')).toHaveCount(0);
   const { x, y, width, height } = await part.boundingBox();
   await vscode.page.mouse.move(x + width / 2, y + Math.min(height / 2, 12), { steps: 2 });
 }

@@ -7,6 +7,8 @@ const BASE_SETTINGS = {
   'workbench.tips.enabled': false,
   'workbench.reduceMotion': 'on',
   'workbench.editor.enablePreview': false,
+  // A webview can take the focus as it finishes loading, which would close a list that a test has just opened.
+  'workbench.quickOpen.closeOnFocusLost': false,
   'workbench.secondarySideBar.defaultVisibility': 'hidden',
   'workbench.colorTheme': 'Dark Modern',
   'window.autoDetectColorScheme': false,

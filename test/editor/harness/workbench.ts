@@ -27,7 +27,13 @@ export class Workbench {
   /** Waits until VS Code knows the extension. Before that, a model would open as text. */
   async ready(): Promise<void> {
     await this.page.locator('.explorer-folders-view').waitFor({ state: 'attached', timeout: 90_000 });
-    await this.quickOpen('>QuantLoupe:', 'QuantLoupe:', () => this.page.keyboard.press('Escape'));
+    await this.quickOpen('>QuantLoupe:', 'QuantLoupe:');
+    await this.quickInput.press('Escape');
+  }
+
+  /** The text box of the palette, of quick picks and of file dialogs. */
+  get quickInput(): Locator {
+    return this.page.locator('.quick-input-box input');
   }
 
   path(name: string): string {
@@ -41,14 +47,17 @@ export class Workbench {
   }
 
   /** Runs a command by its title in the palette, such as "QuantLoupe: Quantize model". */
-  runCommand(title: string): Promise<void> {
-    return this.quickOpen(`>${title}`, title, (row) => row.click(BRIEFLY));
+  async runCommand(title: string): Promise<void> {
+    await this.quickOpen(`>${title}`, title);
+    await this.pick(title);
+    // Left where it clicked, the pointer would raise the tooltip of whatever opens under it.
+    await this.page.mouse.move(0, 0);
   }
 
   /** Opens a file, given by its name in the workspace or by its full path, in its default editor. */
   async openFile(name: string): Promise<void> {
     await this.findFile(name);
-    await this.page.keyboard.press('Enter');
+    await this.quickInput.press('Enter');
     await expect(
       this.page.locator('.tabs-container .tab.active').getByText(path.basename(name), { exact: true }).first(),
     ).toBeVisible();
@@ -60,15 +69,14 @@ export class Workbench {
     const inWorkspace = path.relative(this.workspace, path.dirname(file));
     const folder = inWorkspace.startsWith('..') ? path.basename(path.dirname(file)) : path.basename(inWorkspace);
     const focused = this.page.locator('.quick-input-list .monaco-list-row.focused');
-    await this.quickOpen(file, exactly(path.basename(file)), async () => {
-      await expect(async () => {
-        const [label] = await focused.locator('.label-name').allTextContents();
-        const [place = ''] = await focused.locator('.label-description').allTextContents();
-        if (label === path.basename(file) && place.split(/[\\/]/).at(-1) === folder) return;
-        await this.page.keyboard.press('ArrowDown');
-        throw new Error(`Quick Open is on ${place} ${label}.`);
-      }).toPass({ timeout: 5000, intervals: [50] });
-    });
+    await this.quickOpen(file, exactly(path.basename(file)));
+    await expect(async () => {
+      const [label] = await focused.locator('.label-name').allTextContents();
+      const [place = ''] = await focused.locator('.label-description').allTextContents();
+      if (label === path.basename(file) && place.split(/[\\/]/).at(-1) === folder) return;
+      await this.quickInput.press('ArrowDown');
+      throw new Error(`Quick Open is on ${place} ${label}.`);
+    }).toPass({ timeout: 30_000, intervals: [50] });
   }
 
   /** Chooses an entry of the open quick pick. */
@@ -115,17 +123,18 @@ export class Workbench {
     await this.page.screenshot({ path: file, animations: 'disabled' });
   }
 
-  /** Asks again until the entry is there: the list is not refreshed when an extension loads or a webview takes focus. */
-  private async quickOpen(query: string, label: string | RegExp, use: (row: Locator) => Promise<void>): Promise<void> {
-    const input = this.page.locator('.quick-input-box input');
+  /**
+   * Asks again until the entry is there, since the list is not refreshed when an extension loads. It chooses nothing:
+   * a click that lands but times out would be repeated, and run its command twice.
+   */
+  private async quickOpen(query: string, label: string | RegExp): Promise<void> {
+    const input = this.quickInput;
     await expect(async () => {
       if (await input.isVisible()) await input.press('Escape', BRIEFLY);
       await this.page.locator('.command-center-center').click(BRIEFLY);
       await input.fill(query, BRIEFLY);
       await this.quickPickRow(label).waitFor(BRIEFLY);
-      await use(this.quickPickRow(label));
     }).toPass({ timeout: 60_000 });
-    // Left where it clicked, the pointer would raise the tooltip of whatever opens under it.
     await this.page.mouse.move(0, 0);
   }
 

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { formatList, plural } from '../../../src/protocol/format';
 import type { Rect } from '../../layout/types';
 import { DETAIL, type Subject } from '../draw/stage';
@@ -42,8 +42,10 @@ function describe(figure: Figure, { markers, heat }: Emphasis): string {
 
 /** Unseen elements over what the canvas shows, for screen readers and for tooltips with the full names. */
 export function SpokenLayer({ subject, viewport }: { subject: Subject; viewport: Viewport }): JSX.Element {
-  const [, setCamera] = useState(viewport.camera);
-  useWhenSettled(viewport.moved, 80, () => setCamera(viewport.camera));
+  // The elements catch up with the canvas only once it rests, and are marked as out of date until then.
+  const [isMoving, setMoving] = useState(false);
+  useLayoutEffect(() => viewport.moved.add(() => setMoving(true)), [viewport]);
+  useWhenSettled(viewport.moved, 80, () => setMoving(false));
   const { drawing, emphasis } = subject;
   const isReadable = viewport.camera.zoom >= DETAIL.titles;
   const current = drawing.placeOf(emphasis.current?.unit);
@@ -58,7 +60,7 @@ export function SpokenLayer({ subject, viewport }: { subject: Subject; viewport:
     <div class="graph-badge" role="img" aria-label={label} style={place(rect)} />
   );
   return (
-    <div class="graph-spoken">
+    <div class="graph-spoken" aria-busy={isMoving}>
       {figures.map(({ figure, rect }) => {
         const { unit, isFrame, card } = figure;
         const problems = emphasis.markers.get(figure)?.slice(0, 5) ?? [];

@@ -27,6 +27,13 @@ export function randomGraph(seed: number) {
   };
   const peerOf = (dims) => pick(pool.filter((other) => other.dims.join() === dims.join())).name;
   const batch = (x) => op('Gather', op('Shape', x), ints(0));
+  /** Transformers work on [batch, tokens, width]. */
+  const overTokens = (x, [c, h, w], layer, width = w) => [
+    op('Reshape', layer(op('Reshape', x, ints(0, c * h, w))), ints(0, c, h, width)),
+    [c, h, width],
+  ];
+  const linear = (x, from, to) => op('Add', op('MatMul', x, weight([from, to])), weight([to]));
+  const layerNorm = (x, width) => op('LayerNormalization<epsilon=0.1>', x, weight([width], 1), weight([width]));
 
   const steps = [
     (x) => [op(pick(['Relu', 'Tanh', 'Neg', 'Identity', 'Dropout', 'Cast<to=float>']), x)],
@@ -39,9 +46,9 @@ export function randomGraph(seed: number) {
     (x, [c, h, w]) => [op('Conv', x, weight([3, c, 1, 1]), ...pick([[], [weight([3])]])), [3, h, w]],
     (x, [c]) => [op('Conv<pads=[1,1,1,1]>', x, weight([c, c, 3, 3]))],
     (x, [c]) => [op('Conv', op('Pad', x, ints(0, 0, 1, 0, 0, 0, 0, 1), scalar(pick([0, 0, 1]))), weight([c, c, 2, 2]))],
-    (x, [, , w]) => [op('Add', op('MatMul', x, weight([w, w])), weight([w]))],
+    (x, [, , w]) => [linear(x, w, w)],
     (x, [c, h, w]) => {
-      const product = op('Add', op('MatMul', op('Flatten', x), weight([c * h * w, 6])), weight([6]));
+      const product = linear(op('Flatten', x), c * h * w, 6);
       return [op('Reshape', product, ints(0, 1, 2, 3)), [1, 2, 3]];
     },
     (x, dims) => {
@@ -72,8 +79,34 @@ export function randomGraph(seed: number) {
       return [op('Mul', op('Div', centred, root), weight([w]))];
     },
     (x) => [op('Div', x, op('Max', op('ReduceL2', x, ints(1)), scalar(1e-12)))],
+    (x, [c, h, w]) => [op('Transpose<perm=[0,2,1,3]>', op('Transpose<perm=[0,1,3,2]>', x)), [w, c, h]],
+    (x) => [op('Mul', x, op(`HardSigmoid<alpha=${1 / 6}>`, x))],
+    (x, [c]) => [op('Conv', op('Mul', x, scalar(-0.7)), weight([c, c, 1, 1]))],
+    (x) => [op('Reshape', x, op('Shape', op('Neg', x)))],
+    (x, [, , w]) => [op('Gelu', linear(x, w, w))],
+    (x, dims) =>
+      overTokens(x, dims, (tokens) => layerNorm(op('Add', linear(tokens, dims[2], dims[2]), tokens), dims[2])),
     (x, dims) => {
-      const condition = op('Equal', pick([() => batch(x), () => ints(1), () => ints(2)])(), ints(2));
+      const attend = (tokens) => {
+        const heads = (order) =>
+          op(`Transpose<perm=[${order}]>`, op('Reshape', linear(tokens, dims[2], 4), ints(0, 0, 2, 2)));
+        const scores = op('Div', op('MatMul', heads([0, 2, 1, 3]), heads([0, 2, 3, 1])), scalar(Math.SQRT2));
+        const mixed = op('MatMul', op('Softmax', scores), heads([0, 2, 1, 3]));
+        return op('Reshape', op('Transpose<perm=[0,2,1,3]>', mixed), ints(0, 0, 4));
+      };
+      return overTokens(x, dims, attend, 4);
+    },
+    // Ids come from the input, where no rounding can change them.
+    () =>
+      overTokens('x', [2, 3, 4], (tokens) => {
+        const words = op('Gather', weight([4, 4]), op('ArgMax<axis=2, keepdims=0>', tokens));
+        return layerNorm(op('Add', words, weight([6, 4])), 4);
+      }),
+    (x, dims) => {
+      const condition = pick([
+        () => op('Equal', pick([() => batch(x), () => ints(1), () => ints(2)])(), ints(2)),
+        () => define((name) => `const ${name} bool[] = ${pick([0, 1])}`),
+      ])();
       const branch = (body) => `{ inner = ${body}; output inner float }`;
       return [
         op(
@@ -86,7 +119,9 @@ export function randomGraph(seed: number) {
 
   for (let count = 4 + random.integer(8); count > 0; count--) {
     const { name, dims } = random.integer(4) ? pool.at(-1) : pick(pool);
-    const [result, resultDims = dims] = pick(steps)(name, dims);
+    // Seeds take turns at the first step, so that no pattern is left to luck.
+    const step = pool.length === 1 ? steps[seed % steps.length] : pick(steps);
+    const [result, resultDims = dims] = step(name, dims);
     pool.push({ name: result, dims: resultDims });
   }
   const outputs = new Set([pool.at(-1), pick(pool.slice(1))]);

@@ -19,7 +19,10 @@ function expectWellFormed(graph, outer = new Set()) {
   const visible = new Set([...outer, ...graph.inputs, ...graph.initializers]);
   for (const node of graph.nodeList()) {
     for (const input of node.inputs.filter(Boolean))
-      expect(visible.has(input) && input.readers.has(node), input.name).toBe(true);
+      expect({ defined: visible.has(input), knowsReader: input.readers.has(node) }, input.name).toEqual({
+        defined: true,
+        knowsReader: true,
+      });
     for (const inner of node.subgraphs) expectWellFormed(inner, visible);
     for (const output of node.outputs.filter(Boolean)) visible.add(output);
   }
@@ -27,30 +30,48 @@ function expectWellFormed(graph, outer = new Set()) {
   expect(new Set([...visible].map(({ name }) => name)).size).toBe(visible.size);
 }
 
-it.each([...Array(SEEDS).keys()])('every pass keeps random graph %i valid and equal', async (seed) => {
-  const { text, model: original } = randomGraph(seed);
+/** Passes take a normalized graph for granted, apart from those that make it so. */
+const REWRITES = [
+  { name: 'prepare', run: prepare },
+  { name: 'simplify', run: simplify },
+  ...PASSES.map((pass) => ({
+    name: pass.id,
+    run: (model, context) => runPasses(model, [pass], context),
+    needsNormalizing: !NORMALIZING.includes(pass),
+  })),
+];
+
+/** Each rewrite that changes the graph, with its result. */
+async function* rewritesOf(original) {
   const context = testContext();
-  const feeds = { x: randomTensor([2 + (seed % 2), 2, 3, 4], seed + 1) };
-  const expected = await run(original, feeds, { optimization: 'disabled' });
   const normalized = cloneModel(original);
   await runPasses(normalized, NORMALIZING, context);
+  for (const rewrite of REWRITES) {
+    const model = cloneModel(rewrite.needsNormalizing ? normalized : original);
+    if ((await rewrite.run(model, context)).length > 0) yield { rewrite, model };
+  }
+}
 
-  const cases = [
-    ['prepare', original, prepare],
-    ['simplify', original, simplify],
-    ...PASSES.map((pass) => [pass.id, normalized, (model) => runPasses(model, [pass], context)]),
-  ];
-  for (const [name, start, rewrite] of cases) {
-    const model = cloneModel(start);
-    if ((await rewrite(model, context)).length === 0) continue;
+it('every pass changes some of the random graphs', async () => {
+  const idle = new Set(REWRITES);
+  for (let seed = 0; seed < SEEDS; seed++)
+    for await (const { rewrite } of rewritesOf(randomGraph(seed).model)) idle.delete(rewrite);
+  expect([...idle].map(({ name }) => name)).toEqual([]);
+});
+
+it.each([...Array(SEEDS).keys()])('every pass keeps random graph %i valid and equal', async (seed) => {
+  const { text, model: original } = randomGraph(seed);
+  const feeds = { x: randomTensor([2 + (seed % 2), 2, 3, 4], seed + 1) };
+  const expected = await run(original, feeds, { optimization: 'disabled' });
+  for await (const { rewrite, model } of rewritesOf(original)) {
     expectWellFormed(model.graph);
     const actual = await run(readModel(saveModel(model)).model, feeds, { optimization: 'disabled' });
     expect(Object.keys(actual)).toEqual(Object.keys(expected));
     for (const [output, tensor] of Object.entries(expected)) {
-      expect(actual[output].dims, `${name}\n${text}`).toEqual(tensor.dims);
+      expect(actual[output].dims, `${rewrite.name}\n${text}`).toEqual(tensor.dims);
       const [a, b] = [tensor.numbers(), actual[output].numbers()];
       const error = Math.max(...a.map((value, at) => Math.abs(value - b[at])));
-      expect(error, `${name}\n${text}`).toBeLessThan(1e-4 * Math.max(1, ...a.map(Math.abs)));
+      expect(error, `${rewrite.name}\n${text}`).toBeLessThan(1e-4 * Math.max(1, ...a.map(Math.abs)));
     }
   }
 });

@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { Algebra } from '../../src/quantize/rounding/statistics/algebra';
 import { choleskyInPlace } from '../../src/quantize/rounding/statistics/cholesky';
 import { collectMoments } from '../../src/quantize/schemes/blocked/collect-moments';
 import { Moments } from '../../src/quantize/rounding/statistics/moments';
+import { expectSameBytes } from '../support/bytes';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
 import { agreement, testContext } from '../support/run';
@@ -36,7 +36,7 @@ test('GPTQ reports its true weight error, repeats itself, and survives the float
   const { model, report, path } = await int4(product(w), { samples });
   const stored = await effectiveWeight(model, K);
   expect(report.weights[0].sqnr).toBeCloseTo(sqnr(w, stored), 2);
-  expect(readFileSync((await int4(product(w), { samples, threads: 2 })).path).equals(readFileSync(path))).toBe(true);
+  expectSameBytes((await int4(product(w), { samples, threads: 2 })).path, path);
   expect(sqnr(stored, await effectiveWeight((await int4(product(w), { samples, floatWeights: true })).model, K))).toBe(
     Infinity,
   );

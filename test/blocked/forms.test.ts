@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { transposed } from '../../src/ir/transpose';
+import { expectSameBytes } from '../support/bytes';
 import { parseModel } from '../support/graph-text';
 import { fusedOps } from '../support/jobs';
 import { randomTensor, sqnr } from '../support/numbers';
@@ -132,9 +132,9 @@ describe('forms', () => {
     const [a, b] = results.map(({ model }) =>
       Buffer.from(nodesOf(model, 'DequantizeLinear')[0].input().tensor.bytes()),
     );
-    expect(a.equals(b)).toBe(true);
+    expectSameBytes(a, b);
     expect(await agreement(product(w), results[0].model, { x: randomTensor([2, 1100]) })).toBeGreaterThan(19);
-    expect(readFileSync((await int4(product(w))).path).equals(readFileSync(results[0].path))).toBe(true);
+    expectSameBytes((await int4(product(w))).path, results[0].path);
   });
 
   test.each([

@@ -27,7 +27,8 @@ async function expectVerdict(call, options, cause) {
   const found = checked(text, weights).diagnostics.filter(({ code }) => code === 'will-not-fuse');
   expect(found).toMatchObject(cause ? [{ message: expect.stringContaining(cause) }] : []);
   const ops = await fusedOps(parseModel(text, weights));
-  expect(ops.some((op) => /^(QLinearConv|QGemm|QLinearMatMul|MatMulInteger)/.test(op))).toBe(!cause);
+  const kernels = expect(ops.join(' '));
+  (cause ? kernels.not : kernels).toMatch(/\b(QLinearConv|QGemm|QLinearMatMul|MatMulInteger)/);
 }
 
 describe.each(['Conv(xd, wd)', 'Gemm(xd, wd, bd)', 'MatMul(xd, wd)'])(

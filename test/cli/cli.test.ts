@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
@@ -45,7 +46,7 @@ it('quantizes beside the input, verifies, and gives the same bytes again', () =>
     verification: { verdict: 'good', data: { generated: true } },
   });
   const bytes = readFileSync(output);
-  expect(bytes.includes(folder)).toBe(false);
+  expect(bytes.indexOf(folder)).toBe(-1);
 
   expect(quantloupe('quantize', model)).toMatchObject({
     status: 2,
@@ -54,7 +55,8 @@ it('quantizes beside the input, verifies, and gives the same bytes again', () =>
   expect(quantloupe('quantize', model, '--force', '--threads', '1').stdout).toMatch(
     /smaller[^]*only indicative|only indicative[^]*smaller/,
   );
-  expect([readFileSync(output).equals(bytes), readFileSync(model).equals(before)]).toEqual([true, true]);
+  expectSameBytes(output, bytes);
+  expectSameBytes(model, before);
 });
 
 it('makes the sample smaller and keeps its accuracy', () => {
@@ -68,7 +70,9 @@ it('makes the sample smaller and keeps its accuracy', () => {
     '--json',
   ).json();
   const { accuracy, sqnr } = verification.outputs[0];
-  expect([options.mode, input.bytes / output.bytes > 3.3, sqnr > 25]).toEqual(['int8', true, true]);
+  expect(options.mode).toBe('int8');
+  expect(input.bytes / output.bytes).toBeGreaterThan(3.3);
+  expect(sqnr).toBeGreaterThan(25);
   expect(accuracy.result).toBeGreaterThan(accuracy.reference - 0.01);
 });
 
@@ -124,11 +128,9 @@ it("keeps a model's escape sequences away from the terminal", () => {
   const { model } = workspace('input \x1bcx\x9b float[N,32]; y = MatMul(\x1bcx\x9b, w); output y float');
   for (const flags of [[], ['--json']]) {
     const { stdout } = quantloupe('inspect', model, ...flags);
-    expect([stdout.includes('\x1b'), stdout.includes('\x9b'), stdout.includes('\\u001bcx\\u009b')]).toEqual([
-      false,
-      false,
-      true,
-    ]);
+    expect(stdout).not.toContain('\x1b');
+    expect(stdout).not.toContain('\x9b');
+    expect(stdout).toContain('\\u001bcx\\u009b');
   }
 });
 

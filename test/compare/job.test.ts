@@ -58,7 +58,8 @@ it('heats the damaged node most, and prints a long table in part', async () => {
   view.sections.find(({ title }) => title === 'Layers').terminalRows = 2;
   const printed = (verbose) => formatReport(view, new Terminal({}), verbose);
   expect(printed(false)).toContain('--verbose lists 7 more rows');
-  expect([printed(false).includes('Flatten'), printed(true).includes('Flatten')]).toEqual([false, true]);
+  expect(printed(false)).not.toContain('Flatten');
+  expect(printed(true)).toContain('Flatten');
 });
 
 it('saves the report as JSON, or as a page in which names stay text', async () => {

@@ -56,10 +56,9 @@ describe('a damaged layer comes first', () => {
       );
     const w = randomTensor([8, 8]);
     const { layers } = await compare(build(w), build(noisy(w, 0.1)), { samples: null });
-    expect(layers.map(({ name, ownSqnr }) => [name, ownSqnr < 30])).toEqual([
-      ['inner', true],
-      ['b', false],
-    ]);
+    expect(layers.map(({ name }) => name)).toEqual(['inner', 'b']);
+    expect(layers[0].ownSqnr).toBeLessThan(30);
+    expect(layers[1].ownSqnr).toBeGreaterThanOrEqual(30);
   });
 });
 

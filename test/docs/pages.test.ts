@@ -36,5 +36,6 @@ it('shows commands with only the flags that they have', () => {
     const known = new Set([...(keys ?? []).map(flagName), 'json', 'verbose', 'help']);
     return keys && [...rest.matchAll(/ --(?:no-)?([\w-]+)/g)].every(([, flag]) => known.has(flag)) ? [] : [line];
   });
-  expect([commands.length > 20, unknown]).toEqual([true, []]);
+  expect(unknown).toEqual([]);
+  expect(commands.length).toBeGreaterThan(20);
 });

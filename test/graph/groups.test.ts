@@ -77,7 +77,8 @@ test('whatever the names, and whichever groups are open, every edge is drawn and
     for (const edge of data.edges) {
       const [from, to] = [scene.figureOf(edge.from), scene.figureOf(edge.to)];
       if (from === to) continue;
-      expect(from.outputs.some((net) => net.edges.includes(edge) && net.to.includes(to))).toBe(true);
+      const reached = from.outputs.filter((net) => net.edges.includes(edge)).flatMap((net) => net.to);
+      expect(reached.map(({ index }) => index)).toContain(to.index);
       expect(layout.boxes[to.index].y).toBeGreaterThan(layout.boxes[from.index].y);
     }
   });

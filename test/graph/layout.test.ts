@@ -49,7 +49,12 @@ const check = (property) =>
     RUNS,
   );
 const overlap = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
-const holds = (a, b) => a.x <= b.x && a.y <= b.y && a.x + a.width >= b.x + b.width && a.y + a.height >= b.y + b.height;
+function expectInside(inner, outer) {
+  expect(inner.x).toBeGreaterThanOrEqual(outer.x);
+  expect(inner.y).toBeGreaterThanOrEqual(outer.y);
+  expect(inner.x + inner.width).toBeLessThanOrEqual(outer.x + outer.width);
+  expect(inner.y + inner.height).toBeLessThanOrEqual(outer.y + outer.height);
+}
 const leavesOf = ({ boxes }, layout) => layout.boxes.filter((_, at) => !boxes.some(({ parent }) => parent === at));
 const pointsOf = ({ points }) => points.flatMap((x, at) => (at % 2 ? [] : { x, y: points[at + 1] }));
 const stepsOf = (wire) => pointsOf(wire).flatMap((to, at, all) => (at ? { from: all[at - 1], to } : []));
@@ -70,7 +75,7 @@ describe('any graph', () => {
     check(({ boxes }, layout) => {
       boxes.forEach(({ parent }, at) => {
         const rect = layout.boxes[at];
-        expect(holds(layout.boxes[parent] ?? { x: 0, y: 0, ...layout }, rect)).toBe(true);
+        expectInside(rect, layout.boxes[parent] ?? { x: 0, y: 0, ...layout });
         const siblings = layout.boxes.filter((_, other) => other < at && boxes[other].parent === parent);
         expect(siblings.filter((other) => overlap(rect, other))).toEqual([]);
       });
@@ -111,9 +116,7 @@ describe('any graph', () => {
         const ends = [...reached].filter(({ target }) => target !== undefined);
         expect(ends.map(({ target }) => target).sort()).toEqual(to.toSorted());
         for (const wire of ends) {
-          expect(
-            holds({ ...layout.boxes[wire.target], height: 0 }, { ...pointsOf(wire).at(-1), width: 0, height: 0 }),
-          ).toBe(true);
+          expectInside({ ...pointsOf(wire).at(-1), width: 0, height: 0 }, { ...layout.boxes[wire.target], height: 0 });
         }
       });
     }));
@@ -207,7 +210,8 @@ test('thousands of nested skips are broken off, and both ends of each are marked
 
 test('a cycle is broken at one edge', () => {
   const { wires, boxes } = layOut(flat(3, [...chain(3), [2, 0]]));
-  expect(boxes[0].y < boxes[1].y && boxes[1].y < boxes[2].y).toBe(true);
+  expect(boxes[0].y).toBeLessThan(boxes[1].y);
+  expect(boxes[1].y).toBeLessThan(boxes[2].y);
   expect(wires.filter(({ broken }) => broken === 'start').map(({ target }) => target)).toEqual([0]);
 });
 

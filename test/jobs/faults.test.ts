@@ -194,7 +194,8 @@ it.each([
   await expect(extract(second)).rejects.toThrow('stopped');
   expect(await agreement(nth === 1 ? first : second, output, { x })).toBeGreaterThan(100);
   await extract(first);
-  expect([files(), clean.includes('out.adapters.npz')]).toEqual([clean, true]);
+  expect(files()).toEqual(clean);
+  expect(clean).toContain('out.adapters.npz');
 });
 
 it("leaves an earlier output's adapters alone when a later step of a recipe fails", async () => {

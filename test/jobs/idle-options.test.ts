@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { runJob } from '../../src/dispatch/execute';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples, transform } from '../support/jobs';
@@ -23,7 +23,7 @@ it.each([
     await transform('quantize', model(), { ...options, ...idle }),
   ];
   expect(given.report.warnings).toEqual([`The ${mode} mode has no use for ${flags}.`, ...plain.report.warnings]);
-  expect(readFileSync(given.path).equals(readFileSync(plain.path))).toBe(true);
+  expectSameBytes(given.path, plain.path);
 });
 
 it('takes a percentile as a choice of method', async () => {

@@ -23,7 +23,8 @@ it("does not blame a result for the model's own noise, nor refine by it", async 
 
 it('measures the same model where the data turns its noise off', async () => {
   const { report } = await quantizeWithNoise(0);
-  expect([report.verification.verdict, report.calibration.refinement.length > 0]).toEqual(['good', true]);
+  expect(report.verification.verdict).toBe('good');
+  expect(report.calibration.refinement.length).toBeGreaterThan(0);
 });
 
 it.each([

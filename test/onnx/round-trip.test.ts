@@ -10,6 +10,7 @@ import { formatType } from '../../src/ir/value-type';
 import { readModel } from '../../src/onnx/read-model';
 import { encodeModel } from '../../src/onnx/write-model';
 import { JobError } from '../../src/protocol/errors';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel, tempFolder } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { entry, field, float, int, modelOf, tensorType, valueInfo, varints } from './wire';
@@ -94,7 +95,7 @@ it('keeps unknown fields and stored types when the model is edited', () => {
   nodeNamed(model, 'näme').name = 'renamed';
   const written = readFileSync(saveModel(model));
   for (const kept of [field(77, 'from the future'), int(99, 7), tensorType(1, -1, '?', 'batch')])
-    expect(written.includes(kept)).toBe(true);
+    expect(written.toString('hex')).toContain(Buffer.from(kept).toString('hex'));
 });
 
 describe('typed storage', () => {
@@ -157,7 +158,8 @@ it('keeps the bytes of any tensor, inside the file or beside it', () => {
           readModel(saveModel(model, folder, 'm.onnx', { externalData })).model,
           'y',
         ).input();
-        expect([tensor.type, tensor.dims, Buffer.compare(tensor.bytes(), bytes)]).toEqual([type, dims, 0]);
+        expect([tensor.type, tensor.dims]).toEqual([type, dims]);
+        expectSameBytes(tensor.bytes(), bytes);
       },
     ),
     { seed: 1, numRuns: 200 },

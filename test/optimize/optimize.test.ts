@@ -30,7 +30,8 @@ describe('levels', () => {
   it('basic is the default, keeps the opset and stays standard', async () => {
     const { model, path, report } = await optimized({});
     expect(path).toMatch(/model\.opt\.onnx$/);
-    expect([model.opset, report.addedDomains, opsOf(model).includes('Mul')]).toEqual([13, [], false]);
+    expect([model.opset, report.addedDomains]).toEqual([13, []]);
+    expect(opsOf(model)).not.toContain('Mul');
   });
 
   it.each(['extended', 'all'])("%s adds the runtime's fusions and says what that means", async (level) => {

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { tensorType } from '../../src/ir/value-type';
 import { encodeModel } from '../../src/onnx/write-model';
+import { expectSameBytes } from '../support/bytes';
 import { nodeNamed, opsOf, parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
 import { halved } from './support';
@@ -22,7 +23,7 @@ describe.each([
     expect(ends(model)).toEqual([`x ${end}`, `y ${end}`]);
     expect(stored(model)).toEqual([`w ${type}`, `v ${type}`]);
     expect(opsOf(model).filter((op) => op === 'Cast')).toHaveLength(keepIoTypes ? 2 : 0);
-    expect([model.opset, exitCode, path.endsWith(`model.${job}.onnx`)]).toEqual([opset, 0, true]);
+    expect([model.opset, exitCode, path]).toEqual([opset, 0, expect.stringMatching(`model.${job}.onnx$`)]);
     expect(report.verification).toMatchObject({ verdict: 'good', loads: job === 'fp16', speed: undefined });
     expect(report.verification.notes.join()).toMatch(/simulated/);
     expect(report.verification.outputs[0].sqnr).toBeGreaterThan(lowest);
@@ -33,7 +34,7 @@ describe.each([
     const graph = `input x float[4,32]; k = Constant<value=$w>(); [] a = MatMul(x, k); y = Cast<to=float>(a); output y float[4,32]`;
     const { model, report } = await halved(graph, { job, weights, excludeNodes: ['*'], keepIoTypes: false });
     model.metadata = undefined;
-    expect(Buffer.from(encodeModel(model)).equals(encodeModel(parseModel(graph, weights)))).toBe(true);
+    expectSameBytes(encodeModel(model), encodeModel(parseModel(graph, weights)));
     expect(report.warnings.join()).toMatch(/Nothing was converted/);
   });
 });

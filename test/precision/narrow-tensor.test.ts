@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { readModel } from '../../src/onnx/read-model';
 import { magnitudesOf, narrowed } from '../../src/passes/precision/narrow-tensor';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
@@ -24,7 +25,7 @@ test('a weight on disk is converted piece by piece', () => {
   const half = narrowed(model.graph.firstNode.input().tensor, 'float16');
   const pieces = [...half.data.chunks()];
   expect(pieces.length).toBeGreaterThan(1);
-  expect(Buffer.concat(pieces).equals(Tensor.of('float16', w.dims, w.floats()).bytes())).toBe(true);
+  expectSameBytes(Buffer.concat(pieces), Tensor.of('float16', w.dims, w.floats()).bytes());
   expect([...half.values(7, 2)]).toEqual(Tensor.vector('float16', w.floats(7, 2)).numbers());
 });
 

@@ -11,6 +11,7 @@ import { parseTensorRtCache } from '../../src/quantize/cache/tensorrt-cache';
 import { Distribution } from '../../src/quantize/calibrate/distribution';
 import { rangeOf } from '../../src/quantize/calibrate/methods';
 import { Choice } from '../../src/quantize/targets/min-cut';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel, tempFolder } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { saveSamples } from '../support/jobs';
@@ -48,7 +49,8 @@ describe('range methods', () => {
 
   it('entropy cuts an outlier off and keeps a flat distribution whole', () => {
     const { max } = range('entropy', [laplace, [100]]);
-    expect([max > 6, max < 20]).toEqual([true, true]);
+    expect(max).toBeGreaterThan(6);
+    expect(max).toBeLessThan(20);
     expect(range('entropy', [Array.from({ length: 100_000 }, () => random.uniform())]).max).toBeGreaterThan(0.98);
   });
 
@@ -145,7 +147,6 @@ describe('caches', () => {
       quantize: (options) => job('quantize', { verify: false, refine: false, ...options }),
     };
   }
-  const same = (a, b) => readFileSync(a).equals(readFileSync(b));
 
   it('give the same model as the data, whole or merged from shards', async () => {
     const { data, calibrate, quantize } = workspace();
@@ -163,7 +164,7 @@ describe('caches', () => {
     ];
     for (const options of [{ method: 'entropy' }, { method: 'percentile', target: 'qnn' }, { movingAverage: true }]) {
       const direct = await quantize({ data, ...options });
-      for (const cache of caches) expect(same(await quantize({ cache, ...options }), direct)).toBe(true);
+      for (const cache of caches) expectSameBytes(await quantize({ cache, ...options }), direct);
     }
     await expect(calibrate({ merge: true, caches: [shards[0], shards[0]] })).rejects.toThrow(/Shard 3 is given twice/);
     await expect(calibrate({ data, shard: '0/3' })).rejects.toThrow(/count from 1/);
@@ -188,7 +189,9 @@ describe('caches', () => {
       );
       runs.push({ output, measured: [...stages].filter((stage) => /Calibrating|Trying|Choosing/.test(stage)).length });
     }
-    expect([runs[0].measured > 0, runs[1].measured, same(runs[0].output, runs[1].output)]).toEqual([true, 0, true]);
+    expect(runs[0].measured).toBeGreaterThan(0);
+    expect(runs[1].measured).toBe(0);
+    expectSameBytes(runs[1].output, runs[0].output);
   });
 
   it("are written and read in TensorRT's form", async () => {

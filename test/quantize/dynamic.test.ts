@@ -118,7 +118,7 @@ it('quantizes inside If and Loop, with an outer weight converted once, there', a
       ['int8[32,24]'],
       ['MatMulInteger', 'MatMulInteger'],
     ]);
-    expect([...model.graph.initializers].some(({ tensor }) => tensor.size === 32 * 24)).toBe(true);
+    expect([...model.graph.initializers].map(({ tensor }) => tensor.size)).toContain(32 * 24);
   }
 });
 

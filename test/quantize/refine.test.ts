@@ -47,7 +47,8 @@ it('smooths an outlier channel before a MatMul', async () => {
     { w: scaledRuns(kernel([16, 16], 1), 16, inverse) },
     samples,
   );
-  expect([keptSteps(report), gain > 15]).toEqual([expect.arrayContaining(['smoothing']), true]);
+  expect(keptSteps(report)).toEqual(expect.arrayContaining(['smoothing']));
+  expect(gain).toBeGreaterThan(15);
 });
 
 it('smooths the other layers where one is harmed by it', async () => {
@@ -109,7 +110,8 @@ it.each([true, false])('equalises two convolutions, per channel: %s', async (per
     images(16),
     { perChannel },
   );
-  expect([keptSteps(report), gain > 10]).toEqual([expect.arrayContaining(['equalisation']), true]);
+  expect(keptSteps(report)).toEqual(expect.arrayContaining(['equalisation']));
+  expect(gain).toBeGreaterThan(10);
 });
 
 it('corrects the bias that rounded weights leave on inputs far from zero', async () => {
@@ -122,7 +124,8 @@ it('corrects the bias that rounded weights leave on inputs far from zero', async
     samples,
     { reduceRange: true, floatOutputs: ['Conv'] },
   );
-  expect([keptSteps(report), gain > 10]).toEqual([expect.arrayContaining(['bias-correction']), true]);
+  expect(keptSteps(report)).toEqual(expect.arrayContaining(['bias-correction']));
+  expect(gain).toBeGreaterThan(10);
 });
 
 it('spends no levels on what a hard-swish cannot see', async () => {
@@ -133,7 +136,8 @@ it('spends no levels on what a hard-swish cannot see', async () => {
     images(16),
   );
   const { scale, zeroPoint } = dequantized(nodeNamed(model, 'y'));
-  expect([scale[0] * zeroPoint[0] < 3.1, gain > 10]).toEqual([true, true]);
+  expect(scale[0] * zeroPoint[0]).toBeLessThan(3.1);
+  expect(gain).toBeGreaterThan(10);
 });
 
 describe('a small layer that causes most of the error', () => {
@@ -150,39 +154,31 @@ describe('a small layer that causes most of the error', () => {
 
   it('stays in float by default', async () => {
     const { report, gain } = await gainOf(text, weights, samples);
-    expect([treatments(report), gain > 5]).toEqual([
-      expect.objectContaining({ a: 'static', b: 'static', small: 'float' }),
-      true,
-    ]);
+    expect(treatments(report)).toEqual(expect.objectContaining({ a: 'static', b: 'static', small: 'float' }));
+    expect(gain).toBeGreaterThan(5);
     expect(report.nodes.find(({ name }) => name === 'small').reason).toMatch(/caused \d+(\.\d)?% of the error/);
   });
 
   it.each(['int8', 'dynamic'])('is the first to go for a goal in %s mode', async (mode) => {
     const { report, exitCode } = await quantize(text, weights, samples, { mode, minSqnr: 32, verify: true });
-    expect([exitCode, report.goal.met, report.verification.outputs[0].sqnr >= 32]).toEqual([0, true, true]);
-    expect([
-      treatments(report).small,
-      Object.values(treatments(report)).some((treatment) => treatment !== 'float'),
-    ]).toEqual(['float', true]);
+    expect([exitCode, report.goal.met]).toEqual([0, true]);
+    expect(report.verification.outputs[0].sqnr).toBeGreaterThanOrEqual(32);
+    expect(treatments(report).small).toBe('float');
+    expect(Object.values(treatments(report)).filter((treatment) => treatment !== 'float')).not.toEqual([]);
   });
 });
 
 it('says so, with the best result and exit code 3, when a goal is out of reach', async () => {
   const [plain, best] = [await residual(), await residual({ minSqnr: 150 })];
-  expect([best.exitCode, best.report.goal.summary, best.sqnr > plain.sqnr]).toEqual([
-    3,
-    expect.stringContaining('was not reached'),
-    true,
-  ]);
+  expect([best.exitCode, best.report.goal.summary]).toEqual([3, expect.stringContaining('was not reached')]);
+  expect(best.sqnr).toBeGreaterThan(plain.sqnr);
 });
 
 it('goes to 16 bits before float on qnn', async () => {
   const { report } = await residual({ target: 'qnn', minSqnr: 40 });
-  expect([
-    report.goal.met,
-    report.nodes.every(({ treatment }) => treatment === 'static'),
-    report.nodes.some(({ wide }) => wide),
-  ]).toEqual([true, true, true]);
+  expect(report.goal).toMatchObject({ met: true });
+  expect(new Set(Object.values(treatments(report)))).toEqual(new Set(['static']));
+  expect(report.nodes).toContainEqual(expect.objectContaining({ wide: true }));
 });
 
 it('refuses a largest drop for a model without class scores', async () => {

@@ -19,11 +19,8 @@ it('keeps a residual network on integers from its first layer to its last', asyn
     'Flatten',
     'QGemm',
   ]);
-  expect([sqnr > 30, report.verification.unfused, report.verification.notes[0]]).toEqual([
-    true,
-    [],
-    expect.stringContaining('VNNI'),
-  ]);
+  expect([report.verification.unfused, report.verification.notes[0]]).toEqual([[], expect.stringContaining('VNNI')]);
+  expect(sqnr).toBeGreaterThan(30);
 });
 
 describe('the arithmetic of ONNX Runtime', () => {
@@ -198,7 +195,8 @@ describe('choosing nodes', () => {
     [{ includeNodes: ['c3'] }, ['c3']],
   ])('%j', async (options, expected) => {
     const { report, sqnr } = await residual(options);
-    expect([layers(report), sqnr > 30]).toEqual([expected, true]);
+    expect(layers(report)).toEqual(expected);
+    expect(sqnr).toBeGreaterThan(30);
   });
 
   it.each([
@@ -222,12 +220,8 @@ describe('choosing nodes', () => {
   it('gives one node 16 bits', async () => {
     const { model, sqnr } = await residual({ int16Nodes: ['c2'] });
     const types = (name) => [0, 1].map((input) => dequantized(nodeNamed(model, name), input).type);
-    expect([model.opset, types('c2'), types('c4'), sqnr > 30]).toEqual([
-      21,
-      ['uint16', 'int16'],
-      ['uint8', 'int8'],
-      true,
-    ]);
+    expect([model.opset, types('c2'), types('c4')]).toEqual([21, ['uint16', 'int16'], ['uint8', 'int8']]);
+    expect(sqnr).toBeGreaterThan(30);
   });
 });
 
@@ -263,7 +257,8 @@ describe('forms', () => {
   it('gives each reader its own pair', async () => {
     const { model, sqnr } = await residual({ dedicatedPairs: true });
     const pairs = model.graph.nodeList().filter((node) => node.is('QuantizeLinear', 'DequantizeLinear'));
-    expect([pairs.every((node) => node.output().readers.size === 1), sqnr > 30]).toEqual([true, true]);
+    expect(new Set(pairs.map((node) => node.output().readers.size))).toEqual(new Set([1]));
+    expect(sqnr).toBeGreaterThan(30);
   });
 
   it('leaves the outputs of chosen operators in float, and keeps the name of a quantized graph output', async () => {
@@ -293,16 +288,14 @@ describe('forms', () => {
 
   it('makes what stays float fp16, scales included', async () => {
     const { model, sqnr } = await residual({ floatType: 'fp16' });
-    expect([model.opset, dequantized(nodeNamed(model, 'c2')).node.input(1).element, sqnr > 28]).toEqual([
-      19,
-      'float16',
-      true,
-    ]);
+    expect([model.opset, dequantized(nodeNamed(model, 'c2')).node.input(1).element]).toEqual([19, 'float16']);
+    expect(sqnr).toBeGreaterThan(28);
   });
 
   it('uses ConvInteger on request in dynamic mode', async () => {
     const { model, sqnr } = await residual({ mode: 'dynamic', convInteger: true });
-    expect([opsOf(model).filter((op) => op === 'ConvInteger').length, sqnr > 30]).toEqual([4, true]);
+    expect(opsOf(model).filter((op) => op === 'ConvInteger').length).toBe(4);
+    expect(sqnr).toBeGreaterThan(30);
   });
 });
 

@@ -13,7 +13,8 @@ const quantizedInputs = (model, name) =>
 describe('tensorrt', () => {
   it('puts symmetric int8 pairs on inputs only, with float biases and only the skip of a residual Add', async () => {
     const { model, sqnr, report } = await residual({ target: 'tensorrt' });
-    expect([model.opset, sqnr > 28]).toEqual([19, true]);
+    expect(model.opset).toBe(19);
+    expect(sqnr).toBeGreaterThan(28);
     expect(['c1', 'r1', 'sum', 'r3', 'pool'].map((name) => quantizedInputs(model, name))).toEqual([
       [true, true, false],
       [false],
@@ -25,7 +26,8 @@ describe('tensorrt', () => {
       .nodeList()
       .filter(isPair)
       .map((node) => node.input(2).tensor);
-    expect(zeroPoints.every((tensor) => tensor.type === 'int8' && !tensor.numbers().some(Boolean))).toBe(true);
+    expect(new Set(zeroPoints.map(({ type }) => type))).toEqual(new Set(['int8']));
+    expect(new Set(zeroPoints.flatMap((tensor) => tensor.numbers()))).toEqual(new Set([0]));
     expect(report.nodes.find(({ name }) => name === 'y')).toMatchObject({
       treatment: 'float',
       reason: expect.stringContaining('matrix-vector'),
@@ -89,8 +91,8 @@ it('fuses a written-out Gelu for qnn, at the opset that has it', async () => {
       .nodeList()
       .filter((node) => !isPair(node))
       .map(({ op }) => op),
-    sqnr > 30,
-  ]).toEqual([20, ['MatMul', 'Gelu'], true]);
+  ]).toEqual([20, ['MatMul', 'Gelu']]);
+  expect(sqnr).toBeGreaterThan(30);
 });
 
 it.each(['no-overflow', 'least-error'])('gives vitis symmetric power-of-two scales by %s', async (scaleRule) => {
@@ -99,7 +101,8 @@ it.each(['no-overflow', 'least-error'])('gives vitis symmetric power-of-two scal
     .nodeList()
     .filter(isPair)
     .flatMap((node) => node.input(1).tensor.numbers());
-  expect([scales.every((scale) => Number.isInteger(Math.log2(scale))), sqnr > 24]).toEqual([true, true]);
+  expect(scales.filter((scale) => !Number.isInteger(Math.log2(scale)))).toEqual([]);
+  expect(sqnr).toBeGreaterThan(24);
   expect(nodeNamed(model, 'c1').output().soleUser.op).toBe('Relu');
 });
 

@@ -3,6 +3,7 @@ import { expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { readModel } from '../../src/onnx/read-model';
 import { quantizeTensor } from '../../src/quantize/rounding/channels/quantize-tensor';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
@@ -17,7 +18,7 @@ async function expectRuntimeIntegers(w, format, axis) {
     parseModel(`opset 21; y = QuantizeLinear<axis=${axis ?? 0}>(w, s, z); output y ${format.type}`, weights),
     {},
   );
-  expect(Buffer.compare(tensor.bytes(), y.bytes())).toBe(0);
+  expectSameBytes(tensor.bytes(), y.bytes());
   // Each channel's range is its own, so some channel uses the top of the type.
   expect(tensor.values().reduce((peak, level) => Math.max(peak, Math.abs(level)), 0)).toBeGreaterThanOrEqual(127);
 }

@@ -1,7 +1,8 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { runJob } from '../../src/dispatch/execute';
 import { tokenizer } from '../data/support';
+import { expectSameBytes } from '../support/bytes';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
 import { project } from './support';
@@ -14,7 +15,7 @@ test('gives the bytes that the job gives by itself', async () => {
   const options = { model: at('model.onnx'), reduceRange: true, output: at('direct.onnx'), verify: false };
   await runJob({ job: 'quantize', options });
   expect(outputModel).toBe(at('model.quant.onnx'));
-  expect(readFileSync(outputModel).equals(readFileSync(at('direct.onnx')))).toBe(true);
+  expectSameBytes(outputModel, at('direct.onnx'));
   expect(report.steps[0].report.verification.outputs[0].sqnr).toBeGreaterThan(25);
 });
 
@@ -72,7 +73,9 @@ test('the whole is measured against the original, and later steps measure the re
   const { report } = await run();
   expect(report.steps[1].report.verification.outputs[0].sqnr).toBeGreaterThan(100);
   const [{ sqnr }] = report.verification.outputs;
-  expect([sqnr > 25, sqnr < 60, report.verification.data.generated]).toEqual([true, true, false]);
+  expect(report.verification.data.generated).toBe(false);
+  expect(sqnr).toBeGreaterThan(25);
+  expect(sqnr).toBeLessThan(60);
   expect(report.steps[2].report.results.map(({ model }) => model)).toEqual([
     at('model.onnx'),
     at('model.opset19.onnx'),

@@ -8,6 +8,7 @@ import { roundInThread } from '../../src/quantize/rounding/algorithms/nearest';
 import { NVFP4 } from '../../src/quantize/rounding/blocks/grid';
 import { matrixOf } from '../../src/quantize/rounding/blocks/matrix';
 import { Threads } from '../../src/runtime/threads';
+import { expectSameBytes } from '../support/bytes';
 import { quantloupe } from '../support/cli';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
@@ -38,7 +39,7 @@ describe('the number of threads does not change', () => {
       Object.fromEntries(layers.map((at) => [`w${at}`, weight(at)])),
     );
     const [alone, together] = outputsOf('quantize', saveModel(model), '--mode', mode, '--no-verify');
-    expect(together.equals(alone)).toBe(true);
+    expectSameBytes(together, alone);
   });
 
   it('a calibration cache, with samples on both sides of the size that is sent to a thread', () => {

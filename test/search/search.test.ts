@@ -6,6 +6,7 @@ import { candidateGrid } from '../../src/jobs/search/candidates';
 import { isBetter, isParetoBest } from '../../src/measure/ranking';
 import { searchJob } from '../../src/jobs/search/job';
 import { search } from '../../src/jobs/search/search';
+import { expectSameBytes } from '../support/bytes';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { saveSamples } from '../support/jobs';
@@ -52,7 +53,7 @@ describe('search', () => {
     expect(report.chosen.name).toBe('int8 --all-layers');
     const written = readFileSync(outputModel);
     await runJob({ job: report.chosen.job, options: { ...report.chosen.options, force: true, verify: false } });
-    expect(readFileSync(outputModel).equals(written)).toBe(true);
+    expectSameBytes(outputModel, written);
   });
 
   it('lists a candidate that fails, and stops at the budget once it has a result', async () => {

@@ -8,6 +8,7 @@ import { describeWeight } from '../../src/analysis/weights/overview';
 import { weightPage } from '../../src/analysis/weights/page';
 import { weightOf } from '../../src/analysis/weights/weight';
 import { elementCount, Tensor } from '../../src/ir/tensor';
+import { expectSameBytes } from '../support/bytes';
 import { tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
@@ -232,7 +233,7 @@ describe('export', () => {
     await exportWeight(found(), form, file);
     const [[header, data], [wanted, wantedData]] = [parts(readFileSync(file)), parts(npy(expected))];
     expect(header.replace('|', '<')).toBe(wanted.replace('|', '<'));
-    expect(data === wantedData).toBe(true);
+    expectSameBytes(Buffer.from(data, 'hex'), Buffer.from(wantedData, 'hex'));
   });
 
   test('widens int4 to int8', async () => {

@@ -6,12 +6,18 @@ from pathlib import Path
 import onnx
 
 TARGET = Path(__file__).parent.parent / "src/onnx/generated/wire-format.ts"
+# The reader carries these as bytes, or reads them with the table of a message that has the same numbers.
+UNUSED = {
+    "DeviceConfiguration", "IntIntListEntry", "NodeDeviceConfiguration", "ShardedDim", "ShardingSpec",
+    "SimpleShardedDim", "TensorSegment", "TrainingInfo", "TypeOpaque", "TypeOptional", "TypeSparseTensor",
+}
 
 
 def messages(descriptors, prefix=""):
     for message in descriptors:
         name = prefix + message.name.removesuffix("Proto")
-        yield name, message
+        if name not in UNUSED:
+            yield name, message
         yield from messages(message.nested_types, name)
 
 

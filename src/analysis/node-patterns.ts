@@ -1,6 +1,6 @@
 /** How users pick nodes: by operator type, or by a name that may be a pattern. */
 import type { Node } from '../ir/node';
-import { InputError } from '../protocol/errors';
+import { InputError, unlessFailed } from '../protocol/errors';
 import { formatList } from '../protocol/format';
 
 /** What a pattern can refer to. */
@@ -21,7 +21,8 @@ export function nodesNamed(patterns: readonly string[], nodes: readonly NodeName
     // Keyboards and editors differ in how they spell an accented letter.
     const name = [pattern, pattern.normalize('NFC'), pattern.normalize('NFD')].find((form) => known.has(form));
     if (name !== undefined) return void exact.add(name);
-    const expression = [wildcard(pattern), regular(pattern)].find(
+    const regular = unlessFailed(() => new RegExp(`^(?:${pattern})$`, 's'));
+    const expression = [wildcard(pattern), regular].find(
       (candidate) => candidate && labels.some((label) => candidate.test(label)),
     );
     if (expression) return void expressions.push(expression);
@@ -57,12 +58,4 @@ function wildcard(pattern: string): RegExp {
     .replace(/\*+/g, '.*')
     .replaceAll('?', '.');
   return new RegExp(`^${source}$`, 's');
-}
-
-function regular(pattern: string): RegExp | undefined {
-  try {
-    return new RegExp(`^(?:${pattern})$`, 's');
-  } catch {
-    return undefined;
-  }
 }

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import * as z from 'zod';
-import { InputError, messageOf } from '../protocol/errors';
+import { InputError, messageOf, unlessFailed } from '../protocol/errors';
 import type { DataSettings } from './settings';
 import { readTextFile } from './text-file';
 
@@ -78,9 +78,5 @@ export function readJsonFile(file: string): unknown {
 /** They are only hints: a file of the same name may belong to something else, and must not stop a job. */
 function readBeside<Schema extends z.ZodType>(settings: DataSettings, name: string, schema: Schema): z.output<Schema> {
   const file = findBeside(settings, name);
-  try {
-    return schema.parse(file ? readJsonFile(file) : {});
-  } catch {
-    return schema.parse({});
-  }
+  return unlessFailed(() => schema.parse(file ? readJsonFile(file) : {})) ?? schema.parse({});
 }

@@ -10,10 +10,6 @@ export class Random {
     return ((mixed ^ (mixed >>> 15)) >>> 0) / 2 ** 32;
   }
 
-  normal(): number {
-    return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
-  }
-
   /** In [0, limit). */
   integer(limit: number): number {
     return Math.floor(this.uniform() * limit);

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { TextDecoder } from 'node:util';
-import { codeOf, InputError, messageOf } from '../protocol/errors';
+import { codeOf, InputError, messageOf, unlessFailed } from '../protocol/errors';
 import { formatBytes } from '../protocol/format';
 import { DATA_LIMITS } from './limits';
 
@@ -75,12 +75,8 @@ function unmarkedEncoding(bytes: Buffer): string {
 function decode(bytes: Buffer, encoding: string, fatal: boolean): string | undefined {
   if (/^utf-32[lb]e$/.test(encoding)) return decodeUtf32(bytes, encoding.endsWith('le'), fatal);
   const decoder = decoderFor(encoding, fatal);
-  try {
-    // Outside streaming mode, some Node versions read windows-1252 as Latin-1 and lose its quotes and dashes.
-    return decoder.decode(bytes, { stream: true }) + decoder.decode();
-  } catch {
-    return undefined;
-  }
+  // Outside streaming mode, some Node versions read windows-1252 as Latin-1 and lose its quotes and dashes.
+  return unlessFailed(() => decoder.decode(bytes, { stream: true }) + decoder.decode());
 }
 
 function decoderFor(encoding: string, fatal: boolean): TextDecoder {

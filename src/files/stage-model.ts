@@ -2,7 +2,8 @@ import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import path from 'node:path';
 import type { Model } from '../ir/model';
 import { readModel } from '../onnx/read-model';
-import { ModelImage, writeModel, type WrittenModel } from '../onnx/write-model';
+import { ModelImage, writeModel } from '../onnx/write-model';
+import { unlessFailed } from '../protocol/errors';
 import type { Scratch } from './scratch';
 import { withLock } from './lock';
 import { alreadyExists, checkFreeSpace, checkOutput, duplicate, flush, isAmong, publishFile } from './publish';
@@ -26,7 +27,7 @@ export interface StageOptions {
   companions?: readonly Companion[];
 }
 
-export interface StagedModel extends WrittenModel {
+export interface StagedModel extends Pick<ModelImage, 'path' | 'bytes'> {
   /** Where the data file will be, if the model has one. */
   finalDataPath?: string;
   publish(): Promise<void>;
@@ -44,7 +45,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   const sideFiles = [...(dataName ? [dataName] : []), ...companions.map(({ name }) => name)];
   for (const file of [target, ...sideFiles.map(final)]) checkOutput(file, force, inputs);
   checkFreeSpace(folder, image.bytes);
-  const written = image.write();
+  image.write();
   for (const companion of companions) renameSync(companion.staged, staged(companion.name));
 
   /** Several files cannot be replaced at once. So the model first switches to the new ones under other names. */
@@ -58,7 +59,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
       duplicate(staged(name), final(alias));
       return alias;
     };
-    const alias = `${written.path}.interim`;
+    const alias = `${image.path}.interim`;
     try {
       for (const { name, refer } of named) refer?.(interim(name));
       if (dataName) image.writeAlias(alias, interim(dataName));
@@ -71,32 +72,28 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   };
 
   const publish = async (): Promise<void> => {
-    for (const file of [written.path, ...sideFiles.map(staged)]) flush(file);
+    for (const file of [image.path, ...sideFiles.map(staged)]) flush(file);
     await withLock(target, () => {
       const replaces = existsSync(target);
       if (replaces && !force) throw alreadyExists(target);
       const obsolete = replaces && !dataName ? ownDataFile(target, inputs) : undefined;
       if (replaces) switchToInterim();
       for (const name of sideFiles) publishFile(staged(name), final(name), force);
-      publishFile(written.path, target, force);
+      publishFile(image.path, target, force);
       scratch.remove(obsolete);
       const prefixes = [`${path.basename(target)}.data`, ...sideFiles].map((name) => name + INTERIM);
       for (const name of readdirSync(path.dirname(target)))
         if (prefixes.some((prefix) => name.startsWith(prefix))) rmSync(final(name), { force: true });
     });
   };
-  return { ...written, finalDataPath: dataName && final(dataName), publish };
+  return { path: image.path, bytes: image.bytes, finalDataPath: dataName && final(dataName), publish };
 }
 
 /** The data file of an earlier output, which goes when a single file replaces that output. */
 function ownDataFile(target: string, inputs: readonly string[]): string | undefined {
   const data = `${target}.data`;
-  try {
-    if (!existsSync(data) || isAmong(data, inputs)) return undefined;
-    const isOwn = (file: string): boolean => file === data || file.startsWith(data + INTERIM);
-    return readModel(target).files.some((file) => isOwn(file.path)) ? data : undefined;
-  } catch {
-    // A file that is not a readable model has no data file to remove.
-    return undefined;
-  }
+  const isOwn = (file: string): boolean => file === data || file.startsWith(data + INTERIM);
+  // A file that is not a readable model has no data file to remove.
+  const files = unlessFailed(() => (existsSync(data) && !isAmong(data, inputs) ? readModel(target).files : []));
+  return files?.some((file) => isOwn(file.path)) ? data : undefined;
 }

@@ -50,3 +50,48 @@ export const attribute = {
 export function textOf(text: Text): string {
   return typeof text === 'string' ? text : Buffer.from(text).toString('latin1');
 }
+
+/** Each getter gives nothing where the attribute is absent or of another kind. */
+export abstract class AttributeReader {
+  abstract attribute(name: string): Attribute | undefined;
+
+  int(name: string): number | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'int' ? Number(found.value) : undefined;
+  }
+
+  ints(name: string): number[] | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'ints' ? found.value.map(Number) : undefined;
+  }
+
+  float(name: string): number | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'float' ? found.value : undefined;
+  }
+
+  floats(name: string): readonly number[] | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'floats' ? found.value : undefined;
+  }
+
+  string(name: string): string | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'string' ? textOf(found.value) : undefined;
+  }
+
+  strings(name: string): string[] | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'strings' ? found.value.map(textOf) : undefined;
+  }
+
+  tensor(name: string): Tensor | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'tensor' ? found.value : undefined;
+  }
+
+  subgraph(name: string): Graph | undefined {
+    const found = this.attribute(name);
+    return found?.kind === 'graph' ? found.value : undefined;
+  }
+}

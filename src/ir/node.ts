@@ -1,8 +1,7 @@
 import { InputError } from '../protocol/errors';
-import { textOf, type Attribute } from './attribute';
+import { AttributeReader, type Attribute } from './attribute';
 import type { Annotated, CarriedField, Metadata } from './bytes';
 import type { Graph } from './graph';
-import type { Tensor } from './tensor';
 import type { Value } from './value';
 
 /** An omitted optional input or output is `undefined`. */
@@ -11,7 +10,7 @@ export type Slots = readonly (Value | undefined)[];
 const NO_SLOTS: Slots = [];
 const NO_ATTRIBUTES: ReadonlyMap<string, Attribute> = new Map();
 
-export class Node implements Annotated {
+export class Node extends AttributeReader implements Annotated {
   name = '';
   /** The standard domain is always the empty string here. */
   domain = '';
@@ -34,6 +33,7 @@ export class Node implements Annotated {
     inputs?: Slots,
     outputs?: Slots,
   ) {
+    super();
     if (inputs) this.setInputs(inputs);
     if (outputs) this.setOutputs(outputs);
   }
@@ -124,44 +124,8 @@ export class Node implements Annotated {
     return graphs;
   }
 
-  int(name: string): number | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'int' ? Number(found.value) : undefined;
-  }
-
-  ints(name: string): number[] | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'ints' ? found.value.map(Number) : undefined;
-  }
-
-  float(name: string): number | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'float' ? found.value : undefined;
-  }
-
-  floats(name: string): readonly number[] | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'floats' ? found.value : undefined;
-  }
-
-  string(name: string): string | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'string' ? textOf(found.value) : undefined;
-  }
-
-  strings(name: string): string[] | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'strings' ? found.value.map(textOf) : undefined;
-  }
-
-  tensor(name: string): Tensor | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'tensor' ? found.value : undefined;
-  }
-
-  subgraph(name: string): Graph | undefined {
-    const found = this.attributes.get(name);
-    return found?.kind === 'graph' ? found.value : undefined;
+  attribute(name: string): Attribute | undefined {
+    return this.attributes.get(name);
   }
 
   private missing(slot: string): never {

@@ -1,5 +1,6 @@
 /** Shows a form what a job would feed the model. It runs no model, so any process may call it. */
 import * as z from 'zod';
+import { Tally } from '../analysis/weights/distribution';
 import { firstSample } from '../data/dataset';
 import { findFiles } from '../data/find-files';
 import { openDataset } from '../data/open-dataset';
@@ -45,11 +46,8 @@ export async function previewData(values: OptionValues): Promise<DataPreview> {
 
 function rangeOf(tensor: Tensor): InputPreview['range'] {
   if (tensor.type === 'string') return undefined;
-  let [min, max] = [Infinity, -Infinity];
-  for (const value of tensor.values()) {
-    if (!Number.isFinite(value)) continue;
-    min = Math.min(min, value);
-    max = Math.max(max, value);
-  }
-  return min <= max ? { min, max } : undefined;
+  const tally = new Tally();
+  tally.add(tensor.values());
+  const { statistics } = tally.result;
+  return statistics && { min: statistics.min, max: statistics.max };
 }

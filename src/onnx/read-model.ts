@@ -3,10 +3,9 @@ import path from 'node:path';
 import type { Model } from '../ir/model';
 import { codeOf, InputError, messageOf } from '../protocol/errors';
 import { SourceFile } from './file-bytes';
-import { ExternalFiles } from './read/external-files';
+import { ExternalFiles, type ReadProblem } from './read/external-files';
 import { HEAD_BYTES, identifyLookalike } from './read/identify';
 import { ModelDecoder } from './read/model-decoder';
-import type { ReadProblem } from './read/problem';
 import { WireError, WireReader } from './read/wire-reader';
 
 export interface ModelFile {

@@ -24,13 +24,6 @@ export interface WriteOptions {
   placeOf?: (tensor: Tensor) => ExternalPlace | undefined;
 }
 
-export interface WrittenModel {
-  path: string;
-  dataPath?: string;
-  /** Model and data together. */
-  bytes: number;
-}
-
 /** A model that is laid out but not yet written, so its size is known and no weight has been read. */
 export class ModelImage {
   readonly dataName: string | undefined;
@@ -52,15 +45,15 @@ export class ModelImage {
     }
   }
 
+  /** Model and data together. */
   get bytes(): number {
     return this.encoded.byteLength + this.dataBytes;
   }
 
   /** Replaces both files whole. Jobs write to a staging folder and publish from there. */
-  write(): WrittenModel {
-    const dataPath = this.dataName && join(dirname(this.path), this.dataName);
-    if (dataPath) {
-      FileSink.write(dataPath, (sink) => {
+  write(): void {
+    if (this.dataName) {
+      FileSink.write(join(dirname(this.path), this.dataName), (sink) => {
         for (const [data, offset] of this.offsets) {
           sink.padTo(offset);
           sink.copy(data);
@@ -68,7 +61,6 @@ export class ModelImage {
       });
     }
     writeParts(this.path, this.encoded.parts);
-    return { path: this.path, dataPath, bytes: this.bytes };
   }
 
   /** Writes the model file alone, for the same data file under another name. */
@@ -101,8 +93,8 @@ function writeParts(target: string, parts: ByteSource[]): void {
 }
 
 /** Streams the model to `target`, which must not be a file that it reads from. */
-export function writeModel(model: Model, target: string, options?: WriteOptions): WrittenModel {
-  return new ModelImage(model, target, options).write();
+export function writeModel(model: Model, target: string, options?: WriteOptions): void {
+  new ModelImage(model, target, options).write();
 }
 
 /** The model as one block of bytes, for small graphs that go straight to the runtime. */

@@ -9,6 +9,7 @@ import {
   type Node,
   type ParseError,
 } from 'jsonc-parser';
+import { isObject } from '../protocol/collections';
 import { InputError } from '../protocol/errors';
 
 export type Location = Readonly<JSONPath>;
@@ -39,10 +40,6 @@ const SYNTAX_ERRORS: Partial<Record<ReturnType<typeof printParseErrorCode>, stri
   InvalidEscapeCharacter: 'A backslash must be doubled in JSON; write paths with / or \\\\',
   InvalidUnicode: 'A backslash must be doubled in JSON; write paths with / or \\\\',
 };
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /** JSON with comments, and the problems found in it, each at its place in the text. */
 export class RecipeDocument {

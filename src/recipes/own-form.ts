@@ -1,5 +1,6 @@
+import { isObject } from '../protocol/collections';
 import type { OptionValues } from '../protocol/jobs';
-import { isObject, type JsonObject, type Location, type RecipeDocument } from './document';
+import type { JsonObject, Location, RecipeDocument } from './document';
 import { RECIPE_FIELDS, RECIPE_FORMAT_VERSION, recipeOptions, type Recipe, type RecipeStep } from './format';
 import { readOptions } from './read-options';
 import { modelFields, STEP_JOBS, stepFields } from './step-jobs';

@@ -7,7 +7,7 @@ import { contextWithin } from '../jobs/new-context';
 import { requireUnchanged, type Destination } from '../jobs/claim-output';
 import { checkOutput, publishFile } from '../files/publish';
 import { searchJob } from '../jobs/search/job';
-import { search } from '../jobs/search/search';
+import { search } from '../jobs/search/run';
 import type { Recipe, RecipeStep } from './format';
 import { Intermediate } from './intermediates';
 import { ownOutput, withModels } from './plan';

@@ -1,9 +1,11 @@
+import { Builder } from '../ir/builder';
 import { Cloner } from '../ir/clone';
 import { Graph } from '../ir/graph';
 import { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 import type { Tensor } from '../ir/tensor';
-import type { Value } from '../ir/value';
+import { Value } from '../ir/value';
+import { tensorType, type Shape } from '../ir/value-type';
 import { lowestIrVersion } from '../onnx/ir-version';
 import type { Runtime } from './runtime';
 
@@ -31,4 +33,16 @@ export async function evaluateNodes(
     session.run(new Map()),
   );
   return part.graph.outputs.map(({ name }) => results.get(name)!);
+}
+
+export type Formula = (builder: Builder, ...inputs: Value[]) => Value;
+
+/** A model that computes one formula of float inputs, which are given by name. */
+export function formulaModel(formula: Formula, opset: number, inputs: Record<string, Shape>): Model {
+  const model = new Model(new Graph('formula'));
+  model.setOpset('', opset);
+  model.graph.setInputs(Object.entries(inputs).map(([name, shape]) => new Value(name, tensorType('float', shape))));
+  model.graph.setOutputs([formula(new Builder(model, model.graph, 'formula'), ...model.graph.inputs)]);
+  model.irVersion = lowestIrVersion(model);
+  return model;
 }

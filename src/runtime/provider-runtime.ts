@@ -1,13 +1,9 @@
-import { Builder } from '../ir/builder';
-import { Graph } from '../ir/graph';
-import { Model } from '../ir/model';
+import type { Model } from '../ir/model';
 import { Tensor } from '../ir/tensor';
-import { Value } from '../ir/value';
-import { tensorType } from '../ir/value-type';
-import { lowestIrVersion } from '../onnx/ir-version';
 import { encodeModel } from '../onnx/write-model';
 import { InputError } from '../protocol/errors';
 import { loadBinding } from './binding';
+import { formulaModel } from './evaluate';
 import { PROVIDERS, type ProviderName } from './providers';
 import { Runtime } from './runtime';
 import type { Scratch } from '../files/scratch';
@@ -65,7 +61,8 @@ export async function whyMissing(provider: ProviderName): Promise<string | undef
     return `this ONNX Runtime for ${process.platform}-${process.arch} was built without it`;
   let session: Session | undefined;
   try {
-    session = await Session.open(encodeModel(smallestModel()), { provider, threads: 1 });
+    const probe = formulaModel((builder, x) => builder.op('Relu', [x]), 13, { x: [1, 4] });
+    session = await Session.open(encodeModel(probe), { provider, threads: 1 });
     await session.run(new Map([['x', Tensor.zeros('float', [1, 4])]]));
     return undefined;
   } catch (error) {
@@ -75,14 +72,4 @@ export async function whyMissing(provider: ProviderName): Promise<string | undef
   } finally {
     await session?.close();
   }
-}
-
-function smallestModel(): Model {
-  const model = new Model(new Graph('probe'));
-  const [x, y] = [new Value('x', tensorType('float', [1, 4])), new Value('y', tensorType('float', [1, 4]))];
-  model.setOpset('', 13);
-  model.graph.setInputs([x]);
-  model.graph.setOutputs([new Builder(model, model.graph, 'probe').op('Relu', [x], {}, y)]);
-  model.irVersion = lowestIrVersion(model);
-  return model;
 }

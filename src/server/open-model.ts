@@ -32,7 +32,7 @@ export class OpenModel {
   }
 
   get text(): ModelText {
-    return (this.knownText ??= printModel(this.file.model, { typeOf: (value) => this.types.of(value) }));
+    return (this.knownText ??= printModel(this.file.model, (value) => this.types.of(value)));
   }
 
   problems(): Promise<CheckResult> {

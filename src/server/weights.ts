@@ -1,6 +1,7 @@
-import { statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { exportWeight } from '../analysis/weights/export-npy';
 import { weightOf, type Weight } from '../analysis/weights/weight';
+import { isAmong } from '../files/publish';
 import { InputError } from '../protocol/errors';
 import type { ValueId } from '../protocol/graph';
 import type { WeightChoice } from '../protocol/model-queries';
@@ -23,7 +24,8 @@ export async function saveWeight(
 ): Promise<WeightExport> {
   const weight = weightIn(model, value);
   if (weight.value.name !== name) throw new InputError(GONE);
-  if (model.file.files.some(({ path }) => isSameFile(path, target)))
+  const own = model.file.files.map(({ path }) => path);
+  if (existsSync(target) && isAmong(target, own))
     throw new InputError(`${target} is part of the model; choose another name.`);
   try {
     return await exportWeight(weight, form, target, signal);
@@ -31,9 +33,4 @@ export async function saveWeight(
     signal?.throwIfAborted();
     throw error;
   }
-}
-
-function isSameFile(...paths: [string, string]): boolean {
-  const [a, b] = paths.map((path) => statSync(path, { bigint: true, throwIfNoEntry: false }));
-  return a !== undefined && a.dev === b?.dev && a.ino === b.ino;
 }

@@ -1,14 +1,15 @@
 /** The job process: runs the one job that its parent asks for. */
 import path from 'node:path';
-import {
-  createMessageConnection,
-  IPCMessageReader,
-  IPCMessageWriter,
-  type NotificationType,
-} from 'vscode-jsonrpc/node';
+import type { NotificationType } from 'vscode-jsonrpc/node';
 import { executeJob } from '../dispatch/execute';
-import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from '../jobs/process/channel';
-import { PreviewRequest } from '../jobs/process/preview';
+import {
+  CheckpointNotification,
+  connect,
+  PreviewRequest,
+  ProgressNotification,
+  RunRequest,
+  ScratchNotification,
+} from '../jobs/process/channel';
 import type { JobProgress } from '../protocol/jobs';
 import { Threads } from '../runtime/threads';
 
@@ -37,7 +38,7 @@ process.on('SIGHUP', () => process.exit(1));
 // Ctrl+C reaches the whole process group; the parent decides what it means.
 process.on('SIGINT', () => undefined);
 
-const connection = createMessageConnection(new IPCMessageReader(process), new IPCMessageWriter(process));
+const connection = connect(process);
 connection.onRequest(RunRequest, (request) =>
   executeJob(request, {
     onProgress,

@@ -57,7 +57,11 @@ test('an If gives what both branches share, or the branch that must run', () => 
     input x float[b,4]; input c bool[]
     y = If<then_branch={ t = Relu(x); output t float[b,4] }, else_branch={ e = Concat<axis=1>(x, x); output e float }>(c)`);
   expect([typeOf(model, 'e'), typeOf(model, 'y')]).toEqual(['float[b, 8]', 'float[b, ?]']);
-  expect(typeOf(model, 'y', { inputValues: new Map([['c', Tensor.scalar('bool', 0)]]) })).toBe('float[b, 8]');
+  const [, condition] = model.graph.inputs;
+  condition.tensor = Tensor.scalar('bool', 0);
+  model.graph.setInputs(model.graph.inputs.slice(0, 1));
+  model.graph.addInitializer(condition);
+  expect(typeOf(model, 'y')).toBe('float[b, 8]');
 });
 
 test('each call of a function has its own shapes and attributes, and its body what all calls share', () => {

@@ -4,10 +4,11 @@ import { climb } from '../../src/measure/tuning/climb';
 import { changesToTry, startingSettings } from '../../src/measure/tuning/settings';
 import { interleave } from '../../src/measure/timing/interleave';
 import { compareTimes, summarize } from '../../src/measure/timing/statistics';
+import { normal } from '../support/numbers';
 
 /** Made-up timings of a busy machine: a drift that both share, jitter, and spikes. */
 function race(random, rounds, beforeMs, afterMs, jitter = 0.1) {
-  const noisy = (ms) => ms * Math.exp(jitter * random.normal()) * (random.uniform() < 0.05 ? 8 : 1);
+  const noisy = (ms) => ms * Math.exp(jitter * normal(random)) * (random.uniform() < 0.05 ? 8 : 1);
   const drift = Array.from({ length: rounds }, (_, round) => 1.5 + Math.sin(round / 7));
   return [beforeMs, afterMs].map((ms) => drift.map((load) => noisy(ms * load)));
 }

@@ -9,7 +9,7 @@ import { printModel } from '../../src/onnx/text/print-model';
 import { InputError } from '../../src/protocol/errors';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
-import { randomTensor, sqnr } from '../support/numbers';
+import { normal, randomTensor, sqnr } from '../support/numbers';
 import { run, testContext } from '../support/run';
 import { checked, codesOf } from './support';
 
@@ -125,7 +125,7 @@ describe('saturation', () => {
     Tensor.of(
       type,
       [4096],
-      Array.from({ length: 4096 }, () => Math.round(Math.sin(random.normal() * 1e3) * limit)),
+      Array.from({ length: 4096 }, () => Math.round(Math.sin(normal(random) * 1e3) * limit)),
     );
 
   test('is a pile of codes at the limits', () => {

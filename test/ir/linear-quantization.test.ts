@@ -4,7 +4,7 @@ import { weightOf } from '../../src/analysis/weights/weight';
 import { limitsOf } from '../../src/ir/element-type';
 import { quantizeLinear, Rounding } from '../../src/ir/linear-quantization';
 import { Tensor } from '../../src/ir/tensor';
-import { roundSlab } from '../../src/quantize/rounding/channels/simd';
+import { roundSlab } from '../../src/quantize/rounding/channels/kernels';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
 

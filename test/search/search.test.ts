@@ -5,7 +5,7 @@ import { runJob } from '../../src/dispatch/execute';
 import { candidateGrid } from '../../src/jobs/search/candidates';
 import { isBetter, isParetoBest } from '../../src/measure/ranking';
 import { searchJob } from '../../src/jobs/search/job';
-import { search } from '../../src/jobs/search/search';
+import { search } from '../../src/jobs/search/run';
 import { expectSameBytes } from '../support/bytes';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';

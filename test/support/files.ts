@@ -12,5 +12,7 @@ export function tempFolder(): string {
 }
 
 export function saveModel(model, folder = tempFolder(), name = 'model.onnx', options = {}): string {
-  return writeModel(model, path.join(folder, name), options).path;
+  const file = path.join(folder, name);
+  writeModel(model, file, options);
+  return file;
 }

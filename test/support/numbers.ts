@@ -1,13 +1,17 @@
 import { Random } from '../../src/data/random';
 import { elementCount, Tensor } from '../../src/ir/tensor';
 
+export function normal(random: Random): number {
+  return Math.sqrt(-2 * Math.log(1 - random.uniform())) * Math.cos(2 * Math.PI * random.uniform());
+}
+
 /** Seeded, normally distributed floats. */
 export function randomTensor(dims: number[], seed = 1, { scale = 1, mean = 0 } = {}): Tensor {
   const random = new Random(seed * 7919);
   return Tensor.of(
     'float',
     dims,
-    Float32Array.from({ length: elementCount(dims) }, () => mean + scale * random.normal()),
+    Float32Array.from({ length: elementCount(dims) }, () => mean + scale * normal(random)),
   );
 }
 

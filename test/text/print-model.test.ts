@@ -84,7 +84,7 @@ F <n, slope = 0.1> (i) => (o) {
 
 test('adds inferred types on request', () => {
   const model = sample();
-  expect(printModel(model, { typeOf: inferTypes(model).of }).text).toContain('(x, w)  # float[N,8]\n');
+  expect(printModel(model, inferTypes(model).of).text).toContain('(x, w)  # float[N,8]\n');
 });
 
 test('a position gives the node, slot or attribute there', () => {

@@ -1,6 +1,7 @@
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { familyOf } from '../../ops/operators';
+import { groupBy } from '../../protocol/collections';
 import type { NodeMention, StructureDiff } from '../../protocol/comparison';
 import type { Types } from '../inference/infer-types';
 import { computePrecision } from '../quantization/compute-precision';
@@ -32,11 +33,8 @@ export function diffStructure(before: TypedModel, after: TypedModel, known: read
   const [removed, added] = [nodesOf(before), nodesOf(after)];
   const pairs = new Map<Node, Node>();
   const pairUp = (group: Correspondence, keyOf: (node: Node, types: Types) => string | undefined): void => {
-    const waiting = new Map<string | undefined, Node[]>();
-    for (const node of group.after.filter((candidate) => added.has(candidate)).reverse()) {
-      const key = keyOf(node, after.types);
-      if (key && !waiting.get(key)?.push(node)) waiting.set(key, [node]);
-    }
+    const unpaired = group.after.filter((node) => added.has(node) && keyOf(node, after.types)).reverse();
+    const waiting = groupBy(unpaired, (node) => keyOf(node, after.types));
     for (const node of group.before) {
       const partner = removed.has(node) && waiting.get(keyOf(node, before.types))?.pop();
       if (!partner) continue;

@@ -1,4 +1,4 @@
-import { textOf, type Attribute } from '../../ir/attribute';
+import { AttributeReader, type Attribute } from '../../ir/attribute';
 import type { ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { elementCount } from '../../ir/tensor';
@@ -14,7 +14,7 @@ export function unknown(): never {
 }
 
 /** A node with what is known of its inputs. A getter whose result is not optional calls `unknown` if it has none. */
-export class InferenceContext {
+export class InferenceContext extends AttributeReader {
   constructor(
     readonly node: Node,
     /** The version of the node's domain. */
@@ -23,7 +23,9 @@ export class InferenceContext {
     readonly inputs: readonly (Fact | undefined)[],
     /** The attributes of the call, inside a function. */
     private readonly bindings?: ReadonlyMap<string, Attribute>,
-  ) {}
+  ) {
+    super();
+  }
 
   has(input: number): boolean {
     return this.inputs[input] !== undefined;
@@ -88,21 +90,6 @@ export class InferenceContext {
   attribute(name: string): Attribute | undefined {
     const found = this.node.attributes.get(name);
     return found?.kind === 'reference' ? this.bindings?.get(found.value) : found;
-  }
-
-  int(name: string): number | undefined {
-    const found = this.attribute(name);
-    return found?.kind === 'int' ? Number(found.value) : undefined;
-  }
-
-  ints(name: string): number[] | undefined {
-    const found = this.attribute(name);
-    return found?.kind === 'ints' ? found.value.map(Number) : undefined;
-  }
-
-  string(name: string): string | undefined {
-    const found = this.attribute(name);
-    return found?.kind === 'string' ? textOf(found.value) : undefined;
   }
 }
 

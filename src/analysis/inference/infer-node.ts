@@ -1,5 +1,6 @@
 import { tensorType, type Dim, type Shape } from '../../ir/value-type';
 import { schemaFor } from '../../onnx/schemas/lookup';
+import { unlessFailed } from '../../protocol/errors';
 import { isStatic, type Fact } from './fact';
 import { CONTAINERS } from './rules/containers';
 import { outputContent } from './rules/content';
@@ -24,34 +25,26 @@ export function inferNode(ctx: InferenceContext, subgraphs: Subgraphs): Fact[] {
   const { node } = ctx;
   const op = node.qualifiedOp;
   const control = CONTROL_FLOW.get(op);
-  if (control) return attempt(() => control(ctx, subgraphs)) ?? [];
+  if (control) return unlessFailed(() => control(ctx, subgraphs)) ?? [];
   if (node.attributes.size) for (const graph of node.subgraphs) subgraphs.run(graph, []);
   const hasOpaqueInput = ctx.inputs.some((fact) => fact?.opaque);
   const container = CONTAINERS.get(op);
-  if (container) return [{ ...attempt(() => container(ctx)), opaque: hasOpaqueInput }];
+  if (container) return [{ ...unlessFailed(() => container(ctx)), opaque: hasOpaqueInput }];
 
   const schema = schemaFor(node.domain, node.op, ctx.opset);
   const rule = SHAPES.get(op);
   return node.outputs.map((value, output) => {
     if (!value) return {};
     const element = outputElement(ctx, schema, output);
-    const shape = rule && plausible(attempt(() => rule(ctx, output)));
+    // A rule stops when it lacks a fact, and may trip over a malformed node. Either way its result is unknown.
+    const shape = rule && plausible(unlessFailed(() => rule(ctx, output)));
     const isPartlyCovered = !shape && node.domain !== '';
     return {
       type: (element ?? shape) ? tensorType(element ?? 'undefined', shape) : undefined,
-      content: element && isStatic(shape) ? attempt(() => outputContent(ctx, element, shape)) : undefined,
+      content: element && isStatic(shape) ? unlessFailed(() => outputContent(ctx, element, shape)) : undefined,
       opaque: !rule || isPartlyCovered || (hasOpaqueInput && !isStatic(shape)),
     };
   });
-}
-
-/** A rule stops when it lacks a fact, and may trip over a malformed node. Either way its result is unknown. */
-function attempt<Result>(rule: () => Result): Result | undefined {
-  try {
-    return rule();
-  } catch {
-    return undefined;
-  }
 }
 
 function plausible(shape: Shape | undefined): Shape | undefined {

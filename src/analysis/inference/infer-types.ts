@@ -1,6 +1,5 @@
 import { isInteger, type ElementType } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
-import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { elementOf, shapeOf, tensorType, type Dim, type Shape, type ValueType } from '../../ir/value-type';
 import { contentOf, type Fact } from './fact';
@@ -18,8 +17,6 @@ export interface Types {
 export interface InferenceOptions {
   /** Shapes to assume for the model's inputs, by name, such as those of a real sample. */
   inputShapes?: ReadonlyMap<string, Shape>;
-  /** Whole inputs to assume, by name. Beyond their shapes, small ones can decide a branch or a size. */
-  inputValues?: ReadonlyMap<string, Tensor>;
   /** False ignores what the file declares about anything but its inputs and weights. True by default. */
   trustDeclared?: boolean;
 }
@@ -28,18 +25,14 @@ export interface InferenceOptions {
  * Says only what holds on every run that succeeds: two dimensions with the same symbol are the same size, and
  * whatever is uncertain is left unknown. It leaves the model as it is, and reads none but the smallest tensors.
  */
-export function inferTypes(
-  model: Model,
-  { inputShapes, inputValues, trustDeclared = true }: InferenceOptions = {},
-): Types {
+export function inferTypes(model: Model, { inputShapes, trustDeclared = true }: InferenceOptions = {}): Types {
   const symbols = new Map<string, Dim>();
   const inputs = model.graph.requiredInputs.map((input): Fact => {
-    const constant = inputValues?.get(input.name);
-    const shape = constant?.dims ?? inputShapes?.get(input.name);
+    const shape = inputShapes?.get(input.name);
     if (!shape) return { type: input.type, opaque: !input.shape };
     for (const [axis, dim] of (input.shape ?? []).entries())
       if (typeof dim === 'string') symbols.set(dim, shape[axis] ?? null);
-    return { type: tensorType(input.element ?? 'undefined', shape), constant };
+    return { type: tensorType(input.element ?? 'undefined', shape) };
   });
   const walk = new Walk(model, trustDeclared ? symbols : undefined);
   walk.start(inputs);

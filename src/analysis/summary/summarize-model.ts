@@ -6,7 +6,7 @@ import type { ModelSummary, ValueSummary } from '../../protocol/summary';
 import { inferTypes, type Types } from '../inference/infer-types';
 import { minimumOpset, opsetNeeds } from '../quantization/opset-needs';
 import { allQuantizations } from '../quantization/parameters';
-import { Tally } from './tally';
+import { tally } from './tally';
 import { summarizeWeights } from './weights';
 import { summarizeWork } from './work';
 
@@ -15,8 +15,6 @@ export function summarizeModel(file: ModelFile, types: Types = inferTypes(file.m
   const { model } = file;
   const { graph } = model;
   const nodes = [...graph.allNodes()];
-  const operators = new Tally();
-  for (const node of nodes) operators.add(node.qualifiedOp);
   const quantizations = allQuantizations(model, types);
   const needs = opsetNeeds(model, types);
   const weightsListedAsInputs = graph.inputs.length - graph.requiredInputs.length;
@@ -31,7 +29,7 @@ export function summarizeModel(file: ModelFile, types: Types = inferTypes(file.m
     doc: model.doc ?? '',
     metadata: Object.fromEntries((model.metadata ?? []).map(({ key, value }) => [key, value])),
     nodeCount: nodes.length,
-    opCounts: operators.largestFirst(),
+    opCounts: tally(nodes.map((node) => [node.qualifiedOp, 1])),
     functionCount: model.functions.length,
     inputs: graph.requiredInputs.map((value) => summarizeValue(value, types)),
     outputs: graph.outputs.map((value) => summarizeValue(value, types)),

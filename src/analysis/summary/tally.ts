@@ -1,11 +1,6 @@
-export class Tally {
-  private readonly sums = new Map<string, number>();
-
-  add(key: string, amount = 1): void {
-    this.sums.set(key, (this.sums.get(key) ?? 0) + amount);
-  }
-
-  largestFirst(): Record<string, number> {
-    return Object.fromEntries([...this.sums].sort(([a, x], [b, y]) => y - x || (a < b ? -1 : 1)));
-  }
+/** The sum for each key, the largest first. */
+export function tally(amounts: Iterable<[key: string, amount: number]>): Record<string, number> {
+  const sums = new Map<string, number>();
+  for (const [key, amount] of amounts) sums.set(key, (sums.get(key) ?? 0) + amount);
+  return Object.fromEntries([...sums].sort(([a, x], [b, y]) => y - x || (a < b ? -1 : 1)));
 }

@@ -6,7 +6,7 @@ import type { Value } from '../../ir/value';
 import type { ModelSummary } from '../../protocol/summary';
 import { quantizedOperator } from '../../ops/quantized';
 import type { Quantization } from '../quantization/parameters';
-import { Tally } from './tally';
+import { tally } from './tally';
 
 const LARGEST_SHOWN = 10;
 
@@ -17,11 +17,11 @@ export function summarizeWeights(model: Model, quantizations: readonly Quantizat
   const quantized = new Map(quantizations.map((quantization) => [quantization.data, quantization]));
   const settings = new Set(quantizations.flatMap(({ scale, zeroPoint }) => [scale, zeroPoint]));
   const stored = storedTensors(model);
-  const bytes = new Tally();
+  const bytes: [string, number][] = [];
   let parameters = 0;
   for (const [value, tensor] of stored) {
     const quantization = quantized.get(value);
-    bytes.add(quantization?.unpackedSize ? (quantization.type ?? tensor.type) : tensor.type, tensor.byteLength);
+    bytes.push([quantization?.unpackedSize ? (quantization.type ?? tensor.type) : tensor.type, tensor.byteLength]);
     const isWeight = quantization ?? (isFloat(tensor.type) || isIntegerWeight(value, tensor));
     if (isWeight && !settings.has(value)) parameters += quantization?.unpackedSize ?? tensor.size;
   }
@@ -29,7 +29,7 @@ export function summarizeWeights(model: Model, quantizations: readonly Quantizat
     .sort(([, a], [, b]) => b.byteLength - a.byteLength)
     .slice(0, LARGEST_SHOWN)
     .map(([{ name }, { type, dims, byteLength }]) => ({ name, type, shape: [...dims], bytes: byteLength }));
-  return { bytesByPrecision: bytes.largestFirst(), parameters, largestTensors };
+  return { bytesByPrecision: tally(bytes), parameters, largestTensors };
 }
 
 function storedTensors(model: Model): [Value, Tensor][] {

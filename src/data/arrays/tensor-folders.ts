@@ -3,6 +3,7 @@ import path from 'node:path';
 import type { Tensor } from '../../ir/tensor';
 import { formatShape } from '../../ir/value-type';
 import { readTensorFile } from '../../onnx/read-tensor-file';
+import { groupBy } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import { plural } from '../../protocol/format';
 import { convertElement } from '../convert-element';
@@ -10,9 +11,7 @@ import { describeInputs, fitsShape, type ModelInput } from '../model-inputs';
 import type { Samples, Source } from '../source';
 
 export function openTensorFolders({ files, inputs }: Source): Samples {
-  const byFolder = new Map<string, string[]>();
-  for (const file of files) byFolder.set(path.dirname(file), [...(byFolder.get(path.dirname(file)) ?? []), file]);
-  const sets = [...byFolder.values()];
+  const sets = [...groupBy(files, (file) => path.dirname(file)).values()];
   for (const set of sets) matchInputs(set, inputs);
   return {
     count: sets.length,

@@ -1,4 +1,5 @@
 import { Tensor } from '../../ir/tensor';
+import { lastAtMost } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import { plural } from '../../protocol/format';
 import { inBatches } from '../batches';
@@ -49,7 +50,7 @@ export async function openAudio(source: Source): Promise<Samples> {
     return first;
   });
   const locate = (frame: number): { wav: Wav; start: number; label?: number } => {
-    const at = lastAtOrBelow(firstFrames, frame);
+    const at = lastAtMost(firstFrames, frame);
     return { wav: files[at]!.header, start: (frame - firstFrames[at]!) * framing.length, label: files[at]!.label };
   };
 
@@ -127,16 +128,6 @@ function chooseFraming({ settings, notes, inputs }: Source, audio: AudioInput, r
       `The model leaves the length of a frame open, so ${length} values were assumed; set --frame-length to what you feed it.`,
     );
   return { length, exact };
-}
-
-function lastAtOrBelow(ascending: readonly number[], value: number): number {
-  let [low, high] = [0, ascending.length - 1];
-  while (low < high) {
-    const middle = Math.ceil((low + high) / 2);
-    if (ascending[middle]! <= value) low = middle;
-    else high = middle - 1;
-  }
-  return low;
 }
 
 function standardize(sound: Float32Array): Float32Array {

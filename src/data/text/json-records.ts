@@ -1,4 +1,5 @@
 /** JSON Lines, or a JSON array. A record is a string or an object. */
+import { isObject } from '../../protocol/collections';
 import { InputError, messageOf } from '../../protocol/errors';
 import type { Table } from './table';
 
@@ -36,10 +37,6 @@ function recordsOf(text: string, file: string): unknown[] {
 function withoutNaN(line: string): string {
   if (!/NaN|Infinity/.test(line)) return line;
   return line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity/g, (found) => (found[0] === '"' ? found : 'null'));
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** An object is taken for a chat message. */

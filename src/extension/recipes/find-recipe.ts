@@ -1,14 +1,15 @@
 import * as vscode from 'vscode';
 import { RECIPE_ENDING } from '../../recipes/format';
-import { askForFile, findInWorkspace, type FileKind } from '../dialogs';
+import { askForFile, type FileKind } from '../dialogs';
 import { pathOnDisk } from '../path-on-disk';
 
 /** The dialog takes any JSON file, since Olive's configurations have no ending of their own. */
-const RECIPES: FileKind = { name: 'recipe', ending: RECIPE_ENDING, icon: 'json', filters: { Recipes: ['json'] } };
-
-export function recipesInWorkspace(): Promise<vscode.Uri[]> {
-  return findInWorkspace(RECIPES);
-}
+export const RECIPES: FileKind = {
+  name: 'recipe',
+  ending: RECIPE_ENDING,
+  icon: 'json',
+  filters: { Recipes: ['json'] },
+};
 
 /** The given one, the one in front, or one that the user picks. A job reads it from disk, so edits are saved. */
 export async function findRecipe(given: string | undefined): Promise<string | undefined> {

@@ -2,8 +2,9 @@ import path from 'node:path';
 import * as vscode from 'vscode';
 import * as z from 'zod';
 import { RUNTIME_VARIABLE } from '../../runtime/providers';
+import { findInWorkspace } from '../dialogs';
 import { processSettings } from '../settings';
-import { recipesInWorkspace } from './find-recipe';
+import { RECIPES } from './find-recipe';
 
 const TASK_TYPE = 'quantloupe';
 const definitionSchema = z.object({ recipe: z.string(), output: z.string().optional(), force: z.boolean().optional() });
@@ -29,7 +30,7 @@ export function registerRecipeTasks(extensionUri: vscode.Uri): vscode.Disposable
 
   return vscode.tasks.registerTaskProvider(TASK_TYPE, {
     provideTasks: async () =>
-      (await recipesInWorkspace()).flatMap((uri) => {
+      (await findInWorkspace(RECIPES)).flatMap((uri) => {
         const folder = vscode.workspace.getWorkspaceFolder(uri);
         const recipe = folder && path.posix.relative(folder.uri.path, uri.path);
         return taskOf({ type: TASK_TYPE, recipe }, folder) ?? [];

@@ -1,4 +1,5 @@
 /** Choices for single layers, and the options that carry them. */
+import { groupBy } from '../../protocol/collections';
 import { appliesTo } from '../../protocol/job-page';
 import type { JobDescription, OptionValues } from '../../protocol/jobs';
 import type { ChoiceKind, LayerChoice, ListedChoice } from '../../protocol/loop';
@@ -27,10 +28,9 @@ export function choicesIn(values: OptionValues): LayerChoice[] {
 
 /** A layer in float has no other choice. A range method and 16 bits go together. */
 export function withChoices(values: OptionValues, added: readonly LayerChoice[]): OptionValues {
-  const kinds = new Map<string, ChoiceKind[]>();
-  for (const { layer, kind } of added) kinds.set(layer, [...(kinds.get(layer) ?? []), kind]);
+  const byLayer = groupBy(added, ({ layer }) => layer);
   const gives = (old: LayerChoice): boolean =>
-    kinds.get(old.layer)?.some((kind) => kind === old.kind || kind === 'float' || old.kind === 'float') ?? false;
+    byLayer.get(old.layer)?.some(({ kind }) => kind === old.kind || kind === 'float' || old.kind === 'float') ?? false;
   return carrying(values, [...choicesIn(values).filter((old) => !gives(old)), ...added]);
 }
 

@@ -15,11 +15,11 @@ export interface NameSources {
 
 export function layersOf({ nodes, originalNodes }: LayerTarget, { layers, comparison }: NameSources): string[] {
   const matched = originalNodes ?? (comparison && originalsIn(comparison, nodes)) ?? [];
-  if (!layers) return unique(matched.length > 0 ? matched : nodes.filter((name) => !CONVERSION.test(name)));
+  if (!layers) return [...new Set(matched.length > 0 ? matched : nodes.filter((name) => !CONVERSION.test(name)))];
   const known = new Set(layers);
   // The Q node at the start of a group belongs to the layer before the group, so added nodes count only on their own.
   const attempts = [originalNodes ?? [], nodes, matched, nodes.map((name) => ADDED.exec(name)?.[1] ?? name)];
-  return unique(attempts.map((names) => names.filter((name) => known.has(name))).find(({ length }) => length) ?? []);
+  return [...new Set(attempts.map((names) => names.filter((name) => known.has(name))).find(({ length }) => length))];
 }
 
 function originalsIn({ sections }: ReportView, nodes: readonly string[]): string[] {
@@ -27,8 +27,4 @@ function originalsIn({ sections }: ReportView, nodes: readonly string[]): string
   return sections
     .flatMap((section) => (section.kind === 'table' ? section.rows : []))
     .flatMap((row) => (row.nodes?.some((name) => wanted.has(name)) && row.originalNodes) || []);
-}
-
-function unique(names: readonly string[]): string[] {
-  return [...new Set(names)];
 }

@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import * as z from 'zod';
+import { unlessFailed } from '../../protocol/errors';
 import { isOnDisk, runSchema, type Run } from './run';
 import { stampOf, StorageFolder } from './storage-folder';
 
@@ -58,17 +59,9 @@ export class RunHistory {
     this.loaded ??= new Map(
       this.folder
         .list()
-        .flatMap(({ file }) => readEntry(file) ?? [])
+        .flatMap(({ file }) => unlessFailed(() => entrySchema.parse(JSON.parse(readFileSync(file, 'utf8')))) ?? [])
         .map((entry) => [entry.original, entry]),
     );
     return this.loaded;
-  }
-}
-
-function readEntry(file: string): Entry | undefined {
-  try {
-    return entrySchema.parse(JSON.parse(readFileSync(file, 'utf8')));
-  } catch {
-    return undefined;
   }
 }

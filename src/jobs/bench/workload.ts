@@ -33,12 +33,14 @@ export async function workloadFor(
   session: Session,
   options: WorkloadOptions,
   context: JobContext,
+  batch?: number,
 ): Promise<Workload> {
   const model = await withGivenSizes(file, options, context);
   const given = await openData({ ...options, model: context.origin ?? file.path }, model, context);
   const { feeds } = await firstSample(given ?? (await generateRunnableData(model, session, 1)));
   if (given) await session.run(feeds).catch((error: unknown) => sampleRefused(error, 0));
-  return { feeds, batch: batchSizeOf(feeds, batchAxes(file.model)), generated: !given };
+  const workload = { feeds, batch: batchSizeOf(feeds, batchAxes(file.model)), generated: !given };
+  return atBatchSize(workload, batch, file, session);
 }
 
 export function suits({ feeds }: Workload, model: Model): boolean {

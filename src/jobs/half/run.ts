@@ -10,13 +10,8 @@ import { runTransform } from '../transform/transform';
 import { halve } from './halve';
 import { bf16Job, fp16Job, type HalfOptions } from './job';
 
-export function runFp16(options: HalfOptions, context: JobContext): Promise<JobResult> {
-  return runHalf(fp16Job, 'float16', options, context);
-}
-
-export function runBf16(options: HalfOptions, context: JobContext): Promise<JobResult> {
-  return runHalf(bf16Job, 'bfloat16', options, context);
-}
+export const runFp16 = runHalf.bind(undefined, fp16Job, 'float16');
+export const runBf16 = runHalf.bind(undefined, bf16Job, 'bfloat16');
 
 function runHalf(job: Job<HalfOptions>, type: HalfType, options: HalfOptions, context: JobContext): Promise<JobResult> {
   return runTransform(job, options, context, async ({ file, dataset }) => {

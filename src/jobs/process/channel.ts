@@ -1,10 +1,17 @@
 /** The messages between a front and its job process. */
-import { NotificationType, RequestType } from 'vscode-jsonrpc/node';
-import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
+import type { ChildProcess } from 'node:child_process';
+import * as rpc from 'vscode-jsonrpc/node';
+import type { DataPreview } from '../../protocol/data-preview';
+import type { JobOutcome, JobProgress, JobRequest, JobResult, OptionValues } from '../../protocol/jobs';
 
-export const RunRequest = new RequestType<JobRequest, JobOutcome, void>('job/run');
-export const ProgressNotification = new NotificationType<JobProgress>('job/progress');
+export const RunRequest = new rpc.RequestType<JobRequest, JobOutcome, void>('job/run');
+export const PreviewRequest = new rpc.RequestType<OptionValues, DataPreview, void>('data/preview');
+export const ProgressNotification = new rpc.NotificationType<JobProgress>('job/progress');
 /** Names a folder of temporary files before it is made, so that the front can remove it if the process dies. */
-export const ScratchNotification = new NotificationType<{ folder: string }>('job/scratch');
+export const ScratchNotification = new rpc.NotificationType<{ folder: string }>('job/scratch');
 /** The result so far, which stands if the job is cancelled. */
-export const CheckpointNotification = new NotificationType<JobResult>('job/checkpoint');
+export const CheckpointNotification = new rpc.NotificationType<JobResult>('job/checkpoint');
+
+export function connect(other: ChildProcess | NodeJS.Process): rpc.MessageConnection {
+  return rpc.createMessageConnection(new rpc.IPCMessageReader(other), new rpc.IPCMessageWriter(other));
+}

@@ -13,8 +13,8 @@ export interface WorkerOptions {
 /** glibc would hand each sample's tensors back to the system and fault them in again, for a sixth of a calibration. */
 const KEEP_FREED_MEMORY = { MALLOC_MMAP_THRESHOLD_: String(32 << 20), MALLOC_TRIM_THRESHOLD_: String(256 << 20) };
 
-/** Starts a job process, which then waits to be told its job. */
-export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions): ChildProcess {
+/** Starts a job process, which then waits to be told its job. `signal` ends it. */
+export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions, signal?: AbortSignal): ChildProcess {
   return fork(workerPath, [], {
     execPath: nodePath,
     execArgv: ['--expose-gc'],
@@ -28,5 +28,7 @@ export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions)
       ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),
     },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    signal,
+    killSignal: 'SIGKILL',
   });
 }

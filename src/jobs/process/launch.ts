@@ -1,9 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import { rm } from 'node:fs/promises';
-import { createMessageConnection, IPCMessageReader, IPCMessageWriter } from 'vscode-jsonrpc/node';
 import { ExitCode } from '../../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
-import { CheckpointNotification, ProgressNotification, RunRequest, ScratchNotification } from './channel';
+import { CheckpointNotification, connect, ProgressNotification, RunRequest, ScratchNotification } from './channel';
 import { forkWorker, type WorkerOptions } from './fork-worker';
 
 export interface LaunchOptions extends WorkerOptions {
@@ -25,7 +24,7 @@ const KEPT_ERROR_OUTPUT = 4000;
 /** Runs one job in a process of its own. The runtime blocks its thread and may crash, so cancelling is killing. */
 export function launchJob(request: JobRequest, options: LaunchOptions): RunningJob {
   const { onProgress, started: child = forkWorker(options) } = options;
-  const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));
+  const connection = connect(child);
   const scratchFolders: string[] = [];
   let outcome: JobOutcome | undefined;
   let checkpoint: JobResult | undefined;

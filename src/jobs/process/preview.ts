@@ -1,27 +1,17 @@
-import { fork } from 'node:child_process';
-import { createMessageConnection, IPCMessageReader, IPCMessageWriter, RequestType } from 'vscode-jsonrpc/node';
 import type { DataPreview } from '../../protocol/data-preview';
 import type { OptionValues } from '../../protocol/jobs';
-import type { LaunchOptions } from './launch';
-
-export const PreviewRequest = new RequestType<OptionValues, DataPreview, void>('data/preview');
+import { connect, PreviewRequest } from './channel';
+import { forkWorker, type WorkerOptions } from './fork-worker';
 
 /** Decoders are native code and data may be large, so a job process reads the sample. `signal` ends that process. */
 export function previewInProcess(
   options: OptionValues,
-  { workerPath, nodePath }: LaunchOptions,
+  worker: WorkerOptions,
   signal: AbortSignal,
 ): Promise<DataPreview> {
-  const env = { ...process.env, ELECTRON_RUN_AS_NODE: '1' };
-  const child = fork(workerPath, {
-    execPath: nodePath,
-    execArgv: [],
-    env,
-    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-    signal,
-    killSignal: 'SIGKILL',
-  });
-  const connection = createMessageConnection(new IPCMessageReader(child), new IPCMessageWriter(child));
+  const child = forkWorker(worker, signal);
+  child.stderr?.resume();
+  const connection = connect(child);
   connection.listen();
   return new Promise<DataPreview>((resolve, reject) => {
     child.on('error', reject);

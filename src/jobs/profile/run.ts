@@ -3,11 +3,11 @@ import type { Node } from '../../ir/node';
 import { kernelOrigins } from '../../measure/timing/kernel-origins';
 import { kernelNameOf, kernelTimes, runTime, type TraceEvent } from '../../measure/timing/trace';
 import { readModel } from '../../onnx/read-model';
+import { groupBy } from '../../protocol/collections';
 import { ExitCode } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { setupOf } from '../bench/setup';
-import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
-import { groupBy } from '../group-by';
+import { factsOfWorkload, workloadFor } from '../bench/workload';
 import type { JobContext } from '../job-context';
 import { claimOutput, requireUnchanged } from '../claim-output';
 import { saveText } from '../../files/save-text';
@@ -21,8 +21,8 @@ export async function runProfile(options: ProfileOptions, context: JobContext): 
   context.progress('Loading');
   const file = readModel(options.model, { followLinks: options.followLinks });
   const trace = options.output && claimOutput(profileJob, options, [file], context).target;
-  const workload = await context.runtime.withSession(file.path, {}, async (session) =>
-    atBatchSize(await workloadFor(file, session, options, context), options.batch, file, session),
+  const workload = await context.runtime.withSession(file.path, {}, (session) =>
+    workloadFor(file, session, options, context, options.batch),
   );
 
   const labels = new Map([...file.model.graph.allNodes()].map((node) => [node, node.label]));
@@ -75,7 +75,7 @@ function nameUniquely(model: Model): boolean {
 }
 
 function byOperator(nodes: readonly NodeTime[]): OperatorTime[] {
-  return groupBy(nodes, ({ kernel, provider }) => `${provider} ${kernel}`)
+  return [...groupBy(nodes, ({ kernel, provider }) => `${provider} ${kernel}`)]
     .map(([, group]) => {
       const sum = (key: 'ms' | 'share'): number => group.reduce((total, node) => total + node[key], 0);
       const { kernel, provider } = group[0]!;

@@ -1,8 +1,8 @@
 import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
+import type { Target } from '../../quantize/plan/target';
+import { TARGETS } from '../../quantize/targets/targets';
 import type { SearchOptions } from './job';
-
-type Target = NonNullable<SearchOptions['target']>;
 
 /** One run to try. Its options are laid over those of the search that its job also has. */
 export interface Candidate {
@@ -11,42 +11,43 @@ export interface Candidate {
 }
 
 interface Entry extends Candidate {
-  /** Absent for all. */
-  targets?: Target[];
+  /** Absent where it suits every target. */
+  suits?: (target: Target) => boolean;
   needsData?: boolean;
 }
 
-const calibrated = (options: OptionValues, ...targets: Target[]): Entry => ({
-  job: 'quantize',
-  options,
-  needsData: true,
-  targets: targets.length > 0 ? targets : undefined,
-});
+function calibrated(options: OptionValues, suits?: Entry['suits']): Entry {
+  return { job: 'quantize', options, needsData: true, suits };
+}
 
 /** A quick candidate comes first, so that even a short search has a result. Then the most promising ones. */
 const ENTRIES: Entry[] = [
-  { job: 'quantize', options: { mode: 'dynamic' }, targets: ['cpu'] },
+  { job: 'quantize', options: { mode: 'dynamic' }, suits: (target) => target.dynamicKernels },
   calibrated({ mode: 'int8' }),
   calibrated({ mode: 'int8', method: 'mse', refine: false }),
-  { job: 'fp16', options: {}, targets: ['cpu', 'tensorrt'] },
-  calibrated({ mode: 'int8', allLayers: true }, 'cpu', 'tensorrt'),
-  { job: 'quantize', options: { mode: 'int4' }, targets: ['cpu', 'tensorrt'] },
-  calibrated({ mode: 'fp8' }, 'tensorrt'),
-  calibrated({ mode: 'int16' }, 'cpu', 'qnn', 'vitis'),
+  { job: 'fp16', options: {}, suits: (target) => !target.everyOperator },
+  calibrated({ mode: 'int8', allLayers: true }, (target) => !target.everyOperator),
+  { job: 'quantize', options: { mode: 'int4' }, suits: (target) => target.blocks !== undefined },
+  // The CPU provider runs FP8, but gains nothing from it.
+  calibrated({ mode: 'fp8' }, (target) => target.float8 !== undefined && !target.runsHere),
+  calibrated({ mode: 'int16' }, (target) => !target.lacksInt16),
   calibrated({ mode: 'int8', method: 'percentile', refine: false }),
   calibrated({ mode: 'int8', method: 'entropy', refine: false }),
   calibrated({ mode: 'int8', method: 'minmax', refine: false }),
-  calibrated({ mode: 'int8', scaleRule: 'no-overflow' }, 'vitis'),
-  { job: 'quantize', options: { mode: 'dynamic', perChannel: false }, targets: ['cpu'] },
-  calibrated({ mode: 'int8', perChannel: false }, 'cpu', 'tensorrt', 'qnn'),
+  calibrated({ mode: 'int8', scaleRule: 'no-overflow' }, (target) => target.defaults.powerOfTwo === true),
+  { job: 'quantize', options: { mode: 'dynamic', perChannel: false }, suits: (target) => target.dynamicKernels },
+  calibrated({ mode: 'int8', perChannel: false }, (target) => target.defaults.perChannel),
 ];
 
-export function usualCandidates({ target = 'cpu', data }: SearchOptions): Candidate[] {
-  const entries = ENTRIES.filter(
-    ({ targets, needsData }) => (targets?.includes(target) ?? true) && (data ?? !needsData),
-  );
+export function targetOf({ target = 'cpu' }: SearchOptions): Target {
+  return TARGETS[target];
+}
+
+export function usualCandidates(given: SearchOptions): Candidate[] {
+  const target = targetOf(given);
+  const entries = ENTRIES.filter(({ suits, needsData }) => (suits?.(target) ?? true) && (given.data ?? !needsData));
   if (entries.length === 0)
-    throw new InputError(`Every mode of the ${target} target needs sample inputs; give them with --data.`);
+    throw new InputError(`Every mode of the ${target.name} target needs sample inputs; give them with --data.`);
   return entries.map(({ job, options }) => ({ job, options }));
 }
 

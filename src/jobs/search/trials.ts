@@ -17,7 +17,7 @@ import type { JobContext } from '../job-context';
 import { newContext } from '../new-context';
 import { quantizeJob } from '../quantize/job';
 import { runQuantize } from '../quantize/run';
-import type { Candidate } from './candidates';
+import { targetOf, type Candidate } from './candidates';
 import { commandLineOf } from '../command-line';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
@@ -101,7 +101,7 @@ export class Trials {
   private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
     const { options, evaluator, original } = this;
     const outputs = await evaluator.measure(file.path);
-    const speed = (options.target ?? 'cpu') === 'cpu' ? await this.time(file) : undefined;
+    const speed = targetOf(options).runsHere ? await this.time(file) : undefined;
     return {
       bytes: file.bytes,
       shrink: original.bytes / file.bytes,

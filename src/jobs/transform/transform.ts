@@ -17,9 +17,12 @@ import { exitCodeOf } from '../../report/outcome';
 import { claimOutput, requireUnchanged } from '../claim-output';
 import { stageModel, type Companion } from '../../files/stage-model';
 import { requireSound } from './soundness';
-import { recordProvenance } from './provenance';
 import { factsOf, REPORT_FORMAT_VERSION, type TransformReport } from './report';
 import { presentTransform } from './view';
+
+const RECORD_VERSION = 1;
+/** These options do not change the result, and recording them would make equal results differ. */
+const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'keepIntermediate'];
 
 export interface TransformInput {
   /** Change its `model` in place. */
@@ -125,4 +128,14 @@ export async function runTransform<Options extends TransformOptions & OptionValu
 function warnOfSlowdown({ speed }: Verification, context: JobContext): void {
   if (speed && speed.speedup < SLOWER)
     context.warn(`On this machine the result is ${(1 / speed.speedup).toFixed(2)}× slower than the original.`);
+}
+
+/** Notes in the model's metadata how it was made. Paths are left out, for privacy. */
+function recordProvenance(model: Model, job: Job, options: OptionValues): void {
+  const kept = job.fields.filter(
+    ({ key, path, default: usual }) =>
+      !path && !INCIDENTAL.includes(key) && options[key] !== undefined && String(options[key]) !== String(usual),
+  );
+  const recorded = Object.fromEntries(kept.map(({ key }) => [key, options[key]]));
+  model.setMetadata(`quantloupe.${job.id}`, JSON.stringify({ formatVersion: RECORD_VERSION, options: recorded }));
 }

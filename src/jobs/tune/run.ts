@@ -10,7 +10,7 @@ import { whyMissing } from '../../runtime/provider-runtime';
 import { PROVIDER_NAMES } from '../../runtime/providers';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
 import { setupOf } from '../bench/setup';
-import { atBatchSize, factsOfWorkload, workloadFor } from '../bench/workload';
+import { factsOfWorkload, workloadFor } from '../bench/workload';
 import type { JobContext } from '../job-context';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { climb, type Race } from '../../measure/tuning/climb';
@@ -29,12 +29,7 @@ export async function runTune(options: TuneOptions, context: JobContext): Promis
   const withSession = <T>(settings: Settings, use: (session: Session) => Promise<T>): Promise<T> =>
     context.runtime.withSession(file.path, { ...settings, ...AS_DEPLOYED }, use);
   const { workload, difference } = await withSession(start, async (session) => {
-    const workload = await atBatchSize(
-      await workloadFor(file, session, options, context),
-      options.batch,
-      file,
-      session,
-    );
+    const workload = await workloadFor(file, session, options, context, options.batch);
     return { workload, difference: await outputCheck(session, workload.feeds) };
   });
 

@@ -7,6 +7,7 @@ import type { Graph } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { runPasses } from '../../passes/pass';
+import { hoistBranch } from '../../passes/simplify/inline-branches';
 import { removeDead } from '../../passes/simplify/remove-dead';
 import { uniqueNames } from '../../passes/simplify/unique-names';
 import type { Context } from '../../runtime/context';
@@ -53,13 +54,7 @@ export async function straighten(typed: TypedModel, dataset: Dataset, context: C
 }
 
 function replaceByBranch(model: Model, node: Node, branch: Graph): void {
-  const results = branch.outputs;
-  branch.setOutputs([]);
-  for (const weight of [...branch.initializers]) {
-    branch.removeInitializer(weight);
-    model.graph.addInitializer(weight);
-  }
-  for (const inner of branch.nodeList()) model.graph.insert(inner, node);
+  const results = hoistBranch(node, branch);
   const builder = Builder.before(model, node);
   for (const [index, output] of node.outputs.entries())
     if (output) builder.op('Identity', [results[index]], {}, output);

@@ -3,7 +3,13 @@ import path from 'node:path';
 import type { ByteSource } from '../../ir/bytes';
 import { codeOf, InputError } from '../../protocol/errors';
 import { FileBytes, SourceFile } from '../file-bytes';
-import type { ReadProblem } from './problem';
+
+/** Something wrong with a model's files that still lets part of it be read. */
+export interface ReadProblem {
+  code: 'damaged-file' | 'external-data-missing' | 'external-data-outside' | 'external-data-linked';
+  /** A whole sentence with the cause and the next step. */
+  message: string;
+}
 
 /** Stands in for weights that cannot be reached, so that the rest of the model can still be shown. */
 class UnavailableBytes implements ByteSource {

@@ -8,24 +8,23 @@ import { formatBytes, formatNumber, plural } from '../../protocol/format';
 import { floatLiteral, quoted, tensorTypeLiteral } from './literals';
 
 const ELIDED = '...';
-/** What a string may take, for each element that a tensor may have. */
-const CHARACTERS_PER_ELEMENT = 16;
+/** Longer tensors and lists are elided, and not read. */
+const MOST_ELEMENTS = 16;
+const MOST_CHARACTERS = 256;
 
 export class Constants {
   constructor(
-    private readonly mostElements: number,
     /** Takes a remark for the end of the current line. */
     private readonly remark: (text: string) => void,
   ) {}
 
   string(text: Text): string {
     const whole = textOf(text);
-    const most = Math.max(this.mostElements, 8) * CHARACTERS_PER_ELEMENT;
-    return quoted(whole.length > most ? whole.slice(0, most) + ELIDED : whole);
+    return quoted(whole.length > MOST_CHARACTERS ? whole.slice(0, MOST_CHARACTERS) + ELIDED : whole);
   }
 
   list<Item>(items: readonly Item[], spell: (item: Item) => string): string {
-    const shown = items.slice(0, this.mostElements).map(spell);
+    const shown = items.slice(0, MOST_ELEMENTS).map(spell);
     if (shown.length === items.length) return `[${shown.join(', ')}]`;
     this.remark(plural(items.length, 'item'));
     return `[${[...shown, ELIDED].join(', ')}]`;
@@ -42,7 +41,7 @@ export class Constants {
   }
 
   data(tensor: Tensor): string {
-    if (tensor.size > this.mostElements || tensor.type === 'undefined') {
+    if (tensor.size > MOST_ELEMENTS || tensor.type === 'undefined') {
       this.remark(formatBytes(tensor.byteLength));
       return `{${ELIDED}}`;
     }

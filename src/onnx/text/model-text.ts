@@ -3,6 +3,7 @@ import type { Graph } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import { lastAtMost } from '../../protocol/collections';
 import type { TextPosition, TextRange } from '../../protocol/text-view';
 import type { Extent, TextTarget, TextWriter } from './text-writer';
 
@@ -132,15 +133,4 @@ export class ModelText {
     const { lineStarts } = this.index;
     return Math.min((lineStarts[line] ?? Infinity) + character, (lineStarts[line + 1] ?? Infinity) - 1);
   }
-}
-
-/** The index of the last number that is at most `limit`, or −1. */
-function lastAtMost(ascending: readonly number[], limit: number): number {
-  let [low, high] = [0, ascending.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle]! <= limit) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
 }

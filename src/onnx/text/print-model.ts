@@ -10,16 +10,10 @@ import { bareIdentifier, floatLiteral, identifier, quoted, tensorTypeLiteral, ty
 import { ModelText } from './model-text';
 import { TextWriter } from './text-writer';
 
-export interface PrintOptions {
-  /** Longer tensors and lists are elided, and not read. With Infinity, `onnx.parser` accepts the text. */
-  mostElements?: number;
-  /** Adds the types of each node's outputs as a comment. Pass `types.of`. */
-  typeOf?: (value: Value) => ValueType | undefined;
-}
-
-export function printModel(model: Model, { mostElements = 16, typeOf }: PrintOptions = {}): ModelText {
+/** `typeOf`, such as `types.of`, adds the types of each node's outputs as a comment. */
+export function printModel(model: Model, typeOf?: (value: Value) => ValueType | undefined): ModelText {
   const out = new TextWriter();
-  new Printer(out, new Constants(mostElements, (text) => out.remark(text)), typeOf).model(model);
+  new Printer(out, new Constants((text) => out.remark(text)), typeOf).model(model);
   return new ModelText(model, out);
 }
 
@@ -29,7 +23,7 @@ class Printer {
   constructor(
     private readonly out: TextWriter,
     private readonly constants: Constants,
-    private readonly typeOf: PrintOptions['typeOf'],
+    private readonly typeOf: ((value: Value) => ValueType | undefined) | undefined,
   ) {}
 
   model(model: Model): void {

@@ -9,6 +9,7 @@ import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
+import { groupBy } from '../../protocol/collections';
 import { crossesSession } from '../../runtime/session';
 import { cast } from '../cast';
 import type { Adapter, Product, Role } from './find-adapters';
@@ -88,22 +89,18 @@ function portableType(type: ElementType): ElementType {
 
 /** Stacks inputs that differ only in their layer's number along a new first axis, in the order of the graph. */
 export function packAdapters(model: Model, detached: Detached): Detached {
-  const groups = new Map<string, { name: string; members: Value[] }>();
-  for (const [input, { type, dims }] of detached) {
-    const name = input.name.replace(/(^|[._])\d+(?=\.)/g, '').replace(/^\./, '');
-    const key = JSON.stringify([name, type, dims]);
-    if (!groups.get(key)?.members.push(input)) groups.set(key, { name, members: [input] });
-  }
+  const stem = ({ name }: Value): string => name.replace(/(^|[._])\d+(?=\.)/g, '').replace(/^\./, '');
+  const groups = groupBy(detached, ([input, { type, dims }]) => JSON.stringify([stem(input), type, dims]));
   const packed: Detached = new Map();
   const { graph } = model;
-  for (const { name, members } of groups.values()) {
-    const parts = members.map((member) => detached.get(member)!);
+  for (const members of groups.values()) {
+    const parts = members.map(([, tensor]) => tensor);
     const { type, dims, byteLength } = parts[0]!;
     const bytes = new ComputedBytes(byteLength * parts.length, () => Buffer.concat(parts.map((part) => part.bytes())));
     const stack = new Tensor(type, [parts.length, ...dims], bytes);
-    const input = new Value(model.names.value(`${name}.packed`), tensorType(type, stack.dims));
+    const input = new Value(model.names.value(`${stem(members[0][0])}.packed`), tensorType(type, stack.dims));
     packed.set(input, stack);
-    for (const [index, member] of members.entries()) {
+    for (const [index, [member]] of members.entries()) {
       const builder = new Builder(model, graph, member.name, graph.firstNode);
       member.replaceUses(builder.op('Gather', [input, builder.constant('layer', Tensor.scalar('int64', index))]));
     }

@@ -1,4 +1,5 @@
 import { OLDEST_OPSET } from '../../analysis/quantization/opset-needs';
+import { groupBy } from '../../protocol/collections';
 import { JobError } from '../../protocol/errors';
 
 /** A node that cannot be expressed at the target opset. */
@@ -38,14 +39,8 @@ export class OpsetError extends JobError {
 
 /** One line for each operator and reason, since a real model repeats the same node in every layer. */
 function describe(blockers: readonly Blocker[]): string[] {
-  const groups = new Map<string, { first: Blocker; names: string[] }>();
-  for (const blocker of blockers) {
-    const key = `${blocker.op} ${blocker.reaches} ${blocker.reason}`;
-    const group = groups.get(key) ?? { first: blocker, names: [] };
-    group.names.push(JSON.stringify(blocker.node));
-    groups.set(key, group);
-  }
-  return [...groups.values()].map(
-    ({ first, names }) => `  ${first.op} ${names.join(', ')}: ${first.reason} (reaches opset ${first.reaches}).`,
-  );
+  return [...groupBy(blockers, ({ op, reaches, reason }) => `${op} ${reaches} ${reason}`).values()].map((group) => {
+    const [{ op, reason, reaches }] = group;
+    return `  ${op} ${group.map(({ node }) => JSON.stringify(node)).join(', ')}: ${reason} (reaches opset ${reaches}).`;
+  });
 }

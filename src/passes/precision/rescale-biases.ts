@@ -3,6 +3,7 @@ import { Builder } from '../../ir/builder';
 import { constantOf, rewireInput } from '../../ir/edit';
 import { roundHalfEven } from '../../ir/rounding';
 import { Tensor } from '../../ir/tensor';
+import { eachNode } from '../node-rule';
 import type { Pass } from '../pass';
 import type { HalfFormat } from './half-type';
 
@@ -18,26 +19,22 @@ export function rescaleBiases({ name, codec, smallestNormal }: HalfFormat): Pass
   return {
     id: 'rescale-biases',
     summary: `int32 biases moved to scales that ${name} can hold`,
-    run(model) {
-      let count = 0;
-      for (const node of model.graph.allNodes()) {
-        if (!isDequantize(node)) continue;
-        const [bias, scale, zeroPoint] = node.inputs.map(constantOf);
-        if (bias?.type !== 'int32' || scale?.type !== 'float' || (scale.size !== 1 && scale.size !== bias.size))
-          continue;
-        if (node.inputs[2] && zeroPoint?.values().some(Boolean) !== false) continue;
-        const before = scale.floats();
-        if (before.every((value) => value >= smallestNormal) || before.some((value) => value < 0)) continue;
-        const after = before.map(storable);
-        const levels = Int32Array.from(bias.values(), (level, at) =>
-          roundHalfEven((level * before[at % before.length]!) / after[at % after.length]!),
-        );
-        const builder = Builder.before(model, node, node.input().name);
-        rewireInput(node, 0, builder.constant('rescaled', Tensor.of('int32', bias.dims, levels)));
-        rewireInput(node, 1, builder.constant('scale', Tensor.of('float', scale.dims, after)));
-        count++;
-      }
-      return count;
-    },
+    run: eachNode((node, { model }) => {
+      if (!isDequantize(node)) return false;
+      const [bias, scale, zeroPoint] = node.inputs.map(constantOf);
+      if (bias?.type !== 'int32' || scale?.type !== 'float' || (scale.size !== 1 && scale.size !== bias.size))
+        return false;
+      if (node.inputs[2] && zeroPoint?.values().some(Boolean) !== false) return false;
+      const before = scale.floats();
+      if (before.every((value) => value >= smallestNormal) || before.some((value) => value < 0)) return false;
+      const after = before.map(storable);
+      const levels = Int32Array.from(bias.values(), (level, at) =>
+        roundHalfEven((level * before[at % before.length]!) / after[at % after.length]!),
+      );
+      const builder = Builder.before(model, node, node.input().name);
+      rewireInput(node, 0, builder.constant('rescaled', Tensor.of('int32', bias.dims, levels)));
+      rewireInput(node, 1, builder.constant('scale', Tensor.of('float', scale.dims, after)));
+      return true;
+    }),
   };
 }

@@ -1,8 +1,7 @@
 import { graphOf } from '../../ir/builder';
 import { constantOf, removeIfUnused, handOverOutputs } from '../../ir/edit';
 import type { Graph } from '../../ir/graph';
-import type { Model } from '../../ir/model';
-import type { Node } from '../../ir/node';
+import type { Node, Slots } from '../../ir/node';
 import type { Pass } from '../pass';
 
 /** An If with a constant condition becomes the branch that it takes. Names must be unique across scopes. */
@@ -16,22 +15,23 @@ export const inlineBranches: Pass = {
       const condition = node.graph && node.is('If') ? constantOf(node.inputs[0]) : undefined;
       const branch = condition?.size === 1 && node.subgraph(condition.values()[0] ? 'then_branch' : 'else_branch');
       if (!branch) continue;
-      inline(model, node, branch);
+      const moved = new Set(branch.nodeList());
+      handOverOutputs(model, node.outputs, hoistBranch(node, branch), moved);
+      removeIfUnused(node);
       count++;
     }
     return count;
   },
 };
 
-function inline(model: Model, node: Node, branch: Graph): void {
-  const graph = graphOf(node);
-  const [results, moved] = [branch.outputs, branch.nodeList()];
+/** Moves all that a branch holds to just before its If, and gives the branch's results. */
+export function hoistBranch(node: Node, branch: Graph): Slots {
+  const [graph, results] = [graphOf(node), branch.outputs];
   branch.setOutputs([]);
   for (const weight of [...branch.initializers]) {
     branch.removeInitializer(weight);
     graph.addInitializer(weight);
   }
-  for (const inner of moved) graph.insert(inner, node);
-  handOverOutputs(model, node.outputs, results, new Set(moved));
-  removeIfUnused(node);
+  for (const inner of branch.nodeList()) graph.insert(inner, node);
+  return results;
 }

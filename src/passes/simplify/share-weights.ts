@@ -4,6 +4,7 @@ import { elementFacts } from '../../ir/element-type';
 import type { Graph } from '../../ir/graph';
 import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { groupBy } from '../../protocol/collections';
 import type { Pass } from '../pass';
 
 /** Enough to tell nearly all different weights apart without reading them whole. */
@@ -62,14 +63,8 @@ function makeVisible(weight: Value, reader: Graph): void {
 
 /** Divides each group by a key and keeps the parts that still have several members. */
 function split(groups: Value[][], keyOf: (tensor: Tensor) => string): Value[][] {
-  return groups.flatMap((group) => {
-    const parts = new Map<string, Value[]>();
-    for (const value of group) {
-      const key = keyOf(value.tensor!);
-      if (!parts.get(key)?.push(value)) parts.set(key, [value]);
-    }
-    return [...parts.values()].filter((part) => part.length > 1);
-  });
+  const parts = groups.flatMap((group) => [...groupBy(group, ({ tensor }) => keyOf(tensor!)).values()]);
+  return parts.filter((part) => part.length > 1);
 }
 
 function signature({ type, dims }: Tensor): string {

@@ -1,6 +1,7 @@
 import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
+import { groupBy } from '../../protocol/collections';
 import { releaseMemory } from '../../runtime/memory';
 import type { Threads } from '../../runtime/threads';
 import type { Layer, Weight } from '../plan/layers';
@@ -31,20 +32,17 @@ export interface WeightJob {
 
 /** Quantizes each weight once, in a way that suits all of its readers. One with NaN or infinity is left out. */
 export async function storeWeights(job: WeightJob): Promise<Map<Value, StoredWeight>> {
-  const uses = new Map<Value, Use[]>();
-  for (const layer of job.plan.layers.values()) {
+  const all = [...job.plan.layers.values()].flatMap((layer): Use[] => {
     const decision = job.plan.decisions.get(layer.node);
-    if (!decision || decision.scheme === 'float' || decision.scheme === 'blocked') continue;
-    for (const weight of layer.weights) {
-      if (!uses.get(weight.source)?.push({ layer, weight, decision }))
-        uses.set(weight.source, [{ layer, weight, decision }]);
-    }
-  }
+    if (!decision || decision.scheme === 'float' || decision.scheme === 'blocked') return [];
+    return layer.weights.map((weight) => ({ layer, weight, decision }));
+  });
+  const uses = groupBy(all, ({ weight }) => weight.source);
   const results = new Map<Value, QuantizedTensor | undefined>();
   const { scratch, threads } = job;
   await threads.each([...uses], async ([source, readers]) => {
     job.onProgress?.(results.size, uses.size);
-    results.set(source, await quantizeInThread(readers[0]!.weight.tensor, requestFor(readers, job), scratch, threads));
+    results.set(source, await quantizeInThread(readers[0].weight.tensor, requestFor(readers, job), scratch, threads));
     releaseMemory();
   });
   const stored = new Map<Value, StoredWeight>();

@@ -1,4 +1,5 @@
 /** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
+import { CPU_TARGET } from '../../analysis/checks/hardware';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { keepsQuantization, operatorOf } from '../../ops/operators';
@@ -11,7 +12,7 @@ import { Choice } from './min-cut';
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
-  name: 'cpu',
+  name: CPU_TARGET,
   defaults: { symmetric: false, perChannel: true, activationProducts: false },
   runsHere: true,
   float8: inputsOnly,

@@ -40,6 +40,7 @@ export const tensorrt: Target = {
   name: 'tensorrt',
   defaults: { symmetric: true, perChannel: true, activationProducts: false },
   runsHere: false,
+  lacksInt16: true,
   float8: { ...inputsOnly, refuses },
   blocks: { eightBit: false, float4Activations: true },
   opsetNeeds: () => [{ opset: 19, reason: 'the tensorrt target' }],

@@ -1,7 +1,7 @@
 import * as z from 'zod';
+import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
-import { isObject } from '../document';
 import { resolvePath } from '../read-options';
 import { listOf } from './pass';
 import { count, entriesOf, lacking, names, needless, translate, typed, type Rule, type Rules } from './rules';

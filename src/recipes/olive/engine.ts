@@ -1,9 +1,9 @@
 /** What an Olive configuration says besides its model and its passes. */
 import * as z from 'zod';
+import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { PROVIDER_NAMES, PROVIDERS } from '../../runtime/providers';
-import { isObject } from '../document';
 import { DATA, pathRule } from './data';
 import { entriesOf, lacking, needless, nested, oneOf, text, translate, typed, type Rule, type Rules } from './rules';
 

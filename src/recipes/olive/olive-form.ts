@@ -1,8 +1,9 @@
 import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
+import { isObject } from '../../protocol/collections';
 import type { OptionValues } from '../../protocol/jobs';
 import { benchJob } from '../../jobs/bench/job';
-import { isObject, type JsonObject, type RecipeDocument } from '../document';
+import type { JsonObject, RecipeDocument } from '../document';
 import type { Recipe, RecipeStep } from '../format';
 import { writesModel } from '../step-jobs';
 import { pathRule, SAVE_SAMPLES } from './data';

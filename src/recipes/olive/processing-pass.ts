@@ -1,8 +1,8 @@
 /** AppendPrePostProcessingOps, whose steps are those of onnxruntime-extensions. */
 import * as z from 'zod';
+import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import { optimizeJob } from '../../jobs/optimize/job';
-import { isObject } from '../document';
 import { suggestion } from '../suggest';
 import { EXTERNAL_DATA, listOf, type OlivePass } from './pass';
 import { count, lacking, needless, type Rule } from './rules';

@@ -1,8 +1,9 @@
+import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
 import { candidateGrid } from '../../jobs/search/candidates';
 import { searchJob } from '../../jobs/search/job';
-import { isObject, type Location } from '../document';
+import type { Location } from '../document';
 import type { RecipeStep } from '../format';
 import { suggestion } from '../suggest';
 import { GRAPH_PASSES } from './graph-passes';

@@ -1,8 +1,9 @@
 /** The words in which Olive's options are described: each one is translated, explained or refused. */
 import * as z from 'zod';
+import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
-import { isObject, type JsonObject, type Location, type RecipeDocument } from '../document';
+import type { JsonObject, Location, RecipeDocument } from '../document';
 import { suggestion } from '../suggest';
 
 /** One value of a configuration, and where it stands. */

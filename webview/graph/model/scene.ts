@@ -1,3 +1,4 @@
+import { groupBy } from '../../../src/protocol/collections';
 import type { EdgeLabel, Precision } from '../../../src/protocol/graph';
 import { ROOT, type LayoutRequest } from '../../layout/types';
 import { badgeWidth, boxCard, groupCard, type Card } from './cards';
@@ -97,13 +98,13 @@ export class Scene {
   /** One net for each value, except that values with the same readers share one. */
   private addNets(from: Figure): void {
     const leaving = boxesOf(from.unit).flatMap(({ outputs }) => outputs.filter(({ to }) => this.figureOf(to) !== from));
-    const values = groupBy(leaving, ({ value }) => value).map((edges) => ({
+    const values = [...groupBy(leaving, ({ value }) => value).values()].map((edges) => ({
       edges,
       to: [...new Set(edges.flatMap(({ to }) => this.figureOf(to) ?? []))],
     }));
     // A value that leaves both through a Q and as it is has its shape beside the badge only.
     const badged = new Set(leaving.flatMap(({ label }) => (label.badge ? label.shape : [])));
-    for (const bundle of groupBy(values, ({ to }) => to.map(({ index }) => index).join())) {
+    for (const bundle of groupBy(values, ({ to }) => to.map(({ index }) => index).join()).values()) {
       // The value with the most axes speaks for the others, which are often its scale or its shape.
       const [{ to, edges }, ...others] = bundle.sort((a, b) => axesOf(b.edges[0]) - axesOf(a.edges[0]));
       for (const other of others) for (const edge of other.edges) edges.push(edge);
@@ -135,16 +136,4 @@ function axesOf({ label }: Edge): number {
 
 function weightOf({ face, bodies }: Box): number {
   return face.precision?.family === 'other' && bodies.length === 0 ? LIGHT : 1 + face.weights.length;
-}
-
-function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string | number): [Item, ...Item[]][] {
-  if (items.length < 2) return items.map((item) => [item]);
-  const groups = new Map<string | number, [Item, ...Item[]]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return [...groups.values()];
 }

@@ -2,8 +2,8 @@ import { Tensor } from '../../../ir/tensor';
 import type { Scratch } from '../../../files/scratch';
 import type { Task, Threads } from '../../../runtime/threads';
 import { fileTensorOf, tensorAt, type FileTensor } from './file-tensor';
+import type { ChannelParameters } from './kernels';
 import { quantizeInPieces, quantizeTensor, type QuantizedTensor, type TensorRequest } from './quantize-tensor';
-import type { ChannelParameters } from './simd';
 
 /** A thread returns a weight whole, so the largest stay here, where they go to disk piece by piece. */
 const MOST_ELEMENTS = 64 << 20;

@@ -6,8 +6,7 @@ import type { Tensor } from '../../../ir/tensor';
 import { decibels } from '../../../measure/error-sums';
 import type { Scratch } from '../../../files/scratch';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
-import { encodeSlab, widenRanges } from './kernels';
-import { roundSlab, type ChannelParameters } from './simd';
+import { encodeSlab, roundSlab, widenRanges, type ChannelParameters } from './kernels';
 import { slabsOf, type Slab } from './slabs';
 
 /** How much finer than the smallest allowed scale a channel without weights keeps its bias: to 15 bits. */

@@ -1,18 +1,12 @@
 import { attribute } from '../../../ir/attribute';
-import { Builder } from '../../../ir/builder';
-import { Graph } from '../../../ir/graph';
-import { Model } from '../../../ir/model';
 import { Tensor } from '../../../ir/tensor';
-import { Value } from '../../../ir/value';
-import { tensorType } from '../../../ir/value-type';
-import { lowestIrVersion } from '../../../onnx/ir-version';
+import { formulaModel, type Formula } from '../../../runtime/evaluate';
 import type { Runtime } from '../../../runtime/runtime';
 import type { Session } from '../../../runtime/session';
 import type { Dense } from '../blocks/matrix';
 
-type Formula = (builder: Builder, a: Value, b: Value) => Value;
-
 const OPSET = 17;
+const OPERANDS = { a: [null, null], b: [null, null] };
 
 const PRODUCT: Formula = (builder, a, b) => builder.op('MatMul', [a, b]);
 const ADD_GRAM: Formula = (builder, sum, rows) => builder.op('Gemm', [rows, rows, sum], { transA: attribute.int(1) });
@@ -54,21 +48,12 @@ export class Algebra {
 
   private async run(formula: Formula, a: Dense, b: Dense): Promise<Dense> {
     const session =
-      this.sessions.get(formula) ?? (await this.runtime.open(modelOf(formula), { arena: false, memoryPattern: false }));
+      this.sessions.get(formula) ??
+      (await this.runtime.open(formulaModel(formula, OPSET, OPERANDS), { arena: false, memoryPattern: false }));
     this.sessions.set(formula, session);
     const feed = ({ rows, columns, values }: Dense): Tensor => Tensor.of('float', [rows, columns], values);
     const [result] = (await session.run(new Map(Object.entries({ a: feed(a), b: feed(b) })))).values();
     const [rows = 0, columns = 0] = result!.dims;
     return { rows, columns, values: result!.floats() };
   }
-}
-
-function modelOf(formula: Formula): Model {
-  const type = tensorType('float', [null, null]);
-  const [model, a, b] = [new Model(new Graph('formula')), new Value('a', type), new Value('b', type)];
-  model.setOpset('', OPSET);
-  model.graph.setInputs([a, b]);
-  model.graph.setOutputs([formula(new Builder(model, model.graph, 'formula'), a, b)]);
-  model.irVersion = lowestIrVersion(model);
-  return model;
 }

@@ -1,6 +1,7 @@
 /** Decides which weights are quantized in blocks, and to how many bits. */
 import type { Node } from '../../../ir/node';
 import type { Value } from '../../../ir/value';
+import { groupBy } from '../../../protocol/collections';
 import { findHeads } from '../../plan/heads';
 import type { Layer } from '../../plan/layers';
 import { SHARES_A_FLOAT_WEIGHT, type BlockedWeight, type Decision } from '../../plan/plan';
@@ -36,16 +37,12 @@ export function settleBlocks(decisions: Map<Node, Decision>, { layers }: Survey)
 }
 
 export function blockedWeights(decisions: ReadonlyMap<Node, Decision>, survey: Survey): BlockedWeight[] {
-  const bySource = new Map<Value, Layer[]>();
-  for (const layer of survey.layers.values()) {
-    const { source } = layer.weights[0]!;
-    if (decisions.get(layer.node)?.scheme === 'blocked' && !bySource.get(source)?.push(layer))
-      bySource.set(source, [layer]);
-  }
+  const blocked = [...survey.layers.values()].filter(({ node }) => decisions.get(node)?.scheme === 'blocked');
+  const bySource = groupBy(blocked, ({ weights }) => weights[0]!.source);
   const heads = bySource.size > 0 ? findHeads(survey) : new Set<Node>();
   return [...bySource].map(([source, layers]) => {
     const weight = describe(source, layers, heads);
-    return { ...weight, bits: decisions.get(layers[0]!.node)?.bits ?? bitsFor(weight, survey.settings.blocks) };
+    return { ...weight, bits: decisions.get(layers[0].node)?.bits ?? bitsFor(weight, survey.settings.blocks) };
   });
 }
 

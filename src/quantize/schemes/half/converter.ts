@@ -6,8 +6,11 @@ import { HALF_ROUNDINGS, simulated } from '../../../measure/simulate/simulate';
 import { isDequantize, isQuantize } from '../../../ops/quantized';
 import { convertToHalf, type HalfModel } from '../../../passes/precision/convert';
 import type { HalfType } from '../../../passes/precision/half-type';
-import { keepHazards } from '../../../passes/precision/hazards/find-hazards';
-import { keepExtremeValues } from '../../../passes/precision/hazards/magnitudes';
+import { keepCounting } from '../../../passes/precision/hazards/counting';
+import { keepExtremeValues, keepExtremeWeights } from '../../../passes/precision/hazards/magnitudes';
+import { keepNorms } from '../../../passes/precision/hazards/norms';
+import { keepUnpacking } from '../../../passes/precision/hazards/quantized';
+import { keepWhatRuntimesRefuse } from '../../../passes/precision/hazards/runtimes';
 import type { HalfSurvey } from '../../../passes/precision/survey';
 import type { OpsetNeed } from '../../../protocol/summary';
 import type { Context } from '../../../runtime/context';
@@ -40,7 +43,12 @@ export class HalfConverter {
     dataset: Dataset | undefined,
     context: Context,
   ): Promise<HalfConverter> {
-    keepHazards(survey, context);
+    // First, whatever the graph and its weights show would overflow, lose its meaning or fail to run stays in fp32.
+    keepUnpacking(survey);
+    keepExtremeWeights(survey, (done, total) => context.progress('Checking the weights', done, total));
+    keepNorms(survey);
+    keepCounting(survey);
+    keepWhatRuntimesRefuse(survey);
     if (dataset && !survey.format.hasFullRange) keepExtremeValues(survey, await observePeaks(survey, dataset, context));
     return new HalfConverter(survey, keepIoTypes);
   }

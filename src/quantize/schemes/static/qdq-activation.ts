@@ -1,11 +1,11 @@
 import { clipBounds } from '../../../analysis/clip-bounds';
 import { Builder, graphOf } from '../../../ir/builder';
 import { removeIfUnused } from '../../../ir/edit';
-import type { Graph } from '../../../ir/graph';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
+import { groupBy } from '../../../protocol/collections';
 import type { QdqPair, RangeGroup } from '../../plan/plan';
 import { coveredRange, type Parameters } from '../../rounding/format';
 
@@ -52,12 +52,8 @@ export class ActivationEmitter {
 
   /** Readers that share a DequantizeLinear, in order. It must be in their own graph for a runtime to fuse it. */
   private batches(readers: Node[]): Node[][] {
-    const batches = new Map<Graph | Node, Node[]>();
-    for (const reader of readers.toSorted((a, b) => (this.order.get(a) ?? -1) - (this.order.get(b) ?? -1))) {
-      const key = this.dedicatedPairs ? reader : graphOf(reader);
-      if (!batches.get(key)?.push(reader)) batches.set(key, [reader]);
-    }
-    return [...batches.values()];
+    const inOrder = readers.toSorted((a, b) => (this.order.get(a) ?? -1) - (this.order.get(b) ?? -1));
+    return [...groupBy(inOrder, (reader) => (this.dedicatedPairs ? reader : graphOf(reader))).values()];
   }
 
   private dequantizeFor(readers: Node[], value: Value, quantized: Value, constants: Value[]): void {

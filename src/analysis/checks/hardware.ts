@@ -9,14 +9,10 @@ export type Hardware = 'cpu' | 'accelerator' | 'unknown';
 export const CPU_TARGET = 'cpu';
 
 export function intendedHardware(model: Model): Hardware {
-  const { target, floatType = 'fp32' } = recordedOptions(model, 'quantize');
+  // A record that cannot be read counts as none.
+  const record = unlessFailed((): unknown => JSON.parse(model.getMetadata('quantloupe.quantize') ?? '{}'));
+  const { target, floatType = 'fp32' } = isObject(record) && isObject(record.options) ? record.options : {};
   const isHalved = floatType !== 'fp32' || ['fp16', 'bf16'].some((job) => model.getMetadata(`quantloupe.${job}`));
   if (target === undefined) return 'unknown';
   return target === CPU_TARGET && !isHalved ? 'cpu' : 'accelerator';
-}
-
-/** Empty where there is no record, or one that cannot be read. */
-function recordedOptions(model: Model, job: string): Record<string, unknown> {
-  const record = unlessFailed((): unknown => JSON.parse(model.getMetadata(`quantloupe.${job}`) ?? '{}'));
-  return isObject(record) && isObject(record.options) ? record.options : {};
 }

@@ -78,7 +78,7 @@ function byOperator(nodes: readonly NodeTime[]): OperatorTime[] {
   return [...groupBy(nodes, ({ kernel, provider }) => `${provider} ${kernel}`)]
     .map(([, group]) => {
       const sum = (key: 'ms' | 'share'): number => group.reduce((total, node) => total + node[key], 0);
-      const { kernel, provider } = group[0]!;
+      const { kernel, provider } = group[0];
       return { kernel, provider, count: group.length, ms: sum('ms'), share: sum('share') };
     })
     .sort((a, b) => b.ms - a.ms);

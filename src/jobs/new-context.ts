@@ -1,7 +1,8 @@
-import type { JobProgress, JobResult, OptionValues } from '../protocol/jobs';
+import { describeStage, type JobProgress, type JobResult, type OptionValues } from '../protocol/jobs';
 import { ProviderRuntime, requireProvider } from '../runtime/provider-runtime';
 import { Scratch } from '../files/scratch';
 import type { JobContext } from './job-context';
+import { isStopRequested } from './process/stop-request';
 import { runtimeSettingsOf } from './runtime-options';
 
 export interface JobListener {
@@ -24,19 +25,47 @@ export function newContext(options: OptionValues, scratchFolder: () => string, l
     warnings.push(message);
     listener.onWarning?.(message);
   };
+  let stage = 'Starting';
+  let step: JobProgress['step'];
+  const progress: JobContext['progress'] = (current, done, total) => {
+    stage = current;
+    listener.onProgress?.({ stage, done, total, ...(step && { step }) });
+  };
   return {
     runtime: new ProviderRuntime(new Scratch(scratchFolder), runtimeSettingsOf(options), warn),
     warnings,
     checkpoint: (result) => listener.onCheckpoint?.(result),
-    progress: (stage, done, total) => listener.onProgress?.({ stage, done, total }),
+    progress,
     warn,
+    async inSteps(total, work) {
+      // The folder must be there before the front learns that it may ask.
+      const folder = scratchFolder();
+      const outer = step;
+      let begun = 0;
+      step = { number: 1, total };
+      try {
+        return await work({
+          next: () => void (step = { number: Math.min(++begun, total), total }),
+          get isStopped() {
+            return isStopRequested(folder);
+          },
+        });
+      } finally {
+        step = outer;
+        // Tells the front that there is nothing left to stop.
+        progress(stage);
+      }
+    },
   };
 }
 
-/** A context with its own runtime settings. Its progress and warnings reach the parent under `label`. */
+/**
+ * A context with its own runtime settings. Its progress and warnings reach the parent under `label`. Its steps do so
+ * only as words, so the front does not offer to stop them.
+ */
 export function contextWithin(parent: JobContext, options: OptionValues, label: string): JobContext {
   return newContext(options, parent.runtime.scratch.folder, {
-    onProgress: ({ stage, done, total }) => parent.progress(`${label}: ${stage}`, done, total),
+    onProgress: (progress) => parent.progress(`${label}: ${describeStage(progress)}`, progress.done, progress.total),
     onWarning(message) {
       if (!parent.warnings.some((known) => known.endsWith(message))) parent.warn(`${label}: ${message}`);
     },

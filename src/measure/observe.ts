@@ -6,6 +6,7 @@ import type { Value } from '../ir/value';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
+import type { SessionOptions } from '../runtime/session';
 import { probeModel, type Probed } from './probes';
 import { sampleRefused } from './runnable-data';
 import { inBudget, withAllSegments } from './segments';
@@ -28,6 +29,7 @@ export async function observe(
   context: Context,
   stage: string,
   passBytes = PASS_BYTES,
+  options: SessionOptions = {},
 ): Promise<void> {
   if (names.size === 0) return;
   const types = inferTypes(model, { inputShapes: await inputShapesOf(dataset) });
@@ -37,7 +39,7 @@ export async function observe(
   for (const [at, pass] of passes.entries()) {
     const progress = (done: number): void =>
       context.progress(stage, at * dataset.count + done, passes.length * dataset.count);
-    await observePass(probeModel(model, pass, types), dataset, observer, context.runtime, progress);
+    await observePass(probeModel(model, pass, types), dataset, observer, context.runtime, options, progress);
   }
 }
 
@@ -57,12 +59,13 @@ async function observePass(
   dataset: Dataset,
   observer: Observer,
   runtime: Runtime,
+  options: SessionOptions,
   progress: (done: number) => void,
 ): Promise<void> {
   if (probed.outputs.size === 0) return;
   progress(0);
   // The memory pattern would plan a second block for everything.
-  await withAllSegments(runtime, probed.model, { memoryPattern: false }, async (run) => {
+  await withAllSegments(runtime, probed.model, { memoryPattern: false, ...options }, async (run) => {
     const observeSample = async (sample: Sample): Promise<void> => {
       const results = await run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);

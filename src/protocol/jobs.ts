@@ -47,6 +47,12 @@ export interface JobProgress {
   /** Steps within the stage, where they can be counted. */
   done?: number;
   total?: number;
+  /** Present during work that the user may stop, to keep the best so far. It counts from 1. */
+  step?: { number: number; total: number };
+}
+
+export function describeStage({ stage, step }: JobProgress): string {
+  return step ? `Step ${step.number} of ${step.total}: ${stage}` : stage;
 }
 
 export interface JobResult {

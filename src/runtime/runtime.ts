@@ -21,7 +21,7 @@ export class Runtime {
 
   /** Opens a model file, or a model as it now stands in memory. The caller closes the session. */
   open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
-    const settings = { ...this.defaults, ...options };
+    const settings = { ...this.defaults, ...options, config: { ...this.defaults.config, ...options.config } };
     if (typeof source === 'string') return Session.open(source, settings);
     if (weightBytes(source) <= IN_MEMORY_UP_TO) return Session.open(encodeModel(source), settings);
     const spill = this.scratch.file('weights.bin');

@@ -27,6 +27,9 @@ export interface SessionOptions {
   config?: Record<string, string>;
 }
 
+/** For a session that runs only a few times. Packing weights for speed would copy each one, mapped or not. */
+export const FEW_RUNS: SessionOptions = { config: { disable_prepacking: '1' } };
+
 /** The runtime refused to load or run a model. */
 export class RuntimeError extends JobError {
   constructor(

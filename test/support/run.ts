@@ -8,6 +8,7 @@ export function testContext() {
   const folder = tempFolder();
   const warnings: string[] = [];
   return {
+    inSteps: (_, work) => work({ next: () => undefined, isStopped: false }),
     runtime: new Runtime(new Scratch(() => folder), { threads: 1 }),
     warnings,
     progress() {},

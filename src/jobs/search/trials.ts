@@ -8,7 +8,7 @@ import type { Evaluator } from '../../measure/evaluator';
 import { compareSpeed, type Speed } from '../../measure/speed';
 import { judge } from '../../measure/verdict';
 import { readModel, type ModelFile } from '../../onnx/read-model';
-import type { JobResult, OptionValues } from '../../protocol/jobs';
+import { describeStage, type JobResult, type OptionValues } from '../../protocol/jobs';
 import type { Runtime } from '../../runtime/runtime';
 import { fp16Job } from '../half/job';
 import { runFp16 } from '../half/run';
@@ -93,7 +93,7 @@ export class Trials {
     const calibrates =
       job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
     // Each candidate has its own temporary files, which are removed with it.
-    const context = newContext(this.options, () => folder, { onProgress: ({ stage }) => progress(stage) });
+    const context = newContext(this.options, () => folder, { onProgress: (made) => progress(describeStage(made)) });
     await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, context);
     return context.warnings;
   }

@@ -1,6 +1,7 @@
 /** Encodes a large model so that the runtime reads its weights from the files that they already are in. */
 import { realpathSync } from 'node:fs';
 import path from 'node:path';
+import type { Scratch } from '../files/scratch';
 import type { ByteSource } from '../ir/bytes';
 import type { Model } from '../ir/model';
 import type { Tensor } from '../ir/tensor';
@@ -8,6 +9,7 @@ import { FileBytes } from '../onnx/file-bytes';
 import type { ExternalPlace } from '../onnx/write/encode-tensor';
 import { FileSink } from '../onnx/write/file-sink';
 import { ModelEncoder } from '../onnx/write/model-encoder';
+import { WeightCopies } from './weight-copies';
 
 /** Smaller tensors go into the model's bytes, where shape inference can read them. */
 const EXTERNAL_FROM = 1024;
@@ -18,47 +20,72 @@ export interface ModelInPlace {
   bytes: Uint8Array;
   /** What the locations in `bytes` are relative to. The runtime refuses any that lead out of it. */
   folder: string;
+  /** Holds the weights that were in no file. The caller removes it when the session is closed. */
+  spill?: string;
 }
 
-/** Weights that are in no file, or cannot be used where they are, are written to `spillPath`. */
-export function encodeInPlace(model: Model, spillPath: string): ModelInPlace {
-  const spill = path.join(realpathSync(path.dirname(spillPath)), path.basename(spillPath));
-  const realPaths = new Map<string, string>();
-  const places = new Map<ByteSource, ExternalPlace>();
+/** Weights that cannot be used where they are, or are in no file, are written to the scratch folder. */
+export function encodeInPlace(model: Model, scratch: Scratch): ModelInPlace {
+  const home = realpathSync(scratch.folder());
+  const copies = WeightCopies.in(scratch);
+  copies.prune();
   const encode = (placeOf: (tensor: Tensor) => ExternalPlace | undefined): ByteSource[] =>
     new ModelEncoder(placeOf).model(model).finish().parts;
+  // This first encoding only visits the tensors; the folder is known once all have been seen.
+  const places = new Map<ByteSource, ExternalPlace | undefined>();
+  const somewhere = { location: '', offset: 0 };
+  encode(({ data, type }) => {
+    if (data.byteLength < EXTERNAL_FROM || type === 'string') return undefined;
+    places.set(data, undefined);
+    return somewhere;
+  });
 
-  const whereItIs = (data: ByteSource): ExternalPlace | undefined => {
-    if (!(data instanceof FileBytes) || data.offset % ALIGNMENT) return undefined;
+  const realPaths = new Map<string, string>();
+  const whereItIs = (data: FileBytes): ExternalPlace | undefined => {
+    if (data.offset % ALIGNMENT) return undefined;
     const location = realPaths.get(data.file.path) ?? realpathSync(data.file.path);
     realPaths.set(data.file.path, location);
     // Two Windows drives have no folder in common.
-    return path.parse(location).root === path.parse(spill).root ? { location, offset: data.offset } : undefined;
+    return path.parse(location).root === path.parse(home).root ? { location, offset: data.offset } : undefined;
   };
-  FileSink.write(spill, (sink) => {
-    const copy = (data: ByteSource): ExternalPlace => {
-      const offset = Math.ceil(sink.position / ALIGNMENT) * ALIGNMENT;
-      sink.padTo(offset);
-      sink.copy(data);
-      return { location: spill, offset };
-    };
-    // This first encoding only visits the tensors; the folder is known once all have been seen.
-    encode(({ data, type }) => {
-      if (data.byteLength >= EXTERNAL_FROM && type !== 'string' && !places.has(data))
-        places.set(data, whereItIs(data) ?? copy(data));
-      return places.get(data);
-    });
-  });
+  // By the file that they are in, if any.
+  const unplaced = new Map<string | undefined, ByteSource[]>();
+  for (const data of places.keys()) {
+    const stored = data instanceof FileBytes ? data : undefined;
+    const place = stored && (whereItIs(stored) ?? copies.placeOf(stored));
+    const source = stored?.file.path;
+    if (place) places.set(data, place);
+    else (unplaced.get(source) ?? unplaced.set(source, []).get(source)!).push(data);
+  }
+  let spill: string | undefined;
+  for (const [source, weights] of unplaced) {
+    const location = path.join(home, path.basename(scratch.file('weights.bin')));
+    if (source === undefined) spill = location;
+    for (const [data, place] of writeAligned(weights, location)) {
+      places.set(data, place);
+      if (data instanceof FileBytes) copies.add(data, place);
+    }
+  }
 
-  const folder = [...new Set([...places.values()].map(({ location }) => location))].reduce(
-    enclosing,
-    path.dirname(spill),
-  );
+  const folder = [...new Set([...places.values()].map((place) => place!.location))].reduce(enclosing, home);
   const parts = encode(({ data }) => {
     const place = places.get(data);
     return place && { location: path.relative(folder, place.location), offset: place.offset };
   });
-  return { bytes: Buffer.concat(parts.map((part) => part.read())), folder };
+  return { bytes: Buffer.concat(parts.map((part) => part.read())), folder, spill };
+}
+
+function writeAligned(weights: readonly ByteSource[], location: string): Map<ByteSource, ExternalPlace> {
+  const places = new Map<ByteSource, ExternalPlace>();
+  FileSink.write(location, (sink) => {
+    for (const data of weights) {
+      const offset = Math.ceil(sink.position / ALIGNMENT) * ALIGNMENT;
+      sink.padTo(offset);
+      sink.copy(data);
+      places.set(data, { location, offset });
+    }
+  });
+  return places;
 }
 
 /** The nearest of `folder` and those above it that holds the file. */

@@ -12,8 +12,20 @@ const IN_MEMORY_UP_TO = 16 << 20;
 /** Each takes about 25 MB, and more than these would wait for the disk. */
 const MOST_THREADS = 8;
 
+/** What keeps a job's memory near 1.5 GB, whatever the size of its model. */
+export interface MemoryLimits {
+  /** A model with more weights than this is measured in segments. */
+  wholeBytes: number;
+  /** The weights of one segment, and the values that it returns. The runtime may pack a copy of the weights. */
+  segmentBytes: number;
+  /** The inputs of a batch of samples, and what one segment hands on for them. */
+  batchBytes: number;
+}
+
 /** How a job runs models: with its settings, and with a place for the files that this takes. */
 export class Runtime {
+  readonly limits: MemoryLimits = { wholeBytes: 1.2e9, segmentBytes: 450e6, batchBytes: 128e6 };
+
   constructor(
     readonly scratch: Scratch,
     private readonly defaults: SessionOptions = {},
@@ -24,8 +36,7 @@ export class Runtime {
     const settings = { ...this.defaults, ...options, config: { ...this.defaults.config, ...options.config } };
     if (typeof source === 'string') return Session.open(source, settings);
     if (weightBytes(source) <= IN_MEMORY_UP_TO) return Session.open(encodeModel(source), settings);
-    const spill = this.scratch.file('weights.bin');
-    const { bytes, folder } = encodeInPlace(source, spill);
+    const { bytes, folder, spill } = encodeInPlace(source, this.scratch);
     const config = { ...settings.config, model_external_initializers_file_folder_path: folder };
     return Session.open(bytes, { ...settings, config }, () => this.scratch.remove(spill));
   }
@@ -55,7 +66,7 @@ export class Runtime {
   }
 }
 
-function weightBytes(model: Model): number {
+export function weightBytes(model: Model): number {
   let bytes = 0;
   for (const graph of model.allGraphs()) {
     for (const { tensor } of graph.initializers) bytes += tensor?.byteLength ?? 0;

@@ -11,7 +11,10 @@ export interface LanguageFidelity {
 }
 
 /** A decoder's caches are its inner state, which counts only by its effect on the other outputs. */
-export function withoutCaches({ inputNames, outputNames }: Session): readonly string[] {
+export function withoutCaches({
+  inputNames,
+  outputNames,
+}: Pick<Session, 'inputNames' | 'outputNames'>): readonly string[] {
   const others = outputNames.filter((name) => !/^present/.test(name));
   // The model for a first pass gives caches, and takes none.
   const isDecoder =

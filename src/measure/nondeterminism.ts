@@ -11,7 +11,7 @@ export function mayDrawRandomNumbers(model: Model): boolean {
 }
 
 /** The outputs that differ between two runs on the same input by more than a good result may. */
-export async function nondeterministicOutputs(session: Session, dataset: Dataset): Promise<string[]> {
+export async function nondeterministicOutputs(session: Pick<Session, 'run'>, dataset: Dataset): Promise<string[]> {
   const { feeds } = await firstSample(dataset);
   const [first, second] = [await session.run(feeds), await session.run(feeds)];
   return [...first.keys()].filter((name) => {

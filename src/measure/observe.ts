@@ -6,9 +6,10 @@ import type { Value } from '../ir/value';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Runtime } from '../runtime/runtime';
-import type { SessionOptions } from '../runtime/session';
+import type { Feeds, SessionOptions } from '../runtime/session';
 import { probeModel, type Probed } from './probes';
 import { sampleRefused } from './runnable-data';
+import { isTooLarge, SegmentedModel } from './segmented-model';
 import { inBudget, withAllSegments } from './segments';
 
 /** How much of one sample's activations a pass returns. The runtime holds as much again. */
@@ -19,7 +20,8 @@ export type Observer = (name: string, tensor: Tensor, sample: Sample) => unknown
 
 /**
  * Runs the model on each sample and shows the named values to `observer`. Memory does not grow with the samples.
- * Values that are too large to be returned together take several passes, each over all the samples.
+ * Values that are too large to be returned together take several passes, each over all the samples. A model that is
+ * too large for memory runs in segments. Either way, each value is seen in the order of the samples.
  */
 export async function observe(
   model: Model,
@@ -35,15 +37,28 @@ export async function observe(
   const types = inferTypes(model, { inputShapes: await inputShapesOf(dataset) });
   // In the order of the graph, so that an early pass runs only the start of the model.
   const values = model.graph.allGraphs().flatMap((graph) => graph.values().filter(({ name }) => names.has(name)));
-  const passes = passesFor(values, types, passBytes);
+  const sizes = sizesOf(values, types);
+  // The memory pattern would plan a second block for everything.
+  const settings = { memoryPattern: false, ...options };
+  if (isTooLarge(model, context.runtime)) {
+    const probed = probeModel(model, values, types);
+    // A value is in memory twice, and no segment may return more than a pass.
+    const weight = Math.max(2, context.runtime.limits.segmentBytes / passBytes);
+    const bytes = new Map(values.map((value) => [probed.outputs.get(value.name), weight * sizes.get(value)!]));
+    const segmented = new SegmentedModel(probed.model, context.runtime, settings, (name) => bytes.get(name) ?? 0);
+    const progress = (done: number): void => context.progress(stage, done, probed.outputs.size * dataset.count);
+    return observeInSegments(segmented, probed, dataset, observer, progress).finally(() => segmented.close());
+  }
+  const passes = inBudget(values, (value) => sizes.get(value)!, passBytes);
   for (const [at, pass] of passes.entries()) {
     const progress = (done: number): void =>
       context.progress(stage, at * dataset.count + done, passes.length * dataset.count);
-    await observePass(probeModel(model, pass, types), dataset, observer, context.runtime, options, progress);
+    await observePass(probeModel(model, pass, types), dataset, observer, context.runtime, settings, progress);
   }
 }
 
-function passesFor(values: readonly Value[], types: Types, passBytes: number): Value[][] {
+/** In bytes. A value of unknown size counts as an average one. */
+function sizesOf(values: readonly Value[], types: Types): Map<Value, number> {
   const sizes = new Map<Value, number | undefined>();
   for (const value of values) {
     const shape = types.shape(value);
@@ -51,7 +66,26 @@ function passesFor(values: readonly Value[], types: Types, passBytes: number): V
   }
   const known = [...sizes.values()].filter((size) => size !== undefined);
   const usual = known.reduce((sum, size) => sum + size / known.length, 0);
-  return inBudget(values, (value) => sizes.get(value) ?? usual, passBytes);
+  return new Map(values.map((value) => [value, sizes.get(value) ?? usual]));
+}
+
+async function observeInSegments(
+  segmented: SegmentedModel,
+  probed: Probed,
+  dataset: Dataset,
+  observer: Observer,
+  progress: (done: number) => void,
+): Promise<void> {
+  let done = 0;
+  const take = async (results: Feeds, sample: Sample): Promise<void> => {
+    for (const [name, output] of probed.outputs) {
+      const tensor = results.get(output);
+      if (tensor) await observer(name, tensor, sample);
+    }
+    progress((done += results.size));
+  };
+  progress(0);
+  await segmented.stream(dataset.samples(), { take, refused: sampleRefused });
 }
 
 async function observePass(
@@ -64,8 +98,7 @@ async function observePass(
 ): Promise<void> {
   if (probed.outputs.size === 0) return;
   progress(0);
-  // The memory pattern would plan a second block for everything.
-  await withAllSegments(runtime, probed.model, { memoryPattern: false, ...options }, async (run) => {
+  await withAllSegments(runtime, probed.model, options, async (run) => {
     const observeSample = async (sample: Sample): Promise<void> => {
       const results = await run(sample.feeds).catch((error: unknown) => sampleRefused(error, sample.index));
       for (const [name, output] of probed.outputs) await observer(name, results.get(output)!, sample);

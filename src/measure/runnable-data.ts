@@ -3,7 +3,8 @@ import { generatedDatasets } from '../data/generate';
 import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
 import type { Runtime } from '../runtime/runtime';
-import { RuntimeError, type Feeds } from '../runtime/session';
+import { FEW_RUNS, RuntimeError, type Feeds } from '../runtime/session';
+import { isTooLarge, SegmentedModel } from './segmented-model';
 import { withStandIn } from './simulate/stand-in';
 
 /** Generated samples that the model runs on. `session` holds that model. */
@@ -18,7 +19,7 @@ export async function generateRunnableData(
       await session.run((await firstSample(dataset)).feeds);
       return dataset;
     } catch (error) {
-      if (!(error instanceof RuntimeError)) throw error;
+      if (!(error instanceof RuntimeError) || error.phase === 'load') throw error;
       refusal ??= error;
     }
   }
@@ -33,6 +34,10 @@ export function generateDataFor(
   count: number,
   runtime: Runtime,
 ): Promise<Dataset> {
+  if (isTooLarge(model, runtime)) {
+    const segmented = new SegmentedModel(path, runtime, FEW_RUNS);
+    return generateRunnableData(model, segmented, count).finally(() => segmented.close());
+  }
   return withStandIn(runtime, path, {}, (session) => generateRunnableData(model, session, count));
 }
 

@@ -10,6 +10,7 @@ import type { Value } from '../ir/value';
 import type { Runtime } from '../runtime/runtime';
 import { crossesSession, type Feeds, type Session, type SessionOptions } from '../runtime/session';
 import { AS_WRITTEN, excerpt, partBefore } from './excerpt';
+import { isTooLarge, SegmentedModel } from './segmented-model';
 import { openOrStandIn, withStandIn } from './simulate/stand-in';
 
 /** The most that is read from one segment in one run. The runtime's time grows faster than the number of outputs. */
@@ -145,7 +146,8 @@ function resultsOf(nodes: readonly Node[]): Value[] {
 
 /**
  * Lends a function that gives the model's outputs, among other values. A very deep model is loaded as several
- * segments at once, so memory does not grow with the samples. Nodes are not fused across a cut.
+ * segments at once, so memory does not grow with the samples. Nodes are not fused across a cut. One with too many
+ * weights is loaded a segment at a time for each run, which suits only a few runs.
  */
 export async function withAllSegments<T>(
   runtime: Runtime,
@@ -154,6 +156,10 @@ export async function withAllSegments<T>(
   use: (run: (feeds: Feeds) => Promise<Feeds>) => Promise<T>,
   segmentNodes = SEGMENT_NODES,
 ): Promise<T> {
+  if (isTooLarge(model, runtime)) {
+    const segmented = new SegmentedModel(model, runtime, options);
+    return use((feeds) => segmented.run(feeds)).finally(() => segmented.close());
+  }
   const segments = segmentsOf(model, runtime, segmentNodes);
   if (!segments) return withStandIn(runtime, model, options, (session) => use((feeds) => session.run(feeds)));
   const sessions: (Session | undefined)[] = [];

@@ -6,13 +6,14 @@ import { formatBytes, formatList } from '../protocol/format';
 import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
-import { RuntimeError, type Session } from '../runtime/session';
+import { RuntimeError, Session } from '../runtime/session';
 import { mayDrawRandomNumbers, nondeterministicOutputs } from './nondeterminism';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
 import { generateRunnableData, sampleRefused } from './runnable-data';
-import { NO_KERNEL, openOrStandIn, STAND_IN_NOTE, type Opened } from './simulate/stand-in';
+import { sampleRun, SegmentedModel } from './segmented-model';
+import { NO_KERNEL, openOrStandIn, STAND_IN_NOTE } from './simulate/stand-in';
 import { compareSpeed, type Speed } from './speed';
 import { judge, type Judgement } from './verdict';
 
@@ -21,6 +22,9 @@ export const GENERATED_SAMPLES = 8;
 const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
+/** With its packed copy, its activations and the job itself. */
+const MEMORY_PER_SEGMENT_BYTE = 3;
+const SEGMENTS_NOTE = 'Both models were run in segments, since they do not fit in free memory, so speed was left out.';
 
 export interface Verification extends Judgement {
   /** Whether the result loads in ONNX Runtime; absent where that was not tried. */
@@ -53,6 +57,11 @@ export interface Comparison {
   mostSamples?: number;
 }
 
+interface Loaded {
+  session: Session | SegmentedModel;
+  standIn: boolean;
+}
+
 /** `effort` multiplies the time that the samples may take. */
 export function affordableSamples(modelBytes: number, effort = 1): number {
   const { fewest, most, modelBytesInAll } = SAMPLES;
@@ -69,13 +78,29 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   if (opset > NEWEST_OPSET_IN_RUNTIME)
     return unverified(`it has opset ${opset}, and ONNX Runtime loads opsets only up to ${NEWEST_OPSET_IN_RUNTIME}`);
   const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
-  const free = availableMemory();
-  if (needed > free) return shortOfMemory(needed, free);
+  return verifyWithin(needed, availableMemory(), comparison, context);
+}
+
+/** Models that need more than is free run in segments, if those fit. */
+async function verifyWithin(
+  needed: number,
+  free: number,
+  comparison: Comparison,
+  context: Context,
+): Promise<Verification> {
+  const inSegments = needed > free;
+  const sources = [comparison.original, comparison.result].map(({ source }) =>
+    inSegments ? new SegmentedModel(source, context.runtime) : source,
+  );
+  const fits = (source: SegmentedModel): boolean => source.largestBytes * MEMORY_PER_SEGMENT_BYTE <= free;
+  if (!sources.filter((source) => source instanceof SegmentedModel).every(fits)) return shortOfMemory(needed, free);
   context.progress('Loading both models');
-  const sessions: Session[] = [];
-  const open = async ({ source }: Subject): Promise<Opened | RuntimeError> => {
+  const sessions: Loaded['session'][] = [];
+  const open = async (source: Subject['source'] | SegmentedModel): Promise<Loaded | RuntimeError> => {
     try {
-      const opened = await openOrStandIn(context.runtime, source);
+      const opened = await (source instanceof SegmentedModel
+        ? source.tryLoading()
+        : openOrStandIn(context.runtime, source));
       sessions.push(opened.session);
       return opened;
     } catch (error) {
@@ -84,8 +109,10 @@ export async function verify(comparison: Comparison, context: Context): Promise<
     }
   };
   try {
-    const [original, result] = [await open(comparison.original), await open(comparison.result)];
-    const loads = !(result instanceof RuntimeError || result.standIn);
+    const [original, result] = [await open(sources[0]!), await open(sources[1]!)];
+    const isRefused = result instanceof RuntimeError || result.standIn;
+    // That its segments load does not show that the whole does.
+    const loads = inSegments && !isRefused ? undefined : !isRefused;
     if (original instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot load the original (${original.reason})`), loads };
     if (result instanceof RuntimeError) {
@@ -94,7 +121,10 @@ export async function verify(comparison: Comparison, context: Context): Promise<
     }
     // A twin takes its memory only as it runs, when it may hold every bf16 weight in float32.
     const withTwins = needed + (original.standIn ? 2 * comparison.original.bytes : 0);
-    if (withTwins > free) return { ...shortOfMemory(withTwins, free), loads };
+    if (!inSegments && withTwins > free) {
+      for (const session of sessions.splice(0)) await session.close();
+      return { ...(await verifyWithin(withTwins, free, comparison, context)), loads };
+    }
     return { ...(await runBoth(original, result, comparison, context)), loads };
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
@@ -106,8 +136,8 @@ export async function verify(comparison: Comparison, context: Context): Promise<
 }
 
 async function runBoth(
-  { session: original, standIn: originalStandIn }: Opened,
-  { session: result, standIn: resultStandIn }: Opened,
+  { session: original, standIn: originalStandIn }: Loaded,
+  { session: result, standIn: resultStandIn }: Loaded,
   comparison: Comparison,
   context: Context,
 ): Promise<Verification> {
@@ -128,9 +158,15 @@ async function runBoth(
     );
     context.progress('Timing');
     const simulated = originalStandIn || resultStandIn;
-    const speed = simulated ? undefined : await compareSpeed(original, result, (await firstSample(dataset)).feeds);
+    const isWhole = original instanceof Session && result instanceof Session;
+    const speed =
+      isWhole && !simulated ? await compareSpeed(original, result, (await firstSample(dataset)).feeds) : undefined;
     const { count: samples, generated } = dataset;
-    const notes = [...notesOnOutputs(original), ...(simulated ? [STAND_IN_NOTE] : [])];
+    const notes = [
+      ...notesOnOutputs(original),
+      ...(simulated ? [STAND_IN_NOTE] : []),
+      ...(isWhole ? [] : [SEGMENTS_NOTE]),
+    ];
     const nondeterministic = mayDrawRandomNumbers(comparison.model)
       ? await nondeterministicOutputs(original, dataset)
       : [];
@@ -153,8 +189,8 @@ async function runBoth(
 
 /** Compares the outputs that both models have. A RuntimeError from here is the result's fault. */
 async function measureOutputs(
-  original: Session,
-  result: Session,
+  original: Loaded['session'],
+  result: Loaded['session'],
   dataset: Dataset,
   onProgress?: (done: number) => void,
 ): Promise<Pick<Verification, 'outputs' | 'language'>> {
@@ -162,10 +198,12 @@ async function measureOutputs(
   const meters = names.map((name) => new OutputMeter(name));
   const [logits, language] = [logitsOutput(names), new LanguageMeter()];
   let done = 0;
-  for await (const { feeds, labels, tokenIds, index } of dataset.samples()) {
+  const runOriginal = sampleRun(original, () => dataset.samples(), names, sampleRefused);
+  const runResult = sampleRun(result, () => dataset.samples(), names);
+  for await (const sample of dataset.samples()) {
+    const { labels, tokenIds } = sample;
     onProgress?.(done++);
-    const expected = await original.run(feeds, names).catch((error: unknown) => sampleRefused(error, index));
-    const actual = await result.run(feeds, names);
+    const [expected, actual] = [await runOriginal(sample), await runResult(sample)];
     for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
     if (tokenIds && logits) language.add(tokenIds, expected.get(logits)!, actual.get(logits)!);
     releaseMemory();
@@ -173,7 +211,7 @@ async function measureOutputs(
   return { outputs: meters.map((meter) => meter.result()), language: language.result() };
 }
 
-function notesOnOutputs(session: Session): string[] {
+function notesOnOutputs(session: Loaded['session']): string[] {
   const others = session.otherOutputNames.map((name) => `"${name}"`);
   return [
     withoutCaches(session).length < session.outputNames.length && 'Key and value caches were not compared.',

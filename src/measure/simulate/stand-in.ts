@@ -20,7 +20,7 @@ export const NO_KERNEL =
   /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)|TRT_FP4DynamicQuantize.* is not a registered/i;
 
 /** Each weight is widened only while it is used. The optimizer would widen them all as it loads, and an arena keep them. */
-const FRUGAL: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
+export const FRUGAL: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
 
 export interface Opened {
   session: Session;
@@ -37,7 +37,7 @@ export async function openOrStandIn(
   try {
     return { session: await runtime.open(source, options), standIn: false };
   } catch (refusal) {
-    const twin = refusal instanceof RuntimeError && NO_KERNEL.test(refusal.reason) && twinOf(source);
+    const twin = refusal instanceof RuntimeError && NO_KERNEL.test(refusal.reason) && twinOf(modelAt(source));
     if (!twin) throw refusal;
     const session = await runtime.open(twin, { ...options, ...FRUGAL }).catch((error: unknown) => {
       throw error instanceof RuntimeError ? refusal : error;
@@ -60,9 +60,13 @@ export async function withStandIn<T>(
   }
 }
 
-function twinOf(source: Model | string): Model | undefined {
+export function modelAt(source: Model | string): Model {
   // The job has already read this file, and checked its links against the user's options.
-  const model = typeof source === 'string' ? readModel(source, { followLinks: true }).model : source;
+  return typeof source === 'string' ? readModel(source, { followLinks: true }).model : source;
+}
+
+/** Undefined for a model that holds neither bf16 nor float4. */
+export function twinOf(model: Model): Model | undefined {
   const values = model.graph.allGraphs().flatMap((graph) => graph.values());
   if (!holdsFloat4(model) && !values.some(({ element }) => element === 'bfloat16')) return undefined;
   const widened = model.graph.inputs.filter(({ element }) => element === 'bfloat16').map(({ name }) => name);

@@ -1,4 +1,4 @@
-import type { JobProgress } from '../protocol/jobs';
+import { describeStage, type JobProgress } from '../protocol/jobs';
 import { printable } from './terminal';
 
 const BAR_WIDTH = 24;
@@ -21,11 +21,16 @@ export class ProgressBar {
   }
 
   update(progress: JobProgress): void {
-    const isNew = progress.stage !== this.progress.stage;
+    const stage = describeStage(progress);
+    const isNew = stage !== describeStage(this.progress);
     this.progress = progress;
-    if (isNew && this.verbose)
-      this.stream.write(`${this.timer ? CLEAR_LINE : ''}[${this.seconds.toFixed(1)} s] ${printable(progress.stage)}\n`);
+    if (isNew && this.verbose) this.say(`[${this.seconds.toFixed(1)} s] ${printable(stage)}`);
     if (isNew && this.timer) this.draw();
+  }
+
+  /** Prints a line that stays, above the bar. */
+  say(line: string): void {
+    this.stream.write(`${this.timer ? CLEAR_LINE : ''}${line}\n`);
   }
 
   stop(): void {
@@ -38,7 +43,8 @@ export class ProgressBar {
   }
 
   private draw(): void {
-    const { stage, done, total } = this.progress;
+    const { done, total } = this.progress;
+    const stage = describeStage(this.progress);
     const filled = total ? Math.round((BAR_WIDTH * Math.min(done ?? 0, total)) / total) : 0;
     const bar = total ? ` ${'█'.repeat(filled)}${'░'.repeat(BAR_WIDTH - filled)} ${done ?? 0}/${total}` : '';
     const line = `${SPINNER[this.frame++ % SPINNER.length]} ${printable(stage)}${bar}  ${Math.floor(this.seconds)} s`;

@@ -6,6 +6,8 @@ import { ProgressBar } from './progress-bar';
 
 /** The exit codes that shells use for a program that was ended by a signal. */
 const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+/** Launchers such as npx pass on a Ctrl+C that has reached this process already. */
+const ECHO_MS = 250;
 
 export async function runJobCommand(
   job: Job,
@@ -16,8 +18,14 @@ export async function runJobCommand(
   job.parse(options);
   const bar = new ProgressBar(process.stderr, flags.verbose ?? false);
   const running = launchJob({ job: job.id, options }, { ...worker, onProgress: (progress) => bar.update(progress) });
+  let stoppedAt = -Infinity;
   for (const [signal, exitCode] of Object.entries(SIGNAL_EXIT_CODES)) {
     process.on(signal, () => {
+      if (signal === 'SIGINT' && running.stop()) {
+        stoppedAt = performance.now();
+        bar.say('Stopping, and keeping the best so far. Press Ctrl+C again to cancel.');
+      }
+      if (signal === 'SIGINT' && performance.now() - stoppedAt < ECHO_MS) return;
       process.exitCode = exitCode;
       running.cancel();
     });

@@ -1,6 +1,13 @@
 /** The page that shows a job's form and then its report. */
 import type { DataPreview } from './data-preview';
-import type { JobDescription, JobProgress, JobRequest, OptionField, OptionValues } from './jobs';
+import {
+  describeStage,
+  type JobDescription,
+  type JobProgress,
+  type JobRequest,
+  type OptionField,
+  type OptionValues,
+} from './jobs';
 import type { ChoiceKind, LayerChoice, LayerTarget, LoopView } from './loop';
 import type { ReportView } from './report';
 
@@ -15,6 +22,8 @@ export interface JobPageRequests {
   /** Settles when the run is over. Its course and its end arrive as events. */
   'job/run': { params: OptionValues; result: void };
   'job/cancel': { params: void; result: void };
+  /** Cuts work in steps short. The job goes on with the best so far. */
+  'job/stop': { params: void; result: void };
   'job/turnTo': { params: 'form' | 'report'; result: void };
   /** Nothing when the dialog is dismissed. */
   'job/pickPath': { params: { key: string; folder?: boolean }; result: string | undefined };
@@ -96,6 +105,8 @@ export function isChanged(field: OptionField, values: OptionValues): boolean {
   return value !== undefined && String(value) !== String(field.default ?? '');
 }
 
-export function describeProgress({ stage, done, total }: JobProgress): string {
+export function describeProgress(progress: JobProgress): string {
+  const { done, total } = progress;
+  const stage = describeStage(progress);
   return total ? `${stage} (${done ?? 0} of ${total})` : stage;
 }

@@ -49,6 +49,8 @@ export interface JobProgress {
   total?: number;
   /** Present during work that the user may stop, to keep the best so far. It counts from 1. */
   step?: { number: number; total: number };
+  /** Set by the editor once the user has asked for that. */
+  isStopping?: boolean;
 }
 
 export function describeStage({ stage, step }: JobProgress): string {

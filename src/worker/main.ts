@@ -10,7 +10,7 @@ import {
   RunRequest,
   ScratchNotification,
 } from '../jobs/process/channel';
-import type { JobProgress } from '../protocol/jobs';
+import { describeStage, type JobProgress } from '../protocol/jobs';
 import { Threads } from '../runtime/threads';
 
 const PROGRESS_INTERVAL_MS = 50;
@@ -27,8 +27,9 @@ function notify<Params>({ method }: NotificationType<Params>, params: Params): v
 let last = { stage: '', time: 0 };
 function onProgress(progress: JobProgress): void {
   const time = performance.now();
-  if (progress.stage === last.stage && time - last.time < PROGRESS_INTERVAL_MS) return;
-  last = { stage: progress.stage, time };
+  const stage = describeStage(progress);
+  if (stage === last.stage && time - last.time < PROGRESS_INTERVAL_MS) return;
+  last = { stage, time };
   notify(ProgressNotification, progress);
 }
 

@@ -11,13 +11,17 @@ export function Footer({ children }: { children: ComponentChildren }): JSX.Eleme
 }
 
 export function Running({ progress }: { progress: JobProgress }): JSX.Element {
-  const { stage, done = 0, total } = progress;
+  const { stage, done = 0, total, step, isStopping } = progress;
   return (
     <>
       <ProgressBar label={stage} share={total ? done / total : undefined} />
       <div class="actions">
         <Button onClick={() => send('job/cancel')}>Cancel</Button>
-        <span>{describeProgress(progress)}</span>
+        {step && !isStopping && <Button onClick={() => send('job/stop')}>Stop and keep the best</Button>}
+        <span>
+          {step && isStopping && 'Stopping, and keeping the best so far. '}
+          {describeProgress(progress)}
+        </span>
       </div>
     </>
   );

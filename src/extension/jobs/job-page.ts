@@ -72,7 +72,8 @@ export class JobPage {
         session.fill(values, 'typed');
         return session.run();
       },
-      'job/cancel': () => loop.cancel(session),
+      'job/cancel': () => loop.atWork(session)?.cancel(),
+      'job/stop': () => loop.atWork(session)?.stop(),
       'job/turnTo': (side) => session.turnTo(side),
       'job/pickPath': async ({ key, folder }) => {
         const field = job.fields.find((candidate) => candidate.key === key);

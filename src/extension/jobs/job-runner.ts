@@ -4,7 +4,13 @@ import { previewInProcess } from '../../jobs/process/preview';
 import type { DataPreview } from '../../protocol/data-preview';
 import { messageOf } from '../../protocol/errors';
 import { describeProgress } from '../../protocol/job-page';
-import type { JobOutcome, JobProgress, JobRequest, OptionValues } from '../../protocol/jobs';
+import {
+  describeStage,
+  type JobOutcome,
+  type JobProgress,
+  type JobRequest,
+  type OptionValues,
+} from '../../protocol/jobs';
 import { namingSettings, processSettings } from '../settings';
 
 export interface RunOptions {
@@ -13,6 +19,8 @@ export interface RunOptions {
   /** Shows the progress in the status bar, in place of a notification. */
   quiet: boolean;
   cancellation: vscode.CancellationToken;
+  /** Fires when the user wants the best so far. */
+  onStop: vscode.Event<void>;
   onProgress: (progress: JobProgress) => void;
 }
 
@@ -25,23 +33,31 @@ export class JobRunner implements vscode.Disposable {
     private readonly log: vscode.LogOutputChannel,
   ) {}
 
-  async run(request: JobRequest, { title, quiet, cancellation, onProgress }: RunOptions): Promise<JobOutcome> {
+  async run(request: JobRequest, { title, quiet, cancellation, onStop, onProgress }: RunOptions): Promise<JobOutcome> {
     const location = quiet ? vscode.ProgressLocation.Window : vscode.ProgressLocation.Notification;
     return vscode.window.withProgress({ location, title, cancellable: true }, async (notification, dismissal) => {
-      let stage: string | undefined;
+      let last: JobProgress = { stage: 'Starting' };
+      let isStopping = false;
       const job = launchJob(request, {
         workerPath: this.workerPath,
         ...processSettings(),
         onProgress: (progress) => {
-          if (progress.stage !== stage) this.log.info(`${title}: ${(stage = progress.stage)}`);
+          if (describeStage(progress) !== describeStage(last)) this.log.info(`${title}: ${describeStage(progress)}`);
+          last = progress;
           notification.report({ message: describeProgress(progress) });
-          onProgress(progress);
+          onProgress({ ...progress, isStopping });
         },
       });
       this.log.info(`${title}: process ${job.pid}, options ${JSON.stringify(request.options)}`);
       notification.report({ message: 'Starting' });
       this.running.add(job);
       const listeners = [cancellation, dismissal].map((token) => token.onCancellationRequested(() => job.cancel()));
+      listeners.push(
+        onStop(() => {
+          isStopping ||= job.stop();
+          onProgress({ ...last, isStopping });
+        }),
+      );
       const outcome = await job.outcome;
       vscode.Disposable.from(...listeners).dispose();
       // When the window closes, the log is disposed before the job ends.

@@ -34,6 +34,7 @@ export class JobSession {
   lastRun: Run | undefined;
   /** Present from the click that starts a run until its outcome. */
   private cancellation: vscode.CancellationTokenSource | undefined;
+  private readonly stopping = new vscode.EventEmitter<void>();
 
   constructor(
     readonly job: Job,
@@ -102,11 +103,15 @@ export class JobSession {
     this.cancellation?.cancel();
   }
 
+  stop(): void {
+    this.stopping.fire();
+  }
+
   private launch(options: OptionValues, cancellation: vscode.CancellationToken, again: boolean): Promise<JobOutcome> {
     const onProgress = (progress: JobProgress): void => this.update({ phase: 'running', progress, again });
     onProgress({ stage: 'Starting' });
     // A notification would cover the foot of the page, where the choices and the same progress are.
-    const shown = { title: this.form.title, quiet: again, cancellation, onProgress };
+    const shown = { title: this.form.title, quiet: again, cancellation, onStop: this.stopping.event, onProgress };
     return this.services.runner.run({ job: this.job.id, options }, shown);
   }
 

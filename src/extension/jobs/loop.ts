@@ -83,9 +83,9 @@ export class Loop {
     await session.runWith(options, { again });
   }
 
-  /** Stops whatever the page of `session` shows the progress of. */
-  cancel(session: JobSession): void {
-    (session.isRunning ? session : this.othersAtWork(session)[0])?.cancel();
+  /** The one that the page of `session` shows the progress of. */
+  atWork(session: JobSession): JobSession | undefined {
+    return session.isRunning ? session : this.othersAtWork(session)[0];
   }
 
   /** Undefined for a page that offers no layer choices. */

@@ -4,6 +4,7 @@ import { ExitCode } from '../../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
 import { CheckpointNotification, connect, ProgressNotification, RunRequest, ScratchNotification } from './channel';
 import { forkWorker, type WorkerOptions } from './fork-worker';
+import { requestStop } from './stop-request';
 
 export interface LaunchOptions extends WorkerOptions {
   /** A process from `forkWorker`, for a front that had it start while it read its own arguments. */
@@ -17,6 +18,8 @@ export interface RunningJob {
   readonly outcome: Promise<JobOutcome>;
   /** A job that has left a checkpoint ends as done, with that. */
   cancel(): void;
+  /** Asks work in steps to stop and keep the best so far. False if there is none, or if it was asked before. */
+  stop(): boolean;
 }
 
 const KEPT_ERROR_OUTPUT = 4000;
@@ -30,6 +33,8 @@ export function launchJob(request: JobRequest, options: LaunchOptions): RunningJ
   let checkpoint: JobResult | undefined;
   let stage = 'Starting';
   let errorOutput = '';
+  let isInSteps = false;
+  let isStopping = false;
 
   const finish = (result: JobOutcome): void => {
     outcome ??= result;
@@ -47,6 +52,7 @@ export function launchJob(request: JobRequest, options: LaunchOptions): RunningJ
   });
   connection.onNotification(ProgressNotification, (progress) => {
     stage = progress.stage;
+    isInSteps = progress.step !== undefined;
     if (!outcome) onProgress?.(progress);
   });
   connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
@@ -65,7 +71,12 @@ export function launchJob(request: JobRequest, options: LaunchOptions): RunningJ
     if (outcome?.status === 'cancelled' && checkpoint) return { status: 'done', result: checkpoint };
     return outcome ?? crashed(how, stage, errorOutput);
   };
-  return { pid: child.pid, outcome: ended(), cancel: () => finish({ status: 'cancelled' }) };
+  const stop = (): boolean => {
+    const [folder] = scratchFolders;
+    if (outcome || !isInSteps || isStopping || folder === undefined) return false;
+    return (isStopping = requestStop(folder));
+  };
+  return { pid: child.pid, outcome: ended(), cancel: () => finish({ status: 'cancelled' }), stop };
 }
 
 function crashed(how: string, stage: string, details: string): JobOutcome {

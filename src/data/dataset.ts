@@ -16,6 +16,8 @@ export interface Dataset {
   readonly count: number;
   /** Made up, so that figures measured on it are only indicative. */
   readonly generated: boolean;
+  /** Shipped with QuantLoupe: real inputs of the right kind, but not the user's, so they fix no activation's range. */
+  readonly builtIn?: true;
   /** For the report: what was read, and what was done to it. No local paths. */
   readonly description: string;
   /** Whole sentences on anything that was skipped or assumed. */
@@ -30,10 +32,11 @@ export function allIndices(count: number): number[] {
 
 /** The samples at the given ascending positions. */
 export function subset(dataset: Dataset, positions: readonly number[]): Dataset {
-  const { generated, description, warnings } = dataset;
+  const { generated, builtIn, description, warnings } = dataset;
   return {
     count: positions.length,
     generated,
+    builtIn,
     description,
     warnings,
     samples: (indices) => dataset.samples(indices?.map((index) => positions[index]!) ?? positions),

@@ -15,6 +15,7 @@ const size = lenient(z.number().int().positive());
 const perChannel = lenient(z.array(z.number()).min(1));
 
 const CONFIG = z.object({
+  architectures: lenient(z.array(z.string())),
   id2label: lenient(z.record(z.string(), z.string())),
   max_position_embeddings: size,
   n_positions: size,

@@ -12,6 +12,8 @@ export interface Table {
 
 export interface Passage {
   text: string;
+  /** The other text of a pair, as a cross-encoder takes it. */
+  second?: string;
   label?: number;
 }
 

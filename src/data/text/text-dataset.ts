@@ -10,7 +10,7 @@ import { readPassages } from './passages';
 import { chooseLength } from './sequence-length';
 import type { Passage } from './table';
 import { findIdsInput, isCache, perToken, textSideInputs } from './text-inputs';
-import { loadTokenizer, type TextTokenizer } from './tokenizer';
+import { loadTokenizer, type Encoding, type TextTokenizer } from './tokenizer';
 import { cutWindows } from './windows';
 
 /** What GPTQ and AWQ are commonly run with. */
@@ -19,25 +19,46 @@ const TOKENS_SHOWN = 48;
 
 /** The ids of each item, and how a batch of them is brought to one length. */
 interface Sequences extends Pick<Items, 'count' | 'noun' | 'labelOf'> {
-  idsOf(item: number): number[];
+  encodingOf(item: number): Encoding;
   padding: TextTokenizer['padding'];
 }
 
+/** How a model takes text. */
+export interface TextModel {
+  /** The input for token ids. */
+  input: ModelInput;
+  tokenizer: TextTokenizer;
+  decoder: boolean;
+}
+
 export async function openText(source: Source): Promise<Samples> {
-  const { inputs, notes, settings } = source;
+  const { inputs, notes } = source;
   const passages = readPassages(source);
   const origin = plural(passages.length, 'text');
   const stringInput = inputs.find(({ element }) => element === 'string');
   if (stringInput) return { ...inBatches(asStrings(source, stringInput, passages), notes), origin };
+  return { ...tokenizePassages(source, await loadTextModel(source), passages), origin };
+}
 
-  const sides = textSideInputs(settings);
-  const input = findIdsInput(source, sides);
-  const tokenizer = await loadTokenizer(settings);
+export async function loadTextModel(source: Source): Promise<TextModel> {
+  const input = findIdsInput(source, textSideInputs(source.settings));
+  const tokenizer = await loadTokenizer(source.settings);
+  return { input, tokenizer, decoder: isDecoder(source, tokenizer) };
+}
+
+export function tokenizePassages(
+  source: Source,
+  { input, tokenizer, decoder }: TextModel,
+  passages: readonly Passage[],
+  longestWindow = Infinity,
+): Omit<Samples, 'origin'> {
+  const { notes, settings } = source;
   const checkIds = vocabularyCheck(source, input, tokenizer);
-  const decoder = isDecoder(source, tokenizer);
   const length = chooseLength(source, input, tokenizer, decoder);
-  const sequences = (decoder ? asWindows : asSentences)(source, input, passages, tokenizer, length);
-  const feedsFor = planFeeds(source, input, sides);
+  const sequences = decoder
+    ? asWindows(source, input, passages, tokenizer, { ...length, value: Math.min(length.value, longestWindow) })
+    : asSentences(source, input, passages, tokenizer, length);
+  const feedsFor = planFeeds(source, input, textSideInputs(settings));
   const { padding } = sequences;
 
   const batches = inBatches(
@@ -45,7 +66,8 @@ export async function openText(source: Source): Promise<Samples> {
       ...sequences,
       batch: batchOf(input),
       feed(items) {
-        const rows = items.map((item) => checkIds(sequences.idsOf(item)));
+        const encodings = items.map((item) => sequences.encodingOf(item));
+        const rows = encodings.map(({ ids }) => checkIds(ids));
         const longest = Math.max(1, padding.length ?? 0, ...rows.map((ids) => ids.length));
         const width = Math.min(length.value, Math.ceil(longest / padding.multiple) * padding.multiple);
         const pad = (row: number[], value: number): number[] => {
@@ -62,14 +84,14 @@ export async function openText(source: Source): Promise<Samples> {
             0,
           ),
         );
-        return { feeds: feedsFor(ids, masks), tokenIds: decoder ? rows[0] : undefined };
+        const typeIds = encodings.map((encoding) => pad(encoding.typeIds ?? encoding.ids.map(() => 0), 0));
+        return { feeds: feedsFor(ids, { masks, typeIds }), tokenIds: decoder ? rows[0] : undefined };
       },
     },
     notes,
   );
   return {
     ...batches,
-    origin,
     depict: ({ feeds }) => ({
       tokens: feeds
         .get(input.name)!
@@ -147,11 +169,21 @@ function asSentences(
     noun: 'text',
     labelOf: labelsOf(source, passages),
     padding: { ...tokenizer.padding, length: padTo },
-    idsOf(item) {
-      const ids = tokenizer.encode(passages[item]!.text);
-      return [...opening, ...(truncation.left ? ids.slice(-room) : ids.slice(0, room)), ...closing];
+    encodingOf(item) {
+      const { text, second } = passages[item]!;
+      const ids = tokenizer.encode(text);
+      if (second !== undefined) return fitPair(tokenizer, ids, tokenizer.encode(second), length.value);
+      return { ids: [...opening, ...(truncation.left ? ids.slice(-room) : ids.slice(0, room)), ...closing] };
     },
   };
+}
+
+/** The longer text is cut first. */
+function fitPair(tokenizer: TextTokenizer, first: number[], second: number[], length: number): Encoding {
+  const room = length - tokenizer.pair([], []).ids.length;
+  if (room < 2) throw new InputError(`A length of ${length} leaves no room for two texts; raise --sequence-length.`);
+  const kept = first.slice(0, Math.max(Math.ceil(room / 2), room - second.length));
+  return tokenizer.pair(kept, second.slice(0, room - kept.length));
 }
 
 function asWindows(
@@ -170,7 +202,7 @@ function asWindows(
     noun: 'window',
     // On the right, so that each token keeps its position.
     padding: { id: tokenizer.padding.id, length: fixedSize(input.shape?.at(-1)), multiple: 1, left: false },
-    idsOf: (item) => windows[item]!,
+    encodingOf: (item) => ({ ids: windows[item]! }),
   };
 }
 

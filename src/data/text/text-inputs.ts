@@ -3,20 +3,27 @@ import { isFloat, isInteger } from '../../ir/element-type';
 import { Tensor } from '../../ir/tensor';
 import { InputError } from '../../protocol/errors';
 import { allIndices } from '../dataset';
+import { usesOf } from '../input-uses';
 import { genaiConfig, modelConfig } from '../model-config';
 import { describeInputs, fixedSize, HEAD_SIZE_NAME, type ModelInput } from '../model-inputs';
 import type { DataSettings } from '../settings';
 import { dimsOf, named, repeated, type SideInput } from '../side-inputs';
 import type { Source } from '../source';
 
-/** For each row, 1 at a token and 0 at padding. */
-export type Masks = readonly (readonly number[])[];
+/** For each text of a batch, one value for each position. */
+type Rows = readonly (readonly number[])[];
+
+export interface TextBatch {
+  /** 1 at a token and 0 at padding. */
+  masks: Rows;
+  typeIds: Rows;
+}
 
 export function isCache({ name, element }: ModelInput): boolean {
   return isFloat(element) && /^past|(key|value|kv?|v)_?cache/i.test(name);
 }
 
-export function textSideInputs(settings: DataSettings): SideInput<Masks>[] {
+export function textSideInputs(settings: DataSettings): SideInput<TextBatch>[] {
   const heads = headFacts(settings);
   const constant = (input: ModelInput): Tensor => repeated(input, dimsOf(input, 1), [0]);
   return [
@@ -25,28 +32,24 @@ export function textSideInputs(settings: DataSettings): SideInput<Masks>[] {
     {
       what: 'cache positions',
       matches: named(/^cache_position$/i),
-      fill: (input, masks) => Tensor.vector(input.element, allIndices(masks[0]!.length)),
+      fill: (input, { masks }) => Tensor.vector(input.element, allIndices(masks[0]!.length)),
     },
-    { what: 'empty caches', matches: isCache, fill: (input, masks) => emptyCache(input, masks.length, heads) },
+    { what: 'empty caches', matches: isCache, fill: (input, { masks }) => emptyCache(input, masks.length, heads) },
     { what: 'attention mask', matches: named(/mask/i), fill: attentionMask },
     {
       what: 'type ids',
       matches: named(/token_type|type_ids|segment/i),
-      fill: (input, masks) =>
-        perToken(
-          input,
-          masks.map((mask) => mask.map(() => 0)),
-        ),
+      fill: tokenTypes,
     },
     {
       what: 'position ids',
       matches: named(/position|^pos_ids/i),
-      fill: (input, masks) => perToken(input, masks.map(positionsOf)),
+      fill: (input, { masks }) => perToken(input, masks.map(positionsOf)),
     },
   ];
 }
 
-export function findIdsInput({ inputs, location }: Source, sides: readonly SideInput<Masks>[]): ModelInput {
+export function findIdsInput({ inputs, location }: Source, sides: readonly SideInput<TextBatch>[]): ModelInput {
   const candidates = inputs.filter(
     (input) =>
       isInteger(input.element) &&
@@ -61,12 +64,21 @@ export function findIdsInput({ inputs, location }: Source, sides: readonly SideI
 }
 
 /** Rows of one value for each token. Further leading axes, as rotary positions in three dimensions have, repeat them. */
-export function perToken(input: ModelInput, rows: Masks): Tensor {
+export function perToken(input: ModelInput, rows: Rows): Tensor {
   const dims = [...dimsOf(input, 1).slice(0, -2), rows.length, rows[0]!.length];
   return repeated(input, input.shape?.length === 1 ? dims.slice(1) : dims, rows.flat());
 }
 
-function attentionMask(input: ModelInput, masks: Masks): Tensor {
+/** Some models have a single token type, whatever their tokenizer gives the second text of a pair. */
+function tokenTypes(input: ModelInput, { typeIds }: TextBatch): Tensor {
+  const highest = (usesOf(input.value).tableRows ?? Infinity) - 1;
+  return perToken(
+    input,
+    typeIds.map((row) => row.map((type) => Math.min(type, highest))),
+  );
+}
+
+function attentionMask(input: ModelInput, { masks }: TextBatch): Tensor {
   if ((input.shape?.length ?? 2) > 2)
     throw new InputError(
       `The mask ${describeInputs([input])} is not one value for each token; save all inputs in .npz files instead.`,

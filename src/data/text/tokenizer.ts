@@ -24,9 +24,16 @@ const DEFINITION = z.looseObject({
 });
 const OPTIONAL_PARTS = { normalizer: null, pre_tokenizer: null, post_processor: null, decoder: null, added_tokens: [] };
 
+/** Token ids, and for each the type id that says which text of a pair it belongs to. Absent type ids are 0. */
+export interface Encoding {
+  ids: number[];
+  typeIds?: number[];
+}
+
 export interface TextTokenizer {
   file: string;
   vocabularySize: number;
+  unknownId?: number;
   /** The special tokens before and after a text. */
   opening: number[];
   closing: number[];
@@ -34,6 +41,8 @@ export interface TextTokenizer {
   padding: { length?: number; multiple: number; left: boolean; id: number };
   /** Without special tokens. */
   encode(text: string): number[];
+  /** Two encoded texts with the special tokens of a pair. */
+  pair(first: readonly number[], second: readonly number[]): Encoding;
   spell(id: number): string;
 }
 
@@ -48,12 +57,13 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
     const tokenizer = new Tokenizer({ ...OPTIONAL_PARTS, ...definition }, {});
     const { truncation, padding } = definition;
     // The post-processor works on spellings, so one that no text can give shows where the text goes.
-    const marker = '\0';
+    const [marker, secondMarker] = ['\0', '\x01'];
     const framed = tokenizer.post_processor?.post_process([marker], null, true).tokens ?? [marker];
     const idsOf = (tokens: string[]): number[] => tokens.flatMap((token) => tokenizer.token_to_id(token) ?? []);
     return {
       file,
       vocabularySize: tokenizer.get_vocab().size,
+      unknownId: tokenizer.model?.unk_token_id,
       opening: idsOf(framed.slice(0, framed.indexOf(marker))),
       closing: idsOf(framed.slice(framed.indexOf(marker) + 1)),
       truncation: { length: truncation?.max_length, left: truncation?.direction === 'Left' },
@@ -65,11 +75,26 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
       },
       // A character that the vocabulary lacks has no id where there is no unknown token.
       encode: (text) => tokenizer.encode(text, { add_special_tokens: false }).ids.filter(Number.isInteger),
+      pair(first, second) {
+        const frame = tokenizer.post_processor?.post_process([marker], [secondMarker], true);
+        const tokens = frame?.tokens.includes(secondMarker) ? frame.tokens : [...framed, secondMarker];
+        const parts = tokens.map((token) =>
+          token === marker ? first : token === secondMarker ? second : idsOf([token]),
+        );
+        return {
+          ids: parts.flat(),
+          typeIds: parts.flatMap((part, at) => part.map(() => frame?.token_type_ids?.[at] ?? 0)),
+        };
+      },
       spell: (id) => tokenizer.id_to_token(id) ?? String(id),
     };
   } catch (error) {
     throw unusable(messageOf(error));
   }
+}
+
+export function hasTokenizer(settings: DataSettings): boolean {
+  return Boolean(settings.tokenizer ?? findBeside(settings, FILE_NAME));
 }
 
 function locate(settings: DataSettings): string {

@@ -1,0 +1,81 @@
+/** Built-in text: single texts, pairs for a cross-encoder, or running prose for a decoder. */
+import path from 'node:path';
+import { InputError } from '../../protocol/errors';
+import { modelConfig } from '../model-config';
+import type { Source } from '../source';
+import { readTextFile } from '../text-file';
+import type { Passage } from '../text/table';
+import { loadTextModel, tokenizePassages } from '../text/text-dataset';
+import { hasTokenizer, type TextTokenizer } from '../text/tokenizer';
+import { forBothParts, type BuiltInKind } from './parts';
+
+/** Enough context for perplexity, and quick to run. */
+const LONGEST_WINDOW = 128;
+const MOST_UNKNOWN_TOKENS = 1 / 5;
+/** A tokenizer that reads fewer of the texts is for something else, such as proteins or phonemes. */
+const FEWEST_READABLE_TEXTS = 1 / 2;
+
+/** A line of a text file. After a tab, some have a question that the text answers. */
+interface Line {
+  text: string;
+  question?: string;
+}
+
+export const openTexts: BuiltInKind = async (source) => {
+  if (!hasTokenizer(source.settings)) return undefined;
+  const { input, tokenizer, decoder } = await loadTextModel(source);
+  // Padding costs time and shows nothing. A model of fixed length still gets it.
+  const unpadded = { ...tokenizer, padding: { ...tokenizer.padding, length: undefined, multiple: 1 } };
+  const pairs = !decoder && takesPairs(source);
+  return forBothParts((part) => {
+    const lines = readableLines(path.join(source.location, part, decoder ? 'prose.txt' : 'texts.tsv'), tokenizer);
+    const passages = pairs ? pairsOf(lines) : lines;
+    return {
+      ...tokenizePassages(source, { input, tokenizer: unpadded, decoder }, passages, LONGEST_WINDOW),
+      noun: decoder ? 'text window' : pairs ? 'text pair' : 'text',
+    };
+  });
+};
+
+function readableLines(file: string, tokenizer: TextTokenizer): Line[] {
+  const lines = readTextFile(file)
+    .trimEnd()
+    .split(/\r?\n/)
+    .map((line): Line => {
+      const [text = '', question] = line.split('\t');
+      return { text, question };
+    });
+  const readable = lines.filter(({ text }) => {
+    const ids = tokenizer.encode(text);
+    return ids.filter((id) => id === tokenizer.unknownId).length < ids.length * MOST_UNKNOWN_TOKENS;
+  });
+  if (readable.length < lines.length * FEWEST_READABLE_TEXTS)
+    throw new InputError(`${tokenizer.file} cannot read the built-in texts; give --data.`);
+  return readable;
+}
+
+/** Rerankers give one score, entailment models name their classes, and question answering marks a span. */
+function takesPairs({ model, settings }: Source): boolean {
+  const { architectures = [], id2label = {} } = modelConfig(settings);
+  const labels = Object.values(id2label);
+  const { outputs } = model.graph;
+  const givesOneScore = labels.length === 1 || outputs.some(({ shape }) => shape?.length === 2 && shape[1] === 1);
+  // An export of the encoder alone keeps the whole model's config.json.
+  const classifies =
+    architectures.some((name) => name.endsWith('ForSequenceClassification')) &&
+    outputs.some(({ shape = [] }) => shape.length <= 2);
+  return (
+    (classifies && givesOneScore) ||
+    labels.some((label) => /entail/i.test(label)) ||
+    [/^start_?(logits|scores)/i, /^end_?(logits|scores)/i].every((end) => outputs.some(({ name }) => end.test(name)))
+  );
+}
+
+/** Each question with its answer, then each with another's. Alternating them would let a stride pick only one sort. */
+function pairsOf(lines: readonly Line[]): Passage[] {
+  const related = lines.flatMap(({ text, question }) => (question ? { text: question, second: text } : []));
+  const ahead = (at: number, share: number): Passage =>
+    related[(at + Math.ceil(related.length * share)) % related.length]!;
+  const unrelated = related.map((_, at) => ({ text: ahead(at, 1 / 7).text, second: ahead(at, 3 / 5).second }));
+  return [...related, ...unrelated];
+}

@@ -13,6 +13,7 @@ export function lenient<Schema extends z.ZodType>(schema: Schema): z.ZodCatch<z.
 
 const size = lenient(z.number().int().positive());
 const perChannel = lenient(z.array(z.number()).min(1));
+const deviations = lenient(z.array(z.number().positive()).min(1));
 
 const CONFIG = z.object({
   architectures: lenient(z.array(z.string())),
@@ -23,6 +24,15 @@ const CONFIG = z.object({
   head_dim: size,
   num_attention_heads: size,
   n_head: size,
+  /** How timm describes a model's images. */
+  pretrained_cfg: lenient(
+    z.object({
+      input_size: lenient(z.array(z.number().int().positive()).length(3)),
+      mean: perChannel,
+      std: deviations,
+      crop_mode: lenient(z.string()),
+    }),
+  ),
 });
 
 const GENAI_CONFIG = z.object({
@@ -39,13 +49,17 @@ const PREPROCESSOR_CONFIG = z.object({
   do_flip_channel_order: lenient(z.boolean()),
   rescale_factor: lenient(z.number().positive()),
   image_mean: perChannel,
-  image_std: lenient(z.array(z.number().positive()).min(1)),
+  image_std: deviations,
   size: imageSize,
   crop_size: imageSize,
   sampling_rate: size,
+  feature_size: size,
+  num_mel_bins: size,
 });
 export type PreprocessorConfig = z.output<typeof PREPROCESSOR_CONFIG>;
 export const PREPROCESSOR_FILE = 'preprocessor_config.json';
+
+const VOICE_CONFIG = z.object({ audio: lenient(z.object({ sample_rate: size })) });
 
 export function modelConfig(settings: DataSettings): z.output<typeof CONFIG> {
   return readBeside(settings, 'config.json', CONFIG);
@@ -57,6 +71,11 @@ export function genaiConfig(settings: DataSettings): z.output<typeof GENAI_CONFI
 
 export function preprocessorConfig(settings: DataSettings): PreprocessorConfig {
   return readBeside(settings, PREPROCESSOR_FILE, PREPROCESSOR_CONFIG);
+}
+
+/** Piper keeps voice.onnx.json beside voice.onnx. */
+export function voiceConfig(settings: DataSettings): z.output<typeof VOICE_CONFIG> {
+  return readBeside(settings, `${path.basename(settings.model ?? '')}.json`, VOICE_CONFIG);
 }
 
 /** Hugging Face repositories keep the model in a folder named onnx, and these files one level up. */

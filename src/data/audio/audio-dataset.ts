@@ -5,7 +5,7 @@ import { plural } from '../../protocol/format';
 import { inBatches } from '../batches';
 import { usesOf } from '../input-uses';
 import { DATA_LIMITS } from '../limits';
-import { PREPROCESSOR_FILE, preprocessorConfig } from '../model-config';
+import { PREPROCESSOR_FILE, preprocessorConfig, voiceConfig } from '../model-config';
 import { describeInputs } from '../model-inputs';
 import { readableFiles } from '../readable-files';
 import { planFeeds } from '../side-inputs';
@@ -91,6 +91,7 @@ function chooseRate({ settings, notes, model, inputs }: Source, wavs: readonly W
     [
       { value: settings.sampleRate },
       { value: plausible(preprocessorConfig(settings).sampling_rate), from: PREPROCESSOR_FILE },
+      { value: plausible(voiceConfig(settings).audio?.sample_rate), from: "the model's JSON file" },
       { value: plausible(Number(model.getMetadata('sample_rate'))), from: "the model's metadata" },
       { value: plausible(rateInput && usesOf(rateInput.value).comparedWith), from: 'the graph' },
     ],

@@ -6,6 +6,8 @@ import { modelInputs } from '../model-inputs';
 import type { DataSettings } from '../settings';
 import { Notes } from '../source';
 import { builtInFolder, forBothParts, type BuiltInKind, type PartSamples } from './parts';
+import { openPictures } from './pictures';
+import { openSpeech } from './speech';
 import { openTexts } from './texts';
 
 /** The parts share no text, picture or utterance. Each is sorted by kind, so take fewer with `spread`. */
@@ -17,7 +19,7 @@ export interface BuiltInSamples {
 }
 
 /** The parts of one export share a folder, so a tokenizer may lie beside a model that takes pictures. */
-const KINDS: BuiltInKind[] = [openTexts];
+const KINDS: BuiltInKind[] = [openTexts, openPictures, openSpeech];
 
 /** Undefined where neither the settings nor the files beside the model say what it takes, or the samples do not fit. */
 export async function openBuiltInSamples(model: Model, given: DataSettings): Promise<BuiltInSamples | undefined> {

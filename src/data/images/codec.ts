@@ -12,6 +12,12 @@ export interface Size {
   height: number;
 }
 
+/** A part of an image. */
+export interface View {
+  region: Size & { left: number; top: number };
+  mirrored: boolean;
+}
+
 const FITS = { stretch: 'fill', crop: 'cover', letterbox: 'contain' } as const;
 /** The grey that YOLO models are trained with. */
 const LETTERBOX = { r: 114, g: 114, b: 114 };
@@ -51,9 +57,9 @@ export class ImageCodec {
   }
 
   /** Upright 8-bit RGB at the given size, with white behind whatever is transparent. */
-  pixelsOf(file: string, size: Size, mode: ResizeMode): Promise<Buffer> {
+  pixelsOf(file: string, size: Size, mode: ResizeMode, view?: View): Promise<Buffer> {
     return readingImage(file, () =>
-      this.open(file)
+      (view ? this.open(file).extract(view.region).flop(view.mirrored) : this.open(file))
         .flatten({ background: 'white' })
         .resize({ ...size, fit: FITS[mode], kernel: 'linear', background: LETTERBOX, fastShrinkOnLoad: false })
         .toColourspace('srgb')

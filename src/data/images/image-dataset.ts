@@ -1,17 +1,18 @@
 import { Tensor } from '../../ir/tensor';
 import { plural } from '../../protocol/format';
 import { inBatches } from '../batches';
-import { PREPROCESSOR_FILE } from '../model-config';
-import { readableFiles } from '../readable-files';
+import { readableFiles, type ReadableFile } from '../readable-files';
 import type { ChannelOrder, ResizeMode } from '../settings';
 import { dimsOf, named, planFeeds, repeated, type SideInput } from '../side-inputs';
 import { ASSUMED, choose, type Samples, type Source } from '../source';
-import { ImageCodec, type Size } from './codec';
+import { ImageCodec, type Size, type View } from './codec';
 import { findImageInput, type ImageInput } from './image-input';
 import { modelHints, type ModelHints } from './model-hints';
 import { PixelFormat } from './pixel-format';
 import { choosePixelScale } from './pixel-scale';
 import { chooseSize } from './target-size';
+
+type ImageFile = ReadableFile<Size> & { view?: View };
 
 const RESIZE_WORDING = { stretch: 'stretched to fit', crop: 'cropped to fit', letterbox: 'letterboxed' };
 
@@ -39,7 +40,8 @@ const SIDE_INPUTS: SideInput<Size & { batch: number }>[] = [
   },
 ];
 
-export async function openImages(source: Source): Promise<Samples> {
+/** With `viewsOf`, a file gives an image for each of its views. */
+export async function openImages(source: Source, viewsOf?: (file: string, size: Size) => View[]): Promise<Samples> {
   const image = findImageInput(source);
   const { input, batch, channels, layout } = image;
   const hints = modelHints(source);
@@ -49,7 +51,9 @@ export async function openImages(source: Source): Promise<Samples> {
   const format = new PixelFormat(image, order, choosePixelScale(source, image, order, hints));
   const feedsFor = planFeeds(source, input, SIDE_INPUTS);
   const codec = await ImageCodec.load();
-  const files = await readableFiles(source, (file) => codec.sizeOf(file));
+  const files = (await readableFiles(source, (file) => codec.sizeOf(file))).flatMap(
+    (file): ImageFile[] => viewsOf?.(file.path, file.header).map((view) => ({ ...file, view })) ?? [file],
+  );
 
   const batches = inBatches(
     {
@@ -58,11 +62,12 @@ export async function openImages(source: Source): Promise<Samples> {
       batch,
       labelOf: files[0]?.label === undefined ? undefined : (item) => files[item]!.label!,
       async feed(items) {
-        const size = sizeFor(files[items[0]!]!.header);
+        const images = items.map((item) => files[item]!);
+        const size = sizeFor(images[0]!.view?.region ?? images[0]!.header);
         const each = size.width * size.height * channels;
         const values = new Float32Array(batch * each);
-        for (const [row, item] of items.entries())
-          format.write(await codec.pixelsOf(files[item]!.path, size, mode), values.subarray(row * each));
+        for (const [row, { path, view }] of images.entries())
+          format.write(await codec.pixelsOf(path, size, mode, view), values.subarray(row * each));
         const tensor = Tensor.of(input.element, image.dimsFor(size.height, size.width), values);
         return { feeds: feedsFor(tensor, { ...size, batch }) };
       },
@@ -86,7 +91,7 @@ function chooseResize({ settings, notes }: Source, hints: ModelHints): ResizeMod
   const { value, from } = choose<ResizeMode>(
     [
       { value: settings.resize },
-      { value: hints.config.do_center_crop ? 'crop' : undefined, from: PREPROCESSOR_FILE },
+      { value: hints.config.do_center_crop ? 'crop' : undefined, from: hints.configFile },
       { value: hints.resize, from: "the model's metadata" },
     ],
     'stretch',
@@ -99,7 +104,7 @@ function chooseOrder({ settings, notes }: Source, image: ImageInput, hints: Mode
   const { value, from } = choose<ChannelOrder>(
     [
       { value: settings.channelOrder },
-      { value: hints.config.do_flip_channel_order ? 'bgr' : undefined, from: PREPROCESSOR_FILE },
+      { value: hints.config.do_flip_channel_order ? 'bgr' : undefined, from: hints.configFile },
       { value: hints.order, from: "the model's metadata" },
     ],
     'rgb',

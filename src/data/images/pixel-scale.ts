@@ -3,7 +3,7 @@ import { isFloat, limitsOf } from '../../ir/element-type';
 import { InputError } from '../../protocol/errors';
 import { formatNumber } from '../../protocol/format';
 import { usesOf } from '../input-uses';
-import { PREPROCESSOR_FILE, type PreprocessorConfig } from '../model-config';
+import { type PreprocessorConfig } from '../model-config';
 import type { ModelInput } from '../model-inputs';
 import { PIXEL_PRESETS, type ChannelOrder, type PixelPreset } from '../settings';
 import { ASSUMED, choose, type Source } from '../source';
@@ -30,7 +30,7 @@ export function choosePixelScale(
   { settings, notes }: Source,
   { input, channels }: ImageInput,
   order: ChannelOrder,
-  { config, preset: declared }: ModelHints,
+  { config, configFile, preset: declared }: ModelHints,
 ): PixelScale {
   const preset = (name: PixelPreset | undefined): PixelScale | undefined => {
     const scale = name && PRESETS[name];
@@ -43,7 +43,7 @@ export function choosePixelScale(
       { value: custom ? customScale(settings.mean, settings.std, channels) : preset(settings.preset) },
       { value: integerScale(input), from: "the input's type" },
       { value: scalesItself(input) ? PRESETS.raw : undefined, from: 'the graph, which scales them itself' },
-      { value: configuredScale(config), from: PREPROCESSOR_FILE },
+      { value: configuredScale(config), from: configFile },
       { value: preset(declared), from: "the model's metadata" },
     ],
     PRESETS[FALLBACK],

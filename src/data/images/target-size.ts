@@ -2,7 +2,6 @@
 import { operatorOf } from '../../ops/operators';
 import { InputError } from '../../protocol/errors';
 import { DATA_LIMITS } from '../limits';
-import { PREPROCESSOR_FILE } from '../model-config';
 import { describeInputs } from '../model-inputs';
 import { choose, type Source } from '../source';
 import type { Size } from './codec';
@@ -23,7 +22,7 @@ export function chooseSize(source: Source, image: ImageInput, hints: ModelHints)
     [
       { value: given },
       { value: width && height ? { width, height } : undefined, from: 'the model' },
-      { value: width || height ? undefined : configuredSize(hints.config), from: PREPROCESSOR_FILE },
+      { value: width || height ? undefined : configuredSize(hints.config), from: hints.configFile },
       { value: width || height ? undefined : hints.size, from: "the model's metadata" },
     ],
     undefined,

@@ -1,0 +1,20 @@
+/** Built-in speech, for a model that takes a waveform. */
+import { openAudio } from '../audio/audio-dataset';
+import { preprocessorConfig, voiceConfig } from '../model-config';
+import type { DataSettings } from '../settings';
+import { forBothParts, withFilesOf, type BuiltInKind } from './parts';
+
+export const openSpeech: BuiltInKind = async (source) => {
+  if (!takesWaveform(source.settings)) return undefined;
+  return forBothParts(async (part) => ({
+    ...(await openAudio(withFilesOf(source, part, 'speech'))),
+    noun: 'speech clip',
+  }));
+};
+
+function takesWaveform(settings: DataSettings): boolean {
+  const { sampling_rate, feature_size = 1, num_mel_bins } = preprocessorConfig(settings);
+  // A spectrogram's extractor states a rate too, and an input with open sizes would take a waveform without complaint.
+  if (feature_size > 1 || num_mel_bins) return false;
+  return Boolean(settings.sampleRate ?? sampling_rate ?? voiceConfig(settings).audio?.sample_rate);
+}

@@ -193,7 +193,7 @@ describe('built-in pictures', () => {
       std: std.join(),
     });
     const { tuning } = await open(model, beside, settings);
-    expect((await valuesOf(tuning))[0]).toEqual((await valuesOf(own))[0]);
+    expect((await firstSample(tuning)).feeds.get('x').numbers()).toEqual((await valuesOf(own))[0]);
   });
 
   it.each([

@@ -3,7 +3,7 @@ import { isFloat, limitsOf } from '../../ir/element-type';
 import { InputError } from '../../protocol/errors';
 import { formatNumber } from '../../protocol/format';
 import { usesOf } from '../input-uses';
-import { type PreprocessorConfig } from '../model-config';
+import type { PreprocessorConfig } from '../model-config';
 import type { ModelInput } from '../model-inputs';
 import { PIXEL_PRESETS, type ChannelOrder, type PixelPreset } from '../settings';
 import { ASSUMED, choose, type Source } from '../source';

@@ -6,7 +6,7 @@ import type { Value } from '../../ir/value';
 import { halfFormOf, type HalfForm } from './half-form';
 import { HALF_FORMATS, type HalfFormat, type HalfType } from './half-type';
 import { magnitudesOf, type Magnitudes } from './narrow-tensor';
-import { Passages } from './passages';
+import { Passages } from '../../ir/passages';
 
 /** Which nodes of a model can go to half precision, and which must not. The model has no local functions. */
 export class HalfSurvey {

@@ -1,6 +1,6 @@
-import type { Graph } from '../../ir/graph';
-import type { Node, Slots } from '../../ir/node';
-import type { Value } from '../../ir/value';
+import type { Graph } from './graph';
+import type { Node, Slots } from './node';
+import type { Value } from './value';
 
 /** Links values that are the same tensor under two names: into a subgraph, out of one, or round a loop. */
 export class Passages {

@@ -78,3 +78,10 @@ export function sortTopologically(graph: Graph): boolean {
   for (const node of order) graph.insert(node);
   return true;
 }
+
+/** The items, and all that `next` leads to from them. */
+export function reachable<Item>(start: Iterable<Item>, next: (item: Item) => Iterable<Item>): Set<Item> {
+  const found = new Set(start);
+  for (const item of found) for (const other of next(item)) found.add(other);
+  return found;
+}

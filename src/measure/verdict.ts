@@ -107,7 +107,7 @@ export function judge(
     verdict: 'unverified',
     reason:
       `it runs, but the model draws random numbers, so that even two runs of the original differ in ${formatList(unsteady.map(({ name }) => `"${name}"`))}. ` +
-      'If an input scales the noise, give --data in which it is zero',
+      `If an input scales the noise, ${generated ? 'give --data' : 'use samples'} in which it is zero`,
   };
 }
 

@@ -225,6 +225,10 @@ function shortOfMemory(needed: number, free: number): Verification {
   );
 }
 
+export function hasMemoryToRun(modelBytes: number): boolean {
+  return modelBytes * MEMORY_PER_BYTE <= availableMemory();
+}
+
 function availableMemory(): number {
   // macOS counts its file cache as used, so the free figure means little there.
   const free = process.platform === 'darwin' ? totalmem() * 0.75 : freemem();

@@ -55,6 +55,8 @@ export interface Operator {
   noKernel?(node: Node, weight: { index: number; tensor: Tensor }): string | undefined;
   /** Rewrites the node, if need be, into an equal form that has an integer kernel. True if it changed. */
   toKernelForm?(node: Node, model: Model, input: InputShapes): boolean;
+  /** For a runtime's fused operator: the edit that spells it out around its plain layer, if there is one. */
+  unfuse?(node: Node, model: Model, input: InputShapes): (() => void) | undefined;
   /** Whether it can run on quantized values as they are, so that its output shares its input's scale and zero point. */
   keepsQuantization?(node: Node): boolean;
   /** Runtimes drop a Q/DQ pair around it or fold it into one, although the quantizer does not count on that. */
@@ -77,11 +79,23 @@ export interface Operator {
   /** Its result is of ordinary size, whatever goes in. */
   normalizes?: boolean;
   random?: boolean;
+  /** Scaling its inputs scales its result, so that values which span decades still do. */
+  homogeneous?: boolean;
+  /** Whether it gives squares or absolute values. */
+  rectifies?(node: Node): boolean;
+  /** It is a Fourier transform. */
+  fourier?: boolean;
+  /** It takes the logarithm of its first input, or of sums of that. */
+  logarithm?: boolean;
+  /** Its input is an angle. */
+  periodic?: boolean;
 
   /** Only its first input is data. The others are settings, such as scales or bounds. */
   hasSettings?: boolean;
   /** The inputs that are sizes or positions, though they may be floats. */
   sizeInputs?: readonly number[];
+  /** The inputs that are coordinates, and that runtimes want in the same type as the data. */
+  coordinateInputs?: readonly number[];
   /** The inputs, other than `bias`, that are only added or serve as bounds. */
   addends?: readonly number[] | 'all';
   /** The type of its first input has no bearing on the type of its result. */

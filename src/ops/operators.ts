@@ -33,6 +33,11 @@ export function isLinear(node: Node): boolean {
   return kind === 'convolution' || kind === 'product';
 }
 
+/** It only sums products of its operands: a convolution, a matrix product or any Einsum. */
+export function isContraction(node: Node): boolean {
+  return isHeavy(node) && !operatorOf(node).normalizes;
+}
+
 /** A convolution or matrix product in the plain float form that Q/DQ pairs go around. */
 export function isPlainLinear(node: Node): boolean {
   return isLinear(node) && Boolean(operatorOf(node).quantizable);

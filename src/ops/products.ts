@@ -7,6 +7,7 @@ import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 import { Tensor } from '../ir/tensor';
 import { EINSUM } from './einsum';
+import { unfuseGemm, unfuseGemmGelu, unfuseMatMul } from './fused';
 import { qLinear, sizes, variableBias, type Entries, type Operator, type WeightSlot } from './operator';
 
 const LEFT_OPERAND = 'its weight is the left operand';
@@ -84,9 +85,11 @@ export const PRODUCTS: Entries = {
     toKernelForm: foldGemmFactors,
   },
   'MatMulInteger com.microsoft::MatMulInteger16 com.microsoft::MatMulIntegerToFloat': product(1, STACK),
-  'com.microsoft::FusedMatMul com.microsoft::DynamicQuantizeMatMul': product(1, STACK),
+  'com.microsoft::DynamicQuantizeMatMul': product(1, STACK),
+  'com.microsoft::FusedMatMul com.microsoft::TransposeMatMul': { ...product(1, STACK), unfuse: unfuseMatMul },
+  'com.microsoft::GemmFastGelu': { ...product(1, STACK), unfuse: unfuseGemmGelu },
   QLinearMatMul: product(3, STACK),
-  'com.microsoft::FusedGemm': product(1, MATRIX),
+  'com.microsoft::FusedGemm': { ...product(1, MATRIX), unfuse: unfuseGemm },
   'com.microsoft::QGemm': product(3, MATRIX),
   'com.microsoft::MatMulNBits': {
     ...product(1, STACK),

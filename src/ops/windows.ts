@@ -1,6 +1,7 @@
 /** Convolutions and pools. */
 import { attribute } from '../ir/attribute';
 import type { Node } from '../ir/node';
+import { unfuseConv } from './fused';
 import { labelled, qLinear, sizes, variableBias, type Entries, type Operator } from './operator';
 
 const unlessOnes = (values: readonly number[] | undefined): string | undefined =>
@@ -39,9 +40,10 @@ export const WINDOWS: Entries = {
     kernel: { op: 'QLinearConv', arrange: ([x = [], w = [], b = []], y) => [...x, ...w, ...y, ...b.slice(0, 1)] },
     noKernel: variableBias,
   },
-  'ConvInteger com.microsoft::FusedConv': convolution(1),
+  ConvInteger: convolution(1),
+  'com.microsoft::FusedConv': { ...convolution(1), unfuse: unfuseConv },
   'QLinearConv com.microsoft::QLinearConv': convolution(3),
-  DeformConv: { ...convolution(1), family: undefined },
+  DeformConv: { ...convolution(1), family: undefined, coordinateInputs: [2] },
   ConvTranspose: {
     kind: 'convolution',
     quantizable: true,
@@ -60,10 +62,12 @@ export const WINDOWS: Entries = {
         node.attributes.has('dilations') || Boolean(node.int('ceil_mode') && node.int('count_include_pad')),
     },
     toKernelForm: dropIdleAttributes,
+    homogeneous: true,
     caption,
   },
   GlobalAveragePool: {
+    homogeneous: true,
     kernel: { ...qLinear('com.microsoft::QLinearGlobalAveragePool'), attributes: { channels_last: attribute.int(0) } },
   },
-  MaxPool: { keepsQuantization: (node) => !node.outputs[1], hoistsQuantize: true, caption },
+  MaxPool: { keepsQuantization: (node) => !node.outputs[1], hoistsQuantize: true, homogeneous: true, caption },
 };

@@ -5,7 +5,7 @@ import { operatorOf } from '../ops/operators';
 import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from './plan/layers';
 import { NOT_INCLUDED } from './plan/node-choices';
 import { PairBuilder } from './plan/pair-builder';
-import { SHARES_A_FLOAT_WEIGHT, type Decision, type Overrides, type Plan } from './plan/plan';
+import { NO_FASTER, SHARES_A_FLOAT_WEIGHT, type Decision, type Overrides, type Plan } from './plan/plan';
 import type { Survey } from './plan/survey';
 import { blockedWeights, settleBlocks, whyNotBlocked } from './schemes/blocked/choose';
 import { TOO_WIDE, whyNotDynamic } from './schemes/dynamic';
@@ -63,7 +63,7 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
   for (const node of candidates) {
     const layer = layers.get(node);
     if (layer && !chosen.has(node) && decisions.get(node)?.scheme === 'static')
-      decisions.set(node, storedOrFloat(layer, survey, 'an integer kernel would be no faster here'));
+      decisions.set(node, storedOrFloat(layer, survey, NO_FASTER));
   }
   const widened = [...overrides].flatMap(([name, { wide }]) => (wide ? name : []));
   return planFor(survey, chosen, spareSmallest(decisions, survey), new Set([...survey.choices.wide, ...widened]));

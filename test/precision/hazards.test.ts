@@ -8,9 +8,8 @@ test('forced rounding shows an overflow that the CPU hides, and data prevents it
   const graph = `input x float[8]; const k float[] = 300
     r = Abs(x); a = Mul(r, k); b = Mul(a, k); c = Div(b, k); y = Sqrt(c); output y float[8]`;
   const feeds = { x: randomTensor([8], 1, { scale: 3 }) };
-  const blind = await halved(graph, { verify: true });
-  expect([blind.report.verification.verdict, blind.exitCode]).toEqual(['broken', 3]);
-  expect(blind.report.warnings.join()).toMatch(/--data/);
+  const blind = await halved(graph);
+  expect([await blind.sqnr(feeds), (await blind.sqnrOnCpu(feeds)) > 55]).toEqual([-Infinity, true]);
   const informed = await halved(graph, { samples: [feeds] });
   expect(informed.kept).toEqual(['b', 'c']);
   expect(await informed.sqnr(feeds)).toBeGreaterThan(55);

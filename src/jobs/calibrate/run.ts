@@ -107,7 +107,7 @@ async function measure(file: ModelFile, options: CalibrateOptions, context: JobC
   if (options.cacheFormat !== 'tensorrt') {
     context.progress('Preparing');
     convertOpset(model, Math.max(model.opset, USUAL_OPSET));
-    await prepare(model, context);
+    await prepare(model, context, { inFloat32: true });
   }
   const types = inferTypes(model);
   const values = model.graph.allGraphs().flatMap((graph) => graph.values());

@@ -11,8 +11,10 @@ import { reachGoalInHalf } from '../../quantize/refine/half-goal';
 import { HalfConverter } from '../../quantize/schemes/half/converter';
 import { prepareForHalf, type BlockLists } from '../../quantize/schemes/half/prepare';
 import { warnOfLosses } from '../../quantize/schemes/half/warnings';
+import type { TransformOptions } from '../common-options';
 import type { JobContext } from '../job-context';
 import type { Transformation } from '../transform/transform';
+import { rangeSamples } from './range-samples';
 import { verifyHalf } from './verify';
 import { halfReport, halfSections } from './view';
 
@@ -24,6 +26,7 @@ export interface HalfRequest extends BlockLists, FidelityGoal {
   file: ModelFile;
   dataset?: Dataset;
   keepIoTypes: boolean;
+  options: TransformOptions;
 }
 
 export interface Halved extends Transformation {
@@ -35,7 +38,8 @@ export interface Halved extends Transformation {
 export async function halve(request: HalfRequest, context: JobContext): Promise<Halved> {
   const { type, model, file, dataset, keepIoTypes } = request;
   const { survey, changes } = await prepareForHalf(model, type, request, context);
-  const converter = await HalfConverter.of(survey, keepIoTypes, dataset, context);
+  const samples = survey.format.hasFullRange ? undefined : await rangeSamples(file, dataset, request.options);
+  const converter = await HalfConverter.of(survey, keepIoTypes, samples, context);
   const evaluator = hasGoal(request) && (await Evaluator.forGoal({ ...file, model }, dataset, context.runtime));
   const mixture = evaluator ? await reachGoalInHalf(converter, request, evaluator, file.bytes, context) : undefined;
 
@@ -51,6 +55,6 @@ export async function halve(request: HalfRequest, context: JobContext): Promise<
     details: { halfPrecision: report },
     sections: halfSections(report),
     goal: mixture && { wanted: request, measured: mixture.measured },
-    verify: (comparison) => verifyHalf(comparison, type, converter.simulation(comparison.model), context),
+    verify: (comparison) => verifyHalf(comparison, type, converter.simulation(comparison.model), !dataset, context),
   };
 }

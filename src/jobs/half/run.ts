@@ -20,7 +20,7 @@ function runHalf(job: Job<HalfOptions>, type: HalfType, options: HalfOptions, co
     const wishes = { requested: options.opset, needs: halfNeeds(type, model) };
     const opset = chooseOpset(model, wishes, (message) => context.warn(message));
     const raised = convertOpset(model, opset);
-    const { converted, ...result } = await halve({ ...options, type, model, file, dataset }, context);
+    const { converted, ...result } = await halve({ ...options, type, model, file, dataset, options }, context);
     if (converted > 0) return { ...result, changes: [...raised, ...result.changes] };
     // With nothing to convert, preparing the model served no purpose.
     return {

@@ -15,11 +15,15 @@ export async function verifyHalf(
   comparison: Comparison,
   type: HalfType,
   twin: Model,
+  lacksData: boolean,
   context: Context,
 ): Promise<Verification> {
   const simulation = { twin, note: NOTES[type], needsKernels: type === 'float16' };
   const verification = await verifySimulated(comparison, simulation, context);
-  if (!comparison.dataset && verification.outputs.some(({ nonFinite }) => nonFinite))
-    context.warn('Some values overflow in half precision; with --data, the nodes that hold them stay in fp32.');
+  // bf16 has the range of fp32, so no range is observed for it.
+  if (lacksData && type === 'float16' && verification.outputs.some(({ nonFinite }) => nonFinite))
+    context.warn(
+      'Some values became NaN or infinite in fp16; with --data, the nodes that overflow on it stay in fp32.',
+    );
   return verification;
 }

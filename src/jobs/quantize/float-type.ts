@@ -20,11 +20,12 @@ export function floatTypeNeeds({ floatType = 'fp32', mode }: QuantizeOptions, mo
 /** Converts what a quantization left in float, and takes over its verification. Without the option, it does nothing. */
 export async function applyFloatType(
   quantized: Transformation,
-  { floatType = 'fp32', mode, minSqnr, maxDrop }: QuantizeOptions,
+  options: QuantizeOptions,
   target: Target,
   { file, dataset }: TransformInput,
   context: JobContext,
 ): Promise<Transformation> {
+  const { floatType = 'fp32', mode, minSqnr, maxDrop } = options;
   const type = HALF_TYPES[floatType];
   if (!type) return quantized;
   if (mode === 'int8' && target.runsHere)
@@ -32,7 +33,7 @@ export async function applyFloatType(
       `ONNX Runtime's CPU provider makes no integer kernels of Q/DQ with ${floatType} scales; leave out --float-type for speed on a CPU.`,
     );
   const model = quantized.model ?? file.model;
-  const half = await halve({ type, model, file, dataset, keepIoTypes: true, minSqnr, maxDrop }, context);
+  const half = await halve({ type, model, file, dataset, keepIoTypes: true, minSqnr, maxDrop, options }, context);
   return {
     ...quantized,
     model: half.model,

@@ -1,7 +1,11 @@
+import { constantValues, expressionOf } from '../../analysis/constants';
+import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Tensor } from '../../ir/tensor';
-import { weightBytesOf } from '../../quantize/plan/layers';
+import { isDequantize, onlyConverts } from '../../ops/quantized';
+import { beforeWidening } from '../../passes/precision/widen';
 import type { Decision, Plan } from '../../quantize/plan/plan';
+import { FloatWeights, whyNoLayer } from './float-weights';
 
 /** How a node computes. Blocked weights count as `stored`, or as `dynamic` where activations are quantized too. */
 export type Treatment = 'static' | 'dynamic' | 'stored' | 'float';
@@ -17,21 +21,57 @@ export interface NodeReport extends Pick<Decision, 'reason' | 'wide'> {
   sharedBytes?: number;
 }
 
-/** `ops` holds the nodes in order, each with the operator that it had before it was rewritten. */
-export function reportNodes(ops: ReadonlyMap<Node, string>, plan: Plan, float4: ReadonlySet<Node>): NodeReport[] {
-  const counted = new Set<Tensor>();
+/** `ops` holds the nodes in order, each with the operator that it had before it was rewritten into `model`. */
+export function reportNodes(
+  model: Model,
+  ops: ReadonlyMap<Node, string>,
+  plan: Plan,
+  float4: ReadonlySet<Node>,
+): NodeReport[] {
+  const [floats, sizeOf] = [new FloatWeights(model), weightCounter()];
   return [...ops].flatMap(([node, op]) => {
-    const [decision, layer] = [plan.decisions.get(node), plan.layers.get(node)];
-    if (!decision) return [];
-    let sharedBytes = 0;
-    for (const { tensor } of layer?.weights ?? []) {
-      if (counted.has(tensor)) sharedBytes += tensor.byteLength;
-      counted.add(tensor);
-    }
-    const { scheme, reason, wide } = decision;
+    const weights = plan.layers.get(node)?.weights.map(({ tensor }) => tensor) ?? floats.of(node);
+    const decision = plan.decisions.get(node);
+    if (!decision && weights.length === 0) return [];
+    const { scheme, reason, wide }: Decision = decision ?? { scheme: 'float', reason: whyNoLayer(node) };
     const treatment =
       scheme === 'blocked' ? (float4.has(node) ? 'dynamic' : 'stored') : scheme === 'half' ? 'float' : scheme;
-    const weightBytes = weightBytesOf(layer);
-    return [{ name: node.name, op, treatment, reason, wide, weightBytes, sharedBytes: sharedBytes || undefined }];
+    return [{ name: node.name, op, treatment, reason, wide, ...sizeOf(weights) }];
   });
+}
+
+/** The same for a model that brings its own Q/DQ nodes, while its weights are still float. */
+export function reportTrained(model: Model): NodeReport[] {
+  const [constants, floats, sizeOf] = [constantValues(model), new FloatWeights(model), weightCounter()];
+  return [...model.graph.allNodes()].flatMap((node): NodeReport[] => {
+    const inputs = node.inputs.filter((input) => input !== undefined);
+    const data = inputs.filter((input) => !constants.has(input));
+    if (data.length === 0) return [];
+    const quantized = inputs
+      .filter((input) => constants.has(input))
+      .flatMap((input) => expressionOf(input).nodes.find(onlyConverts)?.inputs[0]?.tensor ?? []);
+    const entry = { name: node.name, op: node.qualifiedOp };
+    if (quantized.length > 0) {
+      const treatment = data.every(({ producer }) => isDequantize(producer)) ? 'static' : 'stored';
+      return [{ ...entry, treatment, ...sizeOf(quantized) }];
+    }
+    const weights = floats.of(node);
+    const reason = 'the export has no Q/DQ on its weight';
+    return weights.length > 0 ? [{ ...entry, treatment: 'float', reason, ...sizeOf(weights) }] : [];
+  });
+}
+
+/** Sizes the weights of one node after another, as the source stores them. */
+function weightCounter(): (weights: readonly Tensor[]) => Pick<NodeReport, 'weightBytes' | 'sharedBytes'> {
+  const counted = new Set<Tensor>();
+  return (weights) => {
+    let [weightBytes, sharedBytes] = [0, 0];
+    for (const tensor of weights) {
+      const { byteLength } = beforeWidening(tensor) ?? tensor;
+      weightBytes += byteLength;
+      if (counted.has(tensor)) sharedBytes += byteLength;
+      counted.add(tensor);
+    }
+    return { weightBytes, sharedBytes: sharedBytes || undefined };
+  };
 }

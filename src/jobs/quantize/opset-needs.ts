@@ -6,6 +6,7 @@ import type { OpsetNeed } from '../../protocol/summary';
 import type { Settings } from '../../quantize/plan/settings';
 import { NVFP4 } from '../../quantize/rounding/blocks/grid';
 import { floatTypeNeeds } from './float-type';
+import { needsFloat32 } from './half-source';
 import type { QuantizeOptions } from './job';
 
 /** What the result of quantizing `model`, the original, needs of its opset. */
@@ -29,7 +30,10 @@ function schemeNeeds(settings: Settings, options: QuantizeOptions, model: Model)
   return [
     ...needsOfPrecision({ type: weights.type, granularity: perChannel ? 'channel' : 'tensor' }),
     ...(scheme === 'static'
-      ? needsOfPrecision({ type: activations.type, scaleType: typeAmong('float16', 'bfloat16') })
+      ? needsOfPrecision({
+          type: activations.type,
+          scaleType: needsFloat32(settings, options) ? undefined : typeAmong('float16', 'bfloat16'),
+        })
       : [{ opset: 11, reason: 'DynamicQuantizeLinear' }]),
     ...(scheme === 'static' && mayWiden ? needsOfPrecision({ type: 'int16' }) : []),
     ...(options.format === 'qoperator' ? [{ opset: 13, reason: 'operators on integers' }] : []),

@@ -11,7 +11,6 @@ import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
-import { InputError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { calibrated, fitted, type Calibrated } from '../../quantize/calibrated';
 import type { NodeChoices } from '../../quantize/plan/node-choices';
@@ -30,11 +29,13 @@ import { runTransform, type Transformation, type TransformInput } from '../trans
 import { CacheUse } from './cache-use';
 import { chooseNodes, namesOfNodes } from './choices';
 import { applyFloatType } from './float-type';
+import { halfSourceOf, halfStorageFor, needsFloat32 } from './half-source';
 import { withoutIdleOptions } from './idle-options';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { reportNodes } from './node-report';
 import { quantizationNeeds } from './opset-needs';
 import { rangeRuleOf, settingsOf } from './settings';
+import { storeTrainedWeights } from './trained';
 import { verifyQuantized } from './verification';
 import { fusedSection, placementSections, refinementSection } from './view';
 import { warnOfPlan } from './warnings';
@@ -42,28 +43,27 @@ import { reportWeights, weightsSection } from './weight-report';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
   const { settings, options, warning } = chooseMode(given);
-  if (warning) context.warn(warning);
   return runTransform(quantizeJob, options, context, async (input) => {
     const { file, target } = input;
     const { model } = file;
-    if (isQuantized(model)) {
-      throw new InputError(
-        `${file.path} is already quantized, and quantizing it twice would only add error; start from the float model.`,
-      );
-    }
+    if (isQuantized(model)) return storeTrainedWeights(input, given, settings.target, context);
+    if (warning) context.warn(warning);
     context.progress('Preparing');
     const former = namesOfNodes(model);
+    const halfSource = halfSourceOf(model);
     const needs = quantizationNeeds(settings, options, model);
     const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
     const changes = [
       ...convertOpset(model, opset),
-      ...(await prepare(model, context)),
+      ...(await prepare(model, context, { inFloat32: needsFloat32(settings, options) })),
       ...(await runPasses(model, settings.target.passes ?? [], context)),
     ];
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
 
+    const storeInHalf = halfStorageFor(model, halfSource);
     const ready = await learn(input, settings, chooseNodes(model, former, options), options, context);
     const quantized = await write(ready, input, options, context);
+    if (!options.floatType || options.floatType === 'fp32') storeInHalf(quantized.model ?? model);
     return applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
   });
 }
@@ -141,7 +141,7 @@ async function write(
   const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));
   const float4 = new Set(plan.blocks.flatMap((weight) => fp4Products(weight, settings)));
   const written = await quantizer.emit(plan);
-  const nodes = reportNodes(ops, plan, float4);
+  const nodes = reportNodes(survey.model, ops, plan, float4);
   warnOfPlan(plan, nodes, settings, options, context);
   const result = {
     model: survey.model,

@@ -70,11 +70,11 @@ function conflicts(settings: Settings, options: QuantizeOptions): [applies: unkn
   return [
     [
       scheme === 'static' && !options.data && !options.cache && !options.randomData,
-      `The ${mode} mode needs sample inputs to calibrate on; give them with --data, or use --mode dynamic.`,
+      `The ${mode} mode needs sample inputs to calibrate on; give them with --data${target.dynamicKernels ? ', or use --mode dynamic' : ''}.`,
     ],
     [
       mode === 'dynamic' && !target.dynamicKernels,
-      `The ${target.name} target has no dynamic kernels; give sample inputs with --data and use --mode int8.`,
+      `The ${target.name} target has no dynamic kernels; ${(options.data ?? options.cache) ? '' : 'give sample inputs with --data and '}use --mode int8.`,
     ],
     [
       mode === 'dynamic' && !weights.type.endsWith('int8'),

@@ -1,5 +1,6 @@
 import { cloneModel } from '../../ir/clone';
 import { isFloat } from '../../ir/element-type';
+import type { Node } from '../../ir/node';
 import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../measure/kernels';
 import { simulateFloat4 } from '../../measure/simulate/float4';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
@@ -50,15 +51,35 @@ export async function verifyQuantized(
   context.progress('Checking the kernels');
   const left = await unfusedNodes(comparison.result.source, context.runtime);
   if (!left) return { ...verification, notes: [...notes, NOT_INSPECTED] };
-  const unfused = kernels.map(({ name }) => name).filter((name) => left.has(name));
-  const advice = blocks.form === 'operator' ? 'leave them in float with --exclude-nodes' : 'try --format qoperator';
-  if (unfused.length > 0)
+  // A dynamic kernel is written as such, and may well read what a DequantizeLinear gives.
+  const slow = kernels.filter((node) => left.has(node.name) && plan.decisions.get(node)?.scheme !== 'dynamic');
+  const [inBlocks, inPairs] = [
+    slow.filter((node) => !integer.includes(node)),
+    slow.filter((node) => integer.includes(node)),
+  ];
+  if (inBlocks.length > 0)
     context.warn(
-      scheme === 'blocked'
-        ? `ONNX Runtime dequantizes the weights of ${plural(unfused.length, 'layer')} on every run, which is slow (${formatList(unfused)}); ${advice}.`
-        : `ONNX Runtime made no integer kernel of ${plural(unfused.length, 'quantized node')}: ${formatList(unfused)}.`,
+      `ONNX Runtime dequantizes the weights of ${plural(inBlocks.length, 'layer')} on every run, which is slow (${namesOf(inBlocks)}); ${adviceForBlocks(inBlocks, plan, settings)}.`,
     );
+  if (inPairs.length > 0)
+    context.warn(
+      `ONNX Runtime made no integer kernel of ${plural(inPairs.length, 'quantized node')}: ${namesOf(inPairs)}.`,
+    );
+  const unfused = slow.map(({ name }) => name);
   return { ...verification, notes, unfused };
+}
+
+function namesOf(nodes: readonly Node[]): string {
+  return formatList(nodes.map(({ name }) => name));
+}
+
+/** MatMulNBits takes stored weights only, and only those that are summed along their blocks. */
+function adviceForBlocks(slow: readonly Node[], plan: Plan, { blocks }: Settings): string {
+  if (blocks.form === 'qdq') return 'it has fast kernels only for weights that are stored quantized';
+  const crosswise = new Set(plan.blocks.flatMap((weight) => weight.crosswise));
+  return blocks.form === 'dq' && slow.some((node) => !crosswise.has(node))
+    ? 'try --format qoperator'
+    : 'excluding them leaves them in float, which is faster';
 }
 
 async function verifyGuarded(comparison: Comparison, context: JobContext): Promise<Verification> {

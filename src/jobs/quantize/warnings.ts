@@ -1,6 +1,6 @@
 import { plural } from '../../protocol/format';
 import { NOT_REACHED } from '../../quantize/calibrate/vetoes';
-import type { Plan } from '../../quantize/plan/plan';
+import { NO_FASTER, type Plan } from '../../quantize/plan/plan';
 import type { Settings } from '../../quantize/plan/settings';
 import type { Context } from '../../runtime/context';
 import type { QuantizeOptions } from './job';
@@ -14,7 +14,7 @@ export function warnOfPlan(
   options: QuantizeOptions,
   context: Context,
 ): void {
-  const { form, headBits, embeddingBits } = settings.blocks;
+  const { form, bits, headBits, embeddingBits } = settings.blocks;
   if (
     headBits &&
     embeddingBits &&
@@ -22,20 +22,27 @@ export function warnOfPlan(
     plan.blocks.some(({ head, lookups }) => head && lookups.length > 0)
   )
     context.warn('The output head and the embedding table are one weight, which is stored once, so both have 8 bits.');
-  if (form === 'qdq' && !options.floatWeights)
+  if (form === 'qdq' && !options.floatWeights && plan.blocks.length > 0)
     context.warn(
-      `The ${options.mode} mode keeps weights in float behind Q and DQ, so the file is no smaller; ${options.mode}_dq stores them in 4 bits.`,
+      `The ${options.mode} mode keeps weights in float behind Q and DQ, so the file is no smaller; ${options.mode}_dq stores them in ${bits} bits.`,
     );
   const unreached = nodes.filter(({ reason }) => reason === NOT_REACHED).length;
   if (unreached)
     context.warn(
-      `Calibration has no range for ${plural(unreached, 'node')}, which compute in float; add samples that reach them.`,
+      `Calibration has no range for ${plural(unreached, 'node')}, which compute in float; ${options.data ? 'add samples' : 'give --data with samples'} that reach them.`,
     );
   const treatments = new Set(nodes.map(({ treatment }) => treatment));
   if (treatments.has('static') || treatments.has('dynamic')) return;
-  if (!treatments.has('stored')) context.warn('Nothing was quantized: the model has no layer that this mode can take.');
-  else if (settings.scheme === 'static')
-    context.warn(
-      'No layer runs on integers, so only the weights were made smaller; --all-layers quantizes those that would be no faster.',
-    );
+  if (!treatments.has('stored')) {
+    const why = nodes.some(({ weightBytes }) => weightBytes > 0)
+      ? 'the report gives the reason for each weight'
+      : 'the model has no weights that this mode can take';
+    context.warn(`Nothing was quantized: ${why}.`);
+  } else if (settings.scheme === 'static') {
+    const advice =
+      !settings.allLayers && nodes.some(({ reason }) => reason === NO_FASTER)
+        ? '--all-layers quantizes those that would be no faster'
+        : 'the report gives the reason for each';
+    context.warn(`No layer runs on integers, so only the weights were made smaller; ${advice}.`);
+  }
 }

@@ -3,18 +3,15 @@
  * model is measured through an fp32 twin that rounds wherever the model holds a narrow float.
  */
 import { inferTypes } from '../../analysis/inference/infer-types';
-import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
 import type { ElementType } from '../../ir/element-type';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
-import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-import type { ValueType } from '../../ir/value-type';
-import { elementCode, elementTypeOf } from '../../onnx/codes';
 import { operatorOf } from '../../ops/operators';
 import { cast } from '../../passes/cast';
 import { inlineFunctions } from '../../passes/inline-functions';
+import { widenAttributes, widenedType } from '../../passes/precision/widen';
 import { simulateFloat4 } from './float4';
 
 /** Adds nodes that round a float32 value to a narrower type, and returns the result, which is float32 again. */
@@ -28,8 +25,6 @@ function roundingByCast(type: ElementType): Rounding {
 }
 
 export const HALF_ROUNDINGS: Roundings = { float16: roundingByCast('float16'), bfloat16: roundingByCast('bfloat16') };
-
-const TYPE_ATTRIBUTES = ['to', 'dtype', 'output_dtype', 'output_datatype'];
 
 /** What comes out of the node was rounded before it went in. */
 function isExact(node: Node): boolean {
@@ -55,7 +50,7 @@ export function simulated(source: Model, roundings: Roundings, widenedInputs: Re
     const isInput = !producer && !value.tensor && value.graph === model.graph;
     // Weights stay as they are stored; the runtime widens them as it loads.
     const staysNarrow = round && (value.tensor ?? (isInput && !widenedInputs.has(value.name)));
-    if (!staysNarrow && !value.tensor && value.type) value.type = widened(value.type, isNarrow);
+    if (!staysNarrow && !value.tensor && value.type) value.type = widenedType(value.type, isNarrow);
     if (!round) continue;
     const builder = Builder.atDefinition(model, value, 'simulated');
     if (producer) {
@@ -67,27 +62,10 @@ export function simulated(source: Model, roundings: Roundings, widenedInputs: Re
       const readers = new Set(value.readers);
       const wide = staysNarrow ? cast(builder, value, 'float') : round(builder, value);
       value.replaceUses(wide, (reader) => readers.has(reader));
-      wide.type = value.type && widened(value.type, isNarrow);
+      wide.type = value.type && widenedType(value.type, isNarrow);
       for (const graph of new Set(value.returnedBy))
         if (graph.owner) graph.setOutputs(graph.outputs.map((output) => (output === value ? wide : output)));
     }
   }
   return model;
-}
-
-function widenAttributes(node: Node, isNarrow: (type: ElementType) => boolean): void {
-  for (const [name, found] of node.attributes) {
-    if (found.kind === 'int' && TYPE_ATTRIBUTES.includes(name) && isNarrow(elementTypeOf(Number(found.value)))) {
-      node.setAttribute(name, attribute.int(elementCode('float')));
-    } else if (found.kind === 'tensor' && isNarrow(found.value.type)) {
-      node.setAttribute(name, attribute.tensor(Tensor.computed('float', found.value.dims, () => found.value.floats())));
-    } else if (found.kind === 'type_proto' && found.value) {
-      node.setAttribute(name, { kind: 'type_proto', value: widened(found.value, isNarrow) });
-    }
-  }
-}
-
-function widened(type: ValueType, isNarrow: (type: ElementType) => boolean): ValueType {
-  if ('element' in type) return isNarrow(type.element) ? { ...type, element: 'float' } : type;
-  return { ...type, item: type.item && widened(type.item, isNarrow) };
 }

@@ -11,6 +11,7 @@ import { tensorType } from '../../ir/value-type';
 import { elementCode } from '../../onnx/codes';
 import { operatorOf } from '../../ops/operators';
 import { cast } from '../cast';
+import { fitsRange, SMALLEST_HALF_STORED, storeBehindCast } from './half-storage';
 import type { HalfType } from './half-type';
 import { narrowed } from './narrow-tensor';
 import { settle } from './settle';
@@ -43,7 +44,8 @@ export function convertToHalf(survey: HalfSurvey, { keepIoTypes, alsoKept = new 
     new Set(converted),
     (value) => converted.length === 0 || staysAtEdge(value),
   );
-  return { model: conversion.run(), converted, kept };
+  // More nodes are kept only for a goal, and then the weights' precision may be what it lacks.
+  return { model: conversion.run(converted.length > 0 && alsoKept.size === 0), converted, kept };
 }
 
 /** Decides on the surveyed model, whose types are known, and edits its copy. */
@@ -61,11 +63,28 @@ class Conversion {
     this.type = survey.type;
   }
 
-  run(): Model {
+  run(storesHalf: boolean): Model {
     for (const node of this.converted) this.retypeAttributes(this.copyOf(node));
     for (const graph of this.survey.model.graph.allGraphs())
-      for (const value of this.survey.floats(graph.values())) this.convertValue(value);
+      for (const value of this.survey.floats(graph.values()))
+        if (!(storesHalf && this.storeInHalf(value))) this.convertValue(value);
     return this.model;
+  }
+
+  /** A layer that needs the range of fp32 does not need its precision. Says whether this is such a layer's weight. */
+  private storeInHalf(source: Value): boolean {
+    const { survey } = this;
+    const { tensor, users } = source;
+    if (!tensor || tensor.size < SMALLEST_HALF_STORED || source.isOutput) return false;
+    const isWide = (node: Node): boolean => survey.keptForRange.has(node) && operatorOf(node).kind !== undefined;
+    const reads = this.readsOf(source);
+    if (!users.some(isWide) || !reads.every(({ node, half }) => half || isWide(node))) return false;
+    const magnitudes = survey.magnitudesOf(source);
+    if (!magnitudes || !fitsRange(magnitudes, survey.format)) return false;
+    const weight = this.copies.value(source);
+    const stored = storeBehindCast(this.model, weight, narrowed(tensor, this.type));
+    for (const { node, index, half } of reads) if (half) this.copyOf(node).setInput(index, stored);
+    return true;
   }
 
   private retypeAttributes(node: Node): void {

@@ -21,6 +21,8 @@ export class HalfSurvey {
   readonly kept = new Map<Node, string>();
   /** Values that must stay in fp32 even as inputs and outputs of the model. */
   readonly pinned = new Set<Value>();
+  /** Those of `kept` that are there for the range of their activations alone, so that their weights may be rounded. */
+  readonly keptForRange = new Set<Node>();
   private readonly magnitudes = new Map<Value, Magnitudes>();
 
   constructor(

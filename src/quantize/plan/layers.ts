@@ -1,4 +1,5 @@
 /** Finds the nodes whose weights can be quantized, as their entries in src/ops describe them. */
+import { constantValues } from '../../analysis/constants';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Tensor } from '../../ir/tensor';
@@ -35,12 +36,13 @@ export function weightBytesOf(layer: Layer | undefined): number {
 
 export interface FoundLayers {
   layers: Map<Node, Layer>;
-  /** Nodes of those operators that cannot be treated as layers, with the reason. */
+  /** Nodes that stay float whatever is chosen later, with the reason. None of them is among the layers. */
   refused: Map<Node, string>;
 }
 
 export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number> = new Map()): FoundLayers {
   const found: FoundLayers = { layers: new Map(), refused: new Map() };
+  const constants = constantValues(model);
   for (const node of model.graph.allNodes()) {
     const operator = operatorOf(node);
     const isConstant = (index: number): boolean => weightBehind(node.inputs[index]) !== undefined;
@@ -52,18 +54,35 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
     // An int32 bias needs a weight scale for each output, which scales along another axis do not give.
     const biasIndex = weights.every(({ byOutput }) => byOutput) ? operator.bias : undefined;
     const noKernel = weights[0] && operator.noKernel?.(node, weights[0]);
-    if (refusal) found.refused.set(node, refusal);
+    const isComputed = node.inputs.slice(0, 2).some((input) => input?.producer && constants.has(input));
+    if (refusal)
+      found.refused.set(node, isComputed && !slots.some(({ index }) => isConstant(index)) ? COMPUTED_WEIGHT : refusal);
     else found.layers.set(node, { node, kind: operator.kind, weights, biasIndex, noKernel });
   }
   return found;
 }
 
+/** A weight is stored once, so the layers that share one with these nodes stay float too. */
+export function refuse({ layers, refused }: FoundLayers, nodes: ReadonlySet<Node>, reason: string): void {
+  const sources = new Set([...nodes].flatMap(({ inputs }) => inputs.map(weightBehind)));
+  for (const { node, weights } of layers.values())
+    if (weights.some(({ source }) => sources.has(source))) refused.set(node, SHARES_A_FLOAT_WEIGHT);
+  for (const node of nodes) refused.set(node, reason);
+  for (const node of refused.keys()) layers.delete(node);
+}
+
+export const SHARES_A_FLOAT_WEIGHT = 'it shares a weight with a node that stays in float';
+const COMPUTED_WEIGHT =
+  'its weight is a constant expression that would take more space if stored, or could not be folded';
 export const TWO_ACTIVATIONS = 'it multiplies two activations and has no weight';
 
 function weightAt(node: Node, index: number, outputAxis: number, axis = outputAxis): Weight | string {
   const source = weightBehind(node.inputs[index]);
   const tensor = source?.tensor;
-  if (!source || !tensor) return node.is('MatMul') ? TWO_ACTIVATIONS : 'its weight is not a dense constant';
+  if (!source || !tensor)
+    return node.is('MatMul') && !node.inputs.some((input) => input?.sparse)
+      ? TWO_ACTIVATIONS
+      : 'its weight is not a dense constant';
   if (!['float', 'float16', 'bfloat16'].includes(tensor.type)) return `its weight is ${tensor.type}`;
   const rank = tensor.dims.length;
   if (rank < 2 || tensor.size === 0) return 'its weight is a vector or is empty';

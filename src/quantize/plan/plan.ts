@@ -117,4 +117,5 @@ export function copyPlan(plan: Plan, cloner: Cloner): Plan {
   };
 }
 
-export const SHARES_A_FLOAT_WEIGHT = 'it shares a weight with a node that stays in float';
+export { SHARES_A_FLOAT_WEIGHT } from './layers';
+export const NO_FASTER = 'an integer kernel would be no faster here';

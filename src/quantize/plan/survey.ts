@@ -5,7 +5,8 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Shape } from '../../ir/value-type';
 import { keepsQuantization, operatorOf } from '../../ops/operators';
-import { findLayers, type Layer } from './layers';
+import { findLayers, refuse, type Layer } from './layers';
+import { FEEDS_A_LOG, findLogPaths } from './log-paths';
 import type { NodeChoices } from './node-choices';
 import type { Settings } from './settings';
 
@@ -26,6 +27,7 @@ export class Survey {
     this.nodes = [...model.graph.allNodes()];
     this.types = inferTypes(model, { inputShapes });
     ({ layers: this.layers, refused: this.refused } = findLayers(model, settings.channelAxes));
+    refuse(this, findLogPaths(model, this.types), FEEDS_A_LOG);
   }
 
   /** The same survey of an edited copy of the model, or with other choices. */

@@ -8,8 +8,8 @@ import { isAddend, isHeavy, operatorOf } from '../../../ops/operators';
 import { vanishingBelow } from '../half-type';
 import type { HalfSurvey } from '../survey';
 
-/** A constant is added to other numbers, and other data may reach further than the samples did. */
-const HEADROOM = { constant: 2, observed: 4 };
+/** A constant is added to other numbers. Other data may reach further than samples did, the more so if they only stood in. */
+const HEADROOM = { constant: 2, observed: 4, standIn: 8 };
 /** How many standard deviations from its mean a BatchNorm's input is taken to reach. */
 const DEVIATIONS = 6;
 
@@ -45,17 +45,21 @@ export function keepExtremeWeights(survey: HalfSurvey, onProgress: (done: number
     if ((survey.magnitudesOf(output)?.peak ?? 0) > limit) spread(survey, [output], large, reached);
 }
 
-/** `peaks` has the largest size that each value reached on the data, by name. */
-export function keepExtremeValues(survey: HalfSurvey, peaks: ReadonlyMap<string, number>): void {
+/** `peaks` has the largest size that each value reached, by name: on the user's data, or on inputs that `standIn` for it. */
+export function keepExtremeValues(survey: HalfSurvey, peaks: ReadonlyMap<string, number>, standIn: boolean): void {
   const { name, codec } = survey.format;
+  const candidates = survey.candidates;
+  const large = standIn
+    ? `on trial inputs, its values come near the limit of ${name}`
+    : `on the data, its values get too large for ${name}`;
   for (const value of survey.model.graph.allGraphs().flatMap((graph) => graph.values())) {
     const peak = peaks.get(value.name);
     if (!peak) continue;
-    if (peak > codec.max / HEADROOM.observed)
-      keepAround(survey, value, `on the data, its values get too large for ${name}`);
-    else if (peak < vanishingBelow(survey.format))
+    if (peak > codec.max / HEADROOM[standIn ? 'standIn' : 'observed']) keepAround(survey, value, large);
+    else if (!standIn && peak < vanishingBelow(survey.format))
       keepAround(survey, value, `on the data, its values are too small for ${name}`);
   }
+  for (const node of candidates) if (survey.kept.has(node)) survey.keptForRange.add(node);
 }
 
 function keepAround(survey: HalfSurvey, value: Value, reason: string): void {

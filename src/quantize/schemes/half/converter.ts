@@ -1,5 +1,4 @@
 import { needsOfPrecision } from '../../../analysis/quantization/opset-needs';
-import type { Dataset } from '../../../data/dataset';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { HALF_ROUNDINGS, simulated } from '../../../measure/simulate/simulate';
@@ -14,8 +13,9 @@ import { keepWhatRuntimesRefuse } from '../../../passes/precision/hazards/runtim
 import type { HalfSurvey } from '../../../passes/precision/survey';
 import type { OpsetNeed } from '../../../protocol/summary';
 import type { Context } from '../../../runtime/context';
+import { FEEDS_A_LOG, findLogPaths } from '../../plan/log-paths';
 import type { Overrides } from '../../plan/plan';
-import { observePeaks } from './peaks';
+import { observePeaks, type RangeSamples } from './peaks';
 
 /** What the result needs, for `chooseOpset`. `willQuantize` is for a job that adds Q/DQ before it converts. */
 export function halfNeeds(type: HalfType, model: Model, willQuantize = false): OpsetNeed[] {
@@ -40,7 +40,7 @@ export class HalfConverter {
   static async of(
     survey: HalfSurvey,
     keepIoTypes: boolean,
-    dataset: Dataset | undefined,
+    samples: RangeSamples | undefined,
     context: Context,
   ): Promise<HalfConverter> {
     // First, whatever the graph and its weights show would overflow, lose its meaning or fail to run stays in fp32.
@@ -49,7 +49,12 @@ export class HalfConverter {
     keepNorms(survey);
     keepCounting(survey);
     keepWhatRuntimesRefuse(survey);
-    if (dataset && !survey.format.hasFullRange) keepExtremeValues(survey, await observePeaks(survey, dataset, context));
+    for (const node of findLogPaths(survey.model, survey.types)) {
+      survey.keep(node, FEEDS_A_LOG);
+      for (const input of survey.floats(node.inputs)) if (!input.producer) survey.pin(input, FEEDS_A_LOG);
+    }
+    if (samples && !survey.format.hasFullRange)
+      keepExtremeValues(survey, await observePeaks(survey, samples, context), samples.standIn);
     return new HalfConverter(survey, keepIoTypes);
   }
 

@@ -1,0 +1,33 @@
+import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
+import { spread, type Dataset } from '../../data/dataset';
+import { generatedDatasets } from '../../data/generate';
+import { affordableSamples, GENERATED_SAMPLES, hasMemoryToRun } from '../../measure/verify';
+import type { ModelFile } from '../../onnx/read-model';
+import { InputError } from '../../protocol/errors';
+import type { RangeSamples } from '../../quantize/schemes/half/peaks';
+import type { TransformOptions } from '../common-options';
+
+const MOST_BUILT_IN = 16;
+/** Without verification, a job on a larger model only streams. */
+const LARGEST_UNVERIFIED = 1e9;
+
+/** What to observe fp16 ranges on: the user's data, else the built-in samples, else what verification will generate. */
+export async function rangeSamples(
+  { model, bytes }: ModelFile,
+  dataset: Dataset | undefined,
+  options: TransformOptions,
+): Promise<RangeSamples | undefined> {
+  if (dataset) return { datasets: [dataset], standIn: false };
+  if (!hasMemoryToRun(bytes) || (!options.verify && bytes > LARGEST_UNVERIFIED)) return undefined;
+  const builtIn = await openBuiltInSamples(model, options);
+  const count = affordableSamples(bytes);
+  if (builtIn) return { datasets: [spread(builtIn.tuning, Math.min(count, MOST_BUILT_IN))], standIn: true };
+  if (!options.verify) return undefined;
+  try {
+    const datasets = [...generatedDatasets(model, GENERATED_SAMPLES)].map((generated) => spread(generated, count));
+    return { datasets, standIn: true };
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}

@@ -1,20 +1,18 @@
-/** From a surveyed model, data and perhaps a cache to a quantizer that is ready: calibrated and refined. */
-import { allIndices, spread, subset, type Dataset } from '../data/dataset';
+/** From a surveyed model, samples and perhaps a cache to a quantizer that is ready: calibrated and refined. */
+import type { Dataset } from '../data/dataset';
 import { formatList, plural } from '../protocol/format';
 import type { Context } from '../runtime/context';
-import { calibrate, mergeCalibrations, valuesToCalibrate, type Calibration } from './calibrate/calibrate';
+import { calibrate, valuesToCalibrate, type Calibration } from './calibrate/calibrate';
+import type { Distribution } from './calibrate/distribution';
 import { needsHistograms, type RangeRule } from './calibrate/methods';
 import type { Overrides } from './plan/plan';
 import type { Survey } from './plan/survey';
 import { place } from './planner';
 import { Quantizer } from './quantizer';
-import { refine, type Samples } from './refine/refine';
+import { refine, smoothHeads } from './refine/refine';
 import { applyRefinement, type Refinement } from './refine/refinement';
+import { safeSchemes } from './refine/rules';
 import { fp4Products } from './schemes/blocked/fp4-activations';
-
-/** Every fourth sample is held out, up to this many. */
-const MOST_HELD_OUT = 24;
-const HELD_OUT_EVERY = 4;
 
 /** What a calibration cache holds of a run. */
 export interface CalibrationResult {
@@ -27,6 +25,7 @@ export interface CalibrationPlan {
   refine: boolean;
   /** The user chose the range method. */
   methodIsFixed: boolean;
+  /** The user's samples; or, where no range is to be fixed, built-in ones. */
   dataset?: Dataset;
   cached?: CalibrationResult;
   /** The result will be cached, for runs that may use any method. */
@@ -35,61 +34,44 @@ export interface CalibrationPlan {
 
 export interface Calibrated extends CalibrationResult {
   quantizer: Quantizer;
-  demoted: Overrides;
+  overrides: Overrides;
 }
 
 export async function calibrated(survey: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
-  const { dataset, cached } = request;
-  let { rule } = request;
-  const searching = request.refine && dataset && !cached?.refinement ? split(dataset) : undefined;
-  const histograms =
-    request.refine || request.forCache || [rule.method, ...survey.choices.methods.values()].some(needsHistograms);
-  const names = valuesToCalibrate(place(survey)).filter((name) => !cached?.calibration.has(name));
-  const measure = (part: Dataset | undefined): Promise<Calibration> | Calibration =>
-    part ? calibrate(survey.model, part, { names, histograms, totalSamples: dataset?.count }, context) : new Map();
-  const withCached = (fresh: Calibration): Calibration => new Map([...(cached?.calibration ?? []), ...fresh]);
-
-  let fresh = await measure(searching?.fitting ?? dataset);
-  let refinement = request.refine ? cached?.refinement : undefined;
-  if (searching) {
-    refinement = await refine(
-      new Quantizer(survey, { calibration: withCached(fresh), rule }, context),
-      searching,
-      request.methodIsFixed,
-      context,
-    );
-    // The held-out samples have done their work, and the final ranges should know them too.
-    if (searching.fitting !== dataset) fresh = mergeCalibrations([fresh, await measure(searching.heldOut)]);
-  }
-  if (request.refine && !request.methodIsFixed) rule = { ...rule, method: 'mse' };
-  const calibration = withCached(fresh);
+  if (survey.settings.scheme === 'blocked') return fitted(survey, request, context);
+  const { dataset, cached, methodIsFixed, forCache } = request;
+  const rule: RangeRule = request.refine && !methodIsFixed ? { ...request.rule, method: 'mse' } : request.rule;
+  const known = cached?.calibration ?? new Map<string, Distribution>();
+  const { calibration, refinement } =
+    request.refine && dataset && !cached?.refinement
+      ? await refine(survey, dataset, { rule, methodIsFixed, known, forCache }, context)
+      : {
+          calibration: await complete(known, survey, request, context),
+          refinement: request.refine ? cached?.refinement : undefined,
+        };
   warnOfNonFinite(calibration, context);
+
   const base = new Quantizer(survey, { calibration, rule }, context);
-  if (!refinement) return { quantizer: base, demoted: new Map(), calibration };
+  if (!refinement) return { quantizer: base, overrides: safeSchemes(survey, { gates: request.refine }), calibration };
   // What the user says about a node goes before what was measured.
   const { wide, methods } = survey.choices;
-  const demoted = new Map([...refinement.demoted].filter(([name]) => !wide.has(name) && !methods.has(name)));
-  return {
-    quantizer: applyRefinement(base, refinement),
-    demoted,
-    calibration,
-    refinement,
-  };
+  const overrides = new Map([...refinement.overrides].filter(([name]) => !wide.has(name) && !methods.has(name)));
+  return { quantizer: applyRefinement(base, refinement), overrides, calibration, refinement };
 }
 
-/** With only a few samples, none can be spared, and the same ones serve both ends. */
-function split(all: Dataset): Samples {
-  const count = Math.min(MOST_HELD_OUT, Math.floor(all.count / HELD_OUT_EVERY));
-  if (count < 2) return { all, fitting: all, heldOut: spread(all, MOST_HELD_OUT) };
-  const held = new Set(allIndices(count).map((step) => Math.floor(((step + 0.5) * all.count) / count)));
-  return {
-    all,
-    fitting: subset(
-      all,
-      allIndices(all.count).filter((index) => !held.has(index)),
-    ),
-    heldOut: subset(all, [...held]),
-  };
+/** Adds the values that the plan needs and `known` lacks. */
+async function complete(
+  known: Calibration,
+  survey: Survey,
+  request: CalibrationPlan,
+  context: Context,
+): Promise<Calibration> {
+  const { dataset, rule } = request;
+  if (!dataset || survey.settings.scheme !== 'static') return known;
+  const histograms =
+    request.refine || request.forCache || [rule.method, ...survey.choices.methods.values()].some(needsHistograms);
+  const names = valuesToCalibrate(place(survey)).filter((name) => !known.has(name));
+  return new Map([...known, ...(await calibrate(survey.model, dataset, { names, histograms }, context))]);
 }
 
 function warnOfNonFinite(calibration: Calibration, context: Context): void {
@@ -100,23 +82,21 @@ function warnOfNonFinite(calibration: Calibration, context: Context): void {
   );
 }
 
-/** Without ranges to fix, samples serve to fit blocked weights, and to give NVFP4 activations their global scales. */
-export async function fitted(
-  survey: Survey,
-  rule: RangeRule,
-  dataset: Dataset | undefined,
-  context: Context,
-): Promise<Calibrated> {
+/** With blocked weights, samples serve to smooth the heads, to fit the weights, and to scale NVFP4 activations. */
+async function fitted(plain: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
+  const { rule, dataset } = request;
+  const survey = dataset && request.refine ? await smoothHeads(plain, dataset, context) : plain;
   const { model, settings } = survey;
   const quantizer = new Quantizer(survey, { calibration: new Map(), rule }, context);
-  const blocks = settings.scheme === 'blocked' ? quantizer.plan().blocks : [];
-  if (dataset) await quantizer.rounded.fit(model, blocks, dataset);
+  const { blocks } = quantizer.plan();
   const names = blocks.flatMap((weight) => fp4Products(weight, settings)).map((node) => node.input().name);
-  if (dataset)
+  if (dataset && !dataset.builtIn) {
+    await quantizer.rounded.fit(model, blocks, dataset);
     quantizer.learnt = { rule, calibration: await calibrate(model, dataset, { names, histograms: false }, context) };
-  else if (names.length > 0)
+  } else if (names.length > 0) {
     context.warn(
       'Without sample data every activation has a global scale of 1, which clips values above 2,688; give real inputs with --data.',
     );
-  return { quantizer, demoted: new Map(), calibration: quantizer.learnt.calibration };
+  }
+  return { quantizer, overrides: new Map(), calibration: quantizer.learnt.calibration };
 }

@@ -66,7 +66,12 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
       decisions.set(node, storedOrFloat(layer, survey, NO_FASTER));
   }
   const widened = [...overrides].flatMap(([name, { wide }]) => (wide ? name : []));
-  return planFor(survey, chosen, spareSmallest(decisions, survey), new Set([...survey.choices.wide, ...widened]));
+  return planFor(
+    survey,
+    chosen,
+    settleBlocks(spareSmallest(decisions, survey), survey),
+    new Set([...survey.choices.wide, ...widened]),
+  );
 }
 
 /** The plan in which exactly the `chosen` nodes are between Q/DQ pairs. */

@@ -14,7 +14,6 @@ import { copyPlan, rangeGroups, type Overrides, type Plan, type RangeGroup } fro
 import type { Survey } from './plan/survey';
 import { place } from './planner';
 import { threadsWorthFor } from './rounding/channels/file-tensor';
-import { correctBiases } from './schemes/bias-correction';
 import type { QuantizedWeight } from './schemes/blocked/quantize-weight';
 import { RoundedWeights } from './schemes/blocked/rounded-weights';
 import { emitBlockedWeights } from './schemes/blocked/write';
@@ -91,16 +90,16 @@ export class Quantizer {
   private async rewrite(
     model: Model,
     plan: Plan,
-    options: Omit<EmitOptions, 'settings' | 'ranges' | 'fusedBias'>,
+    options: Omit<EmitOptions, 'settings' | 'ranges' | 'means' | 'fusedBias'>,
   ): Promise<Written> {
     const { settings } = this.survey;
     const { calibration, means = new Map() } = this.learnt;
     const ranges = new Map(rangeGroups(plan).map((group) => [group, this.rangeOf(group) ?? { min: 0, max: 0 }]));
-    correctBiases(model, plan, settings, means, options.scratch);
+
     const blocks = await this.rounded.of(plan.blocks);
     emitBlockedWeights(model, plan, blocks, settings, calibration);
     const fusedBias = settings.fusedBias && !isTooSmallToTime(this.survey);
-    return { blocks, channels: await emitPlan(model, plan, { ...options, settings, ranges, fusedBias }) };
+    return { blocks, channels: await emitPlan(model, plan, { ...options, settings, ranges, means, fusedBias }) };
   }
 
   private rangeOf(group: RangeGroup): Range | undefined {

@@ -3,7 +3,7 @@ import { InputError } from '../../protocol/errors';
 import type { Bits, BlockSettings } from '../../quantize/plan/settings';
 import { NVFP4 } from '../../quantize/rounding/blocks/grid';
 import { flagName } from '../options';
-import { aliasOf, BLOCKED_MODES } from './block-options';
+import { aliasOf } from './block-options';
 import type { QuantizeOptions } from './job';
 
 /** Those that ONNX Runtime has kernels for. */
@@ -27,7 +27,7 @@ export function blockSettingsOf(options: QuantizeOptions): BlockSettings {
     headBits: bitsOf(options, 'headBits'),
     embeddingBits: bitsOf(options, 'embeddingBits'),
   };
-  if (!BLOCKED_MODES.some((mode) => mode === options.mode)) return settings;
+
   const { form, blockSize, symmetric } = settings;
   const conflicts: [applies: unknown, message: string][] = [
     [
@@ -76,6 +76,21 @@ export function blockSettingsOf(options: QuantizeOptions): BlockSettings {
   const conflict = conflicts.find(([applies]) => applies);
   if (conflict) throw new InputError(conflict[1]);
   return settings;
+}
+
+/** The blocks that a layer may get beside other 8-bit schemes. They need MatMulNBits, which --format qdq rules out. */
+export function eightBitBlocks({ format }: QuantizeOptions): BlockSettings {
+  const form = format === 'qdq' ? 'dq' : 'operator';
+  return {
+    family: 'int4',
+    form,
+    columnMajor: false,
+    algorithm: 'rtn',
+    clipSearch: false,
+    blockSize: USUAL_BLOCK_SIZE,
+    symmetric: true,
+    bits: 8,
+  };
 }
 
 function bitsOf(options: QuantizeOptions, key: 'bits' | 'headBits' | 'embeddingBits'): Bits | undefined {

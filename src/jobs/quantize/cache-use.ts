@@ -44,9 +44,11 @@ export class CacheUse {
     } else if (cache) {
       this.stored = text === undefined ? undefined : checked(parseCache(text, cache), cache, input, context);
       const refined = this.stored?.refined;
+      // Without samples to refine anew, what an int8 run found serves the automatic choice too.
+      const keys = [this.settingsKey, ...(input.dataset ? [] : [this.settingsKey.replace('mode=auto', 'mode=int8')])];
       this.known = this.stored && {
         calibration: this.stored.calibration,
-        refinement: refined?.settings === this.settingsKey ? refined.refinement : undefined,
+        refinement: refined && keys.includes(refined.settings) ? refined.refinement : undefined,
       };
       if (input.dataset && !this.stored?.shards) this.target = cache;
     }

@@ -28,7 +28,7 @@ export async function applyFloatType(
   const { floatType = 'fp32', mode, minSqnr, maxDrop } = options;
   const type = HALF_TYPES[floatType];
   if (!type) return quantized;
-  if (mode === 'int8' && target.runsHere)
+  if ((mode === 'int8' || mode === 'auto') && target.runsHere)
     context.warn(
       `ONNX Runtime's CPU provider makes no integer kernels of Q/DQ with ${floatType} scales; leave out --float-type for speed on a CPU.`,
     );

@@ -4,15 +4,16 @@ import { opsetOptions } from '../common-options';
 import { option, textList } from '../options';
 import { BLOCKED_MODES } from './block-options';
 
-const STATIC = { key: 'mode', values: ['int8', 'int16', 'fp8'] };
+const STATIC = { key: 'mode', values: ['auto', 'int8', 'int16', 'fp8'] };
 const LINEAR = { key: 'mode', values: ['dynamic', ...STATIC.values] };
 
 export const precisionOptions = {
-  mode: option(z.enum(['dynamic', 'int8', 'int16', 'fp8', ...BLOCKED_MODES]).optional(), {
+  mode: option(z.enum(['auto', 'dynamic', 'int8', 'int16', 'fp8', ...BLOCKED_MODES]).optional(), {
     label: 'Mode',
     help: 'What to quantize, and to which precision.',
-    automatic: 'int8 with sample data, else dynamic',
+    automatic: 'auto with sample data, else dynamic',
     choiceHelp: {
+      auto: 'For each layer, the 8-bit scheme that is best on the CPU, by error against time.',
       dynamic: 'int8 weights; activations are scaled as the model runs. Needs no data.',
       int8: 'int8 weights and activations, with ranges from sample data.',
       int16: 'int8 weights and 16-bit activations, as NPUs run them.',
@@ -49,14 +50,14 @@ export const precisionOptions = {
     help: 'The integer type of activations.',
     automatic: 'by mode and target',
     group: 'Precision',
-    appliesWhen: { key: 'mode', values: ['int8', 'int16'] },
+    appliesWhen: { key: 'mode', values: ['auto', 'int8', 'int16'] },
   }),
   weightType: option(z.enum(['int8', 'uint8', 'int16', 'uint16']).optional(), {
     label: 'Weight type',
     help: 'The integer type of weights.',
     automatic: 'int8',
     group: 'Precision',
-    appliesWhen: { key: 'mode', values: ['dynamic', 'int8', 'int16'] },
+    appliesWhen: { key: 'mode', values: ['auto', 'dynamic', 'int8', 'int16'] },
   }),
   fp8Type: option(z.enum(['e4m3', 'e5m2']).optional(), {
     label: 'FP8 type',
@@ -99,7 +100,7 @@ export const precisionOptions = {
     label: 'Reduce range',
     help: 'Use 7 bits for weights, so that x86 processors without VNNI cannot saturate.',
     group: 'Precision',
-    appliesWhen: { key: 'mode', values: ['dynamic', 'int8'] },
+    appliesWhen: { key: 'mode', values: ['auto', 'dynamic', 'int8'] },
   }),
   floatType: option(z.enum(['fp32', 'fp16', 'bf16']).optional(), {
     label: 'Float type',

@@ -1,18 +1,21 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
+import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import { checkFreeSpace } from '../../files/publish';
 import type { Model } from '../../ir/model';
-import { withAllSegments } from '../../measure/segments';
 import { Evaluator } from '../../measure/evaluator';
 import { hasGoal } from '../../measure/goal';
 import { generateRunnableData } from '../../measure/runnable-data';
+import { withAllSegments } from '../../measure/segments';
 import type { Comparison } from '../../measure/verify';
 import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
-import type { JobResult } from '../../protocol/jobs';
-import { calibrated, fitted, type Calibrated } from '../../quantize/calibrated';
+
+import { isChanged } from '../../protocol/job-page';
+import type { JobResult, OptionField, OptionValues } from '../../protocol/jobs';
+import { calibrated, type Calibrated } from '../../quantize/calibrated';
 import type { NodeChoices } from '../../quantize/plan/node-choices';
 import type { Settings } from '../../quantize/plan/settings';
 import { Survey } from '../../quantize/plan/survey';
@@ -22,6 +25,7 @@ import { NVFP4 } from '../../quantize/rounding/blocks/grid';
 import { weightMatrix } from '../../quantize/schemes/blocked/choose';
 import { fp4Products } from '../../quantize/schemes/blocked/fp4-activations';
 import { FUSED_PRODUCT } from '../../quantize/schemes/static/fused-bias';
+import { TARGETS } from '../../quantize/targets/targets';
 import type { SessionOptions } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { saveBeside } from '../transform/save-beside';
@@ -34,6 +38,7 @@ import { withoutIdleOptions } from './idle-options';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { reportNodes } from './node-report';
 import { quantizationNeeds } from './opset-needs';
+import { calibrationOptions, placementOptions, precisionOptions } from './options';
 import { rangeRuleOf, settingsOf } from './settings';
 import { storeTrainedWeights } from './trained';
 import { verifyQuantized } from './verification';
@@ -70,11 +75,31 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
 
 /** Settles the mode, and the options that count in it. Throws for those that do not go together. */
 export function chooseMode(given: QuantizeOptions): { settings: Settings; options: QuantizeOptions; warning?: string } {
-  const mode = given.mode ?? ((given.data ?? given.cache ?? given.randomData) ? 'int8' : 'dynamic');
+  const mode = modeOf(given);
   const { options, warning } = withoutIdleOptions({ ...given, mode });
   return { settings: settingsOf(options), options, warning };
 }
 
+/** `auto` is `dynamic` where nothing can fix a range. Whoever shapes the Q/DQ pairs, or names another target, wants `int8`. */
+function modeOf(given: QuantizeOptions & OptionValues): NonNullable<QuantizeOptions['mode']> {
+  if (given.mode && given.mode !== 'auto') return given.mode;
+  if (!given.data && !given.cache && !given.randomData) return 'dynamic';
+  const isStaticOnly = ({ key, appliesWhen }: OptionField): boolean =>
+    key !== 'cache' &&
+    appliesWhen !== undefined &&
+    (appliesWhen.key !== 'mode' || (appliesWhen.values.includes('auto') && !appliesWhen.values.includes('dynamic')));
+  const shapesPairs =
+    quantizeJob.fields.some((field) => field.key in STATIC_OPTIONS && isStaticOnly(field) && isChanged(field, given)) ||
+    given.format === 'qoperator' ||
+    given.floatWeights ||
+    given.floatType ||
+    given.weightType?.endsWith('16');
+  return (
+    given.mode ?? (shapesPairs || !given.refine || !TARGETS[given.target ?? 'cpu'].dynamicKernels ? 'int8' : 'auto')
+  );
+}
+
+const STATIC_OPTIONS = { ...precisionOptions, ...calibrationOptions, ...placementOptions };
 const RANDOM_SAMPLES = 16;
 
 /** Surveys the model, and takes from the samples or the cache what the mode needs. */
@@ -87,18 +112,20 @@ async function learn(
 ): Promise<Calibrated> {
   const { model, bytes } = input.file;
   const { fixed, ...rule } = rangeRuleOf(options, settings);
-  if (settings.scheme !== 'static') {
-    const dataset = settings.scheme === 'blocked' ? input.dataset : undefined;
-    const survey = new Survey(model, settings, choices, dataset && (await inputShapesOf(dataset)));
-    if (settings.scheme === 'blocked') checkFreeSpace(context.runtime.scratch.folder(), diskBytesFor(survey, bytes));
-    return fitted(survey, rule, dataset, context);
-  }
   const cache = new CacheUse(options, input, context);
-  const dataset = input.dataset ?? (options.randomData ? await randomData(model, context) : undefined);
+  const dataset =
+    input.dataset ??
+    (options.randomData
+      ? await randomData(model, context)
+      : options.refine && settings.scheme !== 'static'
+        ? (await openBuiltInSamples(model, options))?.tuning
+        : undefined);
   const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
   const refine = options.refine && !dataset?.generated;
   const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };
-  const ready = await calibrated(new Survey(model, settings, choices, inputShapes), request, context);
+  const survey = new Survey(model, settings, choices, inputShapes);
+  if (settings.scheme === 'blocked') checkFreeSpace(context.runtime.scratch.folder(), diskBytesFor(survey, bytes));
+  const ready = await calibrated(survey, request, context);
   cache.save(ready, inputShapes);
   return ready;
 }
@@ -126,7 +153,7 @@ function diskBytesFor(survey: Survey, modelBytes: number): number {
 
 /** Settles the plan, with the goal if there is one, and rewrites the model by it. */
 async function write(
-  { quantizer, demoted, refinement }: Calibrated,
+  { quantizer, overrides, refinement }: Calibrated,
   { file, dataset }: TransformInput,
   options: QuantizeOptions,
   context: JobContext,
@@ -134,8 +161,8 @@ async function write(
   const { survey } = quantizer;
   const { settings } = survey;
   const evaluator = hasGoal(options) && (await Evaluator.forGoal(file, dataset, context.runtime));
-  const reached = evaluator ? await reachGoal(quantizer, demoted, options, evaluator) : undefined;
-  const plan = quantizer.plan(reached?.overrides ?? demoted);
+  const reached = evaluator ? await reachGoal(quantizer, overrides, options, evaluator) : undefined;
+  const plan = quantizer.plan(reached?.overrides ?? overrides);
 
   // Writing turns some nodes into other operators, and takes the float weights away.
   const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));

@@ -6,7 +6,7 @@ import { isInt8, type Settings } from '../../quantize/plan/settings';
 import type { Format, QuantizedType } from '../../quantize/rounding/format';
 import { TARGETS } from '../../quantize/targets/targets';
 import { aliasOf, BLOCKED_MODES } from './block-options';
-import { blockSettingsOf } from './block-settings';
+import { blockSettingsOf, eightBitBlocks } from './block-settings';
 import { channelAxesOf } from './choices';
 import type { QuantizeOptions } from './job';
 
@@ -35,11 +35,14 @@ export function settingsOf(options: QuantizeOptions): Settings {
   );
   const settings: Settings = {
     scheme,
+    mixesSchemes: mode === 'auto' || mode === 'dynamic',
+    separatesOutliers:
+      target.runsHere && scheme !== 'blocked' && !float8 && options.format !== 'qoperator' && !shapesPairs,
     target: float8 ? { ...target, ...target.float8 } : target,
-    blocks: blockSettingsOf(options),
+    blocks: scheme === 'blocked' ? blockSettingsOf(options) : eightBitBlocks(options),
     hasWideNodes: Boolean(options.int16Nodes?.length),
     operatorFormat: options.format === 'qoperator' && scheme === 'static',
-    fusedBias: !options.format && target.runsHere && mode === 'int8' && !shapesPairs,
+    fusedBias: !options.format && target.runsHere && (mode === 'int8' || mode === 'auto') && !shapesPairs,
     activations,
     weights: {
       type: weightType,
@@ -73,7 +76,7 @@ function conflicts(settings: Settings, options: QuantizeOptions): [applies: unkn
       `The ${mode} mode needs sample inputs to calibrate on; give them with --data${target.dynamicKernels ? ', or use --mode dynamic' : ''}.`,
     ],
     [
-      mode === 'dynamic' && !target.dynamicKernels,
+      settings.mixesSchemes && !target.dynamicKernels,
       `The ${target.name} target has no dynamic kernels; ${(options.data ?? options.cache) ? '' : 'give sample inputs with --data and '}use --mode int8.`,
     ],
     [

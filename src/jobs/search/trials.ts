@@ -91,7 +91,7 @@ export class Trials {
     progress: JobContext['progress'],
   ): Promise<readonly string[]> {
     const calibrates =
-      job === 'quantize' && options.data && ['int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
+      job === 'quantize' && options.data && ['auto', 'int8', 'int16', 'fp8'].includes(String(options.mode ?? 'int8'));
     // Each candidate has its own temporary files, which are removed with it.
     const context = newContext(this.options, () => folder, { onProgress: (made) => progress(describeStage(made)) });
     await MAKERS[job][1](calibrates ? { cache: this.cache, ...options } : options, context);

@@ -9,10 +9,13 @@ import { formatBytes, plural } from '../../protocol/format';
 import type { Calibration } from '../calibrate/calibrate';
 import { Distribution, WINDOW } from '../calibrate/distribution';
 import { METHOD_NAMES } from '../plan/method-names';
+import { OUTLIER } from '../plan/outlier-channels';
+import type { Decision } from '../plan/plan';
 import type { Refinement } from '../refine/refinement';
 
 const FORMAT = 'quantloupe-calibration';
-const VERSION = 1;
+/** Version 2 adds outlier channels and more schemes. A cache that has neither is written as version 1. */
+const VERSION = 2;
 /** Each takes about 6 kB, and the file must stay small enough to be read back. */
 const MOST_VALUES = 40_000;
 
@@ -57,9 +60,10 @@ const fileSchema = z.object({
     .object({
       settings: z.string(),
       method: z.enum(METHOD_NAMES),
-      factors: pairs(z.array(z.number().positive())),
+      factors: pairs(z.array(z.number().nonnegative())),
       means: pairs(z.array(z.number())),
       demoted: pairs(z.object({ treatment: z.enum(['stored', 'float']), reason: z.string() })),
+      schemes: pairs(z.object({ scheme: z.enum(['dynamic', 'blocked']), reason: z.string() })).optional(),
       values: distributions,
       steps: z.array(z.object({ step: z.string(), description: z.string(), sqnr: z.number(), kept: z.boolean() })),
     })
@@ -74,16 +78,21 @@ export function fingerprintOf({ files }: ModelFile): string {
 
 export function formatCache({ model, samples, shards, inputShapes, calibration, refined }: CalibrationCache): string {
   requireCacheable(calibration.size);
+  const overrides = [...(refined?.refinement.overrides ?? [])];
+  const inFloat = ([, { scheme }]: (typeof overrides)[number]): boolean => scheme === 'stored' || scheme === 'float';
+  const schemes = overrides.filter((entry) => !inFloat(entry));
   const refinement = refined && {
     settings: refined.settings,
     method: refined.refinement.method,
     factors: [...refined.refinement.factors],
     means: [...refined.refinement.means],
-    demoted: [...refined.refinement.demoted].map(([name, { scheme, reason }]) => [name, { treatment: scheme, reason }]),
+    demoted: overrides.filter(inFloat).map(([name, { scheme, reason }]) => [name, { treatment: scheme, reason }]),
+    schemes: schemes.length > 0 ? schemes : undefined,
     values: encode(refined.refinement.calibration),
     steps: refined.refinement.steps,
   };
-  const head = { format: FORMAT, formatVersion: VERSION, model, samples, shards };
+  const isNewer = schemes.length > 0 || refinement?.factors.some(([, factors]) => factors.includes(OUTLIER));
+  const head = { format: FORMAT, formatVersion: isNewer ? VERSION : 1, model, samples, shards };
   const values = encode(calibration);
   const text = `${JSON.stringify({ ...head, inputShapes: inputShapes && [...inputShapes], values, refinement })}\n`;
   if (text.length > DATA_LIMITS.textBytes) throw tooLarge(calibration.size);
@@ -132,9 +141,10 @@ export function parseCache(text: string, path: string): CalibrationCache {
         method: refinement.method,
         factors: new Map(refinement.factors),
         means: new Map(refinement.means),
-        demoted: new Map(
-          refinement.demoted.map(([name, { treatment, reason }]) => [name, { scheme: treatment, reason }]),
-        ),
+        overrides: new Map<string, Decision>([
+          ...refinement.demoted.map(([name, { treatment, reason }]) => [name, { scheme: treatment, reason }] as const),
+          ...(refinement.schemes ?? []),
+        ]),
         calibration: decode(refinement.values),
         steps: refinement.steps,
       },

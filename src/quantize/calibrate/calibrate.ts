@@ -19,7 +19,8 @@ export interface CalibrationRequest {
   histograms: boolean;
   /** The size of the whole set, where `dataset` is a part of it. */
   totalSamples?: number;
-  stage?: string;
+  /** Further values to look at in the same pass. */
+  also?: ReadonlyMap<string, Observer>;
 }
 
 /** A value that no sample reached, or that cannot be probed, gets an empty distribution. */
@@ -29,13 +30,15 @@ export async function calibrate(
   request: CalibrationRequest,
   context: Context,
 ): Promise<Calibration> {
-  const { histograms, totalSamples = dataset.count, stage = 'Calibrating' } = request;
+  const { histograms, totalSamples = dataset.count, also = new Map<string, Observer>() } = request;
   const calibration = new Map([...request.names].map((name) => [name, new Distribution(histograms)]));
   await context.runtime.withThreads(COUNTING_THREADS, async (threads) => {
     const collector = new Collector(threads);
-    const add: Observer = (name, tensor, { index }) =>
-      collector.add(calibration.get(name)!, tensor.floats(), DECAY ** Math.max(0, totalSamples - 1 - index));
-    await observe(model, new Set(calibration.keys()), dataset, add, context, stage);
+    const add: Observer = (name, tensor, sample) =>
+      also.has(name)
+        ? also.get(name)!(name, tensor, sample)
+        : collector.add(calibration.get(name)!, tensor.floats(), DECAY ** Math.max(0, totalSamples - 1 - sample.index));
+    await observe(model, new Set([...calibration.keys(), ...also.keys()]), dataset, add, context, 'Calibrating');
     await collector.finish();
   });
   return calibration;

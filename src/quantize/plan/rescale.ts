@@ -10,22 +10,29 @@ import type { Node } from '../../ir/node';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { LinearLayer } from '../../passes/linear-layer';
+import { inverseOf } from './outlier-channels';
 
 /** f(x / s) = f(x) / s. */
 const HOMOGENEOUS = ['Relu', 'LeakyRelu'];
 const NORMALISATIONS = ['LayerNormalization', 'RMSNormalization', 'SimplifiedLayerNormalization'];
 
+/** A layer that can take over factors for its input channels. */
+interface Reader extends Pick<LinearLayer, 'node' | 'inputChannels' | 'channelsLast'> {
+  scaleInputs(factors: readonly number[], model: Model): void;
+}
+
 /** A value whose channels can be rescaled, because layers with weights of their own read it. */
 export interface Rescalable {
   value: Value;
-  readers: LinearLayer[];
+  readers: Reader[];
   /** Where the division can go for free: these nodes lead to the value, the first of them with weights. */
   absorbers?: Node[];
 }
 
 export function findRescalable(value: Value): Rescalable | undefined {
   const layers = value.users.flatMap((user) => (user.inputs[0] === value ? (LinearLayer.of(user) ?? []) : []));
-  const readers = layers.filter((layer) => layer.ownsWeight && layer.channelsLast === layers[0]?.channelsLast);
+  const own = layers.filter((layer) => layer.ownsWeight && layer.channelsLast === layers[0]?.channelsLast);
+  const readers: Reader[] = own.length > 0 ? own : value.users.flatMap((user) => tiedHead(user, value) ?? []);
   const [first] = readers;
   if (!first) return undefined;
   const absorbers = readers.length === value.readers.size && !value.isOutput ? absorbersOf(value, first) : undefined;
@@ -33,7 +40,36 @@ export function findRescalable(value: Value): Rescalable | undefined {
   return absorbers || first.channelsLast ? { value, readers, absorbers } : undefined;
 }
 
-function absorbersOf(value: Value, { channelsLast, inputChannels }: LinearLayer): Node[] | undefined {
+/** A head whose weight is the embedding table. What the table's columns gain, each lookup takes back. */
+function tiedHead(node: Node, input: Value): Reader | undefined {
+  const weight = node.inputs[0] === input && node.is('MatMul', 'Gemm') ? node.inputs[1] : undefined;
+  const turn = weight?.producer?.is('Transpose') && weight.soleUser === node ? weight.producer : undefined;
+  const table = turn?.ints('perm')?.[0] === 0 ? undefined : (turn?.input() ?? weight);
+  const tensor = table?.tensor;
+  const lookups = table?.users.filter((user) => user !== (turn ?? node)) ?? [];
+  const isLookup = (user: Node): boolean => user.is('Gather') && user.input() === table && !user.int('axis');
+  if (!table || table.isOutput || tensor?.type !== 'float' || tensor.dims.length !== 2) return undefined;
+  if (Boolean(turn) === Boolean(node.int('transB')) || node.int('transA') || !lookups.every(isLookup)) return undefined;
+  return {
+    node,
+    inputChannels: tensor.dims[1]!,
+    channelsLast: true,
+    scaleInputs(factors, model) {
+      table.tensor = scaledRuns(tensor, 1, factors);
+      for (const lookup of lookups) {
+        const [builder, rows] = [Builder.after(model, lookup), lookup.output()];
+        lookup.setOutput(0, builder.value('smoothed_rows'));
+        const inverse = Tensor.vector(
+          'float',
+          factors.map((factor) => 1 / factor),
+        );
+        builder.op('Mul', [lookup.output(), builder.constant('smoothing', inverse)], {}, rows);
+      }
+    },
+  };
+}
+
+function absorbersOf(value: Value, { channelsLast, inputChannels }: Reader): Node[] | undefined {
   const path: Node[] = [];
   const ownVector = (node: Node, input: Value | undefined): boolean =>
     channelsLast &&
@@ -60,8 +96,8 @@ function absorbersOf(value: Value, { channelsLast, inputChannels }: LinearLayer)
 
 /** Divides the value's channels by `factors` and makes its readers undo that. Returns the values that are new or changed. */
 export function rescale(model: Model, { value, readers, absorbers }: Rescalable, factors: readonly number[]): string[] {
-  const inverse = factors.map((factor) => 1 / factor);
-  for (const reader of readers) reader.scaleInputs(factors);
+  const inverse = factors.map(inverseOf);
+  for (const reader of readers) reader.scaleInputs(factors, model);
   if (!absorbers) {
     const builder = Builder.atDefinition(model, value);
     const smoothed = builder.op(

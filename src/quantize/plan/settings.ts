@@ -28,6 +28,10 @@ export interface BlockSettings {
 export interface Settings {
   /** The scheme that a layer gets unless something speaks against it. */
   scheme: 'static' | 'dynamic' | 'blocked';
+  /** A matrix product may get another scheme, where that is worth its cost. */
+  mixesSchemes: boolean;
+  /** The outlier channels of a product's input may be multiplied in float, beside its integer kernel. */
+  separatesOutliers: boolean;
   target: Target;
   blocks: BlockSettings;
   /** The user has given some nodes 16 bits. */

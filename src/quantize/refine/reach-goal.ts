@@ -6,7 +6,6 @@ import type { Quantizer } from '../quantizer';
 import { weightMatrix } from '../schemes/blocked/choose';
 import { TrialCost } from './budget';
 import { searchForGoal, type GoalOutcome, type GoalSearch, type Part } from './goal-search';
-import { quantizedNodes } from './sensitivity';
 
 /** Nominal seconds for ranking the layers, and for the samples of each trial; see TrialCost. */
 const BUDGET = { ranking: 90, samples: 0.5 };
@@ -29,10 +28,12 @@ export async function reachGoal(
     ...plan.blocks.map((weight): Part => ({
       nodes: readersOf(weight),
       wider: weight.bits === 4 ? { scheme: 'blocked', bits: 8 } : undefined,
-      price: weightMatrix(weight).tensor.size,
+      price: scheme === 'blocked' ? weightMatrix(weight).tensor.size : 1,
     })),
-    ...quantizedNodes(quantizer, plan)
-      .filter((node) => plan.decisions.get(node)?.scheme !== 'blocked')
+    // Off NPUs, the operators without weights follow the layers around them.
+    ...survey.nodes
+      .filter((node) => target.everyOperator || plan.layers.has(node) || node.is('MatMul'))
+      .filter((node) => !['float', 'blocked'].includes(plan.decisions.get(node)?.scheme ?? 'float'))
       .map((node): Part => ({ nodes: [node], wider: widens ? { scheme: 'static', wide: true } : undefined, price: 1 })),
   ];
   const search: GoalSearch = {

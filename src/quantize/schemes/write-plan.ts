@@ -9,6 +9,7 @@ import type { Layer } from '../plan/layers';
 import type { Plan, QdqPair, RangeGroup } from '../plan/plan';
 import type { Settings } from '../plan/settings';
 import { parametersFor, type Parameters } from '../rounding/format';
+import { correctBiases } from './bias-correction';
 import { DynamicEmitter } from './dynamic';
 import { quantizeAddedBiases } from './static/added-bias';
 import { fuseBiases } from './static/fused-bias';
@@ -25,6 +26,8 @@ export interface EmitOptions {
   settings: Settings;
   /** The real range of each group of the plan. */
   ranges: ReadonlyMap<RangeGroup, Range>;
+  /** The input means of the layers whose bias is corrected. */
+  means: ReadonlyMap<string, readonly number[]>;
   scratch: Scratch;
   threads: Threads;
   /** The model must run on the CPU provider, whatever its target. */
@@ -38,7 +41,7 @@ export interface EmitOptions {
 export async function emitPlan(
   model: Model,
   plan: Plan,
-  { settings, ranges, scratch, threads, forCpu, fusedBias, onProgress }: EmitOptions,
+  { settings, ranges, means, scratch, threads, forCpu, fusedBias, onProgress }: EmitOptions,
 ): Promise<Map<Value, StoredWeight>> {
   const parametersAt = (pair: QdqPair): Parameters =>
     parametersFor(ranges.get(pair.group)!, pair.group.format, pair.element);
@@ -49,6 +52,7 @@ export async function emitPlan(
     return pair && integerBias && !pair.value.tensor ? parametersAt(pair).scale : undefined;
   };
   const stored = await storeWeights({ model, plan, settings, scratch, threads, biasInputScale, onProgress });
+  correctBiases(model, plan, stored, means);
   const dynamic = new DynamicEmitter(model);
 
   for (const layer of plan.layers.values()) {

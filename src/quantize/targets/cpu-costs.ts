@@ -5,6 +5,7 @@
 import { multiplyAdds } from '../../analysis/cost';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import type { Scheme } from '../plan/plan';
 import type { Survey } from '../plan/survey';
 
 /** The share of a multiply-add that integers save. */
@@ -45,4 +46,46 @@ export function isTooSmallToTime({ layers, types }: Survey): boolean {
 
 export function conversionCost(value: Value, survey: Survey): number {
   return CALL + CONVERT * (survey.sizeOf(value) ?? 0);
+}
+
+/** For each multiply-add, for fetching each weight, and for quantizing each element of the input. */
+const PRODUCT_COSTS: Partial<Record<Scheme, { work: number; weight: number; input: number }>> = {
+  static: { work: 0.28, weight: 3, input: 6 },
+  dynamic: { work: 0.28, weight: 3, input: 10 },
+  blocked: { work: 0.64, weight: 2, input: 10 },
+};
+const FLOAT_COSTS = { work: 1, weight: 10, input: 0 };
+/** What runs between the layers, such as normalisations and attention, for each element that a layer reads or writes. */
+const AROUND_A_LAYER = 35;
+const MULTIPLY = 12;
+
+/** The sizes of a layer on an average sample. */
+export interface LayerSizes {
+  work: number;
+  weights: number;
+  inputs: number;
+  results: number;
+}
+
+/** A matrix product with its share of the operators around it. */
+export function productCost(scheme: Scheme, { work, weights, inputs, results }: LayerSizes): number {
+  const costs = PRODUCT_COSTS[scheme] ?? FLOAT_COSTS;
+  const requantizing = costs === FLOAT_COSTS ? 0 : REQUANTIZE * results;
+  return (
+    costs.work * work +
+    costs.weight * weights +
+    costs.input * inputs +
+    requantizing +
+    AROUND_A_LAYER * (inputs + results)
+  );
+}
+
+/** Of the Mul that smooths a value where no layer before it can. */
+export function smoothingCost(elements: number): number {
+  return MULTIPLY * elements;
+}
+
+/** Of the thin float products of outlier channels, and of adding them to the layers' results. */
+export function outlierCost(channels: number, results: number, layers: number): number {
+  return channels === 0 ? 0 : (channels + 2 * MULTIPLY) * results + (1 + 2 * layers) * CALL;
 }

@@ -23,6 +23,20 @@ export function whyNotBlocked({ kind, weights: [weight] }: Layer, { settings }: 
   return weight?.tensor.dims.length === 2 ? undefined : 'its weight is not a matrix';
 }
 
+/** Beside other schemes, blocks are written as MatMulNBits, which takes a weight in a layout of its own. */
+export function takesEightBitBlocks(layer: Layer, survey: Survey): boolean {
+  const { source, tensor, axis } = layer.weights[0]!;
+  const { form, blockSize } = survey.settings.blocks;
+  const ownsWeight = source.soleUser === layer.node && source.graph === layer.node.graph;
+  return (
+    form === 'operator' &&
+    ownsWeight &&
+    !whyNotBlocked(layer, survey) &&
+    tensor.type === 'float' &&
+    tensor.dims[1 - axis]! >= blockSize
+  );
+}
+
 /** A weight is stored once, so it is in blocks only if all the layers that read it take it so. */
 export function settleBlocks(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
   const isBlocked = ({ node }: Layer): boolean => decisions.get(node)?.scheme === 'blocked';

@@ -1,25 +1,23 @@
-/** How much to move from each channel of an activation into the weights that read it. */
+/** How much to move from each channel between two convolutions into the weights that read it. */
 import { LinearLayer } from '../../passes/linear-layer';
 import type { Rescalable } from '../plan/rescale';
 
 /** A channel that was nearly silent in calibration may not be so later, so none is boosted by more than this. */
 const MOST_BOOST = 64;
 
-/** s = peak^α / weight peak^(1 − α): at α = 1 the activation's channels are all alike, at 0 the weight's. */
-export function factorsFor(
+/** s = √(peak / weight peak), which shares the differences between channels evenly between the two. */
+export function equalisingFactors(
   rescalable: Rescalable,
   activationPeaks: ArrayLike<number>,
-  alpha: number,
   perChannel: boolean,
 ): number[] {
   const producer = perChannel ? undefined : LinearLayer.of(rescalable.absorbers?.[0]);
   // With one scale for a whole weight, the producer's own channels are what most needs evening out.
   const own = floored(producer ? weightPeaks(producer, 'output') : activationPeaks);
-  const perReader = rescalable.readers.map((reader) =>
-    weightPeaks(reader, 'input', perChannel && !reader.channelsLast),
-  );
+  const readers = rescalable.readers.flatMap(({ node }) => LinearLayer.of(node) ?? []);
+  const perReader = readers.map((reader) => weightPeaks(reader, 'input', perChannel));
   const weights = floored(own.map((_, channel) => Math.max(...perReader.map((peaks) => peaks[channel]!))));
-  const factors = own.map((peak, channel) => peak ** alpha / weights[channel]! ** (1 - alpha));
+  const factors = own.map((peak, channel) => Math.sqrt(peak / weights[channel]!));
   const typical = Math.exp(factors.reduce((sum, factor) => sum + Math.log(factor), 0) / factors.length);
   return factors.map((factor) => Math.fround(factor / typical));
 }

@@ -28,6 +28,8 @@ export interface Learnt {
   rule: RangeRule;
   /** The input means of the layers whose bias is corrected wherever a plan quantizes them. */
   means?: ReadonlyMap<string, readonly number[]>;
+  /** What the input channels of rescaled layers are divided by. The surveyed model is already rescaled. */
+  factors?: ReadonlyMap<string, readonly number[]>;
 }
 
 /** The weights that writing a plan has stored. `blocks` follows the plan's. */

@@ -173,8 +173,8 @@ export const calibrationOptions = {
   }),
   refine: option(z.boolean().default(true), {
     label: 'Refine',
-    help: 'Win accuracy back by trying ranges, smoothing, bias correction and float layers on held-out samples.',
-    helpWhenOff: 'Keep the first result, without trying to win accuracy back.',
+    help: 'Win accuracy back by smoothing, bias correction and a scheme for each layer, chosen on your samples or on built-in ones.',
+    helpWhenOff: 'Choose by rule alone, without running the model.',
     group: 'Accuracy',
   }),
 };

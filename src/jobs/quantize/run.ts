@@ -39,10 +39,11 @@ import { quantizeJob, type QuantizeOptions } from './job';
 import { reportNodes } from './node-report';
 import { quantizationNeeds } from './opset-needs';
 import { calibrationOptions, placementOptions, precisionOptions } from './options';
+import { noteSchemes } from './scheme-notes';
 import { rangeRuleOf, settingsOf } from './settings';
 import { storeTrainedWeights } from './trained';
 import { verifyQuantized } from './verification';
-import { fusedSection, placementSections, refinementSection } from './view';
+import { formatSection, placementSections, refinementSection } from './view';
 import { warnOfPlan } from './warnings';
 import { reportWeights, weightsSection } from './weight-report';
 
@@ -102,6 +103,11 @@ function modeOf(given: QuantizeOptions & OptionValues): NonNullable<QuantizeOpti
 const STATIC_OPTIONS = { ...precisionOptions, ...calibrationOptions, ...placementOptions };
 const RANDOM_SAMPLES = 16;
 
+interface Ready extends Calibrated {
+  /** Describes the built-in samples, where those shaped the choices. */
+  builtIn?: string;
+}
+
 /** Surveys the model, and takes from the samples or the cache what the mode needs. */
 async function learn(
   input: TransformInput,
@@ -109,7 +115,7 @@ async function learn(
   choices: NodeChoices,
   options: QuantizeOptions,
   context: JobContext,
-): Promise<Calibrated> {
+): Promise<Ready> {
   const { model, bytes } = input.file;
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   const cache = new CacheUse(options, input, context);
@@ -127,7 +133,7 @@ async function learn(
   if (settings.scheme === 'blocked') checkFreeSpace(context.runtime.scratch.folder(), diskBytesFor(survey, bytes));
   const ready = await calibrated(survey, request, context);
   cache.save(ready, inputShapes);
-  return ready;
+  return { ...ready, builtIn: dataset?.builtIn ? dataset.description : undefined };
 }
 
 function randomData(model: Model, context: JobContext): Promise<Dataset> {
@@ -153,7 +159,7 @@ function diskBytesFor(survey: Survey, modelBytes: number): number {
 
 /** Settles the plan, with the goal if there is one, and rewrites the model by it. */
 async function write(
-  { quantizer, overrides, refinement }: Calibrated,
+  { quantizer, overrides, refinement, builtIn }: Ready,
   { file, dataset }: TransformInput,
   options: QuantizeOptions,
   context: JobContext,
@@ -168,7 +174,8 @@ async function write(
   const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));
   const float4 = new Set(plan.blocks.flatMap((weight) => fp4Products(weight, settings)));
   const written = await quantizer.emit(plan);
-  const nodes = reportNodes(survey.model, ops, plan, float4);
+  const nodes = reportNodes(quantizer, ops, plan, float4);
+  noteSchemes(ops.keys(), nodes);
   warnOfPlan(plan, nodes, settings, options, context);
   const result = {
     model: survey.model,
@@ -198,11 +205,12 @@ async function write(
       nodes,
       formats: { activations: isStatic ? settings.activations : undefined, weights: settings.weights },
       calibration: isStatic ? { method: quantizer.learnt.rule.method, refinement: steps } : undefined,
+      refinement: steps && { builtInSamples: builtIn, steps },
     },
     sections: [
       ...placementSections(nodes),
-      ...(steps ? [refinementSection(steps)] : []),
-      ...fusedSection(fused.length),
+      ...(steps ? [refinementSection(steps, builtIn)] : []),
+      ...formatSection({ fused: fused.length, blocked: plan.blocks.length }),
     ],
     whenUnverified() {
       context.progress('Measuring the weights');

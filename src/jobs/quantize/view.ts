@@ -3,14 +3,9 @@ import type { Section } from '../../protocol/report';
 import type { RefinementStep } from '../../quantize/refine/refinement';
 import { formatDecibels } from '../../report/fidelity-view';
 import { groupBy } from '../group-by';
-import type { NodeReport, Treatment } from './node-report';
+import type { NodeReport } from './node-report';
+import { rescalingInWords, schemeInWords, whyScheme } from './scheme-notes';
 
-const WORDS: Record<Treatment, string> = {
-  static: 'Quantized, with calibrated ranges',
-  dynamic: 'Quantized, with ranges found at run time',
-  stored: 'Weights quantized, computed in float',
-  float: 'Left in float',
-};
 /** The JSON report has them all. */
 const MOST_ROWS = 2000;
 
@@ -29,6 +24,10 @@ function operators(nodes: readonly NodeReport[]): string {
   return formatList(heaviestFirst(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
 }
 
+function nodeOrOperators(nodes: readonly NodeReport[]): string {
+  return nodes.length === 1 ? `${nodes[0]!.op} ${nodes[0]!.name}` : operators(nodes);
+}
+
 /** A weight with several readers counts once, with the first. */
 function weights(nodes: readonly NodeReport[]): string {
   const all = weightBytes(nodes);
@@ -40,13 +39,25 @@ const names = (nodes: readonly NodeReport[]): string[] => nodes.slice(0, MOST_RO
 
 export function placementSections(nodes: readonly NodeReport[]): Section[] {
   const inFloat = nodes.filter(({ reason }) => reason);
+  const inBlocks = nodes.some(({ scheme }) => scheme === 'dynamic' || scheme === 'static')
+    ? nodes.filter(({ scheme }) => scheme === 'blocked')
+    : [];
   const sections: Section[] = [
     {
       kind: 'table',
       title: 'Layers',
-      columns: [{ label: 'Treatment' }, { label: 'Nodes' }, { label: 'Float weights', numeric: true }],
-      rows: heaviestFirst(nodes, ({ treatment }) => treatment).map((group) => ({
-        cells: [WORDS[group[0]!.treatment], operators(group), weights(group)],
+      columns: [{ label: 'Scheme' }, { label: 'Nodes' }, { label: 'Float weights', numeric: true }],
+      rows: heaviestFirst(nodes, ({ scheme }) => scheme).map((group) => ({
+        cells: [schemeInWords(group[0]!), operators(group), weights(group)],
+        nodes: names(group),
+      })),
+    },
+    {
+      kind: 'table',
+      title: 'Layers in blocks, and why',
+      columns: [{ label: 'Nodes' }, { label: 'Why' }],
+      rows: heaviestFirst(inBlocks, whyScheme).map((group) => ({
+        cells: [nodeOrOperators(group), whyScheme(group[0]!)],
         nodes: names(group),
       })),
     },
@@ -64,11 +75,7 @@ export function placementSections(nodes: readonly NodeReport[]): Section[] {
               ? 'quantized'
               : `${stored} of ${group.length} quantized`;
         return {
-          cells: [
-            group.length === 1 ? `${group[0]!.op} ${group[0]!.name}` : operators(group),
-            group[0]!.reason ?? '',
-            storage,
-          ],
+          cells: [nodeOrOperators(group), group[0]!.reason ?? '', storage],
           nodes: names(group),
         };
       }),
@@ -81,31 +88,42 @@ export function placementSections(nodes: readonly NodeReport[]): Section[] {
           ? `The first ${MOST_ROWS} of ${plural(nodes.length, 'node')}; the JSON report has them all.`
           : undefined,
       secondary: true,
-      columns: [{ label: 'Node' }, { label: 'Operator' }, { label: 'Treatment' }, { label: 'Why' }],
-      rows: nodes
-        .slice(0, MOST_ROWS)
-        .map(({ name, op, treatment, reason }) => ({ cells: [name, op, treatment, reason ?? ''], nodes: [name] })),
+      columns: [{ label: 'Node' }, { label: 'Operator' }, { label: 'Scheme' }, { label: 'Input' }, { label: 'Why' }],
+      rows: nodes.slice(0, MOST_ROWS).map((node) => ({
+        cells: [node.name, node.op, node.scheme, rescalingInWords(node), whyScheme(node)],
+        nodes: [node.name],
+      })),
     },
   ];
   return sections.filter((section) => section.kind !== 'table' || section.rows.length > 0);
 }
 
-export function refinementSection(steps: readonly RefinementStep[]): Section {
-  const rows = steps.filter(({ step, kept }) => kept || !steps.some((other) => other.step === step && other.kept));
-  // Of a step that was tried in several ways, only the best is shown; the JSON report has them all.
-  const best = rows.filter((row) => !rows.some((other) => other.step === row.step && other.sqnr > row.sqnr));
+/** `builtIn` describes the built-in samples, where those were used. */
+export function refinementSection(steps: readonly RefinementStep[], builtIn: string | undefined): Section {
+  const samples = builtIn
+    ? `No data was given, so smoothing and schemes were chosen on ${builtIn}. They fix no range. `
+    : '';
+  const method =
+    steps.length > 0
+      ? 'Each step ran on top of those kept before it, and had to gain enough to be worth its cost. Class probabilities were softened first.'
+      : 'The choices follow from estimated errors alone.';
   return {
     kind: 'table',
     title: 'Refinement',
-    note: 'Each step was measured on samples held out from calibration, on top of those kept before it. A step must gain enough to be worth its cost, and class probabilities were softened first.',
+    note: samples + method,
     columns: [{ label: 'Step' }, { label: 'SQNR', numeric: true }, { label: 'Outcome' }],
-    rows: best.map(({ step, description, sqnr, kept }) => ({
+    rows: steps.map(({ step, description, sqnr, kept }) => ({
       cells: [description, formatDecibels(sqnr), step === 'start' ? 'start' : kept ? 'kept' : 'not kept'],
     })),
   };
 }
 
-export function fusedSection(count: number): Section[] {
-  const item = `For speed, ${plural(count, 'MatMul')} and their biases are written as ONNX Runtime's MatMulIntegerToFloat; --format qdq keeps to standard operators.`;
-  return count > 0 ? [{ kind: 'list', title: 'Format', items: [item] }] : [];
+/** Which of the runtime's own operators were written for speed, by the number of layers. */
+export function formatSection({ fused, blocked }: { fused: number; blocked: number }): Section[] {
+  const items = [
+    fused > 0 &&
+      `For speed, ${plural(fused, 'MatMul')} and their biases are written as ONNX Runtime's MatMulIntegerToFloat`,
+    blocked > 0 && `The blocks of ${plural(blocked, 'layer')} need ONNX Runtime's MatMulNBits, from version 1.22`,
+  ].flatMap((item) => (item ? `${item}; --format qdq keeps to standard operators.` : []));
+  return items.length > 0 ? [{ kind: 'list', title: 'Format', items }] : [];
 }

@@ -23,6 +23,7 @@ function calibrated(options: OptionValues, suits?: Entry['suits']): Entry {
 /** A quick candidate comes first, so that even a short search has a result. Then the most promising ones. */
 const ENTRIES: Entry[] = [
   { job: 'quantize', options: { mode: 'dynamic' }, suits: (target) => target.dynamicKernels },
+  calibrated({ mode: 'auto' }, (target) => target.dynamicKernels),
   calibrated({ mode: 'int8' }),
   calibrated({ mode: 'int8', method: 'mse', refine: false }),
   { job: 'fp16', options: {}, suits: (target) => !target.everyOperator },

@@ -84,6 +84,7 @@ export function applyRefinement(
       calibration: new Map([...calibration, ...refinement.calibration]),
       rule: { ...rule, method: refinement.method },
       means: new Map(means),
+      factors: ofReader,
     },
     context,
   );

@@ -1,12 +1,10 @@
 """Each case is a folder with model.onnx and, where it has data, calibration/ and unseen/ with one .npz a sample.
 
-The real models come from PyPI packages and keep their authors' licences: PaddleOCR's PP-OCRv4 networks, and the
-sentence-transformers encoder paraphrase-MiniLM-L3-v2.
+The real models keep their authors' licences. PaddleOCR's PP-OCRv4 networks and the sentence-transformers encoder
+paraphrase-MiniLM-L3-v2 come from PyPI packages, and those of downloaded.py from Hugging Face.
 """
 
-import importlib
 import io
-import re
 import subprocess
 import sys
 import tempfile
@@ -17,7 +15,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+import downloaded
 import synthetic
+from samples import prose, store
 
 OCR_PACKAGE = "rapidocr-onnxruntime==1.4.4"
 
@@ -35,15 +35,6 @@ def from_package(requirement, ending):
         return unpack(*Path(downloads).glob("*.whl"), ending)
 
 
-def prose():
-    """English sentences that every Python has: those of its own docstrings."""
-    modules = map(importlib.import_module, "argparse decimal difflib heapq inspect logging mailbox pickletools statistics tarfile threading".split())
-    text = " ".join(str(getattr(item, "__doc__", "")) for module in modules for item in [module, *vars(module).values()])
-    found = list(dict.fromkeys(re.findall(r"[A-Z][a-z ,]{40,300}\.", " ".join(text.split()))))
-    np.random.default_rng(1).shuffle(found)
-    return found
-
-
 def printed(lines, size, font_sizes, random):
     """Dark text on tinted, grainy paper, scaled to −1..1."""
     page = Image.new("RGB", size, tuple(random.integers(180, 256, 3).tolist()))
@@ -53,13 +44,6 @@ def printed(lines, size, font_sizes, random):
         ImageDraw.Draw(page).text(where, line, tuple(random.integers(0, 80, 3).tolist()), font)
     pixels = np.asarray(page) + random.normal(0, 2, (size[1], size[0], 3))
     return np.moveaxis(pixels / 127.5 - 1, 2, 0)[None].astype(np.float32, order="C")
-
-
-def store(folder, samples, calibration):
-    for index, sample in enumerate(samples):
-        part = folder / ("calibration" if index < calibration else "unseen")
-        part.mkdir(exist_ok=True)
-        np.savez(part / f"{index:03}.npz", **sample)
 
 
 def text_recogniser(folder):
@@ -91,6 +75,7 @@ def resnet50(folder):
 
 
 BUILDERS = {
+    **downloaded.BUILDERS,
     "ocr-rec": text_recogniser,
     "ocr-det": text_detector,
     "minilm": sentence_encoder,

@@ -14,6 +14,13 @@ export const CONTESTS = [
   { case: 'minilm', job: 'default int4', flags: ['--mode', 'int4', '--data', 'DATA'], peer: 'int4' },
 ];
 
+/** What someone gets on the first try with a downloaded model. Our time includes the verification. */
+export const FIRST_TRIES = {
+  cases: ['sst2', 'rerank', 'minilm6', 'mpnet', 'vit', 'gpt2'],
+  ours: { QuantLoupe: [], 'QuantLoupe with data': ['--data', 'DATA'] },
+  peers: { 'ONNX Runtime': 'dynamic-per-channel', 'NNCF with data': 'nncf' },
+};
+
 /** Each case is ten times the one before it. */
 export const LADDERS = [
   ['deep-1k', 'deep-10k', 'deep-100k'],

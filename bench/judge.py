@@ -13,10 +13,18 @@ paths = [case / "model.onnx", *map(Path, sys.argv[2:])]
 one_thread = onnxruntime.SessionOptions()
 one_thread.intra_op_num_threads, one_thread.log_severity_level = 1, 4
 sessions = [onnxruntime.InferenceSession(path, one_thread) for path in paths]
-# The last output is what each of these models is for.
-wanted = [sessions[0].get_outputs()[-1].name]
+# The logits, or else the last output, are what each of these models is for.
+names = [output.name for output in sessions[0].get_outputs()]
+wanted = ["logits" if "logits" in names else names[-1]]
 
-signal, noise, seconds = 0.0, np.zeros(len(paths)), []
+
+def loss(logits, ids):
+    """Of predicting each next token."""
+    shifted = logits[0, :-1] - logits[0, :-1].max(-1, keepdims=True)
+    return np.mean(np.log(np.exp(shifted).sum(-1)) - shifted[np.arange(len(shifted)), ids[0, 1:]])
+
+
+signal, noise, seconds, losses = 0.0, np.zeros(len(paths)), [], []
 for file in sorted((case / "unseen").iterdir()):
     feeds, results, clock = dict(np.load(file)), [], [time.perf_counter()]
     for session in sessions:
@@ -25,10 +33,15 @@ for file in sorted((case / "unseen").iterdir()):
     seconds.append(np.diff(clock))
     signal += np.square(results[0], dtype=np.float64).sum()
     noise += [np.square(result - results[0], dtype=np.float64).sum() for result in results]
+    if "position_ids" in feeds:
+        losses.append([loss(result, feeds["input_ids"]) for result in results])
 
 typical = np.median(seconds, axis=0)
 quality = [
     {"sqnr": 10 * np.log10(signal / noise[at]), "faster": typical[0] / typical[at], "smaller": paths[0].stat().st_size / paths[at].stat().st_size}
     for at in range(1, len(paths))
 ]
+if losses:
+    for figures, mean in zip(quality, np.mean(losses, axis=0, dtype=np.float64)[1:]):
+        figures["perplexity"] = np.exp(mean - np.mean(losses, axis=0)[0])
 print(json.dumps(quality))

@@ -1,4 +1,4 @@
-"""ONNX Runtime's quantizer as a careful user would call it. Usage: peers.py RECIPE CASE_FOLDER OUTPUT"""
+"""ONNX Runtime's quantizer and NNCF, as a careful user would call them. Usage: peers.py RECIPE CASE_FOLDER OUTPUT"""
 
 import sys
 from pathlib import Path
@@ -39,7 +39,18 @@ def int4():
     quantizer.model.save_model_to_file(str(output), has_data_file)
 
 
+def nncf_transformer():
+    import nncf
+
+    samples = [dict(np.load(file)) for file in sorted((case / "calibration").iterdir())]
+    kind = nncf.ModelType.TRANSFORMER
+    onnx.save(nncf.quantize(onnx.load(model), nncf.Dataset(samples), subset_size=len(samples), model_type=kind), output)
+
+
 RECIPES = {
+    "nncf": nncf_transformer,
+    # Without ConvInteger, which is slower than float.
+    "dynamic-per-channel": lambda: quantization.quantize_dynamic(model, output, ["MatMul", "Gemm", "Gather"], per_channel=True),
     "dynamic": lambda: quantization.quantize_dynamic(model, output, use_external_data_format=has_data_file),
     "percentile": lambda: percentile(None),
     "percentile-layers": lambda: percentile(["Conv", "Gemm", "MatMul"]),

@@ -7,7 +7,7 @@ import { parseArgs } from 'node:util';
 import { announce, findProgram, main, node, ROOT, run, SetupError } from '../scripts/lib/shell.mjs';
 import { CACHE } from '../scripts/lib/tool-cache.mjs';
 import { saveChart } from './chart.mjs';
-import { CONTESTS, GROWING_JOBS, LADDERS } from './contests.mjs';
+import { CONTESTS, FIRST_TRIES, GROWING_JOBS, LADDERS } from './contests.mjs';
 
 const HOME = path.join(CACHE, 'bench');
 const PYTHON = path.join(HOME, 'python', 'bin', 'python');
@@ -17,6 +17,8 @@ const SHORT_SECONDS = 5;
 const REPEATS = 3;
 
 process.env.ORT_DISABLE_TELEMETRY = '1';
+// Turns NNCF's telemetry off.
+process.env.NNCF_CI = '1';
 
 const script = (name) => path.join(ROOT, 'bench', name);
 const python = (name, ...args) => JSON.parse(execFileSync(PYTHON, [script(name), ...args], { encoding: 'utf8' }));
@@ -58,8 +60,8 @@ function measure(commandFor, inspect = () => ({})) {
   }
 }
 
-function ourCommand([job, ...flags], folder, output) {
-  const writes = job === 'inspect' || job === 'check' ? [] : ['-o', output, '--no-verify'];
+function ourCommand([job, ...flags], folder, output, verifies = false) {
+  const writes = job === 'inspect' || job === 'check' ? [] : ['-o', output, ...(verifies ? [] : ['--no-verify'])];
   const given = flags.map((flag) => (flag === 'DATA' ? path.join(folder, 'calibration') : flag));
   return [...CLI, job, path.join(folder, 'model.onnx'), ...given, ...writes];
 }
@@ -81,6 +83,28 @@ function contests(chosen) {
       peer: peerRuns.get(key),
       ours: measure((output) => ourCommand(['quantize', ...contest.flags], folder, output), judge),
     };
+  });
+}
+
+/** For each case, what each tool made of it. A peer that fails on a case has no result. */
+function firstTries(chosen) {
+  return FIRST_TRIES.cases.filter(chosen).map((name) => {
+    const folder = folderOf(name);
+    const judged = (tool, commandFor) => {
+      announce(`${name}, ${tool}`);
+      return measure(commandFor, (output) => python('judge.py', folder, output)[0]);
+    };
+    const results = {};
+    for (const [tool, flags] of Object.entries(FIRST_TRIES.ours))
+      results[tool] = judged(tool, (output) => ourCommand(['quantize', ...flags], folder, output, true));
+    for (const [tool, recipe] of Object.entries(FIRST_TRIES.peers)) {
+      try {
+        results[tool] = judged(tool, (output) => [PYTHON, script('peers.py'), recipe, folder, output]);
+      } catch {
+        results[tool] = undefined;
+      }
+    }
+    return { case: name, results };
   });
 }
 
@@ -107,6 +131,20 @@ function printContests(results) {
   printTable(['Case', 'Job', 'Less time', 'Less memory', 'SQNR', 'Faster', 'Smaller'], rows);
 }
 
+function printFirstTries(tries) {
+  const tools = Object.keys(tries[0].results);
+  const quality = ({ sqnr, perplexity, faster, smaller }) =>
+    `${perplexity ? `${perplexity.toFixed(3)}× perplexity` : `${sqnr.toFixed(1)} dB`}, ${faster.toFixed(2)}× faster, ${smaller.toFixed(1)}× smaller`;
+  for (const cell of [quality, (result) => `${time(result)}, ${memory(result)}`])
+    printTable(
+      ['Case', ...tools],
+      tries.map((each) => [
+        each.case,
+        ...Object.values(each.results).map((result) => (result ? cell(result) : 'fails')),
+      ]),
+    );
+}
+
 function printGrowth(cases) {
   const rows = Object.entries(GROWING_JOBS).map(([job, args]) => {
     announce(`${job} on ${cases.join(', ')}`);
@@ -119,7 +157,7 @@ function printGrowth(cases) {
 
 await main(async () => {
   const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
-  const known = new Set([...CONTESTS.map((contest) => contest.case), ...LADDERS.flat()]);
+  const known = new Set([...FIRST_TRIES.cases, ...CONTESTS.map((contest) => contest.case), ...LADDERS.flat()]);
   const unknown = positionals.find((name) => !known.has(name));
   if (unknown) throw new SetupError(`There is no case "${unknown}"; the cases are ${[...known].join(', ')}.`);
   const chosen = (name) => positionals.length === 0 || positionals.includes(name);
@@ -128,6 +166,8 @@ await main(async () => {
   console.log(
     `${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}. The peer's figures are in brackets.`,
   );
+  const tries = firstTries(chosen);
+  if (tries.length > 0) printFirstTries(tries);
   const results = contests(chosen);
   if (results.length > 0) printContests(results);
   if (values.chart) await saveChart(results, values.chart);

@@ -40,6 +40,28 @@ export class ComputedBytes implements ByteSource {
   }
 }
 
+/** Computed bytes of which a part costs only its share, so that a large weight need never be whole in memory. */
+export class PiecewiseBytes extends ComputedBytes {
+  constructor(
+    byteLength: number,
+    private readonly computePart: (offset: number, length: number) => Uint8Array,
+    depth: number,
+  ) {
+    super(byteLength, () => computePart(0, byteLength), depth);
+  }
+
+  override read(offset = 0, length = this.byteLength - offset): Uint8Array {
+    return this.computePart(offset, length);
+  }
+
+  override *chunks(): Iterable<Uint8Array> {
+    for (let offset = 0; offset < this.byteLength; offset += PIECE_BYTES)
+      yield this.computePart(offset, Math.min(PIECE_BYTES, this.byteLength - offset));
+  }
+}
+
+const PIECE_BYTES = 4 << 20;
+
 /** A read recurses through this many computations at the most. */
 const DEEPEST_COMPUTATION = 64;
 
@@ -51,6 +73,18 @@ export function derivedBytes(
 ): ByteSource {
   const depth = source instanceof ComputedBytes ? source.depth + 1 : 1;
   return depth > DEEPEST_COMPUTATION ? new MemoryBytes(compute()) : new ComputedBytes(byteLength, compute, depth);
+}
+
+/** As `derivedBytes`, where each part follows from the same part of the source. */
+export function mappedBytes(
+  source: ByteSource,
+  computePart: (offset: number, length: number) => Uint8Array,
+): ByteSource {
+  const depth = source instanceof ComputedBytes ? source.depth + 1 : 1;
+  const isWholeOnly = source instanceof ComputedBytes && !(source instanceof PiecewiseBytes);
+  return isWholeOnly || depth > DEEPEST_COMPUTATION
+    ? derivedBytes(source, source.byteLength, () => computePart(0, source.byteLength))
+    : new PiecewiseBytes(source.byteLength, computePart, depth);
 }
 
 export function bytesOf(view: ArrayBufferView): Uint8Array {

@@ -117,13 +117,12 @@ export class LinearLayer {
 
   private scaleWeight(factors: ArrayLike<number>, side: 'inputOf' | 'outputOf'): void {
     const { layout, weight } = this;
-    const compute = (): Float32Array => {
-      const together = side === layout.row.side ? layout.row.runs : 1;
-      const inTurn = new Float32Array(layout.runs / together);
-      for (let at = 0; at < inTurn.length; at++) inTurn[at] = factors[layout[side](at * together)]!;
-      return scaledRuns(weight, layout.run * together, inTurn).floats();
-    };
-    this.node.input(1).tensor = Tensor.computed('float', weight.dims, compute, weight);
+    const together = side === layout.row.side ? layout.row.runs : 1;
+    // Without groups, the channels of the other side come round with every row.
+    const turns =
+      side !== layout.row.side && (this.node.int('group') ?? 1) === 1 ? layout.row.runs : layout.runs / together;
+    const inTurn = Float32Array.from({ length: turns }, (_, at) => factors[layout[side](at * together)]!);
+    this.node.input(1).tensor = scaledRuns(weight, layout.run * together, inTurn);
   }
 }
 

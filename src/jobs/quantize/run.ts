@@ -12,7 +12,7 @@ import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
-
+import { JobError } from '../../protocol/errors';
 import { isChanged } from '../../protocol/job-page';
 import type { JobResult, OptionField, OptionValues } from '../../protocol/jobs';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
@@ -119,7 +119,7 @@ async function learn(
   const { model, bytes } = input.file;
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   const cache = new CacheUse(options, input, context);
-  const dataset =
+  let dataset =
     input.dataset ??
     (options.randomData
       ? await randomData(model, context)
@@ -131,7 +131,13 @@ async function learn(
   const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };
   const survey = new Survey(model, settings, choices, inputShapes);
   if (settings.scheme === 'blocked') checkFreeSpace(context.runtime.scratch.folder(), diskBytesFor(survey, bytes));
-  const ready = await calibrated(survey, request, context);
+  const ready = await calibrated(survey, request, context).catch((error: unknown) => {
+    // The user did not ask for these samples, so they must not be what fails the job.
+    if (!dataset?.builtIn || !(error instanceof JobError)) throw error;
+    context.warn(`The schemes follow from rules, because the built-in samples could not be used: ${error.message}`);
+    dataset = undefined;
+    return calibrated(new Survey(model, settings, choices), { ...request, dataset }, context);
+  });
   cache.save(ready, inputShapes);
   return { ...ready, builtIn: dataset?.builtIn ? dataset.description : undefined };
 }

@@ -82,7 +82,15 @@ function addResponse(
   width: number,
   axis: number,
 ): void {
-  for (let start = 0, row = firstRow | 0; start < rows.length; start += width, row++) {
+  let [start, row] = [0, firstRow | 0];
+  // Four rows at a time, since storing each sum costs more than the arithmetic.
+  for (; axis === 1 && start + 4 * width <= rows.length; start += 4 * width, row += 4) {
+    const [a, b, c, d] = [input[row]!, input[row + 1]!, input[row + 2]!, input[row + 3]!];
+    for (let column = 0, at = start; column < width; column++, at++)
+      response[column]! +=
+        a * rows[at]! + b * rows[at + width]! + c * rows[at + 2 * width]! + d * rows[at + 3 * width]!;
+  }
+  for (; start < rows.length; start += width, row++) {
     if (axis === 1) {
       const factor = input[row]!;
       for (let column = 0; column < width; column++) response[column]! += factor * rows[start + column]!;

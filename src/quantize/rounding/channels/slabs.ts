@@ -1,6 +1,7 @@
 import { elementCount, type Tensor } from '../../../ir/tensor';
 import { FileBytes } from '../../../onnx/file-bytes';
 import { releaseMemory } from '../../../runtime/memory';
+import { PiecewiseBytes } from '../../../ir/bytes';
 
 const SLAB_ELEMENTS = 1 << 20;
 
@@ -17,16 +18,17 @@ export interface Slab {
  */
 export function slabsOf(tensor: Tensor, rowsTogether = 1): Iterable<Slab> {
   const { data, size } = tensor;
-  if (!(data instanceof FileBytes) || size <= SLAB_ELEMENTS || !tensor.isWhole)
+  if (!(data instanceof FileBytes || data instanceof PiecewiseBytes) || size <= SLAB_ELEMENTS || !tensor.isWhole)
     return [{ start: 0, values: tensor.floats() }];
   const unit = elementCount(tensor.dims.slice(1)) * rowsTogether;
   const step = Math.max(1, Math.floor(SLAB_ELEMENTS / unit)) * unit;
-  const buffer = tensor.type === 'float' ? new Float32Array(step) : undefined;
+  const file = data instanceof FileBytes && tensor.type === 'float' ? data : undefined;
+  const buffer = file && new Float32Array(step);
   return {
     *[Symbol.iterator]() {
       for (let start = 0; start < size; start += step) {
         const count = Math.min(step, size - start);
-        if (buffer) data.file.readInto(new Uint8Array(buffer.buffer, 0, count * 4), data.offset + start * 4);
+        if (buffer) file.file.readInto(new Uint8Array(buffer.buffer, 0, count * 4), file.offset + start * 4);
         yield { start, values: buffer?.subarray(0, count) ?? tensor.floats(start, count) };
         releaseMemory();
       }

@@ -4,6 +4,7 @@ import type { Model } from '../ir/model';
 import type { Node, Slots } from '../ir/node';
 import type { Tensor } from '../ir/tensor';
 import type { Dim, Shape } from '../ir/value-type';
+import type { Pairing } from './pairing';
 
 export type LayerKind = 'convolution' | 'product' | 'recurrent' | 'attention' | 'embedding' | 'other';
 
@@ -51,6 +52,8 @@ export interface Operator {
   multiplyAdds?(node: Node, input: InputShapes, output: Shape | undefined): Factors[];
 
   kernel?: IntegerKernel;
+  /** How its uint8 × int8 kernel pairs a weight of this shape. Undefined where that kernel cannot saturate. */
+  pairing?(node: Node, dims: readonly number[]): Pairing | undefined;
   /** Why this layer cannot compute on integers, although its weights can be stored as such. */
   noKernel?(node: Node, weight: { index: number; tensor: Tensor }): string | undefined;
   /** Rewrites the node, if need be, into an equal form that has an integer kernel. True if it changed. */

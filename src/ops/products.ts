@@ -28,6 +28,8 @@ const product = (index: number, axes: Axes): Operator => ({
   weights: (node, isConstant) => [
     isConstant(0) ? { index: 0, outputAxis: axes[node.int('transA') ? 1 : 0] } : rightOperand(node, index, axes),
   ],
+  pairing: (node, { length }) =>
+    length < 2 ? undefined : { axis: (rightOperand(node, index, axes).inputAxis + length) % length },
   multiplyAdds(node, input, output) {
     const { inputAxis, dataAxis } = rightOperand(node, index, axes);
     const [left, right] = [input(0)?.at(dataAxis), input(index)?.at(inputAxis)];
@@ -96,6 +98,7 @@ export const PRODUCTS: Entries = {
     // Its input channels are packed into blocks, so no axis of the weight counts them.
     weights: () => [{ index: 1, outputAxis: 0, dataAxis: -1 }],
     multiplyAdds: (node, _, output) => [[...sizes(output), node.int('K')]],
+    pairing: undefined,
   },
   Einsum: EINSUM,
 };

@@ -21,6 +21,7 @@ const packedAttention: Operator = {
   family: 'Attention',
   kind: 'attention',
   weights: () => [{ index: 1, outputAxis: 1, inputAxis: 0, dataAxis: -1 }],
+  pairing: () => ({ axis: 0 }),
   multiplyAdds: (_, input, output) => [
     [...sizes(input(0), 0, 2), ...sizes(input(1))],
     [2, ...sizes(output), input(0)?.[1]],
@@ -38,6 +39,7 @@ export const SEQUENCES: Entries = {
   LSTM: {
     ...recurrent,
     addends: [3, 5, 6],
+    pairing: () => ({ axis: 2 }),
     noKernel: (node) => (node.int('layout') ? 'the integer LSTM has no batch-first layout' : undefined),
   },
   'GRU RNN': { ...recurrent, addends: [3, 5], noKernel: (node) => `${node.op} has no integer kernel` },
@@ -46,6 +48,7 @@ export const SEQUENCES: Entries = {
     family: 'LSTM',
     quantizable: false,
     weights: () => [1, 2].map((index) => ({ index, outputAxis: 2, inputAxis: 1, dataAxis: 2 })),
+    pairing: () => ({ axis: 1 }),
   },
   'Attention com.microsoft::MultiHeadAttention': {
     multiplyAdds: (_, input, output) => [input(0), output].map((shape) => [...sizes(shape), input(1)?.at(-2)]),

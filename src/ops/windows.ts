@@ -18,6 +18,9 @@ const convolution = (index: number): Operator => ({
   kind: 'convolution',
   weights: () => [{ index, outputAxis: 0, inputAxis: 1, dataAxis: 1 }],
   multiplyAdds: (_, input, output) => [[...sizes(output), ...sizes(input(index), 1)]],
+  // The depthwise kernel widens its operands to 16 bits first.
+  pairing: (node, [outputs, inputs]) =>
+    inputs === 1 && outputs === (node.int('group') ?? 1) ? undefined : { axis: 1, window: true },
   caption,
 });
 

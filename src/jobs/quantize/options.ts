@@ -98,7 +98,13 @@ export const precisionOptions = {
   }),
   reduceRange: option(z.boolean().default(false), {
     label: 'Reduce range',
-    help: 'Use 7 bits for weights, so that x86 processors without VNNI cannot saturate.',
+    help: 'Use 7 bits for the weights of integer kernels.',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['auto', 'dynamic', 'int8'] },
+  }),
+  allowSaturation: option(z.boolean().default(false), {
+    label: 'Allow saturation',
+    help: "Give int8 weights their full range, as ONNX Runtime's quantizer does. Results can then be wrong on x86 processors without VNNI.",
     group: 'Precision',
     appliesWhen: { key: 'mode', values: ['auto', 'dynamic', 'int8'] },
   }),

@@ -12,7 +12,7 @@ import { guardFloat8 } from '../../quantize/schemes/static/guards';
 import type { JobContext } from '../job-context';
 
 const SATURATION =
-  'On x86 processors without VNNI, uint8 × int8 kernels can saturate and give other results than these; --reduce-range avoids that.';
+  'On x86 processors without VNNI, uint8 × int8 kernels can saturate and give other results than these; leave out --allow-saturation to avoid that.';
 
 /** Verifies the result, and adds what its figures do and do not say about the kernels that will run it. */
 export async function verifyQuantized(
@@ -44,7 +44,7 @@ export async function verifyQuantized(
     const note = `This ran on the CPU, which has no ${lacks}, so speed was left out; measure it on the device.`;
     return { ...verification, speed: undefined, notes: [...verification.notes, note] };
   }
-  const saturates = integer.length > 0 && weights.type === 'int8' && !weights.reduced;
+  const saturates = integer.length > 0 && weights.type === 'int8' && !weights.reduced && !settings.boundsPairs;
   const notes = [...verification.notes, ...(saturates ? [SATURATION] : [])];
   if (scheme === 'dynamic' || comparison.result.bytes > LARGEST_INSPECTED) return { ...verification, notes };
 

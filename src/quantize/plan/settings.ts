@@ -42,6 +42,8 @@ export interface Settings {
   fusedBias: boolean;
   activations: Format;
   weights: Format;
+  /** Int8 weights get scales at which the CPU provider's kernels cannot saturate. */
+  boundsPairs: boolean;
   perChannel: boolean;
   /** The weight's channel axis by operator type, where the user overrides it. */
   channelAxes: ReadonlyMap<string, number>;

@@ -1,12 +1,14 @@
 import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
+import { operatorOf } from '../../ops/operators';
+import type { Pairing } from '../../ops/pairing';
 import { groupBy } from '../../protocol/collections';
 import { releaseMemory } from '../../runtime/memory';
 import type { Threads } from '../../runtime/threads';
 import type { Layer, Weight } from '../plan/layers';
 import type { Decision, Plan } from '../plan/plan';
-import type { Settings } from '../plan/settings';
+import { isInt8, type Settings } from '../plan/settings';
 import { quantizeInThread } from '../rounding/channels/quantize-in-thread';
 import type { QuantizedTensor, TensorRequest } from '../rounding/channels/quantize-tensor';
 import { widened } from '../rounding/format';
@@ -65,7 +67,21 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const base = kernels.length > 0 ? settings.weights : { ...settings.weights, reduced: false };
   const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
+  if (settings.boundsPairs && request.format.type === 'int8' && !request.format.reduced)
+    request.pairings = pairingsOf(kernels, axis, settings);
   return request;
+}
+
+/** The different ways in which uint8 × int8 kernels pair the weight as it is stored. */
+function pairingsOf(uses: Use[], scaleAxis: number | undefined, settings: Settings): Pairing[] {
+  const pairings = uses.flatMap(({ layer: { node }, weight, decision }): Pairing[] => {
+    // No kernel takes 16-bit inputs, or scales along an axis that it sums.
+    if ((decision.scheme === 'static' && !isInt8(settings)) || (scaleAxis !== undefined && !weight.byOutput)) return [];
+    const { dims } = weight.tensor;
+    const pairing = operatorOf(node).pairing?.(node, weight.transposed ? [...dims].reverse() : dims);
+    return !pairing ? [] : [weight.transposed ? { axis: 1 - pairing.axis } : pairing];
+  });
+  return [...new Map(pairings.map((pairing) => [JSON.stringify(pairing), pairing])).values()];
 }
 
 /** A bias is stored at input scale × weight scale, so beside tiny weights a large one needs a wider weight scale. */

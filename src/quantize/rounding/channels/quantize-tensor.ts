@@ -5,8 +5,10 @@ import { roundHalfEven } from '../../../ir/rounding';
 import type { Tensor } from '../../../ir/tensor';
 import { decibels } from '../../../measure/error-sums';
 import type { Scratch } from '../../../files/scratch';
+import type { Pairing } from '../../../ops/pairing';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
 import { encodeSlab, roundSlab, widenRanges, type ChannelParameters } from './kernels';
+import { PairRanges } from './pair-bound';
 import { slabsOf, type Slab } from './slabs';
 
 /** How much finer than the smallest allowed scale a channel without weights keeps its bias: to 15 bits. */
@@ -28,6 +30,8 @@ export interface TensorRequest {
   axis: number | undefined;
   /** For each channel, the scale below which an int32 bias would overflow. */
   smallestScales?: Float64Array;
+  /** How the kernels that read int8 weights pair them, if no pair is to saturate. Scales must not follow a summed axis. */
+  pairings?: readonly Pairing[];
 }
 
 /** Undefined when the tensor holds NaN or infinity, which no scale can express. */
@@ -44,13 +48,17 @@ export function quantizeInPieces(
   source: Tensor,
   request: TensorRequest,
 ): { parameters: ChannelParameters; pieces: Iterable<Uint8Array> } | undefined {
-  const { format, axis } = request;
+  const { format, axis, pairings = [] } = request;
   const channels = channelsOf(source.dims, axis);
-  const slabs = slabsOf(source);
+  const slabs = slabsOf(source, pairings.some((pairing) => pairing.axis === 0) ? 2 : 1);
+  const pairs = pairings.length > 0 ? new PairRanges(source.dims, axis, pairings) : undefined;
   const [lows, highs] = [new Float32Array(channels.count), new Float32Array(channels.count)];
-  for (const slab of slabs) widenRanges(slab, channels, lows, highs);
+  for (const slab of slabs) {
+    widenRanges(slab, channels, lows, highs);
+    pairs?.widen(slab);
+  }
   if (lows.includes(NaN)) return undefined;
-  const parameters = parametersOfChannels(lows, highs, request, source);
+  const parameters = parametersOfChannels(lows, highs, pairs, request, source);
   if (format.powerOfTwo === 'least-error') halveWhereBetter(slabs, channels, parameters, request);
 
   const { bits, codec } = elementFacts(format.type);
@@ -71,6 +79,7 @@ export function quantizeInPieces(
 function parametersOfChannels(
   lows: Float32Array,
   highs: Float32Array,
+  pairs: PairRanges | undefined,
   { format, smallestScales }: TensorRequest,
   source: Tensor,
 ): ChannelParameters {
@@ -78,7 +87,12 @@ function parametersOfChannels(
   const levels = levelsOf(format);
   for (let channel = 0; channel < lows.length; channel++) {
     const range = { min: lows[channel]!, max: highs[channel]! };
-    const { scale, zeroPoint } = parametersFor(range, format, source.type, levels);
+    const bounded = isEmptyRange(range, levels)
+      ? undefined
+      : pairs?.parameters(channel, range, levels, format.symmetric);
+    const { scale, zeroPoint } = bounded
+      ? { ...bounded, scale: storableScale(bounded.scale, source.type) }
+      : parametersFor(range, format, source.type, levels);
     const floor = smallestScales?.[channel] ?? 0;
     // The usual scale of 1 for an empty channel would round away the bias, which is all that the channel has.
     const wanted =

@@ -12,10 +12,12 @@ export function lenient<Schema extends z.ZodType>(schema: Schema): z.ZodCatch<z.
 }
 
 const size = lenient(z.number().int().positive());
+const bands = lenient(z.number().int().positive().max(4096));
 const perChannel = lenient(z.array(z.number()).min(1));
 const deviations = lenient(z.array(z.number().positive()).min(1));
 
 const CONFIG = z.object({
+  model_type: lenient(z.string()),
   architectures: lenient(z.array(z.string())),
   id2label: lenient(z.record(z.string(), z.string())),
   max_position_embeddings: size,
@@ -24,6 +26,7 @@ const CONFIG = z.object({
   head_dim: size,
   num_attention_heads: size,
   n_head: size,
+  num_mel_bins: size,
   /** How timm describes a model's images. */
   pretrained_cfg: lenient(
     z.object({
@@ -53,8 +56,20 @@ const PREPROCESSOR_CONFIG = z.object({
   size: imageSize,
   crop_size: imageSize,
   sampling_rate: size,
-  feature_size: size,
-  num_mel_bins: size,
+  feature_extractor_type: lenient(z.string()),
+  feature_size: bands,
+  num_mel_bins: bands,
+  n_fft: lenient(z.number().int().min(2).max(65_536)),
+  hop_length: size,
+  chunk_length: lenient(z.number().positive()),
+  max_length: size,
+  stride: bands,
+  padding_value: lenient(z.number()),
+  do_ceptral_normalize: lenient(z.boolean()),
+  normalize_means: lenient(z.boolean()),
+  normalize_vars: lenient(z.boolean()),
+  mean: lenient(z.number()),
+  std: lenient(z.number().positive()),
 });
 export type PreprocessorConfig = z.output<typeof PREPROCESSOR_CONFIG>;
 export const PREPROCESSOR_FILE = 'preprocessor_config.json';

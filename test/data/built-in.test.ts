@@ -228,10 +228,21 @@ describe('built-in speech', () => {
     await expectAllToDiffer(samples);
   });
 
+  it("reaches Whisper's encoder as log-mel features", async () => {
+    const beside = { 'preprocessor_config.json': { feature_extractor_type: 'WhisperFeatureExtractor' } };
+    const { tuning, verifying } = await open(taking('x float[N,F,T]'), beside);
+    expect([tuning.count, verifying.count]).toEqual([6, 16]);
+    const features = (await firstSample(tuning)).feeds.get('x');
+    expect(features.dims).toEqual([1, 80, 3000]);
+    // The padding lies at the floor, 80 dB below the loudest band.
+    const values = features.numbers();
+    expect(values.reduce((most, value) => Math.max(most, value)) - values.at(-1)).toBeCloseTo(2, 5);
+  });
+
   it.each([
     ['no rate is stated', model, {}],
     [
-      'the model takes a spectrogram',
+      'the model takes a spectrogram of an unknown kind',
       taking('x float[N,F,T]'),
       { 'preprocessor_config.json': { sampling_rate: 16_000, feature_size: 80 } },
     ],

@@ -56,3 +56,35 @@ export function tokenizer({ closes = true, ...rest } = {}) {
     ...rest,
   };
 }
+
+/** `values` are interleaved. An odd-sized chunk comes first, as tags often do. */
+export function wav(
+  values,
+  { rate = 16000, channels = 1, bits = 16, float = false, extensible = false, streamed = false } = {},
+) {
+  const size = bits / 8;
+  const body = Buffer.alloc(values.length * size);
+  for (const [at, value] of values.entries()) {
+    if (float) body[bits === 32 ? 'writeFloatLE' : 'writeDoubleLE'](value, at * size);
+    else if (bits === 8) body[at] = value * 128 + 128;
+    else body.writeIntLE(Math.round(value * 2 ** (bits - 1)), at * size, size);
+  }
+  const format = Buffer.alloc(extensible ? 40 : 16);
+  format.writeUInt16LE(0xfffe);
+  format.writeUInt16LE(float ? 3 : 1, extensible ? 24 : 0);
+  format.writeUInt16LE(channels, 2);
+  format.writeUInt32LE(rate, 4);
+  format.writeUInt16LE(bits, 14);
+  const chunk = (id, content, declared = content.length) =>
+    Buffer.concat([
+      Buffer.from(id),
+      Buffer.from(Uint32Array.of(declared).buffer),
+      content,
+      Buffer.alloc(content.length % 2),
+    ]);
+  const data = chunk('data', body, streamed ? 0xffffffff : undefined);
+  return chunk(
+    'RIFF',
+    Buffer.concat([Buffer.from('WAVE'), chunk('LIST', Buffer.alloc(3)), chunk('fmt ', format), data]),
+  );
+}

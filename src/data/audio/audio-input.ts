@@ -45,7 +45,7 @@ export function findAudioInput({ inputs, location }: Source): AudioInput {
     if (found) return found;
   }
   throw new InputError(
-    `${location} holds sound, but the model takes ${describeInputs(inputs)}, and none of that is a waveform; compute its features, such as spectrograms, and save them as .npz.`,
+    `${location} holds sound, but the model takes ${describeInputs(inputs)}, and none of that is a waveform; put the preprocessor_config.json that describes its features beside the model, or save them as .npz.`,
   );
 }
 

@@ -2,11 +2,10 @@
 import { statSync } from 'node:fs';
 import { InputError, messageOf } from '../../protocol/errors';
 import { readRange } from '../read-range';
+import { checkFormat, type ReadSound, type Sound } from './sound';
 
 const EXTENSIBLE = 0xfffe;
 const MOST_CHUNKS = 1000;
-const MOST_CHANNELS = 64;
-export const RATES = { lowest: 1000, highest: 768_000 };
 
 type Decoder = (bytes: Buffer, at: number) => number;
 
@@ -27,14 +26,14 @@ interface WavFormat {
   decode: Decoder;
 }
 
-export interface Wav extends WavFormat {
+interface Wav extends WavFormat {
   path: string;
   /** Values in each channel. */
   length: number;
   dataStart: number;
 }
 
-export function openWav(path: string): Wav {
+export function openWav(path: string): Sound {
   return readingWav(path, () => {
     const { size } = statSync(path);
     if (!/^(RIFF|RF64).{4}WAVE$/s.test(readRange(path, 0, 12).toString('latin1')))
@@ -48,7 +47,8 @@ export function openWav(path: string): Wav {
       if (id === 'data' && format) {
         // A recorder that streams leaves the size at 0 or at its maximum.
         const length = Math.floor(Math.min(declared || Infinity, size - at) / (format.channels * format.valueBytes));
-        if (length > 0) return { ...format, path, length, dataStart: at };
+        const wav = { ...format, path, length, dataStart: at };
+        if (length > 0) return { ...wav, open: (): ReadSound => readSound.bind(undefined, wav) };
       }
       at += declared + (declared % 2);
     }
@@ -62,13 +62,11 @@ function parseFormat(chunk: Buffer): WavFormat {
   const valueBytes = Math.ceil(chunk.readUInt16LE(14) / 8);
   const decode = DECODERS[`${tag}:${valueBytes}`];
   if (!decode) throw new Error('it is compressed or in an unusual encoding');
-  if (channels < 1 || channels > MOST_CHANNELS || rate < RATES.lowest || rate > RATES.highest)
-    throw new Error(`its header gives ${channels} channels at ${rate} Hz`);
+  checkFormat({ rate, channels });
   return { rate, channels, valueBytes, decode };
 }
 
-/** `count` values from `start`, with silence outside the file: one channel, or else the mean of all. */
-export function readSound(wav: Wav, start: number, count: number, channel?: number): Float32Array {
+function readSound(wav: Wav, start: number, count: number, channel?: number): Float32Array {
   const { path, channels, valueBytes, decode } = wav;
   const [from, to] = [Math.max(0, start), Math.min(wav.length, start + count)];
   const [first, mixed] = channel === undefined ? [0, channels] : [channel % channels, 1];

@@ -1,11 +1,12 @@
-/** Built-in speech, for a model that takes a waveform. */
+/** Built-in speech, for a model that takes a waveform or features of one. */
 import { openAudio } from '../audio/audio-dataset';
+import { findFeatureInput } from '../audio/features';
 import { preprocessorConfig, voiceConfig } from '../model-config';
 import type { DataSettings } from '../settings';
 import { forBothParts, withFilesOf, type BuiltInKind } from './parts';
 
 export const openSpeech: BuiltInKind = async (source) => {
-  if (!takesWaveform(source.settings)) return undefined;
+  if (!findFeatureInput(source) && !takesWaveform(source.settings)) return undefined;
   return forBothParts(async (part) => ({
     ...(await openAudio(withFilesOf(source, part, 'speech'))),
     noun: 'speech clip',

@@ -50,7 +50,7 @@ export function settingsOf(options: QuantizeOptions): Settings {
       reduced: options.reduceRange,
       powerOfTwo,
     },
-    boundsPairs: target.runsHere && !options.allowSaturation,
+    avoidsSaturation: target.runsHere && !options.allowSaturation,
     perChannel: options.perChannel ?? defaults.perChannel,
     channelAxes: channelAxesOf(options),
     allLayers: options.allLayers,

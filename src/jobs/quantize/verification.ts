@@ -44,7 +44,7 @@ export async function verifyQuantized(
     const note = `This ran on the CPU, which has no ${lacks}, so speed was left out; measure it on the device.`;
     return { ...verification, speed: undefined, notes: [...verification.notes, note] };
   }
-  const saturates = integer.length > 0 && weights.type === 'int8' && !weights.reduced && !settings.boundsPairs;
+  const saturates = integer.length > 0 && weights.type === 'int8' && !weights.reduced && !settings.avoidsSaturation;
   const notes = [...verification.notes, ...(saturates ? [SATURATION] : [])];
   if (scheme === 'dynamic' || comparison.result.bytes > LARGEST_INSPECTED) return { ...verification, notes };
 

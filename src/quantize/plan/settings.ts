@@ -43,7 +43,7 @@ export interface Settings {
   activations: Format;
   weights: Format;
   /** Int8 weights get scales at which the CPU provider's kernels cannot saturate. */
-  boundsPairs: boolean;
+  avoidsSaturation: boolean;
   perChannel: boolean;
   /** The weight's channel axis by operator type, where the user overrides it. */
   channelAxes: ReadonlyMap<string, number>;
@@ -66,4 +66,9 @@ export interface Settings {
 /** Whether weights and activations are 8-bit integers, for which alone the CPU provider has kernels. */
 export function isInt8({ activations, weights }: Settings): boolean {
   return activations.type.endsWith('int8') && weights.type.endsWith('int8');
+}
+
+/** Whether an integer kernel's weights of this format get the bound on their pairs. Seven bits meet it anyway. */
+export function boundsPairs({ avoidsSaturation }: Settings, { type, reduced }: Format): boolean {
+  return avoidsSaturation && type === 'int8' && !reduced;
 }

@@ -10,7 +10,7 @@ import type { Sensitivity } from '../calibrate/sensitivity';
 import type { Weight } from '../plan/layers';
 import { inverseOf } from '../plan/outlier-channels';
 import type { Scheme } from '../plan/plan';
-import type { Settings } from '../plan/settings';
+import { boundsPairs, type Settings } from '../plan/settings';
 import { spans } from '../rounding/blocks/matrix';
 import { levelsOf, type Format } from '../rounding/format';
 import type { Smoothing } from './smoothing';
@@ -95,15 +95,18 @@ export class ProductNoise {
   with(smoothing: Smoothing): (scheme: Scheme) => number {
     const { weights, blocks, perChannel } = this.settings;
     const { factors } = smoothing;
-    const ofWeights = (squares: Float64Array, block: number, levels: number, oneScale: boolean): number =>
-      (weightNoise(this.columns, squares, factors, block, oneScale) +
-        (this.table ? weightNoise(this.table.columns, this.table.sensitivity, factors, block, oneScale) : 0)) /
-      levels ** 2;
-    const byChannel = ofWeights(this.squares.centred, factors.length, levelCount(weights), !perChannel);
+    const ofWeights = (squares: Float64Array, grid: Grid): number =>
+      weightNoise(this.columns, squares, factors, grid) +
+      (this.table ? weightNoise(this.table.columns, this.table.sensitivity, factors, grid) : 0);
+    const byChannel = { block: factors.length, levels: levelCount(weights), oneScale: !perChannel, paired: false };
+    const byBlock = { block: blocks.blockSize, levels: BLOCK_LEVELS, oneScale: false, paired: false };
     return (scheme) => {
-      if (scheme === 'blocked')
-        return ofWeights(this.squares.plain, blocks.blockSize, BLOCK_LEVELS, false) + this.ofBlocks(smoothing);
-      return byChannel + (scheme === 'stored' ? 0 : this.ofOneScale(smoothing, scheme === 'static'));
+      if (scheme === 'blocked') return ofWeights(this.squares.plain, byBlock) + this.ofBlocks(smoothing);
+      if (scheme === 'stored') return ofWeights(this.squares.centred, byChannel);
+      const paired = boundsPairs(this.settings, weights);
+      return (
+        ofWeights(this.squares.centred, { ...byChannel, paired }) + this.ofOneScale(smoothing, scheme === 'static')
+      );
     };
   }
 
@@ -169,31 +172,44 @@ function roundingNoise(
 
 const DYNAMIC: Format = { type: 'uint8', symmetric: false };
 
-/** For a grid of one level. `squares` are the mean squares of what each row of the weight is multiplied by. */
-function weightNoise(
-  columns: readonly Column[],
-  squares: Float64Array,
-  factors: Float32Array,
-  block: number,
-  oneScale: boolean,
-): number {
+/** How weights are rounded. */
+interface Grid {
+  /** The input channels that share a scale. */
+  block: number;
+  levels: number;
+  /** All columns share it too. */
+  oneScale: boolean;
+  /** The scale must hold the sum of each pair of neighbours. */
+  paired: boolean;
+}
+
+/** `squares` are the mean squares of what each row of the weight is multiplied by. */
+function weightNoise(columns: readonly Column[], squares: Float64Array, factors: Float32Array, grid: Grid): number {
   let noise = 0;
-  for (const [start, end] of spans(factors.length, block)) {
+  for (const [start, end] of spans(factors.length, grid.block)) {
     let energy = 0;
     for (let at = start; at < end; at++) energy += squares[at]! * inverseOf(factors[at]!) * inverseOf(factors[at]!);
-    const peaks = columns.map(({ values }) => peakOfProducts(values, factors, start, end));
+    const peaks = columns.map(({ values }) => peakOfProducts(values, factors, start, end, grid.paired));
     const largest = Math.max(...peaks);
     for (const [at, { sensitivity }] of columns.entries())
-      noise += (sensitivity * energy * (2 * (oneScale ? largest : peaks[at]!)) ** 2) / 12;
+      noise += (sensitivity * energy * ((2 * (grid.oneScale ? largest : peaks[at]!)) / grid.levels) ** 2) / 12;
   }
   return noise;
 }
 
-function peakOfProducts(values: Float32Array, factors: Float32Array, start: number, end: number): number {
-  let peak = 0;
+function peakOfProducts(
+  values: Float32Array,
+  factors: Float32Array,
+  start: number,
+  end: number,
+  paired: boolean,
+): number {
+  let [peak, previous] = [0, 0];
   for (let at = start; at < end; at++) {
-    const size = Math.abs(values[at]! * factors[at]!);
+    const product = values[at]! * factors[at]!;
+    const size = Math.max(Math.abs(product), paired && at % 2 === 1 ? Math.abs(product + previous) : 0);
     if (size > peak) peak = size;
+    previous = product;
   }
   return peak;
 }

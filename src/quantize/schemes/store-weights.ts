@@ -8,7 +8,7 @@ import { releaseMemory } from '../../runtime/memory';
 import type { Threads } from '../../runtime/threads';
 import type { Layer, Weight } from '../plan/layers';
 import type { Decision, Plan } from '../plan/plan';
-import { isInt8, type Settings } from '../plan/settings';
+import { boundsPairs, isInt8, type Settings } from '../plan/settings';
 import { quantizeInThread } from '../rounding/channels/quantize-in-thread';
 import type { QuantizedTensor, TensorRequest } from '../rounding/channels/quantize-tensor';
 import { widened } from '../rounding/format';
@@ -67,8 +67,7 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const base = kernels.length > 0 ? settings.weights : { ...settings.weights, reduced: false };
   const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
-  if (settings.boundsPairs && request.format.type === 'int8' && !request.format.reduced)
-    request.pairings = pairingsOf(kernels, axis, settings);
+  if (boundsPairs(settings, request.format)) request.pairings = pairingsOf(kernels, axis, settings);
   return request;
 }
 

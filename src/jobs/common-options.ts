@@ -58,6 +58,16 @@ export const goalOptions = {
   }),
 };
 
+export const testOptions = {
+  testData: option(z.string().min(1).optional(), {
+    label: 'Test data',
+    help: 'Samples that only judge the result, in any form that --data takes. All of --data then serves calibration.',
+    automatic: 'a third of the data, else built-in samples',
+    path: 'data',
+    group: 'Data',
+  }),
+};
+
 /** For every job that turns one model into another. */
 export const transformOptions = {
   ...modelOptions,
@@ -68,6 +78,7 @@ export const transformOptions = {
     group: 'Files',
   }),
   ...dataOptions,
+  ...testOptions,
   verify: option(z.boolean().default(true), {
     label: 'Verify',
     help: 'Run the result beside the original and measure fidelity and speed.',

@@ -6,10 +6,10 @@ import { weightBytes, type Runtime } from '../runtime/runtime';
 import { FEW_RUNS, type Feeds, type Session, type SessionOptions } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { withoutCaches } from './language';
-import { sampleRefused, generateDataFor } from './runnable-data';
+import { sampleRefused, runnableSamplesAt } from './runnable-data';
 import { isTooLarge, sampleRun, SegmentedModel, type SampleRun } from './segmented-model';
 import { modelAt, openOrStandIn } from './simulate/stand-in';
-import { affordableSamples, GENERATED_SAMPLES } from './verify';
+import { goalSamples, type TestSamples } from './test-samples';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
 const KEPT_BYTES = 192 << 20;
@@ -35,14 +35,13 @@ export class Evaluator {
     this.referenceBytes = weightBytes(modelAt(reference));
   }
 
-  /** Uses the same samples as the final verification, so that a goal met here is met there too. */
   static async forGoal(
-    original: { path: string; bytes: number; model: Model },
-    dataset: Dataset | undefined,
+    original: { path: string; model: Model },
+    test: TestSamples | undefined,
     runtime: Runtime,
   ): Promise<Evaluator> {
-    const data = dataset ?? (await generateDataFor(original, GENERATED_SAMPLES, runtime));
-    return new Evaluator(original.path, spread(data, affordableSamples(original.bytes)), runtime);
+    const { dataset } = await runnableSamplesAt(original, runtime, test);
+    return new Evaluator(original.path, await goalSamples(modelAt(original.path), dataset), runtime);
   }
 
   /** `most` limits the samples, for a quick look. */

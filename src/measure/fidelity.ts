@@ -3,11 +3,13 @@ import type { Tensor } from '../ir/tensor';
 import { ChannelGroups, type SmallChannels } from './channel-groups';
 import { ClassScores } from './class-scores';
 import { ErrorSums, EXACT_DB } from './error-sums';
+import { Ratio, type Interval } from './intervals';
 
 export interface OutputFidelity {
   name: string;
   /** In dB. */
   sqnr: number;
+  sqnrInterval?: Interval;
   cosine: number;
   mse: number;
   maxAbsError: number;
@@ -30,6 +32,7 @@ export interface OutputFidelity {
 /** Compares one output of two models, sample by sample. */
 export class OutputMeter {
   private readonly sums = new ErrorSums();
+  private readonly noise = new Ratio();
   private readonly scores: ClassScores;
   private channels: ChannelGroups[] | undefined;
   private discrete = false;
@@ -55,7 +58,9 @@ export class OutputMeter {
       );
     } else {
       const [expected, actual] = [reference.values(), result.values()];
+      const { signal, noise } = this.sums;
       this.sums.add(expected, actual);
+      this.noise.add(this.sums.noise - noise, this.sums.signal - signal);
       if (this.discrete) return;
       // Trailing axes of size 1, as a classifier that ends in a convolution leaves, hold no classes.
       this.scores.add(
@@ -75,6 +80,7 @@ export class OutputMeter {
     return {
       name: this.name,
       sqnr,
+      sqnrInterval: this.noise.sqnr().interval,
       cosine,
       mse,
       maxAbsError,

@@ -1,8 +1,13 @@
 import type { Feeds, Session } from '../runtime/session';
 
-const TIME_BUDGET_MS = 1500;
+const TIME_BUDGET_MS = 500;
+/** Beside a run this long, handing over its inputs takes no time. */
+const SLOW_RUN_MS = 5;
 const FEWEST_PAIRS = 3;
 const MOST_PAIRS = 300;
+
+/** Milliseconds for the original and the result, on one sample. */
+export type TimedPair = [before: number, after: number];
 
 export interface Speed {
   /** Median time for one sample. */
@@ -16,16 +21,27 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
 }
 
-/** Times two sessions in turn on one sample. */
-export async function compareSpeed(before: Session, after: Session, feeds: Feeds): Promise<Speed> {
-  // The first run at a shape plans its memory.
+/** Times two sessions in turn on one sample, unless the runs that they have `made` already will do. */
+export async function compareSpeed(
+  before: Session,
+  after: Session,
+  feeds: Feeds,
+  made: readonly TimedPair[] = [],
+): Promise<Speed> {
+  // The first run plans the memory.
+  const warm = made.slice(1);
+  if (warm.length >= FEWEST_PAIRS && median(warm.map(([time]) => time)) >= SLOW_RUN_MS) return speedOf(warm);
   await before.time(feeds);
   await after.time(feeds);
-  const pairs: [number, number][] = [];
+  const pairs: TimedPair[] = [];
   const deadline = performance.now() + TIME_BUDGET_MS;
   while (pairs.length < FEWEST_PAIRS || (pairs.length < MOST_PAIRS && performance.now() < deadline)) {
     pairs.push([await before.time(feeds), await after.time(feeds)]);
   }
+  return speedOf(pairs);
+}
+
+function speedOf(pairs: readonly TimedPair[]): Speed {
   const [beforeMs, afterMs] = [median(pairs.map(([time]) => time)), median(pairs.map(([, time]) => time))];
   return { beforeMs, afterMs, speedup: beforeMs / afterMs };
 }

@@ -89,12 +89,24 @@ function judgeLanguage({ tokens, perplexity: { reference, result }, top1Agreemen
   };
 }
 
+/** Whether both ends of the intervals give the same verdict. */
+export function isSettled(outputs: readonly OutputFidelity[], language?: LanguageFidelity): boolean {
+  const verdictAt = (end: 0 | 1): Verdict =>
+    judgeSteady(
+      outputs.map((output) => ({ ...output, sqnr: output.sqnrInterval?.[end] ?? output.sqnr })),
+      false,
+      language,
+    ).verdict;
+  return verdictAt(0) === verdictAt(1);
+}
+
 /** `nondeterministic` names the outputs in which the original differs from itself. */
 export function judge(
   outputs: readonly OutputFidelity[],
   generated: boolean,
   language?: LanguageFidelity,
   nondeterministic: readonly string[] = [],
+  quantizes = false,
 ): Judgement {
   const unsteady = outputs.filter(({ name, nonFinite }) => nondeterministic.includes(name) && !nonFinite);
   const judgement = judgeSteady(
@@ -102,6 +114,8 @@ export function judge(
     generated,
     language,
   );
+  if (generated && quantizes && judgement.verdict === 'good' && unsteady.length === 0)
+    return { ...judgement, verdict: 'check' };
   if (unsteady.length === 0 || judgement.verdict === 'check' || judgement.verdict === 'broken') return judgement;
   return {
     verdict: 'unverified',

@@ -1,25 +1,33 @@
 import { freemem, totalmem } from 'node:os';
-import { firstSample, spread, type Dataset } from '../data/dataset';
+import { isQuantized } from '../analysis/quantization/parameters';
+import { firstSample, type Dataset } from '../data/dataset';
 import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
 import { formatBytes, formatList } from '../protocol/format';
 import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
-import { releaseMemory } from '../runtime/memory';
 import { RuntimeError, Session } from '../runtime/session';
 import { mayDrawRandomNumbers, nondeterministicOutputs } from './nondeterminism';
-import { OutputMeter, type OutputFidelity } from './fidelity';
-import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
+import type { OutputFidelity } from './fidelity';
+import { withoutCaches, type LanguageFidelity } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
-import { generateRunnableData, sampleRefused } from './runnable-data';
-import { sampleRun, SegmentedModel } from './segmented-model';
-import { NO_KERNEL, openOrStandIn, STAND_IN_NOTE } from './simulate/stand-in';
+import { runnableSamples } from './runnable-data';
+import { SegmentedModel } from './segmented-model';
+import { runSideBySide, type Runnable } from './side-by-side';
+import { modelAt, NO_KERNEL, openOrStandIn, STAND_IN_NOTE } from './simulate/stand-in';
 import { compareSpeed, type Speed } from './speed';
+import {
+  affordableSamples,
+  goalSamples,
+  portion,
+  roundsOf,
+  sampleFacts,
+  type SampleFacts,
+  type SampleSource,
+  type TestSamples,
+} from './test-samples';
 import { judge, type Judgement } from './verdict';
 
-export const GENERATED_SAMPLES = 8;
-/** Larger models get fewer samples, so that checking stays a small part of a job. */
-const SAMPLES = { fewest: 4, most: 512, modelBytesInAll: 2e9 };
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
 /** With its packed copy, its activations and the job itself. */
@@ -29,8 +37,7 @@ const SEGMENTS_NOTE = 'Both models were run in segments, since they do not fit i
 export interface Verification extends Judgement {
   /** Whether the result loads in ONNX Runtime; absent where that was not tried. */
   loads?: boolean;
-  /** What the figures were measured on. */
-  data?: { samples: number; generated: boolean };
+  data?: SampleFacts;
   outputs: OutputFidelity[];
   /** For a decoder that was given text. */
   language?: LanguageFidelity;
@@ -52,20 +59,21 @@ export interface Comparison {
   result: Subject;
   /** The result, or a model with its inputs and opset. */
   model: Model;
+  /** Without any, inputs are generated. */
   dataset?: Dataset;
+  /** `data` unless said. */
+  source?: SampleSource;
   /** In place of the usual number for a model of this size. */
   mostSamples?: number;
+  /** Multiplies the time that the samples may take. */
+  effort?: number;
+  /** A goal was searched for on these samples, so the same ones are run. */
+  searched?: boolean;
 }
 
 interface Loaded {
-  session: Session | SegmentedModel;
+  session: Runnable;
   standIn: boolean;
-}
-
-/** `effort` multiplies the time that the samples may take. */
-export function affordableSamples(modelBytes: number, effort = 1): number {
-  const { fewest, most, modelBytesInAll } = SAMPLES;
-  return Math.max(fewest, Math.min(most, Math.floor((effort * modelBytesInAll) / modelBytes)));
 }
 
 export function unverified(reason: string): Verification {
@@ -95,7 +103,7 @@ async function verifyWithin(
   const fits = (source: SegmentedModel): boolean => source.largestBytes * MEMORY_PER_SEGMENT_BYTE <= free;
   if (!sources.filter((source) => source instanceof SegmentedModel).every(fits)) return shortOfMemory(needed, free);
   context.progress('Loading both models');
-  const sessions: Loaded['session'][] = [];
+  const sessions: Runnable[] = [];
   const open = async (source: Subject['source'] | SegmentedModel): Promise<Loaded | RuntimeError> => {
     try {
       const opened = await (source instanceof SegmentedModel
@@ -144,24 +152,27 @@ async function runBoth(
   if (original.outputNames.length === 0)
     return unverified('the result loads, but its outputs are sequences or maps, which cannot be compared');
   context.progress('Verifying');
-  let dataset: Dataset;
+  const reference = modelAt(comparison.original.source);
+  let test: TestSamples;
   try {
-    const all = comparison.dataset ?? (await generateRunnableData(comparison.model, original, GENERATED_SAMPLES));
-    dataset = spread(all, comparison.mostSamples ?? affordableSamples(comparison.original.bytes));
+    const { dataset, source = 'data' } = comparison;
+    test = await runnableSamples(comparison.model, original, dataset && { dataset, source });
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return unverified(`the result loads but was not run. ${error.message.replace(/\.$/, '')}`);
   }
+  const { dataset } = test;
   try {
-    const { outputs, language } = await measureOutputs(original, result, dataset, (done) =>
-      context.progress('Verifying', done, dataset.count),
-    );
+    const rounds = await roundsFor(reference, test.dataset, comparison);
+    const { outputs, language, times, settled } = await runSideBySide(original, result, rounds, context);
     context.progress('Timing');
     const simulated = originalStandIn || resultStandIn;
     const isWhole = original instanceof Session && result instanceof Session;
     const speed =
-      isWhole && !simulated ? await compareSpeed(original, result, (await firstSample(dataset)).feeds) : undefined;
-    const { count: samples, generated } = dataset;
+      isWhole && !simulated
+        ? await compareSpeed(original, result, (await firstSample(dataset)).feeds, times)
+        : undefined;
+    const quantizes = isQuantized(comparison.model) && !isQuantized(reference);
     const notes = [
       ...notesOnOutputs(original),
       ...(simulated ? [STAND_IN_NOTE] : []),
@@ -171,8 +182,8 @@ async function runBoth(
       ? await nondeterministicOutputs(original, dataset)
       : [];
     return {
-      ...judge(outputs, generated, language, nondeterministic),
-      data: { samples, generated },
+      ...judge(outputs, dataset.generated, language, nondeterministic, quantizes),
+      data: { ...sampleFacts(test, times.length, settled), searched: comparison.searched },
       outputs,
       language,
       speed,
@@ -181,37 +192,22 @@ async function runBoth(
   } catch (error) {
     if (error instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };
-    if (error instanceof InputError && dataset.generated)
-      return unverified('the original does not run on all generated inputs; give real ones with --data');
+    if (error instanceof InputError && (dataset.generated || dataset.builtIn))
+      return unverified(`the original does not run on all ${test.source} inputs; give real ones with --data`);
     throw error;
   }
 }
 
-/** Compares the outputs that both models have. A RuntimeError from here is the result's fault. */
-async function measureOutputs(
-  original: Loaded['session'],
-  result: Loaded['session'],
-  dataset: Dataset,
-  onProgress?: (done: number) => void,
-): Promise<Pick<Verification, 'outputs' | 'language'>> {
-  const names = withoutCaches(original).filter((name) => result.outputNames.includes(name));
-  const meters = names.map((name) => new OutputMeter(name));
-  const [logits, language] = [logitsOutput(names), new LanguageMeter()];
-  let done = 0;
-  const runOriginal = sampleRun(original, () => dataset.samples(), names, sampleRefused);
-  const runResult = sampleRun(result, () => dataset.samples(), names);
-  for await (const sample of dataset.samples()) {
-    const { labels, tokenIds } = sample;
-    onProgress?.(done++);
-    const [expected, actual] = [await runOriginal(sample), await runResult(sample)];
-    for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
-    if (tokenIds && logits) language.add(tokenIds, expected.get(logits)!, actual.get(logits)!);
-    releaseMemory();
-  }
-  return { outputs: meters.map((meter) => meter.result()), language: language.result() };
+async function roundsFor(reference: Model, dataset: Dataset, comparison: Comparison): Promise<Dataset[]> {
+  const { mostSamples, effort, searched } = comparison;
+  if (mostSamples) return [portion(dataset, 0, mostSamples)];
+  if (searched) return [await goalSamples(reference, dataset)];
+  const first = await affordableSamples(reference, dataset, effort);
+  // More noise would show nothing more.
+  return roundsOf(dataset, first).slice(0, dataset.generated ? 1 : undefined);
 }
 
-function notesOnOutputs(session: Loaded['session']): string[] {
+function notesOnOutputs(session: Runnable): string[] {
   const others = session.otherOutputNames.map((name) => `"${name}"`);
   return [
     withoutCaches(session).length < session.outputNames.length && 'Key and value caches were not compared.',

@@ -3,7 +3,8 @@ import { unverified, verify, type Verification } from '../measure/verify';
 import type { ModelFile } from '../onnx/read-model';
 import { InputError } from '../protocol/errors';
 import type { OptionValues } from '../protocol/jobs';
-import { openData } from '../jobs/data/open-data';
+import { testOptions } from '../jobs/common-options';
+import { divideData } from '../jobs/data/divide-data';
 import { dataOptions } from '../jobs/data/options';
 import type { JobContext } from '../jobs/job-context';
 
@@ -22,11 +23,14 @@ export async function verifyEndToEnd(
     : interfaceDifference(original, result);
   if (difference) return unverified(difference);
   try {
-    const data = z.object(dataOptions).parse(steps.findLast((options) => options.data) ?? {});
-    const dataset = await openData({ ...data, model: original.path }, result.model, context);
+    const data = z
+      .object({ ...dataOptions, ...testOptions })
+      .parse(steps.findLast((options) => options.data ?? options.testData) ?? {});
+    const use = { learns: true, judges: true };
+    const { test } = await divideData({ ...data, model: original.path }, result.model, use, context);
     const subject = ({ path, bytes }: ModelFile): { source: string; bytes: number } => ({ source: path, bytes });
     return await verify(
-      { original: subject(original), result: subject(result), model: result.model, dataset },
+      { original: subject(original), result: subject(result), model: result.model, ...test },
       context,
     );
   } catch (error) {

@@ -31,7 +31,12 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   const original = readModel(recipe.model, { followLinks });
   const target = targetOf(recipe, options.output);
   if (options.output && !target) throw new InputError('No step of this recipe writes a model; leave out -o.');
-  const data = recipe.steps.flatMap((step) => [step.options.data, step.options.labels, step.options.tokenizer]);
+  const data = recipe.steps.flatMap((step) => [
+    step.options.data,
+    step.options.testData,
+    step.options.labels,
+    step.options.tokenizer,
+  ]);
   const inputs = [options.recipe, ...original.files.map((file) => file.path), ...data.filter(Boolean).map(String)];
   checkOutputs(recipe, target, options.force, inputs);
   for (const step of recipe.steps) await requireProviderOf(step.options);

@@ -3,8 +3,9 @@ import { EXACT_DB } from '../measure/error-sums';
 import type { OutputFidelity } from '../measure/fidelity';
 import type { Speed } from '../measure/speed';
 import { judgeOutput } from '../measure/verdict';
+import type { SampleFacts, SampleSource } from '../measure/test-samples';
 import type { Verification } from '../measure/verify';
-import { formatBytes, formatMilliseconds, formatNumber, formatPercent, plural } from '../protocol/format';
+import { formatBytes, formatMilliseconds, formatNumber, formatPercent, formatWhole, plural } from '../protocol/format';
 import type { Figure, Section } from '../protocol/report';
 import { rowTone, VERDICTS } from './outcome';
 
@@ -74,11 +75,28 @@ export function verificationFigures({ outputs, language, speed, verdict }: Verif
   return speed ? [...figures, speedFigure(speed)] : figures;
 }
 
+const CAVEATS: Partial<Record<SampleSource, string>> = {
+  generated: ' These figures come from generated inputs and are only indicative; give real data to be sure.',
+  'built-in': ' This was measured on built-in samples.',
+  calibration: ' The same samples shaped the result, so the figures may flatter it; give more, or --test-data.',
+};
+
+function samplesNote({ samples, available, source, description, stopped, searched }: SampleFacts): string {
+  const all = {
+    'test-data': `${plural(available, 'sample')} of the test data`,
+    'held-out': `${plural(available, 'sample')} held out from the data`,
+    data: plural(available, 'sample'),
+    calibration: plural(available, 'calibration sample'),
+    'built-in': description,
+    generated: description,
+  }[source];
+  const why = stopped === 'settled' ? 'which settled the verdict' : 'since more would take long';
+  const which = stopped ? `${formatWhole(samples)} of ${all}, ${why}` : all;
+  return `Measured on ${which}.${searched ? ' The search was steered by the same samples.' : ''}`;
+}
+
 export function verificationHeadline({ verdict, reason, data }: Verification): string {
-  const basis =
-    data?.generated && verdict !== 'unverified'
-      ? ' These figures come from generated inputs and are only indicative; give real data to be sure.'
-      : '';
+  const basis = data && verdict !== 'unverified' ? (CAVEATS[data.source] ?? '') : '';
   const opening = {
     good: 'The result agrees with the original',
     check: 'Check the result on your task',
@@ -107,9 +125,7 @@ export function outputsSection({ outputs, data, notes }: Verification): Section[
     {
       kind: 'table',
       title: 'Outputs',
-      note: [`Measured on ${plural(data.samples, data.generated ? 'generated sample' : 'sample')}.`, ...notes].join(
-        ' ',
-      ),
+      note: [samplesNote(data), ...notes].join(' '),
       columns: [{ label: 'Output' }, ...shown.map(([label]) => ({ label, numeric: true }))],
       rows: outputs.map((output) => ({
         cells: [output.name, ...shown.map(([, cell]) => cell(output) ?? '')],

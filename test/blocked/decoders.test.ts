@@ -103,7 +103,7 @@ test.each([96, 128])('without data, a cache gets the head size %d that the expor
     bits: 8,
     verify: true,
   });
-  expect(report.verification.data).toEqual({ samples: 8, generated: true });
+  expect(report.verification.data).toMatchObject({ samples: 8, generated: true });
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(25);
 });
 

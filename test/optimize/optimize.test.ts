@@ -89,7 +89,7 @@ describe('fixing sizes', () => {
       'side float[2, 1]',
       'r float[2, 8, 5, 6]',
     ]);
-    expect(report.verification.data).toEqual({ samples: 1, generated: false });
+    expect(report.verification.data).toMatchObject({ samples: 1, generated: false });
   });
 });
 

@@ -50,7 +50,7 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
       onChange={(value) => onChange({ ...typed, [field.key]: value })}
       pickPath={(folder) => host.request('job/pickPath', { key: field.key, folder })}
     >
-      {field.path === 'data' && (preview ?? stale) && <SamplePreview preview={preview} stale={stale} />}
+      {field.key === 'data' && (preview ?? stale) && <SamplePreview preview={preview} stale={stale} />}
     </Field>
   );
   const submit = (event: Event): void => {

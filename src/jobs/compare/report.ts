@@ -1,6 +1,7 @@
 import type { OutputFidelity } from '../../measure/fidelity';
 import type { GoalStatus } from '../../measure/goal';
 import type { Speed } from '../../measure/speed';
+import type { SampleFacts } from '../../measure/test-samples';
 import type { Judgement } from '../../measure/verdict';
 import type { LayerComparison, StructureDiff } from '../../protocol/comparison';
 import type { ModelFacts } from '../transform/report';
@@ -11,7 +12,7 @@ export interface CompareReport extends Judgement {
   job: string;
   reference: ModelFacts;
   other: ModelFacts;
-  data: { samples: number; layerSamples: number; generated: boolean; description: string };
+  data: SampleFacts & { layerSamples: number };
   outputs: OutputFidelity[];
   speed?: Speed;
   goal?: GoalStatus;

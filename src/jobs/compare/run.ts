@@ -4,14 +4,14 @@ import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { checkGoal, hasGoal } from '../../measure/goal';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
-import { generateDataFor } from '../../measure/runnable-data';
-import { affordableSamples, GENERATED_SAMPLES, verify } from '../../measure/verify';
+import { runnableSamplesAt } from '../../measure/runnable-data';
+import { verify } from '../../measure/verify';
 import { readModel } from '../../onnx/read-model';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { ExitCode, JobError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { RuntimeError } from '../../runtime/session';
-import { openData } from '../data/open-data';
+import { divideData } from '../data/divide-data';
 import { reportFormatOf, renderReport } from '../../report/render-report';
 import type { JobContext } from '../job-context';
 import { claimOutput, requireUnchanged } from '../claim-output';
@@ -24,7 +24,7 @@ import type { CompareReport } from './report';
 import { presentComparison } from './view';
 
 /** Comparing may spend this many times as long on samples as the verification at the end of other jobs. */
-const EFFORT = 16;
+const EFFORT = 4;
 const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
 
 export async function runCompare(options: CompareOptions, context: JobContext): Promise<JobResult> {
@@ -39,17 +39,17 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     other: factsOf(other.model, other.path, other.bytes),
   };
   const renamed = alignInterface(reference.model, other.model, context);
-  const dataset =
-    (await openData(options, reference.model, context)) ??
-    (await generateDataFor(reference, GENERATED_SAMPLES, context.runtime));
-
+  const divided = await divideData(options, reference.model, { learns: false, judges: true }, context);
+  const { dataset, source } = await runnableSamplesAt(reference, context.runtime, divided.test);
   const verification = await verify(
     {
       original: { source: reference.path, bytes: reference.bytes },
       result: { source: renamed ? other.model : other.path, bytes: other.bytes },
-      model: reference.model,
+      model: other.model,
       dataset,
-      mostSamples: options.maxSamples ?? affordableSamples(reference.bytes, EFFORT),
+      source,
+      mostSamples: options.maxSamples,
+      effort: EFFORT,
     },
     context,
   );
@@ -69,7 +69,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     formatVersion: REPORT_FORMAT_VERSION,
     job: compareJob.id,
     ...facts,
-    data: { ...data, layerSamples: found.samples, description: dataset.description },
+    data: { ...data, layerSamples: found.samples },
     verdict,
     reason,
     outputs,

@@ -2,6 +2,7 @@
 import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { Evaluator } from '../../measure/evaluator';
+import type { TestSamples } from '../../measure/test-samples';
 import { hasGoal, type FidelityGoal } from '../../measure/goal';
 import type { ModelFile } from '../../onnx/read-model';
 import { removeRedundantCasts } from '../../passes/cleanup/redundant-casts';
@@ -25,6 +26,7 @@ export interface HalfRequest extends BlockLists, FidelityGoal {
   /** The original, which a goal is measured against. */
   file: ModelFile;
   dataset?: Dataset;
+  test?: TestSamples;
   keepIoTypes: boolean;
   options: TransformOptions;
 }
@@ -40,7 +42,7 @@ export async function halve(request: HalfRequest, context: JobContext): Promise<
   const { survey, changes } = await prepareForHalf(model, type, request, context);
   const samples = survey.format.hasFullRange ? undefined : await rangeSamples(file, dataset, request.options);
   const converter = await HalfConverter.of(survey, keepIoTypes, samples, context);
-  const evaluator = hasGoal(request) && (await Evaluator.forGoal({ ...file, model }, dataset, context.runtime));
+  const evaluator = hasGoal(request) && (await Evaluator.forGoal({ ...file, model }, request.test, context.runtime));
   const mixture = evaluator ? await reachGoalInHalf(converter, request, evaluator, file.bytes, context) : undefined;
 
   context.progress('Converting');

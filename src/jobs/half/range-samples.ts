@@ -1,13 +1,15 @@
 import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { spread, type Dataset } from '../../data/dataset';
 import { generatedDatasets } from '../../data/generate';
-import { affordableSamples, GENERATED_SAMPLES, hasMemoryToRun } from '../../measure/verify';
+import { GENERATED_SAMPLES } from '../../measure/test-samples';
+import { hasMemoryToRun } from '../../measure/verify';
 import type { ModelFile } from '../../onnx/read-model';
 import { InputError } from '../../protocol/errors';
 import type { RangeSamples } from '../../quantize/schemes/half/peaks';
 import type { TransformOptions } from '../common-options';
 
-const MOST_BUILT_IN = 16;
+/** Larger models get fewer. */
+const SAMPLES = { fewest: 4, most: 16, modelBytesInAll: 2e9 };
 /** Without verification, a job on a larger model only streams. */
 const LARGEST_UNVERIFIED = 1e9;
 
@@ -20,8 +22,8 @@ export async function rangeSamples(
   if (dataset) return { datasets: [dataset], standIn: false };
   if (!hasMemoryToRun(bytes) || (!options.verify && bytes > LARGEST_UNVERIFIED)) return undefined;
   const builtIn = await openBuiltInSamples(model, options);
-  const count = affordableSamples(bytes);
-  if (builtIn) return { datasets: [spread(builtIn.tuning, Math.min(count, MOST_BUILT_IN))], standIn: true };
+  const count = Math.max(SAMPLES.fewest, Math.min(SAMPLES.most, Math.floor(SAMPLES.modelBytesInAll / bytes)));
+  if (builtIn) return { datasets: [spread(builtIn.tuning, count)], standIn: true };
   if (!options.verify) return undefined;
   try {
     const datasets = [...generatedDatasets(model, GENERATED_SAMPLES)].map((generated) => spread(generated, count));

@@ -3,8 +3,9 @@ import { spread, type Dataset, type Sample } from '../../data/dataset';
 import { fitsShape } from '../../data/model-inputs';
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
-import { generateRunnableData, sampleRefused } from '../../measure/runnable-data';
-import { GENERATED_SAMPLES, unverified, verify, type Comparison, type Verification } from '../../measure/verify';
+import { runnableSamples, sampleRefused } from '../../measure/runnable-data';
+import { GENERATED_SAMPLES, type TestSamples } from '../../measure/test-samples';
+import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { InputError } from '../../protocol/errors';
 import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
@@ -25,17 +26,17 @@ export interface CheckPlan {
 export async function check(usual: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
   const { model, note } = plan.reference;
   const original = { ...usual.original, source: model ?? usual.original.source };
-  let dataset: Dataset;
+  let test: TestSamples;
   try {
-    dataset = await context.runtime.withSession(original.source, {}, (session) => samplesFor(usual, plan, session));
+    test = await context.runtime.withSession(original.source, {}, (session) => samplesFor(usual, plan, session));
   } catch (error) {
     // Fall back to the ordinary verification, which reports why the original cannot run here.
     if (error instanceof RuntimeUnavailableError || error instanceof RuntimeError)
       return verify({ ...usual, original }, context);
-    if (!(error instanceof InputError) || usual.dataset) throw error;
+    if (!(error instanceof InputError) || (usual.dataset && !usual.dataset.builtIn)) throw error;
     return unverified(`the result was not run. ${error.message.replace(/\.$/, '')}`);
   }
-  const verification = await verify({ ...usual, original, dataset }, context);
+  const verification = await verify({ ...usual, original, ...test }, context);
   // The speed of an extracted part is not comparable with that of the whole model.
   const speed = plan.reference.cuts.length > 0 ? undefined : verification.speed;
   return { ...verification, speed, notes: [...verification.notes, ...(note ? [note] : [])] };
@@ -45,8 +46,12 @@ async function samplesFor(
   usual: Comparison,
   { reference, constants, padded }: CheckPlan,
   session: Session,
-): Promise<Dataset> {
-  let dataset = usual.dataset ?? (await generateRunnableData(reference.sampled, session, GENERATED_SAMPLES));
+): Promise<TestSamples> {
+  // Built-in texts have no padding.
+  const isUsable = usual.dataset && !(padded && usual.dataset.builtIn);
+  const given = isUsable ? usual.dataset && { dataset: usual.dataset, source: usual.source ?? 'data' } : undefined;
+  const test = await runnableSamples(reference.sampled, session, given);
+  let { dataset } = test;
   if (padded && dataset.generated) dataset = withFeeds(dataset, paddedMasks);
   if (reference.cuts.length > 0) {
     dataset = spread(dataset, MOST_CUT_SAMPLES);
@@ -58,16 +63,16 @@ async function samplesFor(
     }
     dataset = withFeeds(dataset, ({ index }) => values.get(index)!);
   }
-  return constants ? withFeeds(dataset, () => constants) : dataset;
+  return { ...test, dataset: constants ? withFeeds(dataset, () => constants) : dataset };
 }
 
 function withFeeds(dataset: Dataset, more: (sample: Sample) => Feeds): Dataset {
-  const { count, generated, description, warnings } = dataset;
+  const { count, generated, builtIn, description, warnings } = dataset;
   async function* samples(indices?: readonly number[]): AsyncGenerator<Sample> {
     for await (const sample of dataset.samples(indices))
       yield { ...sample, feeds: new Map([...sample.feeds, ...more(sample)]) };
   }
-  return { count, generated, description, warnings, samples };
+  return { count, generated, builtIn, description, warnings, samples };
 }
 
 /** Each sample ends in more padding than the one before. */

@@ -14,7 +14,7 @@ import { transformerFusions } from '../../passes/transformers/fusions';
 import { InputError } from '../../protocol/errors';
 import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
-import { openData } from '../data/open-data';
+import { divideData } from '../data/divide-data';
 import type { JobContext } from '../job-context';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { AdapterFile } from './adapter-file';
@@ -34,14 +34,16 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
   requireConsistent(options);
   const fusions = options.transformers ? transformerFusions(options.skipFusions) : new Map<string, Pass>();
   const opensData = editsInterface(options);
-  const optimize = async ({ file, dataset: usualData, target }: TransformInput): Promise<Transformation> => {
+  const optimize = async ({ file, target }: TransformInput): Promise<Transformation> => {
     let { model } = file;
     const [before, domains] = [countOperators(model), domainsOf(model)];
     context.progress('Editing');
     const edited = await edit(model, options, context);
     const isSpecial = options.transformers || options.extractAdapters;
     const reference = edited.reference ?? (isSpecial ? { sampled: cloneModel(model), cuts: [] } : undefined);
-    const dataset = edited.reference ? await openData(options, edited.reference.sampled, context) : usualData;
+    const data =
+      edited.reference &&
+      (await divideData(options, edited.reference.sampled, { learns: false, judges: options.verify }, context));
     const changes = [...edited.changes, ...(await runPasses(model, requestedPasses(options), context))];
     const extracted = options.extractAdapters && new AdapterFile(model, target, options, context.runtime.scratch);
 
@@ -73,7 +75,7 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
     return {
       model,
       changes: mergeChanges(changes),
-      dataset,
+      data,
       companions,
       details,
       sections: optimizeSections(details, hint),

@@ -22,7 +22,7 @@ export async function applyFloatType(
   quantized: Transformation,
   options: QuantizeOptions,
   target: Target,
-  { file, dataset }: TransformInput,
+  { file, dataset, test }: TransformInput,
   context: JobContext,
 ): Promise<Transformation> {
   const { floatType = 'fp32', mode, minSqnr, maxDrop } = options;
@@ -33,7 +33,7 @@ export async function applyFloatType(
       `ONNX Runtime's CPU provider makes no integer kernels of Q/DQ with ${floatType} scales; leave out --float-type for speed on a CPU.`,
     );
   const model = quantized.model ?? file.model;
-  const half = await halve({ type, model, file, dataset, keepIoTypes: true, minSqnr, maxDrop, options }, context);
+  const half = await halve({ type, model, file, dataset, test, keepIoTypes: true, minSqnr, maxDrop, options }, context);
   return {
     ...quantized,
     model: half.model,

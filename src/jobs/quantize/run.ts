@@ -49,7 +49,7 @@ import { reportWeights, weightsSection } from './weight-report';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
   const { settings, options, warning } = chooseMode(given);
-  return runTransform(quantizeJob, options, context, async (input) => {
+  const quantize = async (input: TransformInput): Promise<Transformation> => {
     const { file, target } = input;
     const { model } = file;
     if (isQuantized(model)) return storeTrainedWeights(input, given, settings.target, context);
@@ -71,7 +71,8 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     const quantized = await write(ready, input, options, context);
     if (!options.floatType || options.floatType === 'fp32') storeInHalf(quantized.model ?? model);
     return applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
-  });
+  };
+  return runTransform(quantizeJob, options, context, quantize, { learns: true });
 }
 
 /** Settles the mode, and the options that count in it. Throws for those that do not go together. */
@@ -166,13 +167,13 @@ function diskBytesFor(survey: Survey, modelBytes: number): number {
 /** Settles the plan, with the goal if there is one, and rewrites the model by it. */
 async function write(
   { quantizer, overrides, refinement, builtIn }: Ready,
-  { file, dataset }: TransformInput,
+  { file, test }: TransformInput,
   options: QuantizeOptions,
   context: JobContext,
 ): Promise<Omit<Transformation, 'changes'>> {
   const { survey } = quantizer;
   const { settings } = survey;
-  const evaluator = hasGoal(options) && (await Evaluator.forGoal(file, dataset, context.runtime));
+  const evaluator = hasGoal(options) && (await Evaluator.forGoal(file, test, context.runtime));
   const reached = evaluator ? await reachGoal(quantizer, overrides, options, evaluator) : undefined;
   const plan = quantizer.plan(reached?.overrides ?? overrides);
 

@@ -70,9 +70,9 @@ export async function storeTrainedWeights(
 
 /** Verification gives the figures where it runs. */
 async function measuredForGoal(
-  { file, dataset }: TransformInput,
+  { file, test }: TransformInput,
   { verify }: QuantizeOptions,
   { runtime }: JobContext,
 ): Promise<OutputFidelity[]> {
-  return verify ? [] : (await Evaluator.forGoal(file, dataset, runtime)).measure(file.model);
+  return verify ? [] : (await Evaluator.forGoal(file, test, runtime)).measure(file.model);
 }

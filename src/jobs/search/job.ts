@@ -1,5 +1,12 @@
 import * as z from 'zod';
-import { besideModel, goalOptions, modelOptions, outputOptions, transformOptions } from '../common-options';
+import {
+  besideModel,
+  goalOptions,
+  modelOptions,
+  outputOptions,
+  testOptions,
+  transformOptions,
+} from '../common-options';
 import { dataOptions } from '../data/options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
@@ -9,6 +16,7 @@ import { runtimeOptions } from '../runtime-options';
 const schema = z.strictObject({
   ...modelOptions,
   ...dataOptions,
+  ...testOptions,
   budget: option(z.number().positive().default(120), {
     label: 'Time budget',
     help: 'Seconds after which the search stops and keeps the best so far.',

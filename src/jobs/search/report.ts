@@ -1,5 +1,6 @@
 import type { OutputFidelity } from '../../measure/fidelity';
 import type { Speed } from '../../measure/speed';
+import type { SampleFacts } from '../../measure/test-samples';
 import type { OptionValues } from '../../protocol/jobs';
 import type { ModelFacts } from '../transform/report';
 import type { Standing } from '../../measure/ranking';
@@ -32,7 +33,7 @@ export interface SearchReport {
   job: string;
   input: ModelFacts;
   output: { path: string; bytes: number };
-  data: { samples: number; generated: boolean };
+  data: SampleFacts;
   prefer: string;
   /** The one that was written. */
   chosen: Measured;

@@ -1,8 +1,10 @@
 import { Evaluator } from '../../measure/evaluator';
+import { runnableSamplesAt } from '../../measure/runnable-data';
+import { goalSamples, sampleFacts } from '../../measure/test-samples';
 import { readModel } from '../../onnx/read-model';
 import { JobError, messageOf } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
-import { openData } from '../data/open-data';
+import { divideData } from '../data/divide-data';
 import type { JobContext } from '../job-context';
 import { exitCodeOf } from '../../report/outcome';
 import { claimOutput, requireUnchanged } from '../claim-output';
@@ -35,7 +37,9 @@ export async function search(
   const file = readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
   const { target, inputs } = claimOutput(searchJob, options, [file], context);
-  const evaluator = await Evaluator.forGoal(file, await openData(options, file.model, context), runtime);
+  const divided = await divideData(options, file.model, { learns: true, judges: true }, context);
+  const test = await runnableSamplesAt(file, runtime, divided.test);
+  const evaluator = new Evaluator(file.path, await goalSamples(file.model, test.dataset), runtime);
   const trials = new Trials({ ...options, output: target }, file, evaluator, runtime);
   if (!targetOf(options).runsHere)
     context.warn(`Speed took no part in the choice, because this machine's CPU says nothing of ${options.target}.`);
@@ -48,7 +52,7 @@ export async function search(
       job: searchJob.id,
       input: factsOf(file.model, file.path, file.bytes),
       output: { path: target, bytes: chosen.bytes },
-      data: { samples: evaluator.dataset.count, generated: evaluator.dataset.generated },
+      data: { ...sampleFacts(test, evaluator.dataset.count), searched: true },
       prefer: options.prefer,
       chosen,
       candidates: tried.map((trial) => ({

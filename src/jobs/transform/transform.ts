@@ -1,7 +1,8 @@
 /** The course of every job that turns one model into another: read, change, write, verify, publish, report. */
 import type { Dataset } from '../../data/dataset';
 import type { OutputFidelity } from '../../measure/fidelity';
-import { checkGoal, type FidelityGoal } from '../../measure/goal';
+import { checkGoal, hasGoal, type FidelityGoal } from '../../measure/goal';
+import type { TestSamples } from '../../measure/test-samples';
 import type { Model } from '../../ir/model';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
 import { readModel, type ModelFile } from '../../onnx/read-model';
@@ -10,7 +11,7 @@ import { InputError } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Section } from '../../protocol/report';
 import type { TransformOptions } from '../common-options';
-import { openData } from '../data/open-data';
+import { divideData, type DividedData } from '../data/divide-data';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { exitCodeOf } from '../../report/outcome';
@@ -27,7 +28,10 @@ const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'ke
 export interface TransformInput {
   /** Change its `model` in place. */
   file: ModelFile;
+  /** The part of the user's data that may shape the result. */
   dataset?: Dataset;
+  /** What the result will be judged on. Only a search for a goal may run these. */
+  test?: TestSamples;
   /** Where the result will be. */
   target: string;
 }
@@ -38,7 +42,7 @@ export interface Transformation {
   model?: Model;
   changes: Change[];
   /** From a job that opens the data itself. */
-  dataset?: Dataset;
+  data?: DividedData;
   companions?: Companion[];
   /** Options that the job decided for itself, such as the mode. */
   resolved?: OptionValues;
@@ -56,13 +60,19 @@ export interface Transformation {
 /** Below this, a result counts as slower and not as noise. */
 const SLOWER = 0.9;
 
-/** `opensData` is for a job that changes the model's inputs, and so knows only later what the data must fit. */
-export async function runTransform<Options extends TransformOptions & OptionValues>(
+interface Course {
+  /** The job changes the model's inputs, and so knows only later what the data must fit. */
+  opensData?: boolean;
+  /** The job makes choices by the data, so some of it is held out. */
+  learns?: boolean;
+}
+
+export async function runTransform<Options extends TransformOptions & FidelityGoal & OptionValues>(
   job: Job<Options>,
   options: Options,
   context: JobContext,
   transform: (input: TransformInput) => Promise<Transformation> | Transformation,
-  { opensData = false } = {},
+  { opensData = false, learns = false }: Course = {},
 ): Promise<JobResult> {
   context.progress('Reading the model');
   const file = readModel(options.model, { followLinks: options.followLinks });
@@ -73,10 +83,11 @@ export async function runTransform<Options extends TransformOptions & OptionValu
     throw new InputError(`The output ${options.output} is a folder; give a file name.`);
   const destination = claimOutput(job, options, [file], context);
   const { target } = destination;
-  const opened = opensData ? undefined : await openData(options, file.model, context);
+  const use = { learns, judges: options.verify || hasGoal(options) };
+  const opened = opensData ? {} : await divideData(options, file.model, use, context);
 
-  const result = await transform({ file, dataset: opened, target });
-  const { model = file.model, dataset = opened, companions } = result;
+  const result = await transform({ file, dataset: opened.learning, test: opened.test, target });
+  const { model = file.model, data: { given, test } = opened, companions } = result;
   const resolved = { ...options, ...result.resolved };
   recordProvenance(model, job, resolved);
 
@@ -88,11 +99,12 @@ export async function runTransform<Options extends TransformOptions & OptionValu
     context.runtime.scratch,
   );
 
-  const comparison = {
+  const comparison: Comparison = {
     original: { source: file.path, bytes: file.bytes },
     result: { source: staged.path, bytes: staged.bytes },
     model,
-    dataset,
+    ...test,
+    searched: result.goal && true,
   };
   const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
   const verification = options.verify ? await check(comparison) : unverified('verification was turned off');
@@ -111,7 +123,7 @@ export async function runTransform<Options extends TransformOptions & OptionValu
     input,
     output: { ...factsOf(model, target, staged.bytes), dataPath: staged.finalDataPath },
     options: resolved,
-    data: dataset && { samples: dataset.count, description: dataset.description },
+    data: given && { samples: given.count, description: given.description },
     changes: result.changes,
     verification,
     goal,

@@ -1,0 +1,47 @@
+import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
+import type { Dataset } from '../../data/dataset';
+import type { Model } from '../../ir/model';
+import { holdOut, type TestSamples } from '../../measure/test-samples';
+import type { Context } from '../../runtime/context';
+import { openData } from './open-data';
+import type { DataOptions } from './options';
+
+export interface DividedData {
+  /** All of --data. */
+  given?: Dataset;
+  /** The part of it that may shape the result. */
+  learning?: Dataset;
+  /** What the result is judged on. Without any, inputs are generated. */
+  test?: TestSamples;
+}
+
+export interface DataUse {
+  /** The job makes choices by the data, so it is no fair test. */
+  learns: boolean;
+  /** Whether anything will be judged, without which the built-in samples are not opened. */
+  judges: boolean;
+}
+
+/** Opens the data, and sets apart samples that will shape no choice. */
+export async function divideData(
+  options: DataOptions & { testData?: string },
+  model: Model,
+  { learns, judges }: DataUse,
+  context: Context,
+): Promise<DividedData> {
+  const { data, testData } = options;
+  const given = data || !testData ? await openData(options, model, context) : undefined;
+  if (testData) {
+    // These two describe --data.
+    const own = { ...options, data: testData, ...(data && { labels: undefined, maxSamples: undefined }) };
+    return { given, learning: given, test: { dataset: (await openData(own, model, context))!, source: 'test-data' } };
+  }
+  if (given) {
+    const parts = learns ? holdOut(given) : undefined;
+    return parts
+      ? { given, learning: parts.learning, test: { dataset: parts.test, source: 'held-out' } }
+      : { given, learning: given, test: { dataset: given, source: learns ? 'calibration' : 'data' } };
+  }
+  const builtIn = judges ? await openBuiltInSamples(model, options) : undefined;
+  return { test: builtIn && { dataset: builtIn.verifying, source: 'built-in' } };
+}

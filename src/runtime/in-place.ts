@@ -6,9 +6,11 @@ import type { ByteSource } from '../ir/bytes';
 import type { Model } from '../ir/model';
 import type { Tensor } from '../ir/tensor';
 import { FileBytes } from '../onnx/file-bytes';
+import { readModel } from '../onnx/read-model';
 import type { ExternalPlace } from '../onnx/write/encode-tensor';
 import { FileSink } from '../onnx/write/file-sink';
 import { ModelEncoder } from '../onnx/write/model-encoder';
+import { unlessFailed } from '../protocol/errors';
 import { WeightCopies } from './weight-copies';
 
 /** Smaller tensors go into the model's bytes, where shape inference can read them. */
@@ -73,6 +75,19 @@ export function encodeInPlace(model: Model, scratch: Scratch): ModelInPlace {
     return place && { location: path.relative(folder, place.location), offset: place.offset };
   });
   return { bytes: Buffer.concat(parts.map((part) => part.read())), folder, spill };
+}
+
+/**
+ * The model at `location`, if a data file of it is a link. The runtime has rules of its own for those, which refuse a
+ * Hugging Face cache. The job has already read this file, and checked its links against the user's options.
+ */
+export function withLinkedData(location: string): Model | undefined {
+  // The runtime says in its own words what is wrong with a file.
+  const read = unlessFailed(() => readModel(location, { followLinks: true }));
+  if (!read) return undefined;
+  const folder = path.dirname(read.path);
+  const unlinked = (file: string): string => path.join(realpathSync(folder), path.relative(folder, file));
+  return read.files.slice(1).some((file) => realpathSync(file.path) !== unlinked(file.path)) ? read.model : undefined;
 }
 
 function writeAligned(weights: readonly ByteSource[], location: string): Map<ByteSource, ExternalPlace> {

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Model } from '../ir/model';
 import { encodeModel } from '../onnx/write-model';
-import { encodeInPlace } from './in-place';
+import { encodeInPlace, withLinkedData } from './in-place';
 import type { Scratch } from '../files/scratch';
 import { Session, type SessionOptions } from './session';
 import { Threads } from './threads';
@@ -22,6 +22,14 @@ export interface MemoryLimits {
   batchBytes: number;
 }
 
+/** A model in a form that the runtime loads. */
+export interface Loadable extends Pick<SessionOptions, 'config'> {
+  /** A path, or a model's bytes. */
+  content: string | Uint8Array;
+  /** A scratch file that can go once the session is closed. */
+  spill?: string;
+}
+
 /** How a job runs models: with its settings, and with a place for the files that this takes. */
 export class Runtime {
   readonly limits: MemoryLimits = { wholeBytes: 1.2e9, segmentBytes: 450e6, batchBytes: 128e6 };
@@ -34,11 +42,16 @@ export class Runtime {
   /** Opens a model file, or a model as it now stands in memory. The caller closes the session. */
   open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
     const settings = { ...this.defaults, ...options, config: { ...this.defaults.config, ...options.config } };
-    if (typeof source === 'string') return Session.open(source, settings);
-    if (weightBytes(source) <= IN_MEMORY_UP_TO) return Session.open(encodeModel(source), settings);
-    const { bytes, folder, spill } = encodeInPlace(source, this.scratch);
-    const config = { ...settings.config, model_external_initializers_file_folder_path: folder };
-    return Session.open(bytes, { ...settings, config }, () => this.scratch.remove(spill));
+    const { content, config, spill } = this.loadable(source);
+    const configured = { ...settings, config: { ...settings.config, ...config } };
+    return Session.open(content, configured, () => this.scratch.remove(spill));
+  }
+
+  loadable(source: Model | string): Loadable {
+    if (typeof source !== 'string')
+      return weightBytes(source) <= IN_MEMORY_UP_TO ? { content: encodeModel(source) } : this.inPlace(source);
+    const linked = withLinkedData(source);
+    return linked ? this.inPlace(linked) : { content: source };
   }
 
   async withSession<T>(
@@ -63,6 +76,11 @@ export class Runtime {
     } finally {
       await threads.close();
     }
+  }
+
+  private inPlace(model: Model): Loadable {
+    const { bytes, folder, spill } = encodeInPlace(model, this.scratch);
+    return { content: bytes, config: { model_external_initializers_file_folder_path: folder }, spill };
   }
 }
 

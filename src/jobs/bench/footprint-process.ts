@@ -11,6 +11,7 @@ import { Tensor } from '../../ir/tensor';
 import { footprintOf, type Footprint } from '../../measure/timing/footprint';
 import { ExitCode } from '../../protocol/errors';
 import type { JobResult, OptionValues } from '../../protocol/jobs';
+import type { Loadable } from '../../runtime/runtime';
 import type { Feeds } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { launchJob } from '../process/launch';
@@ -22,6 +23,11 @@ const FOOTPRINT = z.object({ loadMs: z.number(), firstRunMs: z.number(), peakMem
 
 type SavedFeed = [name: string, type: ElementType, dims: readonly number[], content: Uint8Array | string[]];
 
+interface Handover {
+  loadable: Loadable;
+  saved: SavedFeed[];
+}
+
 export async function measureFootprint(
   model: string,
   feeds: Feeds,
@@ -32,24 +38,25 @@ export async function measureFootprint(
   const saved = [...feeds].map(([name, tensor]): SavedFeed => {
     return [name, tensor.type, tensor.dims, tensor.type === 'string' ? tensor.strings() : tensor.bytes()];
   });
-  writeFileSync(inputs, serialize(saved));
-  const request = { job: FOOTPRINT_TASK, options: { model, inputs, provider, threads } };
+  const loadable = context.runtime.loadable(model);
+  writeFileSync(inputs, serialize({ loadable, saved } satisfies Handover));
+  const request = { job: FOOTPRINT_TASK, options: { inputs, provider, threads } };
   const outcome = await launchJob(request, { workerPath: path.join(__dirname, 'worker.js') }).outcome;
-  context.runtime.scratch.remove(inputs);
+  context.runtime.scratch.remove(inputs, loadable.spill);
   if (outcome.status === 'done') return FOOTPRINT.parse(outcome.result.report);
   context.warn(`The load time and memory of ${path.basename(model)} could not be measured: its process failed.`);
   return undefined;
 }
 
 export async function runFootprintTask(options: OptionValues): Promise<JobResult> {
-  const saved = deserialize(readFileSync(String(options.inputs))) as SavedFeed[];
+  const { loadable, saved } = deserialize(readFileSync(String(options.inputs))) as Handover;
   const feeds = new Map(
     saved.map(([name, type, dims, content]) => [
       name,
       Array.isArray(content) ? Tensor.ofStrings(dims, content) : Tensor.ofBytes(type, dims, content.slice()),
     ]),
   );
-  const report = await footprintOf(String(options.model), feeds, runtimeSettingsOf(options));
+  const report = await footprintOf(loadable, feeds, runtimeSettingsOf(options));
   return {
     report,
     view: { title: '', headline: '', figures: [], warnings: [], sections: [] },

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { requireProvider } from '../../runtime/provider-runtime';
+import type { Loadable } from '../../runtime/runtime';
 import { Session, type Feeds, type SessionOptions } from '../../runtime/session';
 import { AS_DEPLOYED } from './interleave';
 
@@ -14,14 +15,15 @@ export interface Footprint {
 }
 
 /** Load time and peak memory. Call it in a process that has run no other model. */
-export async function footprintOf(model: string, feeds: Feeds, settings: SessionOptions): Promise<Footprint> {
+export async function footprintOf(model: Loadable, feeds: Feeds, settings: SessionOptions): Promise<Footprint> {
   // Starting the runtime costs the same for every model, and is not counted.
   await requireProvider(settings.provider ?? 'cpu');
   globalThis.gc?.();
   const before = peakResidentBytes();
 
+  const config = { ...AS_DEPLOYED.config, ...model.config };
   const start = performance.now();
-  const session = await Session.open(model, { ...settings, ...AS_DEPLOYED });
+  const session = await Session.open(model.content, { ...settings, ...AS_DEPLOYED, config });
   const loadMs = performance.now() - start;
   const firstRunMs = await session.time(feeds);
   for (let run = 1; run < RUNS; run++) {

@@ -86,12 +86,17 @@ export class ExternalFiles {
     }
   }
 
-  /** The model's folder and, where the model is itself a link, its target's. A Hugging Face cache also has `blobs`. */
+  /** The model's folder and, where the model is itself a link, its target's. */
   private trustedFolders(): string[] {
     const folder = realpathSync(path.dirname(this.modelPath));
-    const cache = /^(.*[\\/]models--[^\\/]+)[\\/]snapshots[\\/]/.exec(folder)?.[1];
-    return [folder, path.dirname(realpathSync(this.modelPath)), ...(cache ? [path.join(cache, 'blobs')] : [])];
+    return [folder, path.dirname(realpathSync(this.modelPath)), ...blobFolders(folder)];
   }
+}
+
+/** A snapshot in a Hugging Face cache links to its repository's `blobs`, and those link on to the whole cache's. */
+function blobFolders(folder: string): string[] {
+  const repository = /^(.*[\\/](?:models|datasets|spaces)--[^\\/]+)[\\/]snapshots[\\/]/.exec(folder)?.[1];
+  return repository ? [repository, path.dirname(repository)].map((owner) => path.join(owner, 'blobs')) : [];
 }
 
 function isInside(folder: string, file: string): boolean {

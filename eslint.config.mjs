@@ -32,6 +32,7 @@ const OWNERS = {
   sharp: 'src/data',
   'csv-parse': 'src/data',
   '@huggingface/tokenizers': 'src/data',
+  '@huggingface/jinja': 'src/data',
   '@vscode/webview-ui-toolkit': 'webview/controls',
 };
 

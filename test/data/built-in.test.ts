@@ -134,7 +134,7 @@ describe('built-in text', () => {
   it("fits a pair to the model's length and to its one token type", async () => {
     const { tuning } = await open(scorer(['logits float[N,1]'], '10', 1), classifier('LABEL_0'));
     const rows = await valuesOf(tuning);
-    expect(spell(rows[0])).toBe('[CLS] is this blender reliable [SEP] The blender leaked [SEP]');
+    expect(spell(rows[0])).toBe('[CLS] is this blender [SEP] The blender leaked on [SEP]');
     for (const ids of rows) expect(ids.filter((id) => id === CLS || id === SEP)).toEqual([CLS, SEP, SEP]);
     expect(new Set((await valuesOf(tuning, 'token_type_ids')).flat())).toEqual(new Set([0]));
   });

@@ -1,9 +1,8 @@
 /** Built-in text: single texts, pairs for a cross-encoder, or running prose for a decoder. */
 import path from 'node:path';
 import { InputError } from '../../protocol/errors';
-import { modelConfig } from '../model-config';
-import type { Source } from '../source';
 import { readTextFile } from '../text-file';
+import { takesPairs } from '../text/pairs';
 import type { Passage } from '../text/table';
 import { loadTextModel, tokenizePassages } from '../text/text-dataset';
 import { hasTokenizer, type TextTokenizer } from '../text/tokenizer';
@@ -52,23 +51,6 @@ function readableLines(file: string, tokenizer: TextTokenizer): Line[] {
   if (readable.length < lines.length * FEWEST_READABLE_TEXTS)
     throw new InputError(`${tokenizer.file} cannot read the built-in texts; give --data.`);
   return readable;
-}
-
-/** Rerankers give one score, entailment models name their classes, and question answering marks a span. */
-function takesPairs({ model, settings }: Source): boolean {
-  const { architectures = [], id2label = {} } = modelConfig(settings);
-  const labels = Object.values(id2label);
-  const { outputs } = model.graph;
-  const givesOneScore = labels.length === 1 || outputs.some(({ shape }) => shape?.length === 2 && shape[1] === 1);
-  // An export of the encoder alone keeps the whole model's config.json.
-  const classifies =
-    architectures.some((name) => name.endsWith('ForSequenceClassification')) &&
-    outputs.some(({ shape = [] }) => shape.length <= 2);
-  return (
-    (classifies && givesOneScore) ||
-    labels.some((label) => /entail/i.test(label)) ||
-    [/^start_?(logits|scores)/i, /^end_?(logits|scores)/i].every((end) => outputs.some(({ name }) => end.test(name)))
-  );
 }
 
 /** Each question with its answer, then each with another's. Alternating them would let a stride pick only one sort. */

@@ -1,7 +1,7 @@
 /** CSV as spreadsheets save it: any of four separators, quoted cells, a title above the header, blank rows. */
 import { parse } from 'csv-parse/sync';
 import { InputError } from '../../protocol/errors';
-import { sameName, TEXT_COLUMNS, type Table } from './table';
+import { namesText, type Table } from './columns';
 
 const SEPARATORS = ['\t', ';', ',', '|'];
 /** For a single column. Text never holds it. */
@@ -36,12 +36,11 @@ export function parseCsv(content: string, file: string, column: string | undefin
   const declared = /^"?sep=(.)"?(?=\n)/i.exec(content);
   const text = content.slice(declared?.[0].length).replace(/^\n*# .*(\n+# .*)*/, (notes) => notes.replace(/.+/g, ''));
   const bytes = Buffer.from(text);
-  const names = column === undefined ? TEXT_COLUMNS : [column];
-  const namesText = ({ cells }: Row): boolean => cells.some((cell) => names.some((name) => sameName(cell, name)));
-  const rows = [...rowsOf(bytes, declared?.[1] ?? detectSeparator(bytes, namesText))];
+  const isHeader = ({ cells }: Row): boolean => namesText(cells, column);
+  const rows = [...rowsOf(bytes, declared?.[1] ?? detectSeparator(bytes, isHeader))];
 
   const top = rows.slice(0, ROWS_TO_JUDGE);
-  const named = top.find(namesText);
+  const named = top.find(isHeader);
   const first = named ?? firstFullRow(top);
   if (!first) return { columns: [], rows: [] };
   const hasHeader = named !== undefined || looksLikeHeader(first);
@@ -78,13 +77,13 @@ function looksLikeHeader({ cells }: Row): boolean {
 }
 
 /** The one that sets the text column's name apart, or else the one that cuts nearly all rows alike. */
-function detectSeparator(text: Buffer, namesText: (row: Row) => boolean): string {
+function detectSeparator(text: Buffer, isHeader: (row: Row) => boolean): string {
   const trials = SEPARATORS.map((separator) => {
     const rows: Row[] = [];
     for (const row of rowsOf(text, separator)) if (rows.push(row) === ROWS_TO_JUDGE) break;
     const widths = rows.map(({ cells }) => cells.length).filter((width) => width > 1);
     const alike = Math.max(0, ...widths.map((width) => widths.filter((other) => other === width).length));
-    return { separator, header: rows.find(namesText), share: alike / rows.length };
+    return { separator, header: rows.find(isHeader), share: alike / rows.length };
   });
   const named = trials.filter(({ header }) => header);
   if (named.length > 0) return named.find(({ header }) => header!.cells.length > 1)?.separator ?? NO_SEPARATOR;

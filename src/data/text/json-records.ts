@@ -1,25 +1,32 @@
-/** JSON Lines, or a JSON array. A record is a string or an object. */
+/** JSON Lines, or a JSON array. A record is a string, a pair of them, a conversation or an object. */
 import { isObject } from '../../protocol/collections';
 import { InputError, messageOf } from '../../protocol/errors';
-import type { Table } from './table';
+import { messagesOf } from './cells';
+import type { Table } from './columns';
 
 export function parseJsonRecords(text: string, file: string): Table {
   const columns = new Map<string, number>();
   const rows = recordsOf(text, file).map((record) => {
-    const row: string[] = [];
-    for (const [key, value] of Object.entries(isObject(record) ? record : { text: record })) {
+    const row: unknown[] = [];
+    for (const [key, value] of Object.entries(fieldsOf(record))) {
       if (!columns.has(key)) columns.set(key, columns.size);
-      row[columns.get(key)!] = Array.isArray(value) ? value.map(textOf).filter(Boolean).join('\n') : textOf(value);
+      row[columns.get(key)!] = value;
     }
     return row;
   });
   return { columns: [...columns.keys()], rows };
 }
 
+function fieldsOf(record: unknown): Record<string, unknown> {
+  if (isObject(record)) return record;
+  const isPair = Array.isArray(record) && record.length === 2 && record.every((text) => typeof text === 'string');
+  return isPair ? { text: record[0], text_pair: record[1] } : { text: record };
+}
+
 function recordsOf(text: string, file: string): unknown[] {
   try {
     const whole: unknown = JSON.parse(text);
-    return Array.isArray(whole) ? whole : [whole];
+    return Array.isArray(whole) && !messagesOf(whole) ? whole : [whole];
   } catch {
     return text.split('\n').flatMap((line, at): unknown[] => {
       try {
@@ -37,10 +44,4 @@ function recordsOf(text: string, file: string): unknown[] {
 function withoutNaN(line: string): string {
   if (!/NaN|Infinity/.test(line)) return line;
   return line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity/g, (found) => (found[0] === '"' ? found : 'null'));
-}
-
-/** An object is taken for a chat message. */
-function textOf(value: unknown): string {
-  const content = isObject(value) ? (value.content ?? value.text ?? value.value) : value;
-  return typeof content === 'string' || typeof content === 'number' ? String(content) : '';
 }

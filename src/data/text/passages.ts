@@ -1,3 +1,4 @@
+import path from 'node:path';
 import { InputError } from '../../protocol/errors';
 import { formatBytes } from '../../protocol/format';
 import { classFolderLabels } from '../labels';
@@ -6,6 +7,7 @@ import type { Source } from '../source';
 import { readTextFile } from '../text-file';
 import { parseCsv } from './csv';
 import { parseJsonRecords } from './json-records';
+import { takesPairs, takesTextsSingly } from './pairs';
 import { passagesOf, type Passage } from './table';
 
 /** Every line or record of the source's files that holds text. */
@@ -25,13 +27,25 @@ export function readPassages(source: Source): Passage[] {
   });
   if (passages.length === 0) throw new InputError(`${location} holds no text; put one example on each line.`);
   if (settings.encoding) source.notes.state(`read as ${settings.encoding}`);
-  return passages;
+  if (!passages.some(({ second }) => second !== undefined)) {
+    if (takesPairs(source))
+      source.notes.warn(
+        'The model takes pairs of texts, but got single ones; give a table with two columns, such as "query" and "passage".',
+      );
+    return passages;
+  }
+  if (!takesTextsSingly(source)) return passages;
+  source.notes.state('each text by itself');
+  const texts = new Set(passages.flatMap(({ text, second }) => (second === undefined ? text : [text, second])));
+  return [...texts].map((text) => ({ text }));
 }
 
-function parse(text: string, file: string, source: Source): Passage[] {
+function parse(text: string, file: string, source: Source, extension = path.extname(file)): Passage[] {
   // Records pasted from a chat or a web page come inside a code fence.
   const records = (): string => text.replace(/^```\w*$/gm, '');
-  if (/\.[ct]sv$/i.test(file)) return passagesOf(parseCsv(records(), file, source.settings.column), file, source);
-  if (/\.(jsonl?|ndjson)$/i.test(file)) return passagesOf(parseJsonRecords(records(), file), file, source);
-  return text.split('\n').flatMap((line) => (line.trim() ? { text: line.trim() } : []));
+  if (/\.[ct]sv$/i.test(extension)) return passagesOf(parseCsv(records(), file, source.settings.column), file, source);
+  if (/\.(jsonl?|ndjson)$/i.test(extension)) return passagesOf(parseJsonRecords(records(), file), file, source);
+  const lines = text.split('\n').flatMap((line) => line.trim() || []);
+  const isTabbed = lines.every((line) => line.includes('\t')) && takesPairs(source);
+  return isTabbed ? parse(text, file, source, '.tsv') : lines.map((line) => ({ text: line }));
 }

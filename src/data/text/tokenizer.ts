@@ -5,6 +5,7 @@ import * as z from 'zod';
 import { InputError, messageOf } from '../../protocol/errors';
 import { findBeside, lenient, readJsonFile } from '../model-config';
 import type { DataSettings } from '../settings';
+import { findChatTemplate, type ChatTemplate } from './chat-template';
 
 const FILE_NAME = 'tokenizer.json';
 const count = z.number().int().positive();
@@ -12,7 +13,7 @@ const direction = lenient(z.enum(['Left', 'Right']));
 
 const DEFINITION = z.looseObject({
   model: z.looseObject({}),
-  truncation: lenient(z.object({ max_length: count, direction })),
+  truncation: lenient(z.object({ max_length: count, direction, strategy: lenient(z.string()) })),
   padding: lenient(
     z.object({
       strategy: lenient(z.object({ Fixed: count })),
@@ -37,7 +38,9 @@ export interface TextTokenizer {
   /** The special tokens before and after a text. */
   opening: number[];
   closing: number[];
-  truncation: { length?: number; left: boolean };
+  /** `strategy` says which text of a pair is cut. */
+  truncation: { length?: number; left: boolean; strategy?: string };
+  chatTemplate?: ChatTemplate;
   padding: { length?: number; multiple: number; left: boolean; id: number };
   /** Without special tokens. */
   encode(text: string): number[];
@@ -52,6 +55,7 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
   const unusable = (reason: string): InputError =>
     new InputError(`${file} cannot be used as a tokenizer (${reason}); set --tokenizer to the model's ${FILE_NAME}.`);
   if (!definition) throw unusable('it has no "model" section');
+  const chatTemplate = await findChatTemplate(path.dirname(file));
   const { Tokenizer } = await import('@huggingface/tokenizers');
   try {
     const tokenizer = new Tokenizer({ ...OPTIONAL_PARTS, ...definition }, {});
@@ -59,6 +63,8 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
     // The post-processor works on spellings, so one that no text can give shows where the text goes.
     const [marker, secondMarker] = ['\0', '\x01'];
     const framed = tokenizer.post_processor?.post_process([marker], null, true).tokens ?? [marker];
+    // The library gives RoBERTa's second text type 1, as it does BERT's, where Transformers gives it 0.
+    const hasOneType = JSON.stringify(definition.post_processor ?? {}).includes('"RobertaProcessing"');
     const idsOf = (tokens: string[]): number[] => tokens.flatMap((token) => tokenizer.token_to_id(token) ?? []);
     return {
       file,
@@ -66,7 +72,12 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
       unknownId: tokenizer.model?.unk_token_id,
       opening: idsOf(framed.slice(0, framed.indexOf(marker))),
       closing: idsOf(framed.slice(framed.indexOf(marker) + 1)),
-      truncation: { length: truncation?.max_length, left: truncation?.direction === 'Left' },
+      truncation: {
+        length: truncation?.max_length,
+        left: truncation?.direction === 'Left',
+        strategy: truncation?.strategy,
+      },
+      chatTemplate,
       padding: {
         length: padding?.strategy?.Fixed,
         multiple: padding?.pad_to_multiple_of ?? 1,
@@ -81,10 +92,9 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
         const parts = tokens.map((token) =>
           token === marker ? first : token === secondMarker ? second : idsOf([token]),
         );
-        return {
-          ids: parts.flat(),
-          typeIds: parts.flatMap((part, at) => part.map(() => frame?.token_type_ids?.[at] ?? 0)),
-        };
+        const typeAt = (at: number): number => frame?.token_type_ids?.[at] ?? Number(tokens[at] === secondMarker);
+        const typeIds = parts.flatMap((part, at) => part.map(() => typeAt(at)));
+        return { ids: parts.flat(), typeIds: hasOneType ? undefined : typeIds };
       },
       spell: (id) => tokenizer.id_to_token(id) ?? String(id),
     };

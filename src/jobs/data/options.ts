@@ -98,8 +98,8 @@ export const dataOptions = {
   }),
   column: option(numbersOrText(), {
     label: 'Column',
-    help: 'The CSV column or JSON field that holds the text, by name or by number from 1.',
-    automatic: '"text" or a similar name, else the longest',
+    help: 'The CSV column or JSON field that holds the text, by name or by number from 1. Name two for pairs, as in query,passage.',
+    automatic: 'by names such as "text" or "query" and "passage", else the longest',
     placeholder: 'name',
     ...only('text'),
   }),

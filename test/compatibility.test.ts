@@ -36,7 +36,7 @@ it('reads the cache whole, and makes the same model from it, refinement included
   expect([samples, calibration.get('x').count, refined.refinement.factors.has('x')]).toEqual([32, 256, true]);
   const { outputModel } = await runJob({
     job: 'quantize',
-    options: { model: file('model.onnx'), cache: file('cache.json'), verify: false },
+    options: { model: file('model.onnx'), cache: file('cache.json'), verify: false, allowSaturation: true },
   });
   expect(await agreement(file('quantized.onnx'), outputModel, { x: randomTensor([4, 8]) })).toBeGreaterThan(100);
 });
@@ -52,8 +52,10 @@ it("takes the report's options, and still gives each of its fields and the same 
   };
   const { report, outputModel } = await runJob({ job: 'quantize', options: { ...stored.options, ...paths } });
   const fields = new Set(shapeOf(JSON.parse(JSON.stringify(report))));
-  // Whether there is a warning depends on this machine's speed.
-  expect(shapeOf({ ...stored, warnings: [] }).filter((field) => !fields.has(field))).toEqual([]);
+  // Whether there is a warning depends on this machine's speed, and the stored note is of weights that could saturate.
+  const lasting = { ...stored, warnings: [], verification: { ...stored.verification, notes: [] } };
+  expect(report.verification.notes).toBeInstanceOf(Array);
+  expect(shapeOf(lasting).filter((field) => !fields.has(field))).toEqual([]);
   const [before, now] = [file('quantized.onnx'), outputModel].map((model) =>
     JSON.parse(readModel(model).model.getMetadata('quantloupe.quantize')),
   );

@@ -1,3 +1,4 @@
+import { isatty } from 'node:tty';
 import type { Job } from '../jobs/job';
 import { launchJob, type LaunchOptions } from '../jobs/process/launch';
 import type { OptionValues } from '../protocol/jobs';
@@ -18,10 +19,12 @@ export async function runJobCommand(
   job.parse(options);
   const bar = new ProgressBar(process.stderr, flags.verbose ?? false);
   const running = launchJob({ job: job.id, options }, { ...worker, onProgress: (progress) => bar.update(progress) });
+  // A script that sends SIGINT wants no result, and could not read the offer to press again.
+  const isAtKeyboard = isatty(0);
   let stoppedAt = -Infinity;
   for (const [signal, exitCode] of Object.entries(SIGNAL_EXIT_CODES)) {
     process.on(signal, () => {
-      if (signal === 'SIGINT' && running.stop()) {
+      if (signal === 'SIGINT' && isAtKeyboard && running.stop()) {
         stoppedAt = performance.now();
         bar.say('Stopping, and keeping the best so far. Press Ctrl+C again to cancel.');
       }

@@ -70,7 +70,7 @@ it('makes the sample smaller and keeps its accuracy', () => {
     '--json',
   ).json();
   const { accuracy, sqnr } = verification.outputs[0];
-  expect(options.mode).toBe('int8');
+  expect(options.mode).toBe('auto');
   expect(input.bytes / output.bytes).toBeGreaterThan(3.3);
   expect(sqnr).toBeGreaterThan(25);
   expect(accuracy.result).toBeGreaterThan(accuracy.reference - 0.01);
@@ -95,7 +95,7 @@ describe('bad input gets one sentence, exit code 2 and no file', () => {
     [['quantize', 'my net.onnx', '-o', 'new/'], /is a folder/],
     [['inspect', 'page.onnx'], /is a web page/],
     [['quantize', 'cut.onnx'], /cut off/],
-    [['quantize', 'my net.onnx', '--mode', 'int7'], /--mode cannot be "int7"; choose one of dynamic, int8/],
+    [['quantize', 'my net.onnx', '--mode', 'int7'], /--mode cannot be "int7"; choose one of auto, dynamic, int8/],
     [['quantize', 'my net.onnx', '--threads', 'many'], /--threads cannot be "many"/],
     [['quantize', 'my net.onnx', '--mode', 'int8'], /--data/],
     [

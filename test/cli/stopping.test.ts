@@ -26,7 +26,10 @@ async function installed() {
 /** Sends `signal` once `cue` is printed, and with `insists` goes on doing so. */
 async function interrupted(course, cue, signal, insists = false) {
   const folder = tempFolder();
+  const atKeyboard = "data:text/javascript,import tty from 'node:tty'; tty.isatty = (fd) => fd === 0";
   const args = [
+    '--import',
+    atKeyboard,
     await installed(),
     'quantize',
     'model.onnx',

@@ -36,12 +36,15 @@ function workspace() {
 }
 const PAIR = ['out.onnx', 'out.onnx.data'];
 
-it.each(['Preparing', 'Calibrating', 'Writing', 'Verifying'])(
+it.each(['Preparing', 'Measuring the layers', 'Calibrating', 'Writing', 'Verifying'])(
   'reports a process killed while %s, and keeps the earlier output',
   async (stage) => {
     const { first, second, options, madeFrom, files } = workspace();
     await runJob({ job: 'quantize', options: options(first) });
-    const request = { job: 'quantize', options: options(second, { verify: true, data: saveSamples([{ x }]) }) };
+    const request = {
+      job: 'quantize',
+      options: options(second, { mode: 'int8', verify: true, data: saveSamples([{ x }]) }),
+    };
     const job = launchJob(request, {
       workerPath,
       onProgress: (progress) => progress.stage === stage && process.kill(job.pid, 'SIGKILL'),

@@ -75,7 +75,7 @@ it('keeps one copy of a table that an Einsum shares', async () => {
   const text = `input x int64[5]; e = Gather(w, x); y = Einsum<equation="sh,vh->sv">(e, w); output y float`;
   const x = Tensor.vector('int64', [0, 3, 7, 9, 39]);
   const { model, report, sqnr } = await quantize(text, { w: randomTensor([40, 32], 1) }, [{ x }], { mode: 'dynamic' });
-  expect(treatments(report)).toEqual({ e: 'stored', y: 'dynamic' });
+  expect(treatments(report)).toEqual({ e: 'stored', y: 'stored' });
   expect([...model.graph.initializers].filter(({ tensor }) => tensor.size === 40 * 32)).toHaveLength(1);
   expect(sqnr).toBeGreaterThan(35);
 });

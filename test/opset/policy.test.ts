@@ -1,8 +1,10 @@
 import { expect, test } from 'vitest';
 import { needsOfPrecision } from '../../src/analysis/quantization/opset-needs';
-import { chooseOpset, TENSORRT_NEED } from '../../src/passes/opset/policy';
+import { chooseOpset } from '../../src/passes/opset/policy';
 import { InputError } from '../../src/protocol/errors';
 import { parseModel } from '../support/graph-text';
+
+const TENSORRT_NEED = { opset: 19, reason: 'the tensorrt target' };
 
 function choose(opset, wishes, graph = 'input x float[2]; y = Relu(x); output y float[2]') {
   const warnings = [];

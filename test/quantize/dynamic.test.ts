@@ -51,7 +51,9 @@ describe('products', () => {
       );
       return nodeNamed(model, 'y').input(1).tensor.numbers();
     };
-    expect(await integers({})).toEqual([127, 127, -64, 51]);
+    expect(await integers({ allowSaturation: true })).toEqual([127, 127, -64, 51]);
+    // The second column's pair must not add up to more than 128.
+    expect(await integers({})).toEqual([127, 91, -64, 37]);
     expect(await integers({ perChannel: false })).toEqual([127, 1, -64, 1]);
     expect(await integers({ reduceRange: true })).toEqual([64, 64, -32, 26]);
   });

@@ -15,7 +15,7 @@ it.each([
   const model = parseModel('opset 17; input x float[1,2000]; y = MatMul(x, w); output y float[1,600]', {
     w: randomTensor([2000, 600]),
   });
-  const { report } = await transform('quantize', model, { verify: true, perChannel });
+  const { report } = await transform('quantize', model, { verify: true, perChannel, allowSaturation: true });
   expect(report.verification).toMatchObject({ verdict: 'unverified', reason: expect.stringContaining('of memory') });
   expect(report.weights).toMatchObject([{ name: 'w', nodes: ['y'], type: 'int8' }]);
   expect(Math.abs(report.weights[0].sqnr - expectedDecibels(peak))).toBeLessThan(1);

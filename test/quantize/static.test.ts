@@ -19,7 +19,7 @@ it('keeps a residual network on integers from its first layer to its last', asyn
     'Flatten',
     'QGemm',
   ]);
-  expect([report.verification.unfused, report.verification.notes[0]]).toEqual([[], expect.stringContaining('VNNI')]);
+  expect([report.verification.unfused, report.verification.notes]).toEqual([[], []]);
   expect(sqnr).toBeGreaterThan(30);
 });
 
@@ -30,7 +30,7 @@ describe('the arithmetic of ONNX Runtime', () => {
   const layerOf = async (options) => nodeNamed((await quantize(text, weights, samples, options)).model, 'y');
 
   it('gives its scales, zero points, weights and bias', async () => {
-    const layer = await layerOf({});
+    const layer = await layerOf({ allowSaturation: true });
     const scale = f((f(4.1) + 1) / 255);
     expect(dequantized(layer, 0)).toMatchObject({ type: 'uint8', scale: [scale], zeroPoint: [50] });
     // 0.025 / 0.01 is 2.5 in float32, and goes to the even neighbour.

@@ -46,7 +46,7 @@ test('lists every problem with its line and column', () => {
     expect.stringMatching(/^3:3 .*nowhere does not exist/),
     '5:7 There is no job "quantise" for a step; did you mean "quantize"?',
     '6:26 quantize has no option "per_channel"; did you mean "perChannel"?',
-    expect.stringMatching(/^6:47 "mode" cannot be "int3"; choose one of dynamic, int8/),
+    expect.stringMatching(/^6:47 "mode" cannot be "int3"; choose one of auto, dynamic, int8/),
     '7:26 "opset" must be a number; write it without quotes.',
     expect.stringMatching(/^7:41 .*cannot set "output"; put it at the top/),
     '7:77 "level" is given twice in steps.2; keep one.',

@@ -27,7 +27,7 @@ test('a later step reads the cache that an earlier one wrote', async () => {
       { job: 'quantize', cache: 'ranges.json', verify: false },
     ],
   });
-  expect((await run()).report.steps[1].report.options.mode).toBe('int8');
+  expect((await run()).report.steps[1].report.nodes).toContainEqual(expect.objectContaining({ treatment: 'static' }));
   expect(readdirSync(folder)).toEqual([...BEFORE, 'model.quant.onnx', 'ranges.json']);
 });
 

@@ -15,7 +15,7 @@ import type { TransformInput } from '../transform/transform';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { calibrationOptions, placementOptions, precisionOptions } from './options';
 
-const NOT_DECISIVE = ['cache', 'nodeMethod', 'opset', 'floatType', 'refine'];
+const NOT_DECISIVE = ['cache', 'nodeMethod', 'opset', 'floatType', 'refine', 'allowSaturation'];
 
 /** What one run takes from its --cache, and what it puts back. */
 export class CacheUse {

@@ -54,6 +54,7 @@ export function refine(
   context: Context,
 ): Promise<Refined> {
   return context.inSteps(STEPS, async (steps) => {
+    steps.next();
     const cost = new TrialCost(survey);
     const [measured, tried] = divide(dataset, cost);
     // A quantized Softmax has no small probabilities left to bring out.

@@ -19,6 +19,11 @@ const deviations = lenient(z.array(z.number().positive()).min(1));
 const CONFIG = z.object({
   model_type: lenient(z.string()),
   architectures: lenient(z.array(z.string())),
+  is_encoder_decoder: lenient(z.boolean()),
+  vocab_size: size,
+  decoder_vocab_size: size,
+  /** The instructions that a text-to-text model was trained with. */
+  task_specific_params: lenient(z.record(z.string(), z.object({ prefix: lenient(z.string()) }))),
   id2label: lenient(z.record(z.string(), z.string())),
   max_position_embeddings: size,
   n_positions: size,

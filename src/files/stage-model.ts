@@ -24,6 +24,8 @@ export interface StageOptions {
   /** Files that must not be replaced. */
   inputs: readonly string[];
   externalData?: boolean;
+  /** For the data file, in place of the usual name. */
+  dataName?: string;
   companions?: readonly Companion[];
 }
 
@@ -40,7 +42,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   const staged = (name: string): string => path.join(folder, name);
   const final = (name: string): string => path.join(path.dirname(target), name);
   mkdirSync(folder);
-  const image = new ModelImage(model, staged(path.basename(target)), { externalData });
+  const image = new ModelImage(model, staged(path.basename(target)), { externalData, dataName: options.dataName });
   const { dataName } = image;
   const sideFiles = [...(dataName ? [dataName] : []), ...companions.map(({ name }) => name)];
   for (const file of [target, ...sideFiles.map(final)]) checkOutput(file, force, inputs);

@@ -1,8 +1,9 @@
 import path from 'node:path';
 import * as z from 'zod';
+import { isFolder, rootOf } from '../data/folder/layout';
 import { dataOptions } from './data/options';
 import { runtimeOptions } from './runtime-options';
-import { option } from './options';
+import { option, textList } from './options';
 
 export const modelOptions = {
   model: option(z.string().min(1), {
@@ -68,9 +69,35 @@ export const testOptions = {
   }),
 };
 
+export const folderOptions = {
+  model: option(z.string().min(1), {
+    label: 'Model',
+    help: 'The .onnx file to read, or a folder of them.',
+    place: 'argument',
+    path: 'model',
+  }),
+  files: option(textList(), {
+    label: 'Files',
+    help: 'The models of a folder to take.',
+    automatic: 'all that are not variants of another',
+    placeholder: 'name',
+    group: 'Files',
+  }),
+};
+
+export const namingOptions = {
+  naming: option(z.enum(['transformers.js']).optional(), {
+    label: 'Naming',
+    help: 'Write a folder with the file names that this package loads.',
+    automatic: 'as in the source',
+    group: 'Files',
+  }),
+};
+
 /** For every job that turns one model into another. */
 export const transformOptions = {
   ...modelOptions,
+  ...folderOptions,
   ...outputOptions,
   externalData: option(z.boolean().default(false), {
     label: 'External data',
@@ -92,4 +119,14 @@ export type TransformOptions = z.output<z.ZodObject<typeof transformOptions>>;
 /** `besideModel('a/net.onnx', 'quant.onnx')` is `a/net.quant.onnx`. */
 export function besideModel(model: string, ending: string): string {
   return path.join(path.dirname(model), `${path.basename(model).replace(/\.onnx$/i, '')}.${ending}`);
+}
+
+/** `net.quant.onnx` beside a file, and `net.quant` beside a folder. For some files of a folder, it lies within that. */
+export function defaultOutput(
+  { model, files, naming }: { model: string; files?: string[]; naming?: string },
+  ending: string,
+): string {
+  if (!isFolder(model) && !naming) return besideModel(model, `${ending}.onnx`);
+  const root = rootOf(isFolder(model) ? model : path.dirname(model));
+  return files?.length ? path.join(root, `${path.basename(root)}.${ending}`) : `${root}.${ending}`;
 }

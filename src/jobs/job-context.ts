@@ -6,6 +6,8 @@ export interface JobContext extends Context {
   readonly warnings: readonly string[];
   /** In a recipe, the model that it started from. Its tokenizer and configuration serve the later models too. */
   readonly origin?: string;
+  /** In a folder, what the result's data file is to be called, if it has one. */
+  readonly dataName?: string;
   /** Gives the result that is to stand if the user stops the job from now on. Its files must be in place. */
   checkpoint(result: JobResult): void;
 }

@@ -1,4 +1,5 @@
 import type { JobResult, OptionValues } from '../protocol/jobs';
+import type { TransformOptions } from './common-options';
 import type { Job } from './job';
 import type { JobContext } from './job-context';
 import { benchJob } from './bench/job';
@@ -21,16 +22,24 @@ export function runner<Options>(
   return [job.id, async (values, context) => (await load())(job.parse(values), context)];
 }
 
+/** For a job that turns a file into another, and so a folder too. */
+function transformer<Options extends TransformOptions & OptionValues>(
+  job: Job<Options>,
+  load: () => Promise<Runner<Options>>,
+): [string, Runner<OptionValues>] {
+  return runner(job, async () => (await import('./folder/transform-folder')).orFolder(job, await load()));
+}
+
 /** The code behind each job that can be a step of a recipe. Only the job process has it, and loads the part that it needs. */
 export const STEP_RUNNERS = new Map([
-  runner(quantizeJob, async () => (await import('./quantize/run')).runQuantize),
+  runner(quantizeJob, async () => (await import('./quantize/parts')).quantizeAny),
   runner(calibrateJob, async () => (await import('./calibrate/run')).runCalibrate),
   runner(compareJob, async () => (await import('./compare/run')).runCompare),
   runner(searchJob, async () => (await import('./search/run')).runSearch),
-  runner(convertOpsetJob, async () => (await import('./convert-opset/run')).runConvertOpset),
-  runner(fp16Job, async () => (await import('./half/run')).runFp16),
-  runner(bf16Job, async () => (await import('./half/run')).runBf16),
-  runner(optimizeJob, async () => (await import('./optimize/run')).runOptimize),
+  transformer(convertOpsetJob, async () => (await import('./convert-opset/run')).runConvertOpset),
+  transformer(fp16Job, async () => (await import('./half/run')).runFp16),
+  transformer(bf16Job, async () => (await import('./half/run')).runBf16),
+  transformer(optimizeJob, async () => (await import('./optimize/run')).runOptimize),
   runner(benchJob, async () => (await import('./bench/run')).runBench),
   runner(profileJob, async () => (await import('./profile/run')).runProfile),
   runner(tuneJob, async () => (await import('./tune/run')).runTune),

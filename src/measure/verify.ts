@@ -9,6 +9,7 @@ import type { Context } from '../runtime/context';
 import { RuntimeError, Session } from '../runtime/session';
 import { mayDrawRandomNumbers, nondeterministicOutputs } from './nondeterminism';
 import type { OutputFidelity } from './fidelity';
+import type { GenerationFidelity } from './generation-fidelity';
 import { withoutCaches, type LanguageFidelity } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
 import { runnableSamples } from './runnable-data';
@@ -41,6 +42,8 @@ export interface Verification extends Judgement {
   outputs: OutputFidelity[];
   /** For a decoder that was given text. */
   language?: LanguageFidelity;
+  /** For a pipeline that was run token by token. */
+  generation?: GenerationFidelity;
   speed?: Speed;
   /** Quantized nodes that the runtime left as float operators, where that was looked at. */
   unfused?: string[];

@@ -64,6 +64,8 @@ export interface JobResult {
   exitCode: ExitCode;
   /** The model that the job wrote, if any. */
   outputModel?: string;
+  /** The folder of models that it wrote instead. */
+  outputFolder?: string;
 }
 
 export type JobOutcome =

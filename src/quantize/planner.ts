@@ -53,7 +53,7 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
     if (decisions.get(node)?.scheme === 'static') candidates.add(node);
   }
   if (settings.scheme !== 'static')
-    return planFor(survey, new Set(), settleBlocks(spareSmallest(decisions, survey), survey));
+    return planFor(survey, new Set(), settleBlocks(spareSmallest(decisions, survey, overrides), survey));
 
   const allowed = (node: Node): boolean =>
     !decisions.has(node) && !survey.choices.excluded.has(node.name) && !demoted.has(node.name);
@@ -69,7 +69,7 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
   return planFor(
     survey,
     chosen,
-    settleBlocks(spareSmallest(decisions, survey), survey),
+    settleBlocks(spareSmallest(decisions, survey, overrides), survey),
     new Set([...survey.choices.wide, ...widened]),
   );
 }
@@ -120,12 +120,13 @@ function decide(layer: Layer, survey: Survey): Decision {
 }
 
 /** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
-function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
+function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey, overrides: Overrides): Map<Node, Decision> {
   const bySize = [...layers.values()].sort((a, b) => weightBytesOf(a) - weightBytesOf(b));
   let left = SPARED_SHARE * bySize.reduce((sum, layer) => sum + weightBytesOf(layer), 0);
   for (const layer of bySize) {
     const decision = decisions.get(layer.node);
     const onlyStored = decision?.scheme === 'stored' || (decision?.scheme === 'blocked' && layer.kind === 'embedding');
+    if (overrides.get(layer.node.name)?.isFinal) continue;
     if (!onlyStored || layer.weights.some(({ source }) => source.readers.size > 1)) continue;
     left -= weightBytesOf(layer);
     if (left < 0) break;

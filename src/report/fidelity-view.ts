@@ -7,6 +7,7 @@ import type { SampleFacts, SampleSource } from '../measure/test-samples';
 import type { Verification } from '../measure/verify';
 import { formatBytes, formatMilliseconds, formatNumber, formatPercent, formatWhole, plural } from '../protocol/format';
 import type { Figure, Section } from '../protocol/report';
+import { generationFigures } from './generation-view';
 import { rowTone, VERDICTS } from './outcome';
 
 /** Ratios nearer to 1 than this are within what timing can tell apart. */
@@ -51,11 +52,12 @@ function speedFigure({ speedup, beforeMs, afterMs }: Speed): Figure {
   );
 }
 
-export function verificationFigures({ outputs, language, speed, verdict }: Verification): Figure[] {
+export function verificationFigures(verification: Verification): Figure[] {
+  const { outputs, language, speed, verdict } = verification;
   const floats = outputs.filter(({ equalShare }) => equalShare === undefined);
   const [lowest] = (floats.length > 0 ? floats : outputs).toSorted((a, b) => a.sqnr - b.sqnr);
   const accuracy = outputs.find((output) => output.accuracy)?.accuracy;
-  const figures: Figure[] = [];
+  const figures = generationFigures(verification);
   if (lowest) {
     const { sqnr, top1Agreement, cosine } = lowest;
     const detail =

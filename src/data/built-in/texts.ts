@@ -1,6 +1,9 @@
 /** Built-in text: single texts, pairs for a cross-encoder, or running prose for a decoder. */
 import path from 'node:path';
 import { InputError } from '../../protocol/errors';
+import { roleOf } from '../folder/pipeline';
+import { modelConfig } from '../model-config';
+import type { Source } from '../source';
 import { readTextFile } from '../text-file';
 import { takesPairs } from '../text/pairs';
 import type { Passage } from '../text/table';
@@ -28,7 +31,7 @@ export const openTexts: BuiltInKind = async (source) => {
   const pairs = !decoder && takesPairs(source);
   return forBothParts((part) => {
     const lines = readableLines(path.join(source.location, part, decoder ? 'prose.txt' : 'texts.tsv'), tokenizer);
-    const passages = pairs ? pairsOf(lines) : lines;
+    const passages = pairs ? pairsOf(lines) : withInstructions(lines, source);
     return {
       ...tokenizePassages(source, { input, tokenizer: unpadded, decoder }, passages, LONGEST_WINDOW),
       noun: decoder ? 'text window' : pairs ? 'text pair' : 'text',
@@ -51,6 +54,16 @@ function readableLines(file: string, tokenizer: TextTokenizer): Line[] {
   if (readable.length < lines.length * FEWEST_READABLE_TEXTS)
     throw new InputError(`${tokenizer.file} cannot read the built-in texts; give --data.`);
   return readable;
+}
+
+/** A text-to-text model answers a bare text with a word or two, so it gets its own instructions in turn. */
+function withInstructions(lines: readonly Line[], { settings }: Source): readonly Line[] {
+  if (roleOf(settings.model ?? '') !== 'encoder') return lines;
+  const prefixes = Object.values(modelConfig(settings).task_specific_params ?? {}).flatMap(
+    ({ prefix }) => prefix ?? [],
+  );
+  // One text in each round stays bare, which also keeps an even stride from meeting only one instruction.
+  return lines.map(({ text }, at) => ({ text: (prefixes[at % (prefixes.length + 1)] ?? '') + text }));
 }
 
 /** Each question with its answer, then each with another's. Alternating them would let a stride pick only one sort. */

@@ -47,6 +47,8 @@ export interface TextTokenizer {
   /** Two encoded texts with the special tokens of a pair. */
   pair(first: readonly number[], second: readonly number[]): Encoding;
   spell(id: number): string;
+  /** Without special tokens. */
+  decode(ids: readonly number[]): string;
 }
 
 export async function loadTokenizer(settings: DataSettings): Promise<TextTokenizer> {
@@ -97,6 +99,7 @@ export async function loadTokenizer(settings: DataSettings): Promise<TextTokeniz
         return { ids: parts.flat(), typeIds: hasOneType ? undefined : typeIds };
       },
       spell: (id) => tokenizer.id_to_token(id) ?? String(id),
+      decode: (ids) => (ids.length > 0 ? tokenizer.decode([...ids], { skip_special_tokens: true }).trim() : ''),
     };
   } catch (error) {
     throw unusable(messageOf(error));

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { besideModel, transformOptions } from '../common-options';
+import { defaultOutput, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
 
@@ -15,6 +15,6 @@ export const convertOpsetJob = defineJob({
     }),
     ...transformOptions,
   }),
-  output: ({ model, output, opset }) => output ?? besideModel(model, `opset${opset}.onnx`),
+  output: (options) => options.output ?? defaultOutput(options, `opset${options.opset}`),
 });
 export type ConvertOpsetOptions = OptionsOf<typeof convertOpsetJob>;

@@ -3,7 +3,8 @@ import type { Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { holdOut, type TestSamples } from '../../measure/test-samples';
 import type { Context } from '../../runtime/context';
-import { openData } from './open-data';
+import { entryFor } from './neighbours';
+import { openOwnData } from './open-data';
 import type { DataOptions } from './options';
 
 export interface DividedData {
@@ -26,15 +27,36 @@ export interface DataUse {
 export async function divideData(
   options: DataOptions & { testData?: string },
   model: Model,
+  use: DataUse,
+  context: Context,
+): Promise<DividedData> {
+  if (!options.data && !options.testData && !use.judges) return divideOwnData(options, model, use, context);
+  const entry = await entryFor(options, model, context);
+  const { given, learning, test } = await divideOwnData(entry.options, entry.model, use, context);
+  return {
+    given,
+    learning: learning && entry.feed(learning),
+    test: test && { ...test, dataset: entry.feed(test.dataset) },
+  };
+}
+
+/** The same without the help of neighbours. */
+export async function divideOwnData(
+  options: DataOptions & { testData?: string },
+  model: Model,
   { learns, judges }: DataUse,
   context: Context,
 ): Promise<DividedData> {
   const { data, testData } = options;
-  const given = data || !testData ? await openData(options, model, context) : undefined;
+  const given = data || !testData ? await openOwnData(options, model, context) : undefined;
   if (testData) {
     // These two describe --data.
     const own = { ...options, data: testData, ...(data && { labels: undefined, maxSamples: undefined }) };
-    return { given, learning: given, test: { dataset: (await openData(own, model, context))!, source: 'test-data' } };
+    return {
+      given,
+      learning: given,
+      test: { dataset: (await openOwnData(own, model, context))!, source: 'test-data' },
+    };
   }
   if (given) {
     const parts = learns ? holdOut(given) : undefined;

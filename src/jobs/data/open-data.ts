@@ -1,3 +1,4 @@
+import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import type { Dataset } from '../../data/dataset';
 import { findFiles } from '../../data/find-files';
 import { openDataset } from '../../data/open-dataset';
@@ -5,10 +6,18 @@ import type { Model } from '../../ir/model';
 import type { DataKind } from '../../protocol/data-preview';
 import type { Context } from '../../runtime/context';
 import { describeFields, flagName } from '../options';
+import { entryFor } from './neighbours';
 import { dataOptions, type DataOptions } from './options';
 
 /** The data that the options name, checked against the model. Undefined when they name none. */
 export async function openData(options: DataOptions, model: Model, context: Context): Promise<Dataset | undefined> {
+  const entry = options.data ? await entryFor(options, model, context) : undefined;
+  const dataset = await openOwnData(entry?.options ?? options, entry?.model ?? model, context);
+  return dataset && entry?.feed(dataset);
+}
+
+/** The same without the help of neighbours. */
+export async function openOwnData(options: DataOptions, model: Model, context: Context): Promise<Dataset | undefined> {
   if (!options.data) {
     for (const warning of idleOptions(options)) context.warn(warning);
     return undefined;
@@ -18,6 +27,17 @@ export async function openData(options: DataOptions, model: Model, context: Cont
   const dataset = await openDataset(found, model, options);
   for (const warning of [...dataset.warnings, ...idleOptions(options, found.kind)]) context.warn(warning);
   return dataset;
+}
+
+/** The built-in samples that may shape a result, if they fit the model or its neighbours. */
+export async function openTuningSamples(
+  options: DataOptions,
+  model: Model,
+  context: Context,
+): Promise<Dataset | undefined> {
+  const entry = await entryFor(options, model, context);
+  const builtIn = await openBuiltInSamples(entry.model, entry.options);
+  return builtIn && entry.feed(builtIn.tuning);
 }
 
 /** Someone who sets --mean for an .npz expects it to be applied. */

@@ -40,7 +40,7 @@ export interface Halved extends Transformation {
 export async function halve(request: HalfRequest, context: JobContext): Promise<Halved> {
   const { type, model, file, dataset, keepIoTypes } = request;
   const { survey, changes } = await prepareForHalf(model, type, request, context);
-  const samples = survey.format.hasFullRange ? undefined : await rangeSamples(file, dataset, request.options);
+  const samples = survey.format.hasFullRange ? undefined : await rangeSamples(file, dataset, request.options, context);
   const converter = await HalfConverter.of(survey, keepIoTypes, samples, context);
   const evaluator = hasGoal(request) && (await Evaluator.forGoal({ ...file, model }, request.test, context.runtime));
   const mixture = evaluator ? await reachGoalInHalf(converter, request, evaluator, file.bytes, context) : undefined;

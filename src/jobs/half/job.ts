@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { besideModel, goalOptions, opsetOptions, transformOptions } from '../common-options';
+import { defaultOutput, namingOptions, goalOptions, opsetOptions, transformOptions } from '../common-options';
 import { defineJob, type Job } from '../job';
 import { option, textList } from '../options';
 
@@ -25,6 +25,7 @@ const schema = z.strictObject({
     group: 'Nodes',
   }),
   ...transformOptions,
+  ...namingOptions,
 });
 export type HalfOptions = z.output<typeof schema>;
 
@@ -34,7 +35,7 @@ function halfJob(id: 'fp16' | 'bf16'): Job<HalfOptions> {
     title: `Convert to ${id}`,
     description: `Halve a model's size with ${id}, keep in fp32 what needs it, and check the result.`,
     schema,
-    output: ({ model, output }) => output ?? besideModel(model, `${id}.onnx`),
+    output: (options) => options.output ?? defaultOutput(options, id),
   });
 }
 

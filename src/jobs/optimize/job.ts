@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { besideModel, transformOptions } from '../common-options';
+import { defaultOutput, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option, textList } from '../options';
 
@@ -124,6 +124,6 @@ export const optimizeJob = defineJob({
   title: 'Optimize model',
   description: 'Simplify and fuse a graph, or edit its inputs and outputs, and check the result.',
   schema: z.strictObject({ ...graphOptions, ...interfaceOptions, ...adapterOptions, ...transformOptions }),
-  output: ({ model, output }) => output ?? besideModel(model, 'opt.onnx'),
+  output: (options) => options.output ?? defaultOutput(options, 'opt'),
 });
 export type OptimizeOptions = OptionsOf<typeof optimizeJob>;

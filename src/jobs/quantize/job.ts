@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { besideModel, goalOptions, transformOptions } from '../common-options';
+import { defaultOutput, namingOptions, goalOptions, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
 import { blockedOptions } from './block-options';
@@ -13,6 +13,7 @@ const schema = z.strictObject({
   ...selectionOptions,
   ...placementOptions,
   ...transformOptions,
+  ...namingOptions,
   keepIntermediate: option(z.boolean().default(false), {
     label: 'Keep intermediate files',
     help: 'Also save the prepared float model beside the output, and the calibration cache if there is one.',
@@ -25,6 +26,6 @@ export const quantizeJob = defineJob({
   title: 'Quantize model',
   description: 'Make a model smaller and faster with lower precision, and check the result.',
   schema,
-  output: ({ model, output }) => output ?? besideModel(model, 'quant.onnx'),
+  output: (options) => options.output ?? defaultOutput(options, 'quant'),
 });
 export type QuantizeOptions = OptionsOf<typeof quantizeJob>;

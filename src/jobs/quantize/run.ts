@@ -1,5 +1,4 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
-import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import { checkFreeSpace } from '../../files/publish';
 import type { Model } from '../../ir/model';
@@ -10,7 +9,7 @@ import { withAllSegments } from '../../measure/segments';
 import type { Comparison } from '../../measure/verify';
 import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
-import { runPasses } from '../../passes/pass';
+import { runPasses, type Change } from '../../passes/pass';
 import { prepare } from '../../passes/prepare';
 import { JobError } from '../../protocol/errors';
 import { isChanged } from '../../protocol/job-page';
@@ -27,6 +26,7 @@ import { fp4Products } from '../../quantize/schemes/blocked/fp4-activations';
 import { FUSED_PRODUCT } from '../../quantize/schemes/static/fused-bias';
 import { TARGETS } from '../../quantize/targets/targets';
 import type { SessionOptions } from '../../runtime/session';
+import { openTuningSamples } from '../data/open-data';
 import type { JobContext } from '../job-context';
 import { saveBeside } from '../transform/save-beside';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
@@ -57,13 +57,7 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     context.progress('Preparing');
     const former = namesOfNodes(model);
     const halfSource = halfSourceOf(model);
-    const needs = quantizationNeeds(settings, options, model);
-    const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
-    const changes = [
-      ...convertOpset(model, opset),
-      ...(await prepare(model, context, { inFloat32: needsFloat32(settings, options) })),
-      ...(await runPasses(model, settings.target.passes ?? [], context)),
-    ];
+    const changes = await prepareFor(model, settings, options, context);
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
 
     const storeInHalf = halfStorageFor(model, halfSource);
@@ -73,6 +67,21 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     return applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
   };
   return runTransform(quantizeJob, options, context, quantize, { learns: true });
+}
+
+export async function prepareFor(
+  model: Model,
+  settings: Settings,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<Change[]> {
+  const needs = quantizationNeeds(settings, options, model);
+  const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
+  return [
+    ...convertOpset(model, opset),
+    ...(await prepare(model, context, { inFloat32: needsFloat32(settings, options) })),
+    ...(await runPasses(model, settings.target.passes ?? [], context)),
+  ];
 }
 
 /** Settles the mode, and the options that count in it. Throws for those that do not go together. */
@@ -125,7 +134,7 @@ async function learn(
     (options.randomData
       ? await randomData(model, context)
       : options.refine && settings.scheme !== 'static'
-        ? (await openBuiltInSamples(model, options))?.tuning
+        ? await openTuningSamples(options, model, context)
         : undefined);
   const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
   const refine = options.refine && !dataset?.generated;
@@ -165,7 +174,7 @@ function diskBytesFor(survey: Survey, modelBytes: number): number {
 }
 
 /** Settles the plan, with the goal if there is one, and rewrites the model by it. */
-async function write(
+export async function write(
   { quantizer, overrides, refinement, builtIn }: Ready,
   { file, test }: TransformInput,
   options: QuantizeOptions,

@@ -95,7 +95,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   const staged = stageModel(
     model,
     target,
-    { ...destination, externalData: options.externalData, companions },
+    { ...destination, externalData: options.externalData, dataName: context.dataName, companions },
     context.runtime.scratch,
   );
 

@@ -3,6 +3,7 @@ import { formatWhole } from '../../protocol/format';
 import type { FactsSection, ReportView, Section } from '../../protocol/report';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../../report/fidelity-view';
 import type { Job } from '../job';
+import { generationSections } from '../../report/generation-view';
 import { shownVerdict } from '../../report/outcome';
 import type { TransformReport } from './report';
 
@@ -15,6 +16,7 @@ export function presentTransform(job: Job, report: TransformReport, own: readonl
     figures: [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],
     sections: [
+      ...generationSections(verification),
       ...outputsSection(verification),
       ...own,
       ...changesSection(report),

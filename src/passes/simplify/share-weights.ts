@@ -16,7 +16,7 @@ const HOISTED_FROM_BYTES = 16 << 10;
  * Equal weights of at least `smallestBytes` become one, as where an exporter has written a tied weight twice, or
  * where folding has given each branch of an If its own copy. Names must be unique across graphs.
  */
-export function shareWeights(smallestBytes = 0): Pass {
+export function shareWeights(smallestBytes = 0, mayMove = isMovable): Pass {
   return {
     id: 'share-weights',
     summary: 'Duplicate weights merged',
@@ -32,7 +32,7 @@ export function shareWeights(smallestBytes = 0): Pass {
         ...graphs.map((own) => own.filter((value) => !mayMove(value))),
       ];
       let count = 0;
-      for (const [kept, ...copies] of [signature, head, digest].reduce(split, candidates)) {
+      for (const [kept, ...copies] of [signature, head, digestOf].reduce(split, candidates)) {
         for (const copy of copies) {
           makeVisible(kept!, copy.graph!);
           copy.replaceUses(kept!);
@@ -46,7 +46,7 @@ export function shareWeights(smallestBytes = 0): Pass {
 }
 
 /** ONNX Runtime fails to load some quantized weights that lie outside the graph of their product. */
-function mayMove({ tensor }: Value): boolean {
+function isMovable({ tensor }: Value): boolean {
   return tensor!.byteLength >= HOISTED_FROM_BYTES && elementFacts(tensor!.type).bits >= 16;
 }
 
@@ -75,7 +75,7 @@ function head({ data }: Tensor): string {
   return Buffer.from(data.read(0, Math.min(HEAD_BYTES, data.byteLength))).toString('latin1');
 }
 
-function digest({ data }: Tensor): string {
+export function digestOf({ data }: Tensor): string {
   const hash = createHash('sha256');
   for (const chunk of data.chunks()) hash.update(chunk);
   return hash.digest('hex');

@@ -1,29 +1,32 @@
+import type { Model } from '../../ir/model';
 import type { Pass } from '../pass';
 
 /** Reports, options and calibration caches refer to nodes and values by name, so each needs its own. */
 export const uniqueNames: Pass = {
   id: 'unique-names',
   summary: 'Missing or repeated names replaced',
-  run(model) {
-    const [nodeNames, valueNames] = [new Set<string>(), new Set<string>()];
-    let count = 0;
-    // The main graph comes first, so its inputs and outputs keep their names.
-    for (const graph of model.graph.allGraphs()) {
-      for (const node of graph.nodeList()) {
-        if (!node.name || nodeNames.has(node.name)) {
-          node.name = model.names.node(node.label);
-          count++;
-        }
-        nodeNames.add(node.name);
-      }
-      for (const value of graph.values()) {
-        if (valueNames.has(value.name)) {
-          value.name = model.names.value(value.name);
-          count++;
-        }
-        valueNames.add(value.name);
-      }
-    }
-    return count;
-  },
+  run: makeNamesUnique,
 };
+
+export function makeNamesUnique(model: Model): number {
+  const [nodeNames, valueNames] = [new Set<string>(), new Set<string>()];
+  let count = 0;
+  // The main graph comes first, so its inputs and outputs keep their names.
+  for (const graph of model.graph.allGraphs()) {
+    for (const node of graph.nodeList()) {
+      if (!node.name || nodeNames.has(node.name)) {
+        node.name = model.names.node(node.label);
+        count++;
+      }
+      nodeNames.add(node.name);
+    }
+    for (const value of graph.values()) {
+      if (valueNames.has(value.name)) {
+        value.name = model.names.value(value.name);
+        count++;
+      }
+      valueNames.add(value.name);
+    }
+  }
+  return count;
+}

@@ -25,6 +25,8 @@ export interface Decision {
   wide?: boolean;
   /** Of blocked weights. */
   bits?: Bits;
+  /** It was taken over from another file with the same weights, so no rule may change it. */
+  isFinal?: boolean;
 }
 
 /** Decisions that were made by measuring, and go before the rules. Keys are node names. */

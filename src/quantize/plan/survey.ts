@@ -23,6 +23,8 @@ export class Survey {
     readonly choices: NodeChoices,
     /** Those of a real sample, where there is one. */
     private readonly inputShapes?: ReadonlyMap<string, Shape>,
+    /** The names of the nodes that in use get one position at a time, as a decoder's do, whatever the samples hold. */
+    readonly stepped: ReadonlySet<string> = new Set(),
   ) {
     this.nodes = [...model.graph.allNodes()];
     this.types = inferTypes(model, { inputShapes });
@@ -32,7 +34,7 @@ export class Survey {
 
   /** The same survey of an edited copy of the model, or with other choices. */
   of(model: Model, choices = this.choices): Survey {
-    return new Survey(model, this.settings, choices, this.inputShapes);
+    return new Survey(model, this.settings, choices, this.inputShapes, this.stepped);
   }
 
   isQuantizable(value: Value | undefined): value is Value {

@@ -122,7 +122,8 @@ function ofProduct(
   const weights = weight.tensor.size;
   const sizes = {
     work: positions * weights,
-    weights,
+    // Each step fetches the weights anew.
+    weights: survey.stepped.has(node.name) ? positions * weights : weights,
     inputs: positions * layout.channels,
     results: (positions * weights) / layout.channels,
   };

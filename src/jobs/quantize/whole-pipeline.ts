@@ -1,0 +1,113 @@
+/** Chooses for all parts of a pipeline at once, on one graph that runs the encoder and then the decoder. */
+import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
+import { ENCODER_MASK, ENCODER_STATES, stepFeeder, TOKEN_IDS } from '../../data/folder/decoder-inputs';
+import { statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { cloneModel } from '../../ir/clone';
+import { reachable } from '../../ir/dependencies';
+import type { Model } from '../../ir/model';
+import { Evaluator } from '../../measure/evaluator';
+import { Transcriber } from '../../measure/generation/decoder-samples';
+import { hasGoal } from '../../measure/goal';
+import type { OutputFidelity } from '../../measure/fidelity';
+import { firstStepOf } from '../../passes/merged-decoder';
+import { convertOpset } from '../../passes/opset/convert-opset';
+import { joinModels } from '../../passes/surgery/join-models';
+import { JobError } from '../../protocol/errors';
+import { calibrated, type Calibrated } from '../../quantize/calibrated';
+import type { Settings } from '../../quantize/plan/settings';
+import { Survey } from '../../quantize/plan/survey';
+import { reachGoal } from '../../quantize/refine/reach-goal';
+import { choicesByWeight, type WeightChoices } from '../../quantize/weight-choices';
+import { narrowedTo } from '../folder/node-options';
+import type { PipelineSamples } from '../folder/pipeline-samples';
+import type { JobContext } from '../job-context';
+import { chooseNodes } from './choices';
+import type { QuantizeOptions } from './job';
+import { prepareFor } from './run';
+import { rangeRuleOf } from './settings';
+
+/** Each has to be generated first. Ranges are measured later, in each file. */
+const MOST_SAMPLES = 16;
+
+export interface PipelineChoices {
+  choices: WeightChoices;
+  /** What a search for a goal measured last. */
+  measured?: OutputFidelity[];
+}
+
+interface Whole {
+  model: Model;
+  /** The decoder's nodes that run once for each token. */
+  stepped: Set<string>;
+  /** From the samples that the pipeline takes to those that this graph takes. */
+  feed(inputs: Dataset): Promise<Dataset>;
+}
+
+export async function chooseForPipeline(
+  { pipeline, tuning, test }: PipelineSamples,
+  settings: Settings,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<PipelineChoices> {
+  context.progress('Preparing');
+  const whole = await wholeOf(pipeline, settings, options, context);
+  const nodes = chooseNodes(whole.model, new Map(), narrowedTo(whole.model, options));
+  const { fixed, ...rule } = rangeRuleOf(options, settings);
+  const learnFrom = async (inputs: Dataset | undefined): Promise<[Survey, Calibrated]> => {
+    const dataset = inputs && (await whole.feed(spread(inputs, MOST_SAMPLES)));
+    const survey = new Survey(whole.model, settings, nodes, dataset && (await inputShapesOf(dataset)), whole.stepped);
+    const request = { rule, refine: options.refine, methodIsFixed: fixed, dataset, forCache: false };
+    return [survey, await calibrated(survey, request, context)];
+  };
+  const [survey, ready] = await learnFrom(tuning).catch((error: unknown) => {
+    // The user did not ask for these samples, so they must not be what fails the job.
+    if (!tuning?.builtIn || !(error instanceof JobError)) throw error;
+    context.warn(`The schemes follow from rules, because the built-in samples could not be used: ${error.message}`);
+    return learnFrom(undefined);
+  });
+  if (!hasGoal(options) || !test) return { choices: choicesByWeight(survey, ready) };
+  const evaluator = new Evaluator(whole.model, await whole.feed(spread(test.dataset, MOST_SAMPLES)), context.runtime);
+  const { overrides, measured } = await reachGoal(ready.quantizer, ready.overrides, options, evaluator);
+  return { choices: choicesByWeight(survey, { ...ready, overrides }), measured };
+}
+
+async function wholeOf(
+  pipeline: Pipeline,
+  settings: Settings,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<Whole> {
+  const { first } = pipeline.routes[0];
+  const decoder = await firstStepOf(first.model, 'logits', context);
+  await prepareFor(decoder, settings, options, context);
+  // Each of its texts is a prompt, which it reads in one pass, and there the schemes differ most in speed.
+  if (!pipeline.encoder) return { model: decoder, stepped: new Set(), feed: (inputs) => Promise.resolve(inputs) };
+
+  const encoder = cloneModel(pipeline.encoder.model);
+  await prepareFor(encoder, settings, options, context);
+  const opset = Math.max(encoder.opset, decoder.opset);
+  for (const half of [encoder, decoder]) convertOpset(half, opset);
+  const mask = encoder.graph.outputs.some(({ name }) => name === ENCODER_MASK) ? ENCODER_MASK : 'attention_mask';
+  const links = new Map([
+    [ENCODER_STATES, statesOf(pipeline.encoder).name],
+    [ENCODER_MASK, mask],
+  ]);
+  const { model, inputNames } = joinModels(encoder, decoder, links);
+
+  const ids = [...inputNames].find(([name]) => TOKEN_IDS.test(name))![1];
+  const readers = model.graph.inputs.find(({ name }) => name === ids)!.users;
+  const stepped = reachable(readers, (node) => node.outputs.flatMap((output) => output?.users ?? []));
+  const stepFeeds = stepFeeder(decoder, { model: first.path }, (name) => inputNames.has(name));
+  return {
+    model,
+    stepped: new Set([...stepped].map(({ name }) => name)),
+    feed: (inputs) =>
+      new Transcriber(pipeline, inputs, context.runtime).withTokens(
+        ({ feeds }, tokens) => {
+          const own = [...stepFeeds({ tokens, cached: 0, state: new Map() })];
+          return new Map([...feeds, ...own.map(([name, tensor]) => [inputNames.get(name)!, tensor] as const)]);
+        },
+        (done) => context.progress('Running the pipeline', done, inputs.count),
+      ),
+  };
+}

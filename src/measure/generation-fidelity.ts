@@ -1,0 +1,22 @@
+import type { Estimate } from './intervals';
+
+/** What is written: the words in a sound or a picture, the answer to a text, or more of the same text. */
+export type TextKind = 'transcript' | 'answer' | 'continuation';
+
+/** These names are public. */
+export interface GenerationFidelity {
+  kind: TextKind;
+  /** The forms of the decoder that were run. */
+  files: string[];
+  tokens: number;
+  /** The share of steps at which the result picks the original's token, given the original's tokens so far. */
+  agreement: Estimate;
+  /** The share of samples for which the result, left to itself, writes the very same text. */
+  sameTexts: number;
+  /** Of a transcript, against the original's. */
+  wordErrors?: Estimate;
+  /** With the encoder's time. */
+  tokensPerSecond: { reference: number; result: number };
+  examples: { reference: string; result: string }[];
+  otherRoutes: { files: string[]; tokens: number; agreement: number }[];
+}

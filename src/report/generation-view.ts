@@ -1,0 +1,61 @@
+/** How the figures of a pipeline that writes text read in a report. */
+import type { Estimate } from '../measure/intervals';
+import type { Verification } from '../measure/verify';
+import { formatNumber, formatPercent, plural } from '../protocol/format';
+import type { Figure, Section } from '../protocol/report';
+import { VERDICTS } from './outcome';
+
+const LONGEST_EXAMPLE = 160;
+
+function between({ interval }: Estimate): string {
+  return interval ? `; likely ${interval.map(formatPercent).join(' to ')}` : '';
+}
+
+export function generationFigures({ generation, verdict, speed }: Verification): Figure[] {
+  if (!generation) return [];
+  const { agreement, wordErrors, tokens, tokensPerSecond } = generation;
+  const { tone } = VERDICTS[verdict];
+  const [before, after] = [formatNumber(tokensPerSecond.reference, 3), formatNumber(tokensPerSecond.result, 3)];
+  return [
+    wordErrors && {
+      label: 'Word errors',
+      value: formatPercent(wordErrors.value),
+      detail: `against the original${between(wordErrors)}`,
+      tone,
+    },
+    {
+      label: 'Same tokens',
+      value: formatPercent(agreement.value),
+      detail: `of ${plural(tokens, 'token')}${between(agreement)}`,
+      tone,
+    },
+    speed && { label: 'Tokens a second', value: after, detail: `${before} → ${after}` },
+  ].filter((figure) => figure !== undefined);
+}
+
+export function generationSections({ generation }: Verification): Section[] {
+  if (!generation) return [];
+  const { examples, sameTexts, files, otherRoutes } = generation;
+  const shown = (text: string): string => {
+    const line = text.replace(/\s+/g, ' ') || '(nothing)';
+    return line.length > LONGEST_EXAMPLE ? `${line.slice(0, LONGEST_EXAMPLE)}…` : line;
+  };
+  const notes = [
+    `Decoded greedily with ${files.join(' and ')}. The text is the same for ${formatPercent(sameTexts)} of the samples.`,
+    ...otherRoutes.map(
+      (route) =>
+        `With ${route.files.join(' and ')}, ${formatPercent(route.agreement)} of ${plural(route.tokens, 'token')} are the same.`,
+    ),
+  ];
+  return [
+    {
+      kind: 'table',
+      title: 'Texts side by side',
+      note: notes.join(' '),
+      columns: [{ label: 'Original' }, { label: 'Result' }],
+      rows: examples.map(({ reference, result }) => ({
+        cells: [shown(reference), reference === result ? '(the same)' : shown(result)],
+      })),
+    },
+  ];
+}

@@ -6,6 +6,7 @@ import { ensureDependencies } from './lib/dependencies.mjs';
 import { kernelsForEsbuild } from './lib/kernels.mjs';
 import { noticesFor } from './lib/notices.mjs';
 import { writeRecipeSchema } from './lib/recipe-schema.mjs';
+import { sharpOnWebAssembly } from './lib/sharp-wasm.mjs';
 import { ROOT } from './lib/shell.mjs';
 import { hostTarget, TARGETS } from './lib/targets.mjs';
 import { copyRuntimeBinaries, vendoredBinding } from './lib/vendor-runtime.mjs';
@@ -33,7 +34,7 @@ const forNode = {
   target: 'node20',
   mainFields: ['module', 'main'],
   supported: { 'dynamic-import': false },
-  external: ['vscode', 'sharp'],
+  external: ['vscode', 'sharp', './sharp-wasm.js'],
   plugins: [vendoredBinding, kernelsForEsbuild],
 };
 
@@ -53,6 +54,11 @@ const bundles = await Promise.all([
       server: 'src/server/main.ts',
       extension: 'src/extension/main.ts',
     },
+  }),
+  build({
+    ...forNode,
+    entryPoints: { 'sharp-wasm': 'src/data/images/sharp-wasm.ts' },
+    plugins: [sharpOnWebAssembly],
   }),
   build({
     ...shared,

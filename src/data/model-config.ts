@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import * as z from 'zod';
+import { isObject } from '../protocol/collections';
 import { InputError, messageOf, unlessFailed } from '../protocol/errors';
 import type { DataSettings } from './settings';
 import { readTextFile } from './text-file';
@@ -39,6 +40,8 @@ const CONFIG = z.object({
       mean: perChannel,
       std: deviations,
       crop_mode: lenient(z.string()),
+      crop_pct: lenient(z.number().min(0.1)),
+      interpolation: lenient(z.string()),
     }),
   ),
 });
@@ -47,19 +50,8 @@ const GENAI_CONFIG = z.object({
   model: lenient(z.object({ context_length: size, decoder: lenient(z.object({ head_size: size })) })),
 });
 
-const imageSize = lenient(
-  z.union([z.number().int().positive(), z.object({ height: size, width: size, shortest_edge: size })]),
-);
 const PREPROCESSOR_CONFIG = z.object({
   do_normalize: lenient(z.boolean()),
-  do_rescale: lenient(z.boolean()),
-  do_center_crop: lenient(z.boolean()),
-  do_flip_channel_order: lenient(z.boolean()),
-  rescale_factor: lenient(z.number().positive()),
-  image_mean: perChannel,
-  image_std: deviations,
-  size: imageSize,
-  crop_size: imageSize,
   sampling_rate: size,
   feature_extractor_type: lenient(z.string()),
   feature_size: bands,
@@ -89,8 +81,18 @@ export function genaiConfig(settings: DataSettings): z.output<typeof GENAI_CONFI
   return readBeside(settings, 'genai_config.json', GENAI_CONFIG);
 }
 
+/** What the file says about sound. */
 export function preprocessorConfig(settings: DataSettings): PreprocessorConfig {
-  return readBeside(settings, PREPROCESSOR_FILE, PREPROCESSOR_CONFIG);
+  return PREPROCESSOR_CONFIG.parse(preprocessorFields(settings, 'feature_extractor'));
+}
+
+/** Transformers 5 may keep these fields in a section of processor_config.json instead. */
+export function preprocessorFields(
+  settings: DataSettings,
+  section: 'image_processor' | 'feature_extractor',
+): Record<string, unknown> {
+  const nested = readBeside(settings, 'processor_config.json', z.looseObject({}))[section];
+  return isObject(nested) ? nested : readBeside(settings, PREPROCESSOR_FILE, z.looseObject({}));
 }
 
 /** Piper keeps voice.onnx.json beside voice.onnx. */

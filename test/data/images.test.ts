@@ -146,8 +146,7 @@ it('rounds open sizes to the stride of a model that scales up again, and tells a
 it.each([
   ['letterbox', 'x uint8[1,1,3,3]', [114, 114, 114, 10, 20, 30, 114, 114, 114], 0],
   ['crop', 'x uint8[1,1,1,1]', [20], 0],
-  // libvips enlarges with a shift of up to half a pixel.
-  ['stretch', 'x uint8[1,1,2,3]', [10, 20, 30, 10, 20, 30], 5],
+  ['stretch', 'x uint8[1,1,2,3]', [10, 20, 30, 10, 20, 30], 0],
 ])('fits by %s', async (resize, input, expected, tolerance) => {
   const image = await sharp(Buffer.from([10, 20, 30]), { raw: { width: 3, height: 1, channels: 1 } })
     .png()

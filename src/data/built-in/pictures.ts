@@ -4,7 +4,7 @@ import { allIndices } from '../dataset';
 import type { Size, View } from '../images/codec';
 import { openImages } from '../images/image-dataset';
 import { findImageInput } from '../images/image-input';
-import { describesImages, modelHints } from '../images/model-hints';
+import { processorConfig } from '../images/processor-config';
 import { Random } from '../random';
 import type { Source } from '../source';
 import { forBothParts, withFilesOf, type BuiltInKind, type Part } from './parts';
@@ -31,7 +31,7 @@ export const openPictures: BuiltInKind = async (source) => {
 function takesPictures(source: Source): boolean {
   const { imageSize, layout, preset, mean, std, channelOrder, resize } = source.settings;
   if ([imageSize, layout, preset, mean, std, channelOrder, resize].some((option) => option !== undefined)) return true;
-  if (!describesImages(modelHints(source).config)) return false;
+  if (!processorConfig(source.settings)) return false;
   // Other parts of the same export take hidden states or latents, which could pass for grey or RGBA images.
   const { input, channels } = findImageInput(source);
   return channels === 3 || (channels === 1 && input.shape?.length !== 3);

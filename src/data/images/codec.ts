@@ -1,10 +1,9 @@
-/** The only importer of sharp, a native library that is loaded when the first image is read. */
+/** Decodes images with sharp, which is loaded when the first one is read. */
 import { readFileSync } from 'node:fs';
 import type Sharp from 'sharp';
 import { InputError, JobError, messageOf } from '../../protocol/errors';
 import { DATA_LIMITS } from '../limits';
 import { readRange } from '../read-range';
-import type { ResizeMode } from '../settings';
 import { BMP_HEADER_BYTES, decodeBmp, isBmp, readBmpHeader } from './bmp';
 
 export interface Size {
@@ -18,9 +17,17 @@ export interface View {
   mirrored: boolean;
 }
 
-const FITS = { stretch: 'fill', crop: 'cover', letterbox: 'contain' } as const;
-/** The grey that YOLO models are trained with. */
-const LETTERBOX = { r: 114, g: 114, b: 114 };
+export interface Rgb extends Size {
+  pixels: Uint8Array;
+}
+
+export interface Decoding {
+  view?: View;
+  /** As Pillow's `convert('RGB')` does. Otherwise white is put behind whatever is transparent. */
+  dropsAlpha?: boolean;
+  shrinkTo?: Size;
+}
+
 const THUMBNAIL_SIDE = 192;
 /** Training pipelines ignore colour profiles, so the model knows the stored values. */
 const READING = {
@@ -35,7 +42,7 @@ export class ImageCodec {
 
   static async load(): Promise<ImageCodec> {
     try {
-      const { default: sharp } = await import('sharp');
+      const sharp = await loadSharp();
       sharp.cache(false);
       return new ImageCodec(sharp);
     } catch (error) {
@@ -56,16 +63,16 @@ export class ImageCodec {
     });
   }
 
-  /** Upright 8-bit RGB at the given size, with white behind whatever is transparent. */
-  pixelsOf(file: string, size: Size, mode: ResizeMode, view?: View): Promise<Buffer> {
-    return readingImage(file, () =>
-      (view ? this.open(file).extract(view.region).flop(view.mirrored) : this.open(file))
-        .flatten({ background: 'white' })
-        .resize({ ...size, fit: FITS[mode], kernel: 'linear', background: LETTERBOX, fastShrinkOnLoad: false })
-        .toColourspace('srgb')
-        .raw({ depth: 'uchar' })
-        .toBuffer(),
-    );
+  /** Upright 8-bit RGB. */
+  decode(file: string, { view, dropsAlpha, shrinkTo }: Decoding): Promise<Rgb> {
+    return readingImage(file, async () => {
+      const image = this.open(file).toColourspace('srgb');
+      if (view) image.extract(view.region).flop(view.mirrored);
+      if (shrinkTo) image.resize({ ...shrinkTo, fit: 'fill', fastShrinkOnLoad: false });
+      const opaque = dropsAlpha ? image.removeAlpha() : image.flatten({ background: 'white' });
+      const { data, info } = await opaque.raw({ depth: 'uchar' }).toBuffer({ resolveWithObject: true });
+      return { pixels: data, width: info.width, height: info.height };
+    });
   }
 
   async thumbnail(rgb: Uint8ClampedArray, size: Size): Promise<string> {
@@ -81,6 +88,15 @@ export class ImageCodec {
     const { width, height, pixels } = decodeBmp(readFileSync(file));
     return this.sharp(pixels, { raw: { width, height, channels: 4 } });
   }
+}
+
+/**
+ * Electron on Linux brings a GLib whose symbols take the place of those in sharp's native library, which then crashes.
+ * The WebAssembly build shares no symbols with its process, but is slower, so it is used only there.
+ */
+async function loadSharp(): Promise<typeof Sharp> {
+  const clashes = process.platform === 'linux' && process.versions.electron !== undefined;
+  return clashes ? (await import('./sharp-wasm.js')).sharp : (await import('sharp')).default;
 }
 
 async function readingImage<T>(file: string, read: () => Promise<T>): Promise<T> {

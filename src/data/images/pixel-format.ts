@@ -10,14 +10,15 @@ export class PixelFormat {
     private readonly scale: PixelScale,
   ) {}
 
-  write(rgb: Uint8Array, target: Float32Array): void {
+  /** Pixels where `mask` is 0 become zeros. */
+  write(rgb: Uint8Array, mask: Uint8Array, target: Float32Array): void {
     const count = rgb.length / 3;
     for (let channel = 0; channel < this.image.channels; channel++) {
       const { start, step, mean, std, colour } = this.plane(channel, count);
       const table = new Float32Array(256).map((_, level) => Math.fround(level / std) - mean / std);
       for (let pixel = 0, at = start; pixel < count; pixel++, at += step) {
         const level = this.image.channels === 1 ? luma(rgb, pixel * 3) : channel === 3 ? 255 : rgb[pixel * 3 + colour]!;
-        target[at] = table[level]!;
+        target[at] = mask[pixel] ? table[level]! : 0;
       }
     }
   }

@@ -3,12 +3,12 @@ import { isFloat, limitsOf } from '../../ir/element-type';
 import { InputError } from '../../protocol/errors';
 import { formatNumber } from '../../protocol/format';
 import { usesOf } from '../input-uses';
-import type { PreprocessorConfig } from '../model-config';
 import type { ModelInput } from '../model-inputs';
 import { PIXEL_PRESETS, type ChannelOrder, type PixelPreset } from '../settings';
 import { ASSUMED, choose, type Source } from '../source';
 import type { ImageInput } from './image-input';
 import type { ModelHints } from './model-hints';
+import type { ProcessorConfig } from './processor-config';
 
 /** (pixel − mean) / std on the scale of 0 to 255: one value for all channels, or one for each in the model's order. */
 export interface PixelScale {
@@ -30,7 +30,7 @@ export function choosePixelScale(
   { settings, notes }: Source,
   { input, channels }: ImageInput,
   order: ChannelOrder,
-  { config, configFile, preset: declared }: ModelHints,
+  { config, preset: declared }: ModelHints,
 ): PixelScale {
   const preset = (name: PixelPreset | undefined): PixelScale | undefined => {
     const scale = name && PRESETS[name];
@@ -43,7 +43,7 @@ export function choosePixelScale(
       { value: custom ? customScale(settings.mean, settings.std, channels) : preset(settings.preset) },
       { value: integerScale(input), from: "the input's type" },
       { value: scalesItself(input) ? PRESETS.raw : undefined, from: 'the graph, which scales them itself' },
-      { value: configuredScale(config), from: configFile },
+      { value: config && configuredScale(config), from: config?.from },
       { value: preset(declared), from: "the model's metadata" },
     ],
     PRESETS[FALLBACK],
@@ -87,11 +87,22 @@ function scaleOf(mean: readonly number[], std: readonly number[], unit: number):
   };
 }
 
-function configuredScale(config: PreprocessorConfig): PixelScale | undefined {
-  const unit = config.do_rescale === false ? 1 : 1 / (config.rescale_factor ?? 1 / 255);
-  if (config.do_normalize !== false && config.image_mean && config.image_std)
-    return scaleOf(config.image_mean, config.image_std, unit);
-  return config.do_rescale === undefined ? undefined : scaleOf([0], [1], unit);
+/** Undefined where the file asks for a mean and deviation that neither it nor its class gives. */
+function configuredScale(config: ProcessorConfig): PixelScale | undefined {
+  const { do_rescale, do_normalize, image_mean, image_std } = config;
+  const unit = do_rescale === false ? 1 : 1 / (config.rescale_factor ?? 1 / 255);
+  const offset = do_rescale !== false && config.rescale_offset ? 1 : 0;
+  const normalizes = do_normalize ?? Boolean(image_mean ?? image_std);
+  const [mean, std] = normalizes ? [image_mean, image_std] : [[0], [1]];
+  if (!mean || !std || (!normalizes && (do_rescale ?? do_normalize ?? config.rescale_factor) === undefined))
+    return undefined;
+  // EfficientNet's processor divides by the deviation once more.
+  const deviations = config.include_top ? std.map((value, at) => value * (image_std?.[at] ?? value)) : std;
+  return scaleOf(
+    mean.map((value) => value + offset),
+    deviations,
+    unit,
+  );
 }
 
 function integerScale({ element }: ModelInput): PixelScale | undefined {

@@ -46,6 +46,6 @@ function parse(text: string, file: string, source: Source, extension = path.extn
   if (/\.[ct]sv$/i.test(extension)) return passagesOf(parseCsv(records(), file, source.settings.column), file, source);
   if (/\.(jsonl?|ndjson)$/i.test(extension)) return passagesOf(parseJsonRecords(records(), file), file, source);
   const lines = text.split('\n').flatMap((line) => line.trim() || []);
-  const isTabbed = lines.every((line) => line.includes('\t')) && takesPairs(source);
+  const isTabbed = lines.filter((line) => line.includes('\t')).length > lines.length / 2 && takesPairs(source);
   return isTabbed ? parse(text, file, source, '.tsv') : lines.map((line) => ({ text: line }));
 }

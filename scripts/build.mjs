@@ -34,7 +34,7 @@ const forNode = {
   target: 'node20',
   mainFields: ['module', 'main'],
   supported: { 'dynamic-import': false },
-  external: ['vscode', 'sharp', './sharp-wasm.js'],
+  external: ['vscode', 'sharp', './sharp-wasm.js', './sound-decoders.js'],
   plugins: [vendoredBinding, kernelsForEsbuild],
 };
 
@@ -59,6 +59,12 @@ const bundles = await Promise.all([
     ...forNode,
     entryPoints: { 'sharp-wasm': 'src/data/images/sharp-wasm.ts' },
     plugins: [sharpOnWebAssembly],
+  }),
+  build({
+    ...forNode,
+    entryPoints: { 'sound-decoders': 'src/data/audio/sound-decoders.ts' },
+    // Megabytes of speech enhancement, which is never asked for.
+    external: ['@wasm-audio-decoders/opus-ml'],
   }),
   build({
     ...shared,

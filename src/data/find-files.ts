@@ -12,10 +12,11 @@ const FORMATS: { format: Format; kind: DataKind; name: RegExp }[] = [
   { format: 'tensors', kind: 'arrays', name: /^input_\d+\.pb$/i },
   { format: 'numpy', kind: 'arrays', name: /\.np[yz]$/i },
   { format: 'images', kind: 'images', name: /\.(png|jpe?g|jfif|webp|bmp|tiff?|gif|avif)$/i },
-  { format: 'audio', kind: 'audio', name: /\.wave?$/i },
+  { format: 'audio', kind: 'audio', name: /\.(wave?|flac|mp3|og[ga]|opus)$/i },
   { format: 'text', kind: 'text', name: /\.(txt|jsonl|ndjson|csv|tsv)$/i },
 ];
-const EXPECTED = '.npy or .npz arrays, ONNX test data, images, WAV files, or .txt, .jsonl or .csv text';
+const EXPECTED =
+  '.npy or .npz arrays, ONNX test data, images, WAV, FLAC, MP3 or Ogg sound, or .txt, .jsonl or .csv text';
 const LABELS_FILE = /^(labels?|targets?)\.npy$/i;
 /** They belong with the data, though they are not read. */
 const COMPANIONS = /^output_\d+\.pb$|\.onnx$/i;

@@ -7,17 +7,19 @@ import { PREPROCESSOR_FILE, preprocessorConfig, voiceConfig } from '../model-con
 import { readableFiles } from '../readable-files';
 import { ASSUMED, choose, type Samples, type Source } from '../source';
 import { isRate } from './audio-input';
+import { CompressedSounds } from './compressed';
 import { featureListener, findFeatureInput } from './features';
 import { resample } from './resample';
 import { RATES, type Sound } from './sound';
-import { openWav } from './wav';
+import { isWav, openWav } from './wav';
 import { waveformListener } from './waveform';
 
 const USUAL_RATE = 16_000;
 
 export async function openAudio(source: Source): Promise<Samples> {
   const { notes } = source;
-  const files = await readableFiles(source, openWav);
+  const compressed = new CompressedSounds();
+  const files = await readableFiles(source, (file) => (isWav(file) ? openWav(file) : compressed.open(file)));
   const rate = chooseRate(
     source,
     files.map(({ header }) => header),
@@ -39,15 +41,11 @@ export async function openAudio(source: Source): Promise<Samples> {
     const at = lastAtMost(firstClips, clip);
     const sound = files[at]!.header;
     const start = (clip - firstClips[at]!) * clipLength;
-    const read = await sound.open();
-    return allIndices(channels).map((channel) =>
-      resample(
-        (from, size) => read(from, size, channels > 1 ? channel : undefined),
-        sound.rate / rate,
-        start,
-        Math.min(clipLength, lengthOf(sound) - start),
-      ),
-    );
+    const length = Math.min(clipLength, lengthOf(sound) - start);
+    const sounds: Float32Array[] = [];
+    for (const channel of channels > 1 ? allIndices(channels) : [undefined])
+      sounds.push(await resample((from, size) => sound.read(from, size, channel), sound.rate / rate, start, length));
+    return sounds;
   }
 
   const batches = inBatches(

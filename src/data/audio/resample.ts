@@ -18,18 +18,18 @@ function makeKernel(): Float32Array {
  * `count` values from `start` of a signal at another rate. `ratio` is the old rate over the new, and `read` gives any
  * stretch of the old signal, so that neighbouring stretches join without a seam.
  */
-export function resample(
-  read: (start: number, count: number) => Float32Array,
+export async function resample(
+  read: (start: number, count: number) => Promise<Float32Array> | Float32Array,
   ratio: number,
   start: number,
   count: number,
-): Float32Array {
+): Promise<Float32Array> {
   if (ratio === 1) return read(start, count);
   const table = (kernel ??= makeKernel());
   const cutOff = ROLL_OFF * Math.min(1, 1 / ratio);
   const reach = LOBES / cutOff;
   const first = Math.floor(start * ratio - reach);
-  const signal = read(first, Math.ceil(count * ratio + 2 * reach) + 2);
+  const signal = await read(first, Math.ceil(count * ratio + 2 * reach) + 2);
   return new Float32Array(count).map((_, at) => {
     const centre = (start + at) * ratio - first;
     let sum = 0;

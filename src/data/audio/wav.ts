@@ -1,8 +1,7 @@
 /** RIFF WAVE files, read a stretch at a time. */
 import { statSync } from 'node:fs';
-import { InputError, messageOf } from '../../protocol/errors';
 import { readRange } from '../read-range';
-import { checkFormat, type ReadSound, type Sound } from './sound';
+import { checkFormat, unreadableSound, type Sound } from './sound';
 
 const EXTENSIBLE = 0xfffe;
 const MOST_CHUNKS = 1000;
@@ -33,11 +32,13 @@ interface Wav extends WavFormat {
   dataStart: number;
 }
 
+export function isWav(path: string): boolean {
+  return readingWav(path, () => /^(RIFF|RF64).{4}WAVE$/s.test(readRange(path, 0, 12).toString('latin1')));
+}
+
 export function openWav(path: string): Sound {
   return readingWav(path, () => {
     const { size } = statSync(path);
-    if (!/^(RIFF|RF64).{4}WAVE$/s.test(readRange(path, 0, 12).toString('latin1')))
-      throw new Error('it is in another format');
     let format: WavFormat | undefined;
     for (let at = 12, chunks = 0; at + 8 <= size && chunks < MOST_CHUNKS; chunks++) {
       const chunk = readRange(path, at, 48);
@@ -48,7 +49,7 @@ export function openWav(path: string): Sound {
         // A recorder that streams leaves the size at 0 or at its maximum.
         const length = Math.floor(Math.min(declared || Infinity, size - at) / (format.channels * format.valueBytes));
         const wav = { ...format, path, length, dataStart: at };
-        if (length > 0) return { ...wav, open: (): ReadSound => readSound.bind(undefined, wav) };
+        if (length > 0) return { ...wav, read: readSound.bind(undefined, wav) };
       }
       at += declared + (declared % 2);
     }
@@ -88,7 +89,6 @@ function readingWav<T>(path: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
-    const reason = error instanceof RangeError ? 'it is cut off' : messageOf(error);
-    throw new InputError(`${path} cannot be read as WAV (${reason}); save it again as 16-bit PCM.`);
+    throw unreadableSound(path, error);
   }
 }

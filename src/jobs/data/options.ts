@@ -16,7 +16,7 @@ function only(kind: DataKind): Pick<OptionField, 'group' | 'appliesWhen'> {
 export const dataOptions = {
   data: option(z.string().min(1).optional(), {
     label: 'Sample data',
-    help: 'Real inputs: an .npz or .npy file, a .txt, .jsonl or .csv file, or a folder of arrays, images or WAV files.',
+    help: 'Real inputs: an .npz or .npy file, a .txt, .jsonl or .csv file, or a folder of arrays, images or sound files.',
     place: 'main',
     path: 'data',
   }),

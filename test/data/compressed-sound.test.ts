@@ -8,7 +8,7 @@ import { quantloupe } from '../support/cli';
 import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { randomTensor } from '../support/numbers';
-import { folderOf, load, taking } from './support';
+import { folderOf, load, taking, wav } from './support';
 
 /** Half a second at 16 kHz, from scripts/make-sound-fixtures.sh. */
 const FOLDER = 'test/fixtures/sound';
@@ -39,6 +39,12 @@ it('mixes the channels, and goes by content where a file is misnamed', async () 
   const { x } = await load({ 'a.wav': fixture('flac') }, MONO);
   const mixed = LEFT.map((value, at) => (value + RIGHT[at]) / 2);
   expect(decibels(x[0].numbers(), mixed)).toBeGreaterThan(80);
+});
+
+it('gives the very values of a WAV file from FLAC', async () => {
+  const stereo = LEFT.flatMap((value, at) => [value, RIGHT[at]]);
+  const { x } = await load({ 'a.flac': fixture('flac'), 'b.wav': wav(stereo, { channels: 2 }) }, MONO);
+  expect(x[0].numbers()).toEqual(x[1].numbers());
 });
 
 it('counts a file that does not state its length', async () => {

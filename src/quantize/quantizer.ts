@@ -19,7 +19,7 @@ import { RoundedWeights } from './schemes/blocked/rounded-weights';
 import { emitBlockedWeights } from './schemes/blocked/write';
 import type { StoredWeight } from './schemes/stored-weight';
 import { emitPlan, type EmitOptions } from './schemes/write-plan';
-import { isTooSmallToTime } from './targets/cpu-costs';
+import { isTooSmallToTime } from './targets/costs';
 
 /** What was learnt from samples. */
 export interface Learnt {

@@ -23,12 +23,13 @@ export const precisionOptions = {
     },
     group: 'Precision',
   }),
-  target: option(z.enum(['cpu', 'tensorrt', 'qnn', 'vitis']).optional(), {
+  target: option(z.enum(['cpu', 'web', 'tensorrt', 'qnn', 'vitis']).optional(), {
     label: 'Target',
     help: 'The hardware that will run the model, which decides types and placement.',
     automatic: 'cpu',
     choiceHelp: {
       cpu: "ONNX Runtime's CPU provider.",
+      web: 'Browsers, through the WebAssembly build of onnxruntime-web.',
       tensorrt: 'NVIDIA GPUs.',
       qnn: 'Qualcomm NPUs: every operator quantized.',
       vitis: 'AMD NPUs: power-of-two scales.',

@@ -198,7 +198,7 @@ export async function write(
     goal: reached && { wanted: options, measured: reached.measured },
     verify: (comparison: Comparison) => verifyQuantized(comparison, plan, settings, context),
   };
-  const target = settings.target.name;
+  const [target, notes] = [settings.target.name, settings.target.notesOn?.(survey.model) ?? []];
 
   if (settings.scheme === 'blocked') {
     const { family, algorithm, blockSize, bits, symmetric, form } = settings.blocks;
@@ -207,8 +207,12 @@ export async function write(
     return {
       ...result,
       resolved: { target, algorithm, ...format, symmetricWeights: symmetric, floatWeights: form === 'qdq' },
-      details: { nodes, weights },
-      sections: [...placementSections(nodes), ...weightsSection(weights)],
+      details: { nodes, weights, targetNotes: notes },
+      sections: [
+        ...placementSections(nodes),
+        ...weightsSection(weights),
+        ...formatSection({ fused: 0, blocked: 0 }, notes),
+      ],
     };
   }
   const isStatic = settings.scheme === 'static';
@@ -219,6 +223,7 @@ export async function write(
     resolved: { target, perChannel: settings.perChannel },
     details: {
       nodes,
+      targetNotes: notes,
       formats: { activations: isStatic ? settings.activations : undefined, weights: settings.weights },
       calibration: isStatic ? { method: quantizer.learnt.rule.method, refinement: steps } : undefined,
       refinement: steps && { builtInSamples: builtIn, steps },
@@ -226,7 +231,7 @@ export async function write(
     sections: [
       ...placementSections(nodes),
       ...(steps ? [refinementSection(steps, builtIn)] : []),
-      ...formatSection({ fused: fused.length, blocked: plan.blocks.length }),
+      ...formatSection({ fused: fused.length, blocked: plan.blocks.length }, notes),
     ],
     whenUnverified() {
       context.progress('Measuring the weights');

@@ -36,6 +36,10 @@ export async function verifyQuantized(
   const kernels = [...integer, ...plan.blocks.flatMap(({ products, crosswise }) => [...products, ...crosswise])];
   if (!verification.speed || kernels.length === 0) return verification;
 
+  if (target.costs) {
+    const note = `This ran on the CPU, whose speed says little of the ${target.name} target's, so speed was left out; measure it there.`;
+    return { ...verification, speed: undefined, notes: [...verification.notes, note] };
+  }
   if (!target.runsHere || !isInt8(settings) || blocks.columnMajor) {
     const lacks =
       scheme === 'blocked'

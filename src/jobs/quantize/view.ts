@@ -119,11 +119,16 @@ export function refinementSection(steps: readonly RefinementStep[], builtIn: str
 }
 
 /** Which of the runtime's own operators were written for speed, by the number of layers. */
-export function formatSection({ fused, blocked }: { fused: number; blocked: number }): Section[] {
+export function formatSection(
+  { fused, blocked }: { fused: number; blocked: number },
+  notes: readonly string[],
+): Section[] {
   const items = [
     fused > 0 &&
       `For speed, ${plural(fused, 'MatMul')} and their biases are written as ONNX Runtime's MatMulIntegerToFloat`,
     blocked > 0 && `The blocks of ${plural(blocked, 'layer')} need ONNX Runtime's MatMulNBits, from version 1.22`,
-  ].flatMap((item) => (item ? `${item}; --format qdq keeps to standard operators.` : []));
+  ]
+    .flatMap((item) => (item ? `${item}; --format qdq keeps to standard operators.` : []))
+    .concat(notes);
   return items.length > 0 ? [{ kind: 'list', title: 'Format', items }] : [];
 }

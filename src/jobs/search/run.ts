@@ -17,6 +17,7 @@ import { searchJob, type SearchOptions } from './job';
 import type { Measured, SearchReport, Trial } from './report';
 import { Trials } from './trials';
 import { presentSearch } from './view';
+import { isTimedHere } from '../../quantize/plan/target';
 
 class OutOfTime extends Error {}
 
@@ -41,7 +42,7 @@ export async function search(
   const test = await runnableSamplesAt(file, runtime, divided.test);
   const evaluator = new Evaluator(file.path, await goalSamples(file.model, test.dataset), runtime);
   const trials = new Trials({ ...options, output: target }, file, evaluator, runtime);
-  if (!targetOf(options).runsHere)
+  if (!isTimedHere(targetOf(options)))
     context.warn(`Speed took no part in the choice, because this machine's CPU says nothing of ${options.target}.`);
 
   const tried: Trial[] = candidates.map((candidate) => ({ ...trials.describe(candidate), status: 'untried' }));

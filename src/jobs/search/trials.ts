@@ -21,6 +21,7 @@ import { targetOf, type Candidate } from './candidates';
 import { commandLineOf } from '../command-line';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
+import { isTimedHere } from '../../quantize/plan/target';
 
 type Maker = [job: Job, run: (options: OptionValues, context: JobContext) => Promise<JobResult>];
 
@@ -101,7 +102,7 @@ export class Trials {
   private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
     const { options, evaluator, original } = this;
     const outputs = await evaluator.measure(file.path);
-    const speed = targetOf(options).runsHere ? await this.time(file) : undefined;
+    const speed = isTimedHere(targetOf(options)) ? await this.time(file) : undefined;
     return {
       bytes: file.bytes,
       shrink: original.bytes / file.bytes,

@@ -4,12 +4,13 @@ import type { Node } from '../../ir/node';
 import type { Pass } from '../../passes/pass';
 import type { OpsetNeed } from '../../protocol/summary';
 import type { Format } from '../rounding/format';
+import type { KernelCosts } from './kernel-costs';
 import type { Layer } from './layers';
 import type { PairBuilder } from './pair-builder';
 import type { Settings } from './settings';
 import type { Survey } from './survey';
 
-export type TargetName = 'cpu' | 'tensorrt' | 'qnn' | 'vitis';
+export type TargetName = 'cpu' | 'web' | 'tensorrt' | 'qnn' | 'vitis';
 
 /** Where a kind of hardware wants its Q/DQ pairs. */
 export interface Placement {
@@ -39,8 +40,10 @@ export interface Placement {
 export interface Target extends Placement {
   readonly name: TargetName;
   readonly defaults: { symmetric: boolean; perChannel: boolean; activationProducts: boolean; powerOfTwo?: boolean };
-  /** It is ONNX Runtime's CPU provider: that runtime's own operators may be written, and speed can be measured here. */
+  /** It is ONNX Runtime's CPU provider: that runtime's own operators may be written, and compute the same here. */
   readonly runsHere: boolean;
+  /** Of a build of that provider whose speeds are not this machine's. */
+  readonly costs?: KernelCosts;
   /** The placement for FP8. Absent where there is no FP8. */
   readonly float8?: Placement;
   /** Absent where weights cannot be in blocks. */
@@ -52,10 +55,17 @@ export interface Target extends Placement {
   readonly fusesRelu?: boolean;
   /** Run after the usual preparation. */
   readonly passes?: readonly Pass[];
+  /** What the report should say about where a result runs. */
+  notesOn?(result: Model): string[];
   /** What the target needs of the result, given the original. */
   opsetNeeds?(model: Model): OpsetNeed[];
   /** The message for settings that the target cannot run. */
   conflict?(settings: Settings): string | undefined;
   /** The range that the hardware dictates for an operator's output, if any. */
   fixedRange?(node: Node, format: Format): Range | undefined;
+}
+
+/** Whether a time measured on this machine says anything about the target. */
+export function isTimedHere({ runsHere, costs }: Target): boolean {
+  return runsHere && !costs;
 }

@@ -12,7 +12,7 @@ import type { Survey } from '../plan/survey';
 import { takesEightBitBlocks } from '../schemes/blocked/choose';
 import { whyNotDynamic } from '../schemes/dynamic';
 import { storedOrFloat } from '../schemes/stored';
-import { conversionCost, layerGain, outlierCost, productCost, smoothingCost } from '../targets/cpu-costs';
+import { conversionCost, layerGain, outlierCost, productCost, smoothingCost } from '../targets/costs';
 import { convolutionNoise, ProductNoise } from './noise';
 import { noSmoothing, smoothingsOf, type Smoothing } from './smoothing';
 
@@ -88,7 +88,7 @@ export function alternativesOf(
       smoothing: { value: key.value.name, factors: smoothing.factors },
       cost:
         (key.absorbers && !smoothing.outliers ? 0 : smoothingCost(positions * layout.channels)) +
-        outlierCost(smoothing.outliers, positions * widths, nodes.length),
+        outlierCost(smoothing.outliers, positions * widths, nodes.length, survey),
       floatBytes: 4 * smoothing.outliers * widths,
       layers: variantWith(smoothing),
     }));
@@ -138,14 +138,14 @@ function ofProduct(
     const as = (scheme: Scheme): Alternative => ({
       scheme,
       noise: noiseOf(scheme),
-      cost: productCost(scheme, sizes),
+      cost: productCost(scheme, sizes, survey),
       floatBytes: 0,
     });
     const integer = planned === 'stored' ? [] : [as(planned)];
     if (planned === 'blocked') return integer;
     if (mixes && planned === 'static') integer.splice(isChained ? 1 : 0, 1, as('dynamic'));
     if (takesBlocks) integer.push(as('blocked'));
-    return [...integer, ...inFloat(layer, survey, noiseOf('stored'), productCost('float', sizes))];
+    return [...integer, ...inFloat(layer, survey, noiseOf('stored'), productCost('float', sizes, survey))];
   };
 }
 
@@ -160,7 +160,7 @@ function ofConvolution(layer: Layer, statistics: LayerStatistics, plan: Plan, su
   );
   const weights = layer.weights[0]!.tensor.size;
   const work = multiplyAdds(node, survey.types) ?? statistics.result!.positions * weights;
-  const cost = productCost('float', { work, weights, inputs: inputs!, results: results! });
+  const cost = productCost('float', { work, weights, inputs: inputs!, results: results! }, survey);
   const floats = inFloat(layer, survey, noise.weights, cost);
   const { scheme } = plan.decisions.get(node)!;
   if (scheme === 'stored') return floats;

@@ -6,6 +6,7 @@ import type { Decision, Overrides } from '../plan/plan';
 import type { Survey } from '../plan/survey';
 import { place } from '../planner';
 import { takesEightBitBlocks } from '../schemes/blocked/choose';
+import { blocksBeatFloat } from '../targets/costs';
 
 const HEAD = 'it scores the vocabulary or the classes, and one scale for its input can ruin every score';
 const AFTER_A_GATE = 'it follows a GELU or a gate, whose rare large values take the levels from all others';
@@ -23,7 +24,7 @@ export function safeSchemes(survey: Survey, { gates }: { gates: boolean }): Over
       continue;
     if (heads.has(node)) overrides.set(node.name, { scheme: 'stored', reason: HEAD });
     else if (gates && settings.mixesSchemes && takesEightBitBlocks(layer, survey) && followsGate(node.input()))
-      overrides.set(node.name, { scheme: 'blocked', reason: AFTER_A_GATE });
+      overrides.set(node.name, { scheme: blocksBeatFloat(survey) ? 'blocked' : 'stored', reason: AFTER_A_GATE });
   }
   return overrides;
 }

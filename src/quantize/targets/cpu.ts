@@ -5,7 +5,7 @@ import type { Value } from '../../ir/value';
 import { keepsQuantization, operatorOf } from '../../ops/operators';
 import type { Survey } from '../plan/survey';
 import type { Target } from '../plan/target';
-import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './cpu-costs';
+import { conversionCost, isTooSmallToTime, layerGain, linkCost } from './costs';
 import { inputsOnly } from './inputs-only';
 import { Choice } from './min-cut';
 

@@ -3,5 +3,6 @@ import { cpu } from './cpu';
 import { qnn } from './qnn';
 import { tensorrt } from './tensorrt';
 import { vitis } from './vitis';
+import { web } from './web';
 
-export const TARGETS: Record<TargetName, Target> = { cpu, tensorrt, qnn, vitis };
+export const TARGETS: Record<TargetName, Target> = { cpu, web, tensorrt, qnn, vitis };

@@ -189,3 +189,16 @@ it.each(['dynamic', 'int4', 'int8'])(
       expect(await agreement(build(), model, feeds)).toBeGreaterThan(mode === 'int4' ? 15 : 30);
   },
 );
+
+it.each([{ weightType: 'uint8' }, { symmetricWeights: false }])(
+  'gives an LSTM the one zero point that its kernel takes, with %j',
+  async (options) => {
+    const model = parseModel('input x float[6,1,32]; all, y = LSTM<hidden_size=16>(x, w, r); output y float', {
+      w: randomTensor([1, 64, 32], 1, { scale: 0.2 }),
+      r: randomTensor([1, 64, 16], 2, { scale: 0.2 }),
+    });
+    const { source, path } = await transform('quantize', model, options);
+    expect(await fusedOps(path)).toContain('DynamicQuantizeLSTM');
+    expect(await agreement(source, path, { x: randomTensor([6, 1, 32], 3) })).toBeGreaterThan(30);
+  },
+);

@@ -85,6 +85,10 @@ function conflicts(settings: Settings, options: QuantizeOptions): [applies: unkn
       'Dynamic kernels take 8-bit weights; use --weight-type int8 or uint8.',
     ],
 
+    [
+      options.floatType === 'bf16' && target.lacksBfloat16,
+      `The ${target.name} target has no bfloat16; use --float-type fp16.`,
+    ],
     [mode === 'fp8' && !symmetric, 'FP8 has no zero point; leave out the options that ask for one.'],
     [mode === 'fp8' && !target.float8, `The ${target.name} target has no FP8; use --mode int8 or int16.`],
 

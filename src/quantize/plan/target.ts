@@ -49,6 +49,7 @@ export interface Target extends Placement {
   /** Absent where weights cannot be in blocks. */
   readonly blocks?: { eightBit: boolean; float4Activations: boolean };
   readonly lacksInt16?: boolean;
+  readonly lacksBfloat16?: boolean;
   /** A goal gives layers 16 bits before it returns any to float. */
   readonly widensForGoal?: boolean;
   /** A Relu joins the kernel before it even where a symmetric quantizer cannot do its work. */

@@ -64,7 +64,13 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const perChannel =
     settings.perChannel || (kernels.length === 0 && uses.some(({ layer }) => layer.kind === 'embedding'));
   const axis = perChannel && axes.size === 1 ? [...axes][0] : undefined;
-  const base = kernels.length > 0 ? settings.weights : { ...settings.weights, reduced: false };
+  const base = { ...settings.weights, reduced: settings.weights.reduced && kernels.length > 0 };
+  // The integer LSTM takes a scale for each channel, but only one zero point.
+  if (
+    axis !== undefined &&
+    kernels.some(({ layer, decision }) => layer.kind === 'recurrent' && decision.scheme === 'dynamic')
+  )
+    base.symmetric = true;
   const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
   if (boundsPairs(settings, request.format)) request.pairings = pairingsOf(kernels, axis, settings);

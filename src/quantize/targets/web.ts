@@ -27,6 +27,9 @@ export const web: Target = {
   name: 'web',
   costs: WEB_ASSEMBLY,
   float8: undefined,
+  lacksBfloat16: true,
+  conflict: (settings) =>
+    settings.blocks.family === 'nvfp4' ? 'onnxruntime-web has no NVFP4; use --mode int4.' : cpu.conflict?.(settings),
 
   notesOn({ graph }) {
     const lacking = new Set([...graph.allNodes()].filter((node) => !runsInWebGpu(node)).map(({ op }) => op));

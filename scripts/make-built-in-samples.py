@@ -1,4 +1,4 @@
-"""Writes the pictures and the speech in media/built-in. Its README credits the photographs.
+"""Writes the pictures, the speech and the phonemes in media/built-in. Its README credits the photographs.
 
 Usage: make-built-in-samples.py FOLDER
 FOLDER holds, unpacked, the scikit-image 0.26 wheel and Debian 12's python3-scipy and lomiri-wallpapers-16.04.
@@ -185,6 +185,17 @@ def speak(voice, text, chance):
     return np.round(sound * 32767).astype(np.int16)
 
 
+def write_phonemes():
+    """The sentences of the speech, as Piper's voices read them."""
+    for part, utterances in UTTERANCES.items():
+        lines = []
+        for voice, text in utterances:
+            command = ["espeak-ng", "-q", "--ipa", "-v", voice.split("+")[0], text]
+            clauses = subprocess.run(command, check=True, capture_output=True, encoding="utf-8").stdout.strip().splitlines()
+            lines.append(", ".join(clauses) + (text[-1] if text[-1] in "?!" else "."))
+        (OUT / part / "phonemes.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
 def emptied(folder):
     folder.mkdir(exist_ok=True)
     for file in folder.iterdir():
@@ -206,6 +217,7 @@ def main():
         folder = emptied(OUT / part / "speech")
         for number, (voice, text) in enumerate(utterances, 1):
             wavfile.write(folder / f"{number:02}-{voice.split('+')[0]}.wav", RATE, speak(voice, text, chance))
+    write_phonemes()
 
 
 if __name__ == "__main__":

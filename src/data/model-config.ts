@@ -26,6 +26,7 @@ const CONFIG = z.object({
   /** The instructions that a text-to-text model was trained with. */
   task_specific_params: lenient(z.record(z.string(), z.object({ prefix: lenient(z.string()) }))),
   id2label: lenient(z.record(z.string(), z.string())),
+  pad_token_id: lenient(z.number().int()),
   max_position_embeddings: size,
   n_positions: size,
   hidden_size: size,
@@ -71,7 +72,23 @@ const PREPROCESSOR_CONFIG = z.object({
 export type PreprocessorConfig = z.output<typeof PREPROCESSOR_CONFIG>;
 export const PREPROCESSOR_FILE = 'preprocessor_config.json';
 
-const VOICE_CONFIG = z.object({ audio: lenient(z.object({ sample_rate: size })) });
+const VOICE_CONFIG = z.object({
+  audio: lenient(z.object({ sample_rate: size })),
+  phoneme_id_map: lenient(z.record(z.string(), z.array(z.number().int()))),
+  inference: lenient(
+    z.object({ noise_scale: lenient(z.number()), length_scale: lenient(z.number()), noise_w: lenient(z.number()) }),
+  ),
+});
+
+const POOLING_CONFIG = z.object({
+  pooling_mode_cls_token: lenient(z.boolean()),
+  pooling_mode_lasttoken: lenient(z.boolean()),
+});
+
+/** How Sentence Transformers makes one vector of a text. */
+export function poolingConfig(settings: DataSettings): z.output<typeof POOLING_CONFIG> {
+  return readBeside(settings, '1_Pooling/config.json', POOLING_CONFIG);
+}
 
 export function modelConfig(settings: DataSettings): z.output<typeof CONFIG> {
   return readBeside(settings, 'config.json', CONFIG);

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import * as z from 'zod';
 import { isFolder, rootOf } from '../data/folder/layout';
+import { TASK_NAMES } from '../measure/tasks/names';
 import { dataOptions } from './data/options';
 import { runtimeOptions } from './runtime-options';
 import { option, textList } from './options';
@@ -59,7 +60,28 @@ export const goalOptions = {
   }),
 };
 
+export const taskOptions = {
+  task: option(z.enum([...TASK_NAMES, 'none']).optional(), {
+    label: 'Task',
+    help: 'What the model does, which decides how the result is judged.',
+    automatic: 'from the graph and the files beside it',
+    choiceHelp: {
+      language: 'Perplexity of a decoder.',
+      detection: 'Boxes matched by overlap and class.',
+      sound: 'Distance between spectrograms.',
+      masks: 'Overlap of masks.',
+      transcription: 'Character errors in the text of a CTC model.',
+      reranking: 'Agreement of the order of scores.',
+      classes: 'Agreement on classes, tokens or answer spans.',
+      embeddings: 'Cosine and nearest neighbours.',
+      none: 'SQNR alone.',
+    },
+    group: 'Accuracy',
+  }),
+};
+
 export const testOptions = {
+  ...taskOptions,
   testData: option(z.string().min(1).optional(), {
     label: 'Test data',
     help: 'Samples that only judge the result, in any form that --data takes. All of --data then serves calibration.',

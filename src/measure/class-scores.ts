@@ -46,14 +46,19 @@ export class ClassScores {
   }
 }
 
-function winner(values: ArrayLike<number>, start: number, classes: number): number {
+/** Trailing axes of size 1, as a classifier that ends in a convolution leaves, hold no classes. */
+export function classCount(dims: readonly number[]): number {
+  return dims.slice(1).findLast((dim) => dim > 1) ?? (dims.length === 1 ? dims[0]! : 1);
+}
+
+export function winner(values: ArrayLike<number>, start: number, classes: number): number {
   let best = start;
   for (let i = start + 1; i < start + classes; i++) if (values[i]! > values[best]!) best = i;
   return best - start;
 }
 
 /** Probabilities, or their logarithms. */
-function isNormalised(values: ArrayLike<number>, start: number, classes: number): boolean {
+export function isNormalised(values: ArrayLike<number>, start: number, classes: number): boolean {
   // A class with probability 1 has a logarithm of zero, so one value cannot tell the two forms apart.
   const logarithmic = values[start]! < 0 || values[start + 1]! < 0;
   let sum = 0;

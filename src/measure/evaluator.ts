@@ -9,6 +9,7 @@ import { withoutCaches } from './language';
 import { sampleRefused, runnableSamplesAt } from './runnable-data';
 import { isTooLarge, sampleRun, SegmentedModel, type SampleRun } from './segmented-model';
 import { modelAt, openOrStandIn } from './simulate/stand-in';
+import { drawsRandomNumbers } from './steady-noise';
 import { goalSamples, type TestSamples } from './test-samples';
 
 /** The reference's outputs are kept up to this total; past it, the reference runs again for each candidate. */
@@ -24,6 +25,7 @@ export class Evaluator {
   private readonly expected = new Map<number, Feeds>();
   private keptBytes = 0;
   private readonly referenceBytes: number;
+  private readonly isRandom: boolean;
 
   /** A `reference` in memory must not change while the evaluator is in use. */
   constructor(
@@ -32,7 +34,9 @@ export class Evaluator {
     private readonly runtime: Runtime,
     private readonly view: OutputView = (_, tensor) => tensor,
   ) {
-    this.referenceBytes = weightBytes(modelAt(reference));
+    const model = modelAt(reference);
+    this.referenceBytes = weightBytes(model);
+    this.isRandom = drawsRandomNumbers(model);
   }
 
   static async forGoal(
@@ -54,7 +58,7 @@ export class Evaluator {
     const open = async (source: Model | string, options: SessionOptions): Promise<Session | SegmentedModel> => {
       const model = inSegments
         ? new SegmentedModel(source, runtime, options)
-        : (await openOrStandIn(runtime, source, options)).session;
+        : (await openOrStandIn(runtime, this.isRandom ? modelAt(source) : source, options)).session;
       opened.push(model);
       return model;
     };

@@ -1,7 +1,7 @@
 import { isFloat } from '../ir/element-type';
 import type { Tensor } from '../ir/tensor';
 import { ChannelGroups, type SmallChannels } from './channel-groups';
-import { ClassScores } from './class-scores';
+import { classCount, ClassScores } from './class-scores';
 import { ErrorSums, EXACT_DB } from './error-sums';
 import { Ratio, type Interval } from './intervals';
 
@@ -19,10 +19,13 @@ export interface OutputFidelity {
   accuracy?: { reference: number; result: number };
   /** For integers, booleans and strings: the share of elements that are equal. */
   equalShare?: number;
+  equalShareInterval?: Interval;
   /** The worst group of channels that are much smaller than the rest of the output. */
   smallChannels?: SmallChannels;
   /** Present, and true, if the reference never gave a finite value to compare with. */
   unmeasured?: boolean;
+  /** Why the figures say nothing: it was always empty, zero in both models, not finite, or of another shape. */
+  uncompared?: 'empty' | 'zero' | 'not-finite' | 'shape';
   /** Elements that are NaN or infinite in the result only. */
   nonFinite: number;
   /** The share of samples whose two results differ in shape, as lists of detections can. The figures leave them out. */
@@ -33,6 +36,7 @@ export interface OutputFidelity {
 export class OutputMeter {
   private readonly sums = new ErrorSums();
   private readonly noise = new Ratio();
+  private readonly equal = new Ratio();
   private readonly scores: ClassScores;
   private channels: ChannelGroups[] | undefined;
   private discrete = false;
@@ -45,6 +49,7 @@ export class OutputMeter {
 
   add(reference: Tensor, result: Tensor, labels?: readonly number[]): void {
     const { dims } = reference;
+    const before = { ...this.sums };
     this.samples++;
     this.discrete = !isFloat(reference.type);
     if (dims.join() !== result.dims.join()) {
@@ -58,19 +63,28 @@ export class OutputMeter {
       );
     } else {
       const [expected, actual] = [reference.values(), result.values()];
-      const { signal, noise } = this.sums;
       this.sums.add(expected, actual);
-      this.noise.add(this.sums.noise - noise, this.sums.signal - signal);
-      if (this.discrete) return;
-      // Trailing axes of size 1, as a classifier that ends in a convolution leaves, hold no classes.
-      this.scores.add(
-        dims.slice(1).findLast((dim) => dim > 1) ?? (dims.length === 1 ? dims[0]! : 1),
-        expected,
-        actual,
-        labels,
-      );
-      for (const groups of (this.channels ??= ChannelGroups.forShape(dims))) groups.add(dims, expected, actual);
+      if (!this.discrete) this.addFloats(dims, expected, actual, labels);
     }
+    const { signal, noise, count, differing } = this.sums;
+    this.noise.add(noise - before.noise, signal - before.signal);
+    this.equal.add(count - before.count - (differing - before.differing), count - before.count);
+  }
+
+  private addFloats(
+    dims: readonly number[],
+    expected: ArrayLike<number>,
+    actual: ArrayLike<number>,
+    labels?: readonly number[],
+  ): void {
+    this.scores.add(classCount(dims), expected, actual, labels);
+    for (const groups of (this.channels ??= ChannelGroups.forShape(dims))) groups.add(dims, expected, actual);
+  }
+
+  private get uncompared(): OutputFidelity['uncompared'] {
+    const { count, skipped, signal, noise } = this.sums;
+    if (count > 0) return signal === 0 && noise === 0 ? 'zero' : undefined;
+    return skipped > 0 ? 'not-finite' : this.mismatches > 0 ? 'shape' : 'empty';
   }
 
   result(): OutputFidelity {
@@ -87,8 +101,10 @@ export class OutputMeter {
       top1Agreement,
       accuracy,
       equalShare: this.discrete ? 1 - differing / Math.max(count, 1) : undefined,
+      equalShareInterval: this.discrete ? this.equal.share()?.interval : undefined,
       smallChannels: small.sort((a, b) => a.sqnr - b.sqnr)[0],
       unmeasured: (count === 0 && skipped > 0) || undefined,
+      uncompared: this.uncompared,
       nonFinite,
       shapeMismatches: this.mismatches / Math.max(this.samples, 1),
     };

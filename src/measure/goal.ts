@@ -22,6 +22,8 @@ export function hasGoal({ minSqnr, maxDrop }: FidelityGoal): boolean {
 export function checkGoal({ minSqnr, maxDrop }: FidelityGoal, outputs: readonly OutputFidelity[]): GoalStatus {
   if (outputs.length === 0)
     return { met: false, summary: 'The goal could not be checked, because the result was not run.' };
+  if (outputs.every(({ uncompared }) => uncompared))
+    return { met: false, summary: 'The goal could not be checked, because no output gave anything to compare.' };
   const parts: [met: boolean, text: string][] = [];
   if (minSqnr !== undefined)
     parts.push([lowestSqnr(outputs) >= minSqnr, `${lowestSqnr(outputs).toFixed(1)} dB against at least ${minSqnr} dB`]);

@@ -1,4 +1,5 @@
 /** How sure a figure is. Samples count as independent, and the rows or elements within one do not. */
+import { formatPercent } from '../protocol/format';
 import { decibels, EXACT_DB } from './error-sums';
 
 /** A 90% confidence interval, so each end holds with 95%. */
@@ -10,12 +11,25 @@ export interface Estimate {
   interval?: Interval;
 }
 
+/** "97.9% (91.2% to 99.5%)", or with a noun "97.9% of cases (91.2% to 99.5%)". */
+export function formatShare({ value, interval }: Estimate, noun?: string): string {
+  const ends = [...new Set(interval?.map(formatPercent))];
+  return `${formatPercent(value)}${noun ? ` of ${noun}` : ''}${ends.length > 1 ? ` (${ends.join(' to ')})` : ''}`;
+}
+
 const NORMAL_QUANTILE = 1.645;
 
 /** Student's t, by the Cornish-Fisher expansion. */
 function quantileFor(samples: number): number {
   const [z, freedom] = [NORMAL_QUANTILE, samples - 1];
   return z + (z ** 3 + z) / (4 * freedom) + (5 * z ** 5 + 16 * z ** 3 + 3 * z) / (96 * freedom ** 2);
+}
+
+/** From the ranks, so it assumes nothing of how the values are distributed. */
+export function intervalOfMedian(values: readonly number[]): Interval {
+  const sorted = values.toSorted((a, b) => a - b);
+  const rank = Math.max(0, Math.floor((sorted.length - 1 - NORMAL_QUANTILE * Math.sqrt(sorted.length)) / 2));
+  return [sorted[rank]!, sorted.at(-1 - rank)!];
 }
 
 /** One sum over another, such as errors over words, to which each sample adds a part. */

@@ -1,5 +1,6 @@
 /** Which candidate wins, and which are the best trade-offs. */
 import type { GoalStatus } from './goal';
+import type { Judgement } from './verdict';
 import type { Verdict } from '../protocol/report';
 
 export interface Standing {
@@ -10,6 +11,7 @@ export interface Standing {
   /** Of the worst output, in dB. */
   sqnr: number;
   verdict: Verdict;
+  doubt?: Judgement['doubt'];
   goal?: GoalStatus;
 }
 
@@ -24,8 +26,8 @@ const WEIGHTS: Record<Preference, { shrink: number; speedup: number; sqnr: numbe
 };
 
 /** A goal takes the place of the usual thresholds. */
-function isFaithful({ goal, verdict }: Standing): boolean {
-  return goal ? goal.met : verdict === 'good';
+function isFaithful({ goal, verdict, doubt }: Standing): boolean {
+  return goal ? goal.met : verdict === 'good' || doubt !== undefined;
 }
 
 function scoreOf({ shrink, speedup = 1, sqnr }: Standing, prefer: Preference): number {

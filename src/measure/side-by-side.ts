@@ -1,20 +1,86 @@
 /** Runs two loaded models on the same samples, and takes more while the verdict is open. */
-import type { Dataset } from '../data/dataset';
+import type { Dataset, Sample } from '../data/dataset';
+import type { Model } from '../ir/model';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
-import type { Session } from '../runtime/session';
+import type { Feeds, Session } from '../runtime/session';
 import { OutputMeter, type OutputFidelity } from './fidelity';
-import { LanguageMeter, logitsOutput, withoutCaches, type LanguageFidelity } from './language';
+import { isSettled, type Grade } from './grades';
+import { withoutCaches, type LanguageFidelity } from './language';
 import { sampleRefused } from './runnable-data';
 import { sampleRun, type SegmentedModel } from './segmented-model';
 import type { TimedPair } from './speed';
-import { isSettled } from './verdict';
+import type { TaskChoice, TaskName } from './tasks/names';
+import { recogniseTasks } from './tasks/recognise';
+import type { Measure, TaskMeter } from './tasks/task';
+import { gradeAll, judgementOf, type Basis, type Judgement } from './verdict';
 
 export type Runnable = Session | SegmentedModel;
 
-export interface SideBySide {
+/** These names are public. */
+export interface TaskFidelity {
+  name: TaskName;
+  /** Those that it judges. */
+  outputs: readonly string[];
+  /** Empty where the samples gave it nothing to measure. */
+  measures: Measure[];
+}
+
+export interface Findings extends Judgement {
   outputs: OutputFidelity[];
+  tasks?: TaskFidelity[];
+  /** For a decoder that was given text. */
   language?: LanguageFidelity;
+}
+
+/** What the figures are read by. */
+export interface Setting extends Basis {
+  original: Model;
+  /** The original's file, beside which its configuration may lie. */
+  home?: string;
+  task?: TaskChoice;
+}
+
+/** Compares the outputs of two models, sample by sample, as numbers and in the terms of their task. */
+export class ComparisonMeter {
+  private readonly meters: OutputMeter[];
+  private tasks: Map<TaskName, TaskMeter> | undefined;
+
+  constructor(
+    names: readonly string[],
+    private readonly setting: Setting,
+  ) {
+    this.meters = names.map((name) => new OutputMeter(name));
+  }
+
+  add(expected: Feeds, actual: Feeds, sample: Sample): void {
+    const { original, home, generated, task } = this.setting;
+    for (const meter of this.meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, sample.labels);
+    this.tasks ??= recogniseTasks({ original, settings: { model: home }, generated, sample, outputs: expected }, task);
+    const keepsShape = (name: string): boolean => expected.get(name)!.dims.join() === actual.get(name)!.dims.join();
+    for (const meter of this.tasks.values())
+      if (meter.takesAnyShape ?? meter.outputs.every(keepsShape)) meter.add(expected, actual, sample);
+  }
+
+  result(): { findings: Findings; grade: Grade } {
+    const outputs = this.meters.map((meter) => meter.result());
+    const results = [...(this.tasks ?? [])].map(([name, meter]) => {
+      const finding = meter.result(outputs.filter((output) => meter.outputs.includes(output.name)));
+      return { ...meter, name, finding, found: typeof finding === 'string' ? undefined : finding };
+    });
+    const grade = gradeAll(outputs, results, this.setting);
+    const tasks = results.map(({ name, outputs: judged, found }) => ({
+      name,
+      outputs: judged,
+      measures: found?.measures ?? [],
+    }));
+    const language = results.find(({ found }) => found?.language)?.found?.language;
+    return { findings: { ...judgementOf(grade, outputs, this.setting), outputs, tasks, language }, grade };
+  }
+}
+
+export interface SideBySide {
+  findings: Findings;
   /** One for each sample that was run. */
   times: TimedPair[];
   settled: boolean;
@@ -25,11 +91,11 @@ export async function runSideBySide(
   original: Runnable,
   result: Runnable,
   rounds: readonly Dataset[],
+  setting: Setting,
   context: Context,
 ): Promise<SideBySide> {
   const names = withoutCaches(original).filter((name) => result.outputNames.includes(name));
-  const meters = names.map((name) => new OutputMeter(name));
-  const [logits, language] = [logitsOutput(names), new LanguageMeter()];
+  const meter = new ComparisonMeter(names, setting);
   const times: TimedPair[] = [];
   for (let round = 0; ; round++) {
     const dataset = rounds[round]!;
@@ -37,19 +103,18 @@ export async function runSideBySide(
     const runOriginal = sampleRun(original, () => dataset.samples(), names, sampleRefused);
     const runResult = sampleRun(result, () => dataset.samples(), names);
     for await (const sample of dataset.samples()) {
-      const { labels, tokenIds } = sample;
       context.progress('Verifying', times.length, total);
       const start = performance.now();
       const expected = await runOriginal(sample);
       const middle = performance.now();
       const actual = await runResult(sample);
       times.push([middle - start, performance.now() - middle]);
-      for (const meter of meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, labels);
-      if (tokenIds && logits) language.add(tokenIds, expected.get(logits)!, actual.get(logits)!);
+      meter.add(expected, actual, sample);
       releaseMemory();
     }
-    const found = { outputs: meters.map((meter) => meter.result()), language: language.result() };
-    const settled = isSettled(found.outputs, found.language);
-    if (settled || round === rounds.length - 1) return { ...found, times, settled };
+    const { findings, grade } = meter.result();
+    // Other samples may yet hold something to compare.
+    const settled = isSettled(grade) && grade.verdict !== 'unverified';
+    if (settled || round === rounds.length - 1) return { findings, times, settled };
   }
 }

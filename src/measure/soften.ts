@@ -9,6 +9,7 @@ import { Tensor } from '../ir/tensor';
 import type { Value } from '../ir/value';
 import type { OutputView } from './evaluator';
 import { withoutCaches } from './language';
+import { isWaveform, outlineOf } from './spectrogram';
 
 export const TEMPERATURE = 3;
 
@@ -48,10 +49,14 @@ export function softenedOutputs(
   );
 }
 
-export function softenedView(outputs: ReadonlyMap<string, Softening | undefined>): OutputView {
+/** A synthesiser's sound changes its length and phase with any error, so its outline is compared. */
+export function softenedView(outputs: ReadonlyMap<string, Softening | undefined>, model: Model): OutputView {
+  const synthesises =
+    model.graph.nodeList().some((node) => node.is('ConvTranspose')) &&
+    model.graph.nodeList().some((node) => node.is('Ceil', 'Round'));
   return (name, tensor) => {
     const softening = outputs.get(name);
-    if (!softening) return tensor;
+    if (!softening) return synthesises && isWaveform(tensor) ? outlineOf(tensor) : tensor;
     const values = tensor.floats().slice();
     const classes = tensor.dims.at(-1) ?? 1;
     for (let start = 0; start < values.length; start += classes) {

@@ -1,4 +1,5 @@
 import type { Feeds, Session } from '../runtime/session';
+import { intervalOfMedian, type Interval } from './intervals';
 
 const TIME_BUDGET_MS = 500;
 /** Beside a run this long, handing over its inputs takes no time. */
@@ -14,6 +15,8 @@ export interface Speed {
   beforeMs: number;
   afterMs: number;
   speedup: number;
+  /** Of the median ratio of two runs in turn. */
+  interval?: Interval;
 }
 
 export function median(values: readonly number[]): number {
@@ -43,5 +46,7 @@ export async function compareSpeed(
 
 function speedOf(pairs: readonly TimedPair[]): Speed {
   const [beforeMs, afterMs] = [median(pairs.map(([time]) => time)), median(pairs.map(([, time]) => time))];
-  return { beforeMs, afterMs, speedup: beforeMs / afterMs };
+  const speedup = beforeMs / afterMs;
+  const [low, high] = intervalOfMedian(pairs.map(([before, after]) => before / after));
+  return { beforeMs, afterMs, speedup, interval: [Math.min(low, speedup), Math.max(high, speedup)] };
 }

@@ -30,6 +30,8 @@ export interface SampleFacts {
   stopped?: 'settled' | 'budget';
   /** Present, and true, if a search for a goal or for the best candidate was steered by them. */
   searched?: boolean;
+  /** Of the first sample. */
+  inputShapes?: Record<string, readonly number[]>;
 }
 
 export function sampleFacts({ dataset, source }: TestSamples, samples: number, settled = false): SampleFacts {

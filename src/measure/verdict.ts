@@ -1,135 +1,78 @@
-/** The thresholds that docs/verification.md documents. */
-import { formatList, formatNumber, formatPercent, plural } from '../protocol/format';
+/** One verdict from all that was measured. docs/verification.md documents the rules. */
 import type { Verdict } from '../protocol/report';
 import { EXACT_DB } from './error-sums';
 import type { OutputFidelity } from './fidelity';
-import type { LanguageFidelity } from './language';
+import { atWorstCheck, certain, worstOf, type Grade } from './grades';
+import { faultsOf, gradeOutput } from './output-grades';
+import type { TaskFinding, TaskMeter } from './tasks/task';
 
-export const THRESHOLDS = {
-  sqnr: { good: 20, broken: 10 },
-  /** Of winning classes, or of the elements of a discrete output. */
-  agreement: { good: 0.98, broken: 0.8 },
-  /** The factor by which it changes. */
-  perplexity: { good: 1.05, broken: 2 },
-};
-
+/** These names are public. */
 export interface Judgement {
   verdict: Verdict;
   /** A clause that names the figure which decided it. */
   reason: string;
+  /** Why figures that are good in themselves gave "check". */
+  doubt?: 'generated' | 'few-samples';
 }
 
-const SEVERITY: Verdict[] = ['good', 'check', 'broken'];
-
-function grade(value: number, { good, broken }: { good: number; broken: number }): Verdict {
-  return value >= good ? 'good' : value >= broken ? 'check' : 'broken';
+export interface Basis {
+  generated: boolean;
+  /** The result is quantized, and the original is not. */
+  quantizes: boolean;
 }
 
-function worst(judgements: readonly Judgement[]): Judgement {
-  return judgements.reduce((a, b) => (SEVERITY.indexOf(b.verdict) > SEVERITY.indexOf(a.verdict) ? b : a));
-}
+/** A task with what it found, or with a clause that says why it found nothing. */
+export type TaskResult = Pick<TaskMeter, 'outputs' | 'takesAnyShape'> & { finding: TaskFinding | string };
 
-export function judgeOutput(output: OutputFidelity): Judgement {
-  const { sqnr, top1Agreement, equalShare, smallChannels, nonFinite, shapeMismatches } = output;
-  const name = `"${output.name}"`;
-  if (nonFinite)
-    return {
-      verdict: 'broken',
-      reason: `${name} has ${plural(nonFinite, 'value')} that became NaN or infinite`,
-    };
-  if (output.unmeasured)
-    return { verdict: 'check', reason: `${name} is NaN or infinite throughout in the original too` };
-  const found: Judgement[] = [];
-  if (shapeMismatches) {
-    const verdict = shapeMismatches === 1 ? 'broken' : 'check';
-    found.push({ verdict, reason: `${name} changed shape in ${formatPercent(shapeMismatches)} of the samples` });
-  }
-  if (equalShare !== undefined) {
-    found.push({
-      verdict: grade(equalShare, THRESHOLDS.agreement),
-      reason: `${formatPercent(equalShare)} of ${name} is unchanged`,
-    });
-  } else if (top1Agreement === undefined || sqnr >= EXACT_DB) {
-    found.push({
-      verdict: grade(sqnr, THRESHOLDS.sqnr),
-      reason: sqnr >= EXACT_DB ? `${name} is identical` : `${name} has an SQNR of ${sqnr.toFixed(1)} dB`,
-    });
-  } else {
-    // Scores may move a good deal while the winners stay, so the agreement lifts their SQNR by one grade.
-    const agreement = grade(top1Agreement, THRESHOLDS.agreement);
-    const lifted = sqnr >= THRESHOLDS.sqnr.broken ? 'good' : agreement === 'good' ? 'check' : 'broken';
-    const reason = `${name} picks the same class in ${formatPercent(top1Agreement)} of cases, at an SQNR of ${sqnr.toFixed(1)} dB`;
-    // If the scores are close but the top classes differ, those are near-ties and the result is not broken.
-    found.push(
-      { verdict: agreement === 'broken' && sqnr >= THRESHOLDS.sqnr.good ? 'check' : agreement, reason },
-      { verdict: lifted, reason },
-    );
-  }
-  if (smallChannels) {
-    const { count, peak, outputPeak } = smallChannels;
-    found.push({
-      verdict: grade(smallChannels.sqnr, THRESHOLDS.sqnr),
-      reason:
-        `the ${plural(count, 'small channel')} of ${name} (up to ${formatNumber(peak, 2)}, beside values up to ` +
-        `${formatNumber(outputPeak, 2)}) ${count === 1 ? 'reaches' : 'reach'} ${smallChannels.sqnr.toFixed(1)} dB`,
-    });
-  }
-  return worst(found);
-}
+/** In dB. A conversion that keeps this much on noise has no fault that real inputs would bring out. */
+const ALL_BUT_EXACT = 40;
+/** An output that is this far off, and not merely near zero, is wrong on any input. */
+const UNRELATED = { cosine: 0.3, mse: 0.01 };
 
-/** Many next tokens are close calls, so their agreement says less than how well the text is still predicted. */
-function judgeLanguage({ tokens, perplexity: { reference, result }, top1Agreement }: LanguageFidelity): Judgement {
-  const change = Math.max(result / reference, reference / result);
-  return {
-    verdict:
-      change <= THRESHOLDS.perplexity.good ? 'good' : change <= THRESHOLDS.perplexity.broken ? 'check' : 'broken',
-    reason:
-      `over ${plural(tokens, 'token')}, perplexity goes from ${formatNumber(reference)} to ${formatNumber(result)}, ` +
-      `and the likeliest next token is the same for ${formatPercent(top1Agreement)}`,
+/** The worst task or output decides. */
+export function gradeAll(outputs: readonly OutputFidelity[], tasks: readonly TaskResult[], basis: Basis): Grade {
+  if (outputs.length === 0) return certain('unverified', 'the model has no outputs that can be compared');
+  const taskOf = ({ name }: OutputFidelity): TaskResult | undefined =>
+    tasks.find((task) => task.outputs.includes(name));
+  const faults = outputs.flatMap((output) => faultsOf(output, taskOf(output)?.takesAnyShape));
+  const isExact = ({ sqnr, uncompared, shapeMismatches }: OutputFidelity): boolean =>
+    !uncompared && !shapeMismatches && sqnr >= (basis.quantizes ? EXACT_DB : ALL_BUT_EXACT);
+  const gradePlain = (output: OutputFidelity): Grade => {
+    const grade = gradeOutput(output);
+    // The share of a few integers is unsure, but they follow from floats that are judged too, or that did not change.
+    const isSame =
+      output.equalShare === 1 && (!basis.quantizes || outputs.some(({ equalShare }) => equalShare === undefined));
+    const isUnrelated =
+      output.equalShare === undefined && output.cosine < UNRELATED.cosine && output.mse > UNRELATED.mse;
+    return isSame && !output.uncompared
+      ? certain('good', grade.reason)
+      : basis.generated && !isUnrelated
+        ? atWorstCheck(grade)
+        : grade;
   };
+  const ofTasks = tasks.flatMap((task): Grade[] => {
+    const [{ finding }, own] = [task, outputs.filter((output) => taskOf(output) === task)];
+    const isOpen = typeof finding === 'string' || finding.grade.isUnsure === true;
+    if (isOpen && own.every(isExact)) return own.map(gradePlain);
+    if (typeof finding === 'string') return [certain('unverified', `${finding}, so nothing was compared`)];
+    return [basis.generated ? atWorstCheck(finding.grade) : finding.grade];
+  });
+  const plain = outputs.filter((output) => !taskOf(output)).sort((a, b) => a.sqnr - b.sqnr);
+  // An output that is always zero takes nothing from what the others show.
+  const telling = outputs.some(({ uncompared }) => !uncompared)
+    ? plain.filter(({ uncompared }) => uncompared !== 'zero')
+    : plain;
+  return worstOf([...faults, ...ofTasks, ...telling.map(gradePlain)]);
 }
 
-/** Whether both ends of the intervals give the same verdict. */
-export function isSettled(outputs: readonly OutputFidelity[], language?: LanguageFidelity): boolean {
-  const verdictAt = (end: 0 | 1): Verdict =>
-    judgeSteady(
-      outputs.map((output) => ({ ...output, sqnr: output.sqnrInterval?.[end] ?? output.sqnr })),
-      false,
-      language,
-    ).verdict;
-  return verdictAt(0) === verdictAt(1);
-}
-
-/** `nondeterministic` names the outputs in which the original differs from itself. */
-export function judge(
+/** Noise can show that a model runs, that it is broken, or that a conversion is all but exact, and no more. */
+export function judgementOf(
+  { verdict, reason, isUnsure }: Grade,
   outputs: readonly OutputFidelity[],
-  generated: boolean,
-  language?: LanguageFidelity,
-  nondeterministic: readonly string[] = [],
-  quantizes = false,
+  basis: Basis,
 ): Judgement {
-  const unsteady = outputs.filter(({ name, nonFinite }) => nondeterministic.includes(name) && !nonFinite);
-  const judgement = judgeSteady(
-    outputs.filter((output) => !unsteady.includes(output)),
-    generated,
-    language,
-  );
-  if (generated && quantizes && judgement.verdict === 'good' && unsteady.length === 0)
-    return { ...judgement, verdict: 'check' };
-  if (unsteady.length === 0 || judgement.verdict === 'check' || judgement.verdict === 'broken') return judgement;
-  return {
-    verdict: 'unverified',
-    reason:
-      `it runs, but the model draws random numbers, so that even two runs of the original differ in ${formatList(unsteady.map(({ name }) => `"${name}"`))}. ` +
-      `If an input scales the noise, ${generated ? 'give --data' : 'use samples'} in which it is zero`,
-  };
-}
-
-/** On generated inputs a model may be far from how it really works, so a low figure alone never calls it broken. */
-function judgeSteady(outputs: readonly OutputFidelity[], generated: boolean, language?: LanguageFidelity): Judgement {
-  if (outputs.length === 0) return { verdict: 'unverified', reason: 'the model has no outputs that can be compared' };
-  if (language && outputs.every(({ nonFinite }) => !nonFinite)) return judgeLanguage(language);
-  const judgement = worst(outputs.toSorted((a, b) => a.sqnr - b.sqnr).map(judgeOutput));
-  const excusable = generated && judgement.verdict === 'broken' && outputs.every(({ nonFinite }) => !nonFinite);
-  return excusable ? { ...judgement, verdict: 'check' } : judgement;
+  const isConversion = !basis.quantizes && outputs.every(({ sqnr }) => sqnr >= ALL_BUT_EXACT);
+  if (basis.generated && (isUnsure || (verdict === 'good' && !isConversion)))
+    return { verdict: 'check', reason, doubt: 'generated' };
+  return { verdict, reason, doubt: isUnsure ? 'few-samples' : undefined };
 }

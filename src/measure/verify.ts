@@ -6,17 +6,18 @@ import { InputError } from '../protocol/errors';
 import { formatBytes, formatList } from '../protocol/format';
 import { RuntimeUnavailableError } from '../runtime/binding';
 import type { Context } from '../runtime/context';
-import { RuntimeError, Session } from '../runtime/session';
-import { mayDrawRandomNumbers, nondeterministicOutputs } from './nondeterminism';
-import type { OutputFidelity } from './fidelity';
+import { FEW_RUNS, RuntimeError, Session } from '../runtime/session';
 import type { GenerationFidelity } from './generation-fidelity';
-import { withoutCaches, type LanguageFidelity } from './language';
+import type { KernelFacts } from './kernel-facts';
+import { withoutCaches } from './language';
 import { NEWEST_OPSET_IN_RUNTIME } from './newest-opset';
 import { runnableSamples } from './runnable-data';
 import { SegmentedModel } from './segmented-model';
-import { runSideBySide, type Runnable } from './side-by-side';
-import { modelAt, NO_KERNEL, openOrStandIn, STAND_IN_NOTE } from './simulate/stand-in';
+import { runSideBySide, type Findings, type Runnable } from './side-by-side';
+import { modelAt, NO_KERNEL, openOrStandIn, STAND_IN_NOTE, withStandIn } from './simulate/stand-in';
 import { compareSpeed, type Speed } from './speed';
+import { drawsRandomNumbers } from './steady-noise';
+import type { TaskChoice } from './tasks/names';
 import {
   affordableSamples,
   goalSamples,
@@ -27,21 +28,18 @@ import {
   type SampleSource,
   type TestSamples,
 } from './test-samples';
-import { judge, type Judgement } from './verdict';
 
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
 /** With its packed copy, its activations and the job itself. */
 const MEMORY_PER_SEGMENT_BYTE = 3;
 const SEGMENTS_NOTE = 'Both models were run in segments, since they do not fit in free memory, so speed was left out.';
+const NOISE_NOTE = 'The model draws random numbers, and both versions were given the same ones.';
 
-export interface Verification extends Judgement {
+export interface Verification extends Findings, KernelFacts {
   /** Whether the result loads in ONNX Runtime; absent where that was not tried. */
   loads?: boolean;
   data?: SampleFacts;
-  outputs: OutputFidelity[];
-  /** For a decoder that was given text. */
-  language?: LanguageFidelity;
   /** For a pipeline that was run token by token. */
   generation?: GenerationFidelity;
   speed?: Speed;
@@ -72,6 +70,15 @@ export interface Comparison {
   effort?: number;
   /** A goal was searched for on these samples, so the same ones are run. */
   searched?: boolean;
+  task?: TaskChoice;
+  /** The original's file, where `original` is a model that was made from it. */
+  home?: string;
+}
+
+interface Prepared extends Comparison {
+  /** The original's graph. */
+  reference: Model;
+  isRandom: boolean;
 }
 
 interface Loaded {
@@ -89,14 +96,18 @@ export async function verify(comparison: Comparison, context: Context): Promise<
   if (opset > NEWEST_OPSET_IN_RUNTIME)
     return unverified(`it has opset ${opset}, and ONNX Runtime loads opsets only up to ${NEWEST_OPSET_IN_RUNTIME}`);
   const needed = (comparison.original.bytes + comparison.result.bytes) * MEMORY_PER_BYTE;
-  return verifyWithin(needed, availableMemory(), comparison, context);
+  const reference = modelAt(comparison.original.source);
+  const { original } = comparison;
+  const home = comparison.home ?? (typeof original.source === 'string' ? original.source : undefined);
+  const isRandom = drawsRandomNumbers(reference) || drawsRandomNumbers(comparison.model);
+  return verifyWithin(needed, availableMemory(), { ...comparison, reference, home, isRandom }, context);
 }
 
 /** Models that need more than is free run in segments, if those fit. */
 async function verifyWithin(
   needed: number,
   free: number,
-  comparison: Comparison,
+  comparison: Prepared,
   context: Context,
 ): Promise<Verification> {
   const inSegments = needed > free;
@@ -111,7 +122,7 @@ async function verifyWithin(
     try {
       const opened = await (source instanceof SegmentedModel
         ? source.tryLoading()
-        : openOrStandIn(context.runtime, source));
+        : openSteady(source, comparison.isRandom, context));
       sessions.push(opened.session);
       return opened;
     } catch (error) {
@@ -146,16 +157,23 @@ async function verifyWithin(
   }
 }
 
+/** Only a model in memory gets steady noise, and the file must be seen to load as it is. */
+async function openSteady(source: Subject['source'], isRandom: boolean, { runtime }: Context): Promise<Loaded> {
+  if (!isRandom || typeof source !== 'string') return openOrStandIn(runtime, source);
+  await withStandIn(runtime, source, FEW_RUNS, () => Promise.resolve());
+  return openOrStandIn(runtime, modelAt(source));
+}
+
 async function runBoth(
   { session: original, standIn: originalStandIn }: Loaded,
   { session: result, standIn: resultStandIn }: Loaded,
-  comparison: Comparison,
+  comparison: Prepared,
   context: Context,
 ): Promise<Verification> {
   if (original.outputNames.length === 0)
     return unverified('the result loads, but its outputs are sequences or maps, which cannot be compared');
   context.progress('Verifying');
-  const reference = modelAt(comparison.original.source);
+  const { reference, home, task, isRandom, searched } = comparison;
   let test: TestSamples;
   try {
     const { dataset, source = 'data' } = comparison;
@@ -167,31 +185,24 @@ async function runBoth(
   const { dataset } = test;
   try {
     const rounds = await roundsFor(reference, test.dataset, comparison);
-    const { outputs, language, times, settled } = await runSideBySide(original, result, rounds, context);
+    const quantizes = isQuantized(comparison.model) && !isQuantized(reference);
+    const setting = { original: reference, home, task, quantizes, generated: dataset.generated };
+    const { findings, times, settled } = await runSideBySide(original, result, rounds, setting, context);
+    if (task && task !== 'none' && findings.tasks?.length === 0)
+      context.warn(`No output fits --task ${task}, so the outputs were compared as plain numbers.`);
+    const { feeds } = await firstSample(dataset);
     context.progress('Timing');
     const simulated = originalStandIn || resultStandIn;
     const isWhole = original instanceof Session && result instanceof Session;
-    const speed =
-      isWhole && !simulated
-        ? await compareSpeed(original, result, (await firstSample(dataset)).feeds, times)
-        : undefined;
-    const quantizes = isQuantized(comparison.model) && !isQuantized(reference);
+    const speed = isWhole && !simulated ? await compareSpeed(original, result, feeds, times) : undefined;
     const notes = [
       ...notesOnOutputs(original),
       ...(simulated ? [STAND_IN_NOTE] : []),
       ...(isWhole ? [] : [SEGMENTS_NOTE]),
+      ...(isRandom ? [NOISE_NOTE] : []),
     ];
-    const nondeterministic = mayDrawRandomNumbers(comparison.model)
-      ? await nondeterministicOutputs(original, dataset)
-      : [];
-    return {
-      ...judge(outputs, dataset.generated, language, nondeterministic, quantizes),
-      data: { ...sampleFacts(test, times.length, settled), searched: comparison.searched },
-      outputs,
-      language,
-      speed,
-      notes,
-    };
+    const inputShapes = Object.fromEntries([...feeds].map(([name, { dims }]) => [name, dims]));
+    return { ...findings, data: { ...sampleFacts(test, times.length, settled), searched, inputShapes }, speed, notes };
   } catch (error) {
     if (error instanceof RuntimeError)
       return { ...unverified(`ONNX Runtime cannot run the result (${error.reason})`), verdict: 'broken' };

@@ -25,12 +25,12 @@ export async function verifyEndToEnd(
   try {
     const data = z
       .object({ ...dataOptions, ...testOptions })
-      .parse(steps.findLast((options) => options.data ?? options.testData) ?? {});
+      .parse(steps.findLast((options) => options.data ?? options.testData ?? options.task) ?? {});
     const use = { learns: true, judges: true };
     const { test } = await divideData({ ...data, model: original.path }, result.model, use, context);
     const subject = ({ path, bytes }: ModelFile): { source: string; bytes: number } => ({ source: path, bytes });
     return await verify(
-      { original: subject(original), result: subject(result), model: result.model, ...test },
+      { original: subject(original), result: subject(result), model: result.model, ...test, task: data.task },
       context,
     );
   } catch (error) {

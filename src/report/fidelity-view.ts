@@ -2,11 +2,21 @@
 import { EXACT_DB } from '../measure/error-sums';
 import type { OutputFidelity } from '../measure/fidelity';
 import type { Speed } from '../measure/speed';
-import { judgeOutput } from '../measure/verdict';
-import type { SampleFacts, SampleSource } from '../measure/test-samples';
+import type { Interval } from '../measure/intervals';
+import { gradeOutput, UNCOMPARED } from '../measure/output-grades';
+import type { Measure } from '../measure/tasks/task';
+import type { SampleFacts } from '../measure/test-samples';
 import type { Verification } from '../measure/verify';
-import { formatBytes, formatMilliseconds, formatNumber, formatPercent, formatWhole, plural } from '../protocol/format';
-import type { Figure, Section } from '../protocol/report';
+import {
+  formatBytes,
+  formatList,
+  formatMilliseconds,
+  formatNumber,
+  formatPercent,
+  formatWhole,
+  plural,
+} from '../protocol/format';
+import type { Figure, Section, Verdict } from '../protocol/report';
 import { generationFigures } from './generation-view';
 import { rowTone, VERDICTS } from './outcome';
 
@@ -42,76 +52,119 @@ export function sizeFigure(before: number, after: number): Figure {
   );
 }
 
-function speedFigure({ speedup, beforeMs, afterMs }: Speed): Figure {
-  return ratioFigure(
-    'Speed',
-    speedup,
-    SAME_SPEED,
-    ['faster', 'slower'],
-    `${formatMilliseconds(beforeMs)} → ${formatMilliseconds(afterMs)}`,
-  );
+function speedFigure({ speedup, beforeMs, afterMs, interval }: Speed): Figure {
+  const times = `${formatMilliseconds(beforeMs)} → ${formatMilliseconds(afterMs)}`;
+  const ends = interval && speedup < 1 ? ([1 / interval[1], 1 / interval[0]] satisfies Interval) : interval;
+  const detail = [times, formatInterval(ends, (ratio) => `${ratio.toFixed(2)}×`)].filter(Boolean).join('; ');
+  const mayBeSame = interval && interval[0] < 1 && interval[1] > 1;
+  return ratioFigure('Speed', mayBeSame ? 1 : speedup, SAME_SPEED, ['faster', 'slower'], detail);
+}
+
+function formatInterval(interval: Interval | undefined, format: (end: number) => string): string | undefined {
+  const [low, high] = interval?.map(format) ?? [];
+  return low === high ? undefined : `${low} to ${high}`;
+}
+
+const UNITS: Record<Measure['unit'], (value: number) => string> = {
+  share: formatPercent,
+  dB: formatDecibels,
+  number: (value) => value.toFixed(4),
+};
+
+/** An output that changed its shape now and then has figures only of the other samples. */
+function fidelityFigure({ outputs, verdict, tasks = [] }: Verification): Figure[] {
+  const compared = outputs.filter(({ uncompared }) => !uncompared);
+  const floats = compared.filter(({ equalShare }) => equalShare === undefined);
+  const [lowest] = (floats.length > 0 ? floats : compared).toSorted((a, b) => a.sqnr - b.sqnr);
+  if (!lowest) return [];
+  const { sqnr, sqnrInterval, shapeMismatches } = lowest;
+  const part = shapeMismatches > 0 && `of the ${formatPercent(1 - shapeMismatches)} of samples that kept their shape`;
+  const detail = ['SQNR', part || formatInterval(sqnrInterval, formatDecibels)].filter(Boolean).join(part ? ' ' : '; ');
+  const isMain = tasks.every(({ measures }) => measures.length === 0);
+  return [
+    { label: 'Fidelity', value: formatDecibels(sqnr), detail, tone: isMain ? VERDICTS[verdict].tone : undefined },
+  ];
 }
 
 export function verificationFigures(verification: Verification): Figure[] {
-  const { outputs, language, speed, verdict } = verification;
-  const floats = outputs.filter(({ equalShare }) => equalShare === undefined);
-  const [lowest] = (floats.length > 0 ? floats : outputs).toSorted((a, b) => a.sqnr - b.sqnr);
+  const { outputs, tasks = [], language, speed, verdict, integerShare, runtimeOnlyOperators } = verification;
+  const [main] = tasks.flatMap(({ measures }) => measures);
   const accuracy = outputs.find((output) => output.accuracy)?.accuracy;
+  const { tone } = VERDICTS[verdict];
   const figures = generationFigures(verification);
-  if (lowest) {
-    const { sqnr, top1Agreement, cosine } = lowest;
-    const detail =
-      top1Agreement === undefined
-        ? `SQNR; cosine ${cosine.toFixed(4)}`
-        : `SQNR; same class in ${formatPercent(top1Agreement)}`;
-    figures.push({ label: 'Fidelity', value: formatDecibels(sqnr), detail, tone: VERDICTS[verdict].tone });
+  if (language) {
+    const [before, after] = [formatNumber(language.perplexity.reference), formatNumber(language.perplexity.result)];
+    figures.push({ label: 'Perplexity', value: after, detail: `${before} → ${after}`, tone });
+  } else if (main) {
+    const format = UNITS[main.unit];
+    figures.push({ label: main.label, value: format(main.value), detail: formatInterval(main.interval, format), tone });
   }
+  figures.push(...fidelityFigure(verification));
   if (accuracy) {
     const [before, after] = [formatPercent(accuracy.reference), formatPercent(accuracy.result)];
     figures.push({ label: 'Accuracy', value: after, detail: `${before} → ${after}` });
   }
-  if (language) {
-    const [before, after] = [formatNumber(language.perplexity.reference), formatNumber(language.perplexity.result)];
-    figures.push({ label: 'Perplexity', value: after, detail: `${before} → ${after}` });
-  }
-  return speed ? [...figures, speedFigure(speed)] : figures;
+  if (speed) figures.push(speedFigure(speed));
+  if (integerShare !== undefined)
+    figures.push({ label: 'In integers', value: formatPercent(integerShare), detail: 'of the multiply-adds' });
+  if (runtimeOnlyOperators)
+    figures.push({ label: 'Needs', value: 'ONNX Runtime', detail: `for ${formatList(runtimeOnlyOperators, 2)}` });
+  return figures;
 }
 
-const CAVEATS: Partial<Record<SampleSource, string>> = {
-  generated: ' These figures come from generated inputs and are only indicative; give real data to be sure.',
-  'built-in': ' This was measured on built-in samples.',
-  calibration: ' The same samples shaped the result, so the figures may flatter it; give more, or --test-data.',
-};
-
-function samplesNote({ samples, available, source, description, stopped, searched }: SampleFacts): string {
-  const all = {
-    'test-data': `${plural(available, 'sample')} of the test data`,
-    'held-out': `${plural(available, 'sample')} held out from the data`,
-    data: plural(available, 'sample'),
-    calibration: plural(available, 'calibration sample'),
-    'built-in': description,
-    generated: description,
+/** Each completes "on". */
+function samplesPhrase({ source, description }: SampleFacts, count: number): string {
+  return {
+    'test-data': plural(count, 'test sample'),
+    'held-out': plural(count, 'held-out sample'),
+    data: plural(count, 'sample'),
+    calibration: plural(count, 'calibration sample'),
+    'built-in': description.replace(/^[\d,]+/, formatWhole(count)),
+    generated: plural(count, 'generated sample'),
   }[source];
+}
+
+function samplesNote(data: SampleFacts): string {
+  const { samples, available, stopped, searched } = data;
   const why = stopped === 'settled' ? 'which settled the verdict' : 'since more would take long';
+  const all = samplesPhrase(data, available);
   const which = stopped ? `${formatWhole(samples)} of ${all}, ${why}` : all;
   return `Measured on ${which}.${searched ? ' The search was steered by the same samples.' : ''}`;
 }
 
-export function verificationHeadline({ verdict, reason, data }: Verification): string {
-  const basis = data && verdict !== 'unverified' ? (CAVEATS[data.source] ?? '') : '';
-  const opening = {
-    good: 'The result agrees with the original',
-    check: 'Check the result on your task',
-    broken: 'The result is broken',
-    unverified: 'The result was not verified',
-  };
-  return `${opening[verdict]}: ${reason.replace(/\.$/, '')}.${basis}`;
+function caveatOf({ verdict, doubt, data }: Verification): string | undefined {
+  if (data?.generated)
+    return doubt
+      ? 'Generated inputs cannot show that it is good; give real ones with --data.'
+      : verdict === 'good'
+        ? undefined
+        : 'Figures from generated inputs are only indicative; give real ones with --data.';
+  if (doubt) return 'These samples are too few to show that it is good; give more.';
+  return data?.source === 'calibration' && verdict === 'good'
+    ? 'The same samples shaped the result, so the figures may flatter it.'
+    : undefined;
 }
 
-export function outputsSection({ outputs, data, notes }: Verification): Section[] {
+const OPENINGS: Record<Verdict, string> = {
+  good: 'The result agrees with the original',
+  check: 'Check the result on your task',
+  broken: 'The result is broken',
+  unverified: 'The result was not verified',
+};
+
+export function verificationHeadline(verification: Verification): string {
+  const { verdict, reason, data } = verification;
+  const basis = data ? `on ${samplesPhrase(data, data.samples)}, ` : '';
+  return [`${OPENINGS[verdict]}: ${basis}${reason.replace(/\.$/, '')}.`, caveatOf(verification)]
+    .filter(Boolean)
+    .join(' ');
+}
+
+export function outputsSection(verification: Verification): Section[] {
+  const { outputs, tasks = [], data, notes } = verification;
   if (outputs.length === 0 || !data) return [];
   const agreementOf = (output: OutputFidelity): number | undefined => output.top1Agreement ?? output.equalShare;
-  const columns: [string, (output: OutputFidelity) => string | undefined][] = [
+  const figures: [string, (output: OutputFidelity) => string | undefined][] = [
     ['SQNR', ({ sqnr }) => formatDecibels(sqnr)],
     ['Small channels', ({ smallChannels }) => smallChannels && formatDecibels(smallChannels.sqnr)],
     ['Cosine', ({ cosine }) => cosine.toFixed(5)],
@@ -122,17 +175,40 @@ export function outputsSection({ outputs, data, notes }: Verification): Section[
       (output) => (agreementOf(output) === undefined ? undefined : formatPercent(agreementOf(output) ?? 0)),
     ],
   ];
-  const shown = columns.filter(([, cell]) => outputs.some(cell));
+  const compared = outputs.filter(({ uncompared }) => !uncompared);
+  const shown = figures.filter(([, cell]) => compared.some(cell));
+  const remarks = compared.length < outputs.length ? [{ label: 'Not compared' }] : [];
+  const isPlain = ({ name }: OutputFidelity): boolean => tasks.every((task) => !task.outputs.includes(name));
   return [
+    ...measuresSection(verification),
     {
       kind: 'table',
       title: 'Outputs',
       note: [samplesNote(data), ...notes].join(' '),
-      columns: [{ label: 'Output' }, ...shown.map(([label]) => ({ label, numeric: true }))],
+      columns: [{ label: 'Output' }, ...shown.map(([label]) => ({ label, numeric: true })), ...remarks],
       rows: outputs.map((output) => ({
-        cells: [output.name, ...shown.map(([, cell]) => cell(output) ?? '')],
-        tone: rowTone(judgeOutput(output).verdict),
+        cells: [
+          output.name,
+          ...shown.map(([, cell]) => (output.uncompared ? '' : (cell(output) ?? ''))),
+          ...remarks.map(() => (output.uncompared ? UNCOMPARED[output.uncompared] : '')),
+        ],
+        tone: isPlain(output) ? rowTone(gradeOutput(output).verdict) : undefined,
       })),
     },
   ];
+}
+
+function measuresSection({ tasks = [] }: Verification): Section[] {
+  const rows = tasks.flatMap(({ name, measures }) =>
+    measures.map(({ label, unit, value, interval }) => ({
+      cells: [name, label, UNITS[unit](value), formatInterval(interval, UNITS[unit]) ?? ''],
+    })),
+  );
+  const columns = [
+    { label: 'Task' },
+    { label: 'Measure' },
+    { label: 'Value', numeric: true },
+    { label: '90% interval', numeric: true },
+  ];
+  return rows.length > 0 ? [{ kind: 'table', title: 'Task', columns, rows }] : [];
 }

@@ -6,6 +6,7 @@ import { modelInputs } from '../model-inputs';
 import type { DataSettings } from '../settings';
 import { Notes } from '../source';
 import { builtInFolder, forBothParts, type BuiltInKind, type PartSamples } from './parts';
+import { openPhonemes } from './phonemes';
 import { openPictures } from './pictures';
 import { openSpeech } from './speech';
 import { openTexts } from './texts';
@@ -19,7 +20,7 @@ export interface BuiltInSamples {
 }
 
 /** The parts of one export share a folder, so a tokenizer may lie beside a model that takes pictures. */
-const KINDS: BuiltInKind[] = [openTexts, openPictures, openSpeech];
+const KINDS: BuiltInKind[] = [openPhonemes, openTexts, openPictures, openSpeech];
 
 /** Undefined where neither the settings nor the files beside the model say what it takes, or the samples do not fit. */
 export async function openBuiltInSamples(model: Model, given: DataSettings): Promise<BuiltInSamples | undefined> {

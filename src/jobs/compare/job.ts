@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { goalOptions, modelOptions, outputOptions } from '../common-options';
+import { goalOptions, modelOptions, outputOptions, taskOptions } from '../common-options';
 import { dataOptions } from '../data/options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
@@ -19,6 +19,7 @@ const schema = z.strictObject({
     path: 'model',
   }),
   ...dataOptions,
+  ...taskOptions,
   layers: option(z.boolean().default(true), {
     label: 'Layers',
     help: 'Measure each layer as well as the outputs.',

@@ -1,5 +1,5 @@
 /** The layers of a comparison as a table, a plot and heat maps. */
-import { THRESHOLDS } from '../../measure/verdict';
+import { SQNR } from '../../measure/grades';
 import type { LayerComparison } from '../../protocol/comparison';
 import { formatList, formatNumber, plural } from '../../protocol/format';
 import type { ChartPoint, HeatMap, PointChart, Referent, TableRow, TableSection } from '../../protocol/report';
@@ -44,7 +44,7 @@ export function layersSection(layers: readonly LayerComparison[], samples: numbe
 
 function rowOf(layer: LayerComparison): TableRow {
   const { name, op, precision, ownSqnr, accumulatedSqnr, weightSqnr, clippedShare, depth, histogram } = layer;
-  const { good, broken } = THRESHOLDS.sqnr;
+  const { good, broken } = SQNR;
   const facts: [string, string][] = [
     ['In the reference', formatList(layer.nodes)],
     ['In the compared model', formatList(layer.otherNodes, 3)],

@@ -1,19 +1,18 @@
-import type { OutputFidelity } from '../../measure/fidelity';
+import type { KernelFacts } from '../../measure/kernel-facts';
 import type { GoalStatus } from '../../measure/goal';
 import type { Speed } from '../../measure/speed';
 import type { SampleFacts } from '../../measure/test-samples';
-import type { Judgement } from '../../measure/verdict';
+import type { Findings } from '../../measure/side-by-side';
 import type { LayerComparison, StructureDiff } from '../../protocol/comparison';
 import type { ModelFacts } from '../transform/report';
 
 /** What `compare --json` prints. These names are public. */
-export interface CompareReport extends Judgement {
+export interface CompareReport extends Findings, KernelFacts {
   formatVersion: number;
   job: string;
   reference: ModelFacts;
   other: ModelFacts;
   data: SampleFacts & { layerSamples: number };
-  outputs: OutputFidelity[];
   speed?: Speed;
   goal?: GoalStatus;
   /** The one that adds the most error comes first. */

@@ -3,6 +3,7 @@ import { inferTypes } from '../../analysis/inference/infer-types';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { checkGoal, hasGoal } from '../../measure/goal';
+import { kernelFacts, runtimeOperators } from '../../measure/kernel-facts';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
 import { runnableSamplesAt } from '../../measure/runnable-data';
 import { verify } from '../../measure/verify';
@@ -50,11 +51,13 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
       source,
       mostSamples: options.maxSamples,
       effort: EFFORT,
+      task: options.task,
     },
     context,
   );
-  const { verdict, reason, outputs, speed, data } = verification;
+  const { verdict, reason, doubt, outputs, tasks, language, speed, data } = verification;
   if (!data) throw new JobError(`The models could not be compared: ${reason}.`);
+  const kernels = kernelFacts(other.model, runtimeOperators(reference.model), data.inputShapes);
   const goal = hasGoal(options) ? checkGoal(options, outputs) : undefined;
 
   const inputShapes = await inputShapesOf(dataset);
@@ -72,7 +75,11 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     data: { ...data, layerSamples: found.samples },
     verdict,
     reason,
+    doubt,
     outputs,
+    tasks,
+    language,
+    ...kernels,
     speed,
     goal,
     layers: found.layers,
@@ -80,7 +87,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     warnings: context.warnings,
   };
   requireUnchanged(reference, other);
-  const view = presentComparison(report, verification);
+  const view = presentComparison(report, { ...verification, ...kernels });
   if (output && format) saveText(output, renderReport({ report, view }, format), force);
   return { report, view, exitCode: goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done };
 }

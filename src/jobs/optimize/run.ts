@@ -1,5 +1,6 @@
 import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
+import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { lowestIrVersion } from '../../onnx/ir-version';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
@@ -17,6 +18,7 @@ import type { JobResult } from '../../protocol/jobs';
 import { divideData } from '../data/divide-data';
 import type { JobContext } from '../job-context';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
+import { verifyGuarded } from '../transform/verify-guarded';
 import { AdapterFile } from './adapter-file';
 import { check } from './check';
 import { edit, editsInterface } from './edit';
@@ -72,6 +74,10 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
     };
     warnOfLimits(details, options, context);
     const constants = extracted?.areInputs ? extracted.weights : undefined;
+    const usually = (usual: Comparison): Promise<Verification> =>
+      reference
+        ? check(usual, { reference, constants, padded: options.transformers }, context)
+        : verify(usual, context);
     return {
       model,
       changes: mergeChanges(changes),
@@ -79,7 +85,7 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
       companions,
       details,
       sections: optimizeSections(details, hint),
-      verify: reference && ((usual) => check(usual, { reference, constants, padded: options.transformers }, context)),
+      verify: changes.some(({ id }) => id === nativeQdq.id) ? (usual) => verifyGuarded(usual, usually) : usually,
     };
   };
   return runTransform(optimizeJob, options, context, optimize, { opensData });

@@ -10,6 +10,7 @@ import type { Plan } from '../../quantize/plan/plan';
 import { isInt8, type Settings } from '../../quantize/plan/settings';
 import { guardFloat8 } from '../../quantize/schemes/static/guards';
 import type { JobContext } from '../job-context';
+import { verifyGuarded } from '../transform/verify-guarded';
 
 const SATURATION =
   'On x86 processors without VNNI, uint8 × int8 kernels can saturate and give other results than these; leave out --allow-saturation to avoid that.';
@@ -26,10 +27,10 @@ export async function verifyQuantized(
     const result = { source: simulateFloat4(comparison.model), bytes: comparison.original.bytes };
     return asFloat4Simulation(await verify({ ...comparison, result }, context));
   }
-  const verification = await (isFloat(activations.type) && !target.runsHere ? verifyGuarded : verify)(
-    comparison,
-    context,
-  );
+  const check = (usual: Comparison): Promise<Verification> => verify(usual, context);
+  const verification = await (isFloat(activations.type) && !target.runsHere
+    ? verifyGuarded(comparison, check)
+    : check(comparison));
   const integer = [...plan.decisions].flatMap(([node, { scheme, wide }]) =>
     (scheme === 'static' || scheme === 'dynamic') && !wide ? node : [],
   );
@@ -84,13 +85,4 @@ function adviceForBlocks(slow: readonly Node[], plan: Plan, { blocks }: Settings
   return blocks.form === 'dq' && slow.some((node) => !crosswise.has(node))
     ? 'try --format qoperator'
     : 'excluding them leaves them in float, which is faster';
-}
-
-async function verifyGuarded(comparison: Comparison, context: JobContext): Promise<Verification> {
-  const source = cloneModel(comparison.model);
-  guardFloat8(source);
-  const verification = await verify({ ...comparison, result: { ...comparison.result, source } }, context);
-  const note =
-    "The CPU provider loads TensorRT's FP8 pattern only with its optimizations off, so a copy that computes the same was run.";
-  return { ...verification, loads: undefined, notes: [...verification.notes, note] };
 }

@@ -1,4 +1,4 @@
-import type { OutputFidelity } from '../../measure/fidelity';
+import type { Findings } from '../../measure/side-by-side';
 import type { Speed } from '../../measure/speed';
 import type { SampleFacts } from '../../measure/test-samples';
 import type { OptionValues } from '../../protocol/jobs';
@@ -14,12 +14,10 @@ export interface Attempt {
   command: string;
 }
 
-export interface Measured extends Attempt, Standing {
+export interface Measured extends Attempt, Standing, Findings {
   status: 'measured';
   bytes: number;
-  /** A clause that names the figure behind the verdict. */
-  reason: string;
-  outputs: OutputFidelity[];
+  data: SampleFacts;
   speed?: Speed;
   seconds: number;
   warnings: readonly string[];

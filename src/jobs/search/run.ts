@@ -1,6 +1,4 @@
-import { Evaluator } from '../../measure/evaluator';
 import { runnableSamplesAt } from '../../measure/runnable-data';
-import { goalSamples, sampleFacts } from '../../measure/test-samples';
 import { readModel } from '../../onnx/read-model';
 import { JobError, messageOf } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
@@ -40,8 +38,7 @@ export async function search(
   const { target, inputs } = claimOutput(searchJob, options, [file], context);
   const divided = await divideData(options, file.model, { learns: true, judges: true }, context);
   const test = await runnableSamplesAt(file, runtime, divided.test);
-  const evaluator = new Evaluator(file.path, await goalSamples(file.model, test.dataset), runtime);
-  const trials = new Trials({ ...options, output: target }, file, evaluator, runtime);
+  const trials = new Trials({ ...options, output: target }, file, test, context);
   if (!isTimedHere(targetOf(options)))
     context.warn(`Speed took no part in the choice, because this machine's CPU says nothing of ${options.target}.`);
 
@@ -53,7 +50,7 @@ export async function search(
       job: searchJob.id,
       input: factsOf(file.model, file.path, file.bytes),
       output: { path: target, bytes: chosen.bytes },
-      data: { ...sampleFacts(test, evaluator.dataset.count), searched: true },
+      data: chosen.data,
       prefer: options.prefer,
       chosen,
       candidates: tried.map((trial) => ({

@@ -6,7 +6,9 @@ import { lowestSqnr } from '../../measure/fidelity';
 import { checkGoal, hasGoal } from '../../measure/goal';
 import type { Evaluator } from '../../measure/evaluator';
 import { compareSpeed, type Speed } from '../../measure/speed';
-import { judge } from '../../measure/verdict';
+import type { TestSamples } from '../../measure/test-samples';
+import { verify, type Subject } from '../../measure/verify';
+import { JobError } from '../../protocol/errors';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import { describeStage, type JobResult, type OptionValues } from '../../protocol/jobs';
 import type { Runtime } from '../../runtime/runtime';
@@ -40,10 +42,10 @@ export class Trials {
   constructor(
     private readonly options: SearchOptions,
     private readonly original: ModelFile,
-    private readonly evaluator: Evaluator,
-    private readonly runtime: Runtime,
+    private readonly test: TestSamples,
+    private readonly context: JobContext,
   ) {
-    this.cache = runtime.scratch.file('calibration.json');
+    this.cache = context.runtime.scratch.file('calibration.json');
   }
 
   describe(candidate: Candidate): Attempt {
@@ -69,7 +71,7 @@ export class Trials {
   ): Promise<void> {
     const started = performance.now();
     const attempt = this.describe(candidate);
-    const folder = this.runtime.scratch.file('candidate');
+    const folder = this.context.runtime.scratch.file('candidate');
     mkdirSync(folder);
     try {
       // Under the final name, which a model records if it has a data file.
@@ -77,7 +79,7 @@ export class Trials {
       const warnings = await this.make(candidate, { ...attempt.options, output, verify: false }, folder, progress);
       progress('Measuring');
       const file = readModel(output);
-      const figures = await this.measure(file);
+      const figures = await this.measure(file, progress);
       const seconds = (performance.now() - started) / 1000;
       await use({ ...attempt, status: 'measured', ...figures, seconds, warnings }, file);
     } finally {
@@ -99,28 +101,39 @@ export class Trials {
     return context.warnings;
   }
 
-  private async measure(file: ModelFile): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
-    const { options, evaluator, original } = this;
-    const outputs = await evaluator.measure(file.path);
-    const speed = isTimedHere(targetOf(options)) ? await this.time(file) : undefined;
+  private async measure(
+    file: ModelFile,
+    progress: JobContext['progress'],
+  ): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
+    const { options, test, original } = this;
+    const subject = ({ path: source, bytes }: ModelFile): Subject => ({ source, bytes });
+    const { verdict, reason, doubt, outputs, tasks, language, data, ...verification } = await verify(
+      {
+        original: subject(original),
+        result: subject(file),
+        model: file.model,
+        ...test,
+        searched: true,
+        task: options.task,
+      },
+      { ...this.context, progress: () => progress('Measuring') },
+    );
+    if (!data) throw new JobError(`The candidate could not be measured: ${reason}.`);
+    const speed = isTimedHere(targetOf(options)) ? verification.speed : undefined;
     return {
       bytes: file.bytes,
       shrink: original.bytes / file.bytes,
       speedup: speed?.speedup,
       sqnr: lowestSqnr(outputs),
-      ...judge(outputs, evaluator.dataset.generated),
+      verdict,
+      reason,
+      doubt,
       goal: hasGoal(options) ? checkGoal(options, outputs) : undefined,
+      data,
       outputs,
+      tasks,
+      language,
       speed,
     };
-  }
-
-  /** Timed alternately with the original, so that ratios stay comparable while the machine's load changes. */
-  private async time({ path: candidate }: ModelFile): Promise<Speed> {
-    const { runtime, original, evaluator } = this;
-    const { feeds } = await firstSample(evaluator.dataset);
-    return await runtime.withSession(original.path, {}, (before) =>
-      runtime.withSession(candidate, {}, (after) => compareSpeed(before, after, feeds)),
-    );
   }
 }

@@ -2,6 +2,7 @@
 import type { Dataset } from '../../data/dataset';
 import type { OutputFidelity } from '../../measure/fidelity';
 import { checkGoal, hasGoal, type FidelityGoal } from '../../measure/goal';
+import { kernelFacts, runtimeOperators } from '../../measure/kernel-facts';
 import type { TestSamples } from '../../measure/test-samples';
 import type { Model } from '../../ir/model';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
@@ -23,7 +24,7 @@ import { presentTransform } from './view';
 
 const RECORD_VERSION = 1;
 /** These options do not change the result, and recording them would make equal results differ. */
-const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'keepIntermediate'];
+const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'task', 'keepIntermediate'];
 
 export interface TransformInput {
   /** Change its `model` in place. */
@@ -78,6 +79,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   const file = readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
   const input = factsOf(file.model, file.path, file.bytes);
+  const former = runtimeOperators(file.model);
 
   if (/[\\/]$/.test(options.output ?? ''))
     throw new InputError(`The output ${options.output} is a folder; give a file name.`);
@@ -104,10 +106,13 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
     result: { source: staged.path, bytes: staged.bytes },
     model,
     ...test,
+    task: options.task,
+    home: file.path,
     searched: result.goal && true,
   };
   const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
-  const verification = options.verify ? await check(comparison) : unverified('verification was turned off');
+  const checked = options.verify ? await check(comparison) : unverified('verification was turned off');
+  const verification = { ...checked, ...kernelFacts(model, former, checked.data?.inputShapes, checked.unfused) };
   warnOfSlowdown(verification, context);
   const instead = options.verify && verification.verdict === 'unverified' ? result.whenUnverified?.() : undefined;
   const goal =
@@ -138,7 +143,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
 }
 
 function warnOfSlowdown({ speed }: Verification, context: JobContext): void {
-  if (speed && speed.speedup < SLOWER)
+  if (speed && speed.speedup < SLOWER && (speed.interval?.[1] ?? 0) < 1)
     context.warn(`On this machine the result is ${(1 / speed.speedup).toFixed(2)}× slower than the original.`);
 }
 

@@ -2,7 +2,7 @@ import path from 'node:path';
 import { OutputMeter } from '../../measure/fidelity';
 import { median } from '../../measure/speed';
 import { AS_DEPLOYED, interleave } from '../../measure/timing/interleave';
-import { judge } from '../../measure/verdict';
+import { gradeAll } from '../../measure/verdict';
 import { readModel } from '../../onnx/read-model';
 import { ExitCode } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
@@ -90,8 +90,8 @@ async function outputCheck(reference: Session, feeds: Feeds): Promise<(other: Se
       meter.add(tensor, actual.get(name)!);
       return meter.result();
     });
-    const { verdict, reason } = judge(outputs, false);
-    return verdict === 'good' ? undefined : `changes the outputs: ${reason}`;
+    const { verdict, reason } = gradeAll(outputs, [], { generated: false, quantizes: false });
+    return verdict === 'good' || verdict === 'unverified' ? undefined : `changes the outputs: ${reason}`;
   };
   // A model that draws random numbers differs even from itself.
   return (await difference(reference)) ? () => Promise.resolve(undefined) : difference;

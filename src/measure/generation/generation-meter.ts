@@ -3,6 +3,7 @@ import type { TextTokenizer } from '../../data/text/tokenizer';
 import { Tensor } from '../../ir/tensor';
 import { formatPercent, plural } from '../../protocol/format';
 import type { Verdict } from '../../protocol/report';
+import { editDistance } from '../edit-distance';
 import { OutputMeter, type OutputFidelity } from '../fidelity';
 import type { GenerationFidelity, TextKind } from '../generation-fidelity';
 import { Ratio } from '../intervals';
@@ -107,17 +108,6 @@ function stacked(rows: readonly Float32Array[]): Tensor {
 
 function wordsOf(text: string): string[] {
   return text.toLowerCase().match(/[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}]|[\p{L}\p{M}\p{N}']+/gu) ?? [];
-}
-
-function editDistance(a: readonly string[], b: readonly string[]): number {
-  let row = [...b.keys(), b.length];
-  for (const [i, word] of a.entries()) {
-    const next = [i + 1];
-    for (const [j, other] of b.entries())
-      next.push(Math.min(next[j]! + 1, row[j + 1]! + 1, row[j]! + Number(word !== other)));
-    row = next;
-  }
-  return row.at(-1)!;
 }
 
 function grade(kind: TextKind, agreement: number, wordErrors = 0): Verdict {

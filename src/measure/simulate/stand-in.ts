@@ -6,18 +6,20 @@ import { Tensor } from '../../ir/tensor';
 import { readModel } from '../../onnx/read-model';
 import type { Runtime } from '../../runtime/runtime';
 import { RuntimeError, type Session, type SessionOptions } from '../../runtime/session';
+import { withSteadyNoise } from '../steady-noise';
 import { holdsFloat4 } from './float4';
 import { HALF_ROUNDINGS, simulated } from './simulate';
+import { holdsTensorRtFloat8, withoutTensorRtFloat8 } from './tensorrt-float8';
 
 export const STAND_IN_NOTE =
-  "ONNX Runtime's CPU provider lacks kernels for bf16 and float4, so these were simulated by an fp32 graph that rounds the same way. Measure speed on the device.";
+  "ONNX Runtime's CPU provider lacks kernels for bf16, float4 and TensorRT's operators, so these were simulated by an fp32 graph that rounds the same way. Measure speed on the device.";
 
 /**
  * The runtime checks a model's types first. Only a well-formed one gets as far as a missing kernel, an input that the
  * binding cannot pass, or a fault in the nameless nodes that the runtime writes out in place of a kernel.
  */
 export const NO_KERNEL =
-  /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)|TRT_FP4DynamicQuantize.* is not a registered/i;
+  /Could not find an implementation|kernel not found|Failed to find kernel|Unsupported data type|in node \(\)|TRT_FP[48]\w+.* is not a registered|No Op registered for TRT_FP8/i;
 
 /** Each weight is widened only while it is used. The optimizer would widen them all as it loads, and an arena keep them. */
 export const FRUGAL: SessionOptions = { optimization: 'disabled', arena: false, memoryPattern: false };
@@ -28,12 +30,13 @@ export interface Opened {
   standIn: boolean;
 }
 
-/** The caller closes the session. Where a twin does not load either, the error is that of the model itself. */
+/** A model in memory gets steady noise. The caller closes the session. Where a twin does not load either, the error is that of the model itself. */
 export async function openOrStandIn(
   runtime: Runtime,
-  source: Model | string,
+  given: Model | string,
   options: SessionOptions = {},
 ): Promise<Opened> {
+  const source = typeof given === 'string' ? given : withSteadyNoise(given);
   try {
     return { session: await runtime.open(source, options), standIn: false };
   } catch (refusal) {
@@ -65,10 +68,12 @@ export function modelAt(source: Model | string): Model {
   return typeof source === 'string' ? readModel(source, { followLinks: true }).model : source;
 }
 
-/** Undefined for a model that holds neither bf16 nor float4. */
-export function twinOf(model: Model): Model | undefined {
+/** Undefined for a model that holds neither bf16, float4 nor TensorRT's FP8 operators. */
+export function twinOf(given: Model): Model | undefined {
+  const model = holdsTensorRtFloat8(given) ? withoutTensorRtFloat8(given) : given;
   const values = model.graph.allGraphs().flatMap((graph) => graph.values());
-  if (!holdsFloat4(model) && !values.some(({ element }) => element === 'bfloat16')) return undefined;
+  if (!holdsFloat4(model) && !values.some(({ element }) => element === 'bfloat16'))
+    return model === given ? undefined : model;
   const widened = model.graph.inputs.filter(({ element }) => element === 'bfloat16').map(({ name }) => name);
   const twin = simulated(model, { bfloat16: HALF_ROUNDINGS.bfloat16 }, new Set(widened));
   storeScalesWide(twin);

@@ -5,7 +5,6 @@
 import { allIndices, spread, spreadIndices, subset, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { Evaluator } from '../../measure/evaluator';
-import { mayDrawRandomNumbers, nondeterministicOutputs } from '../../measure/nondeterminism';
 import { withStandIn } from '../../measure/simulate/stand-in';
 import { softenedOutputs, softenedView } from '../../measure/soften';
 import type { Context } from '../../runtime/context';
@@ -84,7 +83,7 @@ export function refine(
     const base = new Quantizer(survey, { calibration, rule: request.rule }, context);
 
     steps.next();
-    const evaluator = new Evaluator(survey.model, tried, context.runtime, softenedView(outputs));
+    const evaluator = new Evaluator(survey.model, tried, context.runtime, softenedView(outputs, survey.model));
     const trials = new Trials(base, proposal, rescaled, numbers * tried.count);
     const untried = (why: string): Refined => {
       context.warn(`The refinement follows from estimates alone, because ${why}.`);
@@ -92,8 +91,6 @@ export function refine(
     };
     if (!survey.model.graph.outputs.some(({ element }) => element)) return untried('no output is a tensor');
     try {
-      if (await isUnsteady(survey.model, tried, context))
-        return untried('the model draws random numbers, which hide the effect of a change');
       const affordable = cost.trialsWithin(BUDGET.trials, tried.count);
       return { calibration, refinement: await trials.run(evaluator, affordable, request.methodIsFixed, steps) };
     } catch (error) {
@@ -101,13 +98,6 @@ export function refine(
       return untried(`ONNX Runtime cannot ${error.phase} a quantized version (${error.reason})`);
     }
   });
-}
-
-async function isUnsteady(model: Model, dataset: Dataset, { runtime }: Context): Promise<boolean> {
-  if (!mayDrawRandomNumbers(model)) return false;
-  return (
-    (await withStandIn(runtime, model, FEW_RUNS, (session) => nondeterministicOutputs(session, dataset))).length > 0
-  );
 }
 
 /** The samples to measure, and others to try versions on. With only a few, the same ones serve both ends. */

@@ -1,0 +1,72 @@
+/** CTC models, which read speech or print: scores for each frame, of which only the text that they spell matters. */
+import { allIndices } from '../../data/dataset';
+import { modelConfig } from '../../data/model-config';
+import type { Tensor } from '../../ir/tensor';
+import { isNormalised, winner } from '../class-scores';
+import { editDistance } from '../edit-distance';
+import { gradeOf, type Limits } from '../grades';
+import { formatShare, Ratio } from '../intervals';
+import { floatOutputs, measuresOf, takesTokens, type Task, type TaskMeter } from './task';
+
+const CHARACTER_ERRORS: Limits = { good: 0.01, tolerated: 0.025, broken: 0.1 };
+const FEWEST = { frames: 8, symbols: 8 };
+/** A CTC model gives at least this share of its frames to the blank, which is its first or last class. */
+const BLANK_SHARE = 0.2;
+
+export const transcription: Task = (clues) => {
+  const config = modelConfig(clues.settings);
+  const isKnown = clues.isNamed || config.architectures?.some((name) => name.endsWith('ForCTC'));
+  for (const [name, scores] of floatOutputs(clues)) {
+    const symbols = scores.dims[2] ?? 0;
+    if (scores.dims.length !== 3 || scores.size === 0 || /hidden/i.test(name)) continue;
+    const frames = winnersOf(scores).flat();
+    const shareOf = (symbol: number): number => frames.filter((frame) => frame === symbol).length / frames.length;
+    const likeliest = shareOf(0) >= shareOf(symbols - 1) ? 0 : symbols - 1;
+    const isScores = /logit|log_?prob/i.test(name) || isNormalised(scores.floats(), 0, symbols);
+    const isLarge = frames.length >= FEWEST.frames && symbols >= FEWEST.symbols;
+    if (!isKnown && !(isScores && isLarge && !takesTokens(clues) && shareOf(likeliest) >= BLANK_SHARE)) continue;
+    return textMeter(name, (isKnown ? config.pad_token_id : undefined) ?? likeliest);
+  }
+  return undefined;
+};
+
+function textMeter(name: string, blank: number): TaskMeter {
+  const spell = (row: number[]): number[] => row.filter((symbol, at) => symbol !== blank && symbol !== row[at - 1]);
+  const [errors, same] = [new Ratio(), new Ratio()];
+  return {
+    outputs: [name],
+    add(expected, actual) {
+      const texts = winnersOf(actual.get(name)!).map(spell);
+      for (const [at, text] of winnersOf(expected.get(name)!).map(spell).entries()) {
+        const distance = editDistance(text, texts[at]!);
+        errors.add(distance, text.length);
+        if (text.length + distance > 0) same.add(Number(distance === 0));
+      }
+    },
+    result() {
+      const rate = errors.share();
+      if (!rate) return 'the original reads no text in any sample';
+      return {
+        measures: measuresOf(
+          ['characterErrors', 'Character errors', 'share', rate],
+          ['sameTexts', 'Same text', 'share', same.share()],
+        ),
+        grade: gradeOf(
+          rate,
+          CHARACTER_ERRORS,
+          `its text differs from the original's in ${formatShare(rate, 'characters')}`,
+        ),
+      };
+    },
+  };
+}
+
+/** For each item of the batch, the likeliest symbol of each frame. A batch of one may have its frames first. */
+function winnersOf(scores: Tensor): number[][] {
+  const [first = 0, second = 0, symbols = 0] = scores.dims;
+  const [items, frames] = second === 1 ? [1, first] : [first, second];
+  const values = scores.floats();
+  return allIndices(items).map((item) =>
+    allIndices(frames).map((frame) => winner(values, (item * frames + frame) * symbols, symbols)),
+  );
+}

@@ -2,17 +2,19 @@ import { expect, it } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
 import { OutputMeter } from '../../src/measure/fidelity';
 import { withoutCaches } from '../../src/measure/language';
-import { judge } from '../../src/measure/verdict';
+import { gradeAll } from '../../src/measure/verdict';
 import { verify } from '../../src/measure/verify';
+import { outputsSection, verificationFigures } from '../../src/report/fidelity-view';
 import { parseModel } from '../support/graph-text';
 import { testContext } from '../support/run';
+import { floats, judged } from './support';
 
 function measure(dims, reference, result, { name = 'y', type = 'float', labels = undefined } = {}) {
   const meter = new OutputMeter(name);
   meter.add(Tensor.of(type, dims, reference), Tensor.of(type, dims, result), labels);
   return meter.result();
 }
-const verdictOf = (output, generated = false) => judge([output], generated).verdict;
+const verdictOf = (output, generated = false) => gradeAll([output], [], { generated, quantizes: false }).verdict;
 
 it('gives the figures of their definitions', () => {
   const { sqnr, cosine, mse, maxAbsError } = measure([2], [3, 4], [3, 4.5]);
@@ -29,9 +31,29 @@ it.each([
   expect(verdictOf(measure([2], [3, -4], [3 * factor, -4 * factor]))).toBe(verdict);
 });
 
-it('never calls a low figure on generated inputs broken, but does so for NaN', () => {
-  expect(verdictOf(measure([2], [3, 4], [0, 0]), true)).toBe('check');
+it('calls a result broken on generated inputs only for NaN, or if it has nothing to do with the original', () => {
+  expect(verdictOf(measure([2], [3, 4], [1, 2]), true)).toBe('check');
+  expect(verdictOf(measure([2], [3, 4], [4, -3]), true)).toBe('broken');
   expect(verdictOf(measure([2], [3, 4], [NaN, 4]), true)).toBe('broken');
+});
+
+it.each([
+  [1.001, false, 'good'],
+  [1.05, false, 'check'],
+  [1.001, true, 'check'],
+])('on generated inputs, calls ×%f, where quantized is %s, %s', (factor, quantizes, verdict) => {
+  const pair = [{ y: floats([1], [2]) }, { y: floats([1], [2 * factor]) }];
+  expect(judged([pair], { generated: true, quantizes }).verdict).toBe(verdict);
+});
+
+it('shows no figure for an output that is always zero, and judges by the others', () => {
+  const [zero, some] = [floats([2], [0, 0]), floats([2], [3, 4])];
+  const alone = judged([[{ zero }, { zero }]]);
+  expect(alone).toMatchObject({ verdict: 'unverified', reason: expect.stringMatching(/all zeros/) });
+  const verification = { ...alone, notes: [], data: { samples: 1, available: 1, source: 'data', description: '' } };
+  expect(verificationFigures(verification)).toEqual([]);
+  expect(outputsSection(verification)[0].rows[0].cells).toEqual(['zero', 'all zeros in both models']);
+  expect(judged([[{ zero, some }, { zero, some }]]).verdict).toBe('good');
 });
 
 it('counts winners and labels of class scores', () => {
@@ -73,15 +95,6 @@ it.each([
   expect(verification).toMatchObject({ verdict, reason: expect.stringMatching(reason) });
 });
 
-it.each([
-  [20.5, 'good'],
-  [27, 'check'],
-  [45, 'broken'],
-])('judges a decoder whose perplexity goes from 20 to %f as %s, whatever its agreement', (result, verdict) => {
-  const language = { tokens: 100, perplexity: { reference: 20, result }, top1Agreement: 0.7 };
-  expect(judge([measure([1, 2], [3, 4], [4, 3], { name: 'logits' })], false, language).verdict).toBe(verdict);
-});
-
 it('does not pass an output that the original never made finite, nor fail one for a constant channel', () => {
   expect(verdictOf(measure([2], [NaN, NaN], [1, 2]))).toBe('check');
   expect(verdictOf(measure([2, 2], [300, 0.03, 200, 0.03], [300, 0, 200, 0]))).toBe('good');
@@ -99,5 +112,6 @@ it("leaves out the caches of a decoder's first pass, which takes none", () => {
 });
 
 it('calls unchanged class scores identical', () => {
-  expect(judge([measure([1, 2], [3, 4], [3, 4], { name: 'logits' })], false).reason).toBe('"logits" is identical');
+  const logits = floats([1, 2], [3, 4]);
+  expect(judged([[{ logits }, { logits }]]).reason).toBe('"logits" is identical');
 });

@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { Tensor } from '../../src/ir/tensor';
-import { LanguageMeter } from '../../src/measure/language';
 import { tokenizer } from '../data/support';
+import { judged } from '../measure/support';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
@@ -51,11 +51,16 @@ test('perplexity scores each next token, and leaves padding out', () => {
       [1, rows.length, 2],
       rows.flatMap((p) => [Math.log(p) + 500, Math.log(1 - p) + 500]),
     );
-  const meter = new LanguageMeter();
-  meter.add([1, 0, 1], logits([0.8, 0.8, 0.5, 0.5]), logits([0.6, 0.4, 0.9, 0.1]));
-  // Only the last position is scored here, which says nothing of the text.
-  meter.add([1, 0, 1], logits([0.8]), logits([0.1]));
-  const { tokens, perplexity, top1Agreement } = meter.result();
+  const feeds = {
+    input_ids: Tensor.of('int64', [1, 4], [1, 0, 1, 0]),
+    attention_mask: Tensor.of('int64', [1, 4], [1, 1, 1, 0]),
+  };
+  const pairs = [
+    [{ logits: logits([0.8, 0.8, 0.5, 0.5]) }, { logits: logits([0.6, 0.4, 0.9, 0.1]) }],
+    // Only the last position is scored here, which says nothing of the text.
+    [{ logits: logits([0.8]) }, { logits: logits([0.1]) }],
+  ];
+  const { tokens, perplexity, top1Agreement } = judged(pairs, { feeds, task: 'language' }).language;
   expect([tokens, top1Agreement]).toEqual([2, 0.5]);
   expect(perplexity.reference).toBeCloseTo(1 / Math.sqrt(0.8 * 0.2), 3);
   expect(perplexity.result).toBeCloseTo(1 / 0.6, 3);

@@ -6,6 +6,7 @@ import { nativeQdq, nativeQdqNeeds } from '../../src/passes/cleanup/native-qdq';
 import { convertOpset } from '../../src/passes/opset/convert-opset';
 import { chooseOpset } from '../../src/passes/opset/policy';
 import { opsOf, parseModel } from '../support/graph-text';
+import { transform } from '../support/jobs';
 import { randomTensor } from '../support/numbers';
 import { run, testContext } from '../support/run';
 
@@ -95,6 +96,19 @@ describe('nativeQdq', () => {
     expect(model.graph.firstNode.input(2).element).toBe('float8e4m3fn');
     const { y } = await run(model, { x: Tensor.vector('float', [1.06, -3.3, 1e4, -1e4]) });
     expect(y.numbers()).toEqual([1, -3.25, 224, -224]);
+  });
+
+  test.each(['trt::', ''])('verifies the result against a twin of the original with %sTRT nodes', async (prefix) => {
+    const model = parseModel(
+      `opset 17; opset trt 1; input x float[4,8]; const s float[] = 0.01
+       q = ${prefix}TRT_FP8QuantizeLinear(x, s); d = ${prefix}TRT_FP8DequantizeLinear(q, s)
+       p = ${prefix}TRT_FP8QuantizeLinear(w, s); v = ${prefix}TRT_FP8DequantizeLinear(p, s)
+       y = MatMul(d, v); output y float[4,8]`,
+      { w: randomTensor([8, 8]) },
+    );
+    const { verification } = (await transform('optimize', model, { nativeQdq: true, verify: true })).report;
+    expect(verification.verdict).toBe('good');
+    expect(verification.outputs[0].sqnr).toBeGreaterThan(100);
   });
 
   test('refuses an opset without float8', () => {

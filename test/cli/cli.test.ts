@@ -43,7 +43,7 @@ it('quantizes beside the input, verifies, and gives the same bytes again', () =>
   expect(first.json()).toMatchObject({
     formatVersion: 1,
     options: { mode: 'dynamic' },
-    verification: { verdict: 'good', data: { generated: true } },
+    verification: { verdict: 'check', doubt: 'generated', data: { generated: true } },
   });
   const bytes = readFileSync(output);
   expect(bytes.indexOf(folder)).toBe(-1);

@@ -14,7 +14,7 @@ const damaged = () => network({ w2: noisy(WEIGHTS.w2, 0.1) });
 it('says so when it makes up inputs, and fails only a goal that was given', async () => {
   const plain = await compare(network(), damaged(), { samples: null });
   expect(plain).toMatchObject({ exitCode: 0, data: { generated: true } });
-  expect(plain.view.headline).toMatch(/generated inputs.*"middle"/);
+  expect(plain.view.headline).toMatch(/generated samples.*"middle"/);
   expect((await compare(network(), damaged(), { minSqnr: 60, layers: false })).exitCode).toBe(3);
 });
 

@@ -8,7 +8,12 @@ import { run } from '../support/run';
 import { floats, times } from './support';
 
 const steady = (body, type = 'float') => withSteadyNoise(parseModel(`input x float[R,C]; ${body}; output y ${type}`));
-const filled = (rows, columns, value = 0.25) => ({ x: floats([rows, columns], times(rows * columns, () => value)) });
+const filled = (rows, columns, value = 0.25) => ({
+  x: floats(
+    [rows, columns],
+    times(rows * columns, () => value),
+  ),
+});
 
 it.each([
   ['y = RandomNormalLike<mean=3.0, scale=2.0>(x)', 'float', 3, 2],
@@ -18,7 +23,10 @@ it.each([
   ['y = Multinomial<sample_size=200>(x)', 'int32', 99.5, 57.7],
   ['const r float[] = 0.5; const on bool[] = 1; y = Dropout(x, r, on)', 'float', 0.25, 0.25],
 ])('gives "%s" its distribution, and the same numbers in every run', async (body, type, mean, deviation) => {
-  const [first, second] = [await run(steady(body, type), filled(50, 200)), await run(steady(body, type), filled(50, 200))];
+  const [first, second] = [
+    await run(steady(body, type), filled(50, 200)),
+    await run(steady(body, type), filled(50, 200)),
+  ];
   const values = first.y.numbers();
   const average = values.reduce((sum, value) => sum + value) / values.length;
   const spread = Math.sqrt(values.reduce((sum, value) => sum + (value - average) ** 2, 0) / values.length);
@@ -37,7 +45,10 @@ it('verifies and refines a model with loud noise like any other, and leaves its 
   const graph = `input x float[8,16]; input level float[1]
     p = MatMul(x, w); r = RandomNormalLike(p); n = Mul(r, level); y = Add(p, n); output y float`;
   const samples = images(24, [8, 16]).map(({ x }) => ({ x, level: Tensor.vector('float', [5]) }));
-  const { report, model } = await transform('quantize', parseModel(graph, { w: kernel([16, 16], 1) }), { samples, verify: true });
+  const { report, model } = await transform('quantize', parseModel(graph, { w: kernel([16, 16], 1) }), {
+    samples,
+    verify: true,
+  });
   expect(report.verification.verdict).toBe('good');
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(40);
   expect(report.refinement.steps[0].sqnr).toBeGreaterThan(40);

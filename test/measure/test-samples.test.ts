@@ -8,7 +8,10 @@ import { saveSamples, transform } from '../support/jobs';
 import { mapped, normal } from '../support/numbers';
 import { times } from './support';
 
-const numbered = (count) => ({ count, samples: (indices = times(count, (at) => at)) => indices.map((index) => ({ index })) });
+const numbered = (count) => ({
+  count,
+  samples: (indices = times(count, (at) => at)) => indices.map((index) => ({ index })),
+});
 const indicesOf = (dataset) => dataset.samples().map(({ index }) => index);
 
 it('holds out a third, with every class of a set whose classes take turns', () => {
@@ -43,12 +46,15 @@ describe('intervals', () => {
 });
 
 describe('quantize', () => {
-  const model = () => parseModel('input x float[4,64]; y = MatMul(x, w); output y float[4,64]', { w: kernel([64, 64], 1) });
+  const model = () =>
+    parseModel('input x float[4,64]; y = MatMul(x, w); output y float[4,64]', { w: kernel([64, 64], 1) });
   const verified = async (options) => (await transform('quantize', model(), { verify: true, ...options })).report;
 
   it('fixes no range by the samples that it holds out', async () => {
     const apart = new Set(indicesOf(holdOut(numbered(30)).test));
-    const samples = images(30, [4, 64]).map(({ x }, at) => ({ x: mapped(x, (value) => value * (apart.has(at) ? 20 : 1)) }));
+    const samples = images(30, [4, 64]).map(({ x }, at) => ({
+      x: mapped(x, (value) => value * (apart.has(at) ? 20 : 1)),
+    }));
     const { data, verification } = await verified({ samples, mode: 'int8' });
     expect(data.samples).toBe(30);
     expect(verification).toMatchObject({ verdict: 'broken', data: { source: 'held-out', samples: 10 } });
@@ -56,7 +62,10 @@ describe('quantize', () => {
 
   it('judges on --test-data, and says when it had only the calibration samples', async () => {
     const [samples, testData] = [images(8, [4, 64]), saveSamples(images(5, [4, 64]))];
-    expect((await verified({ samples, testData })).verification.data).toMatchObject({ source: 'test-data', samples: 5 });
+    expect((await verified({ samples, testData })).verification.data).toMatchObject({
+      source: 'test-data',
+      samples: 5,
+    });
     expect((await verified({ samples })).verification.data).toMatchObject({ source: 'calibration', samples: 8 });
   });
 

@@ -53,7 +53,14 @@ it('shows no figure for an output that is always zero, and judges by the others'
   const verification = { ...alone, notes: [], data: { samples: 1, available: 1, source: 'data', description: '' } };
   expect(verificationFigures(verification)).toEqual([]);
   expect(outputsSection(verification)[0].rows[0].cells).toEqual(['zero', 'all zeros in both models']);
-  expect(judged([[{ zero, some }, { zero, some }]]).verdict).toBe('good');
+  expect(
+    judged([
+      [
+        { zero, some },
+        { zero, some },
+      ],
+    ]).verdict,
+  ).toBe('good');
 });
 
 it('counts winners and labels of class scores', () => {

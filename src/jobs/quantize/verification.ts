@@ -1,4 +1,3 @@
-import { cloneModel } from '../../ir/clone';
 import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import { LARGEST_INSPECTED, NOT_INSPECTED, unfusedNodes } from '../../measure/kernels';
@@ -8,7 +7,6 @@ import { asFloat4Simulation } from '../../measure/verify-simulated';
 import { formatList, plural } from '../../protocol/format';
 import type { Plan } from '../../quantize/plan/plan';
 import { isInt8, type Settings } from '../../quantize/plan/settings';
-import { guardFloat8 } from '../../quantize/schemes/static/guards';
 import type { JobContext } from '../job-context';
 import { verifyGuarded } from '../transform/verify-guarded';
 

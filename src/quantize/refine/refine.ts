@@ -3,12 +3,10 @@
  * each layer is estimated. A few whole runs, on other samples, then confirm what was chosen.
  */
 import { allIndices, spread, spreadIndices, subset, type Dataset } from '../../data/dataset';
-import type { Model } from '../../ir/model';
 import { Evaluator } from '../../measure/evaluator';
-import { withStandIn } from '../../measure/simulate/stand-in';
 import { softenedOutputs, softenedView } from '../../measure/soften';
 import type { Context } from '../../runtime/context';
-import { FEW_RUNS, RuntimeError } from '../../runtime/session';
+import { RuntimeError } from '../../runtime/session';
 import { valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { calibrateForRefinement, type Wanted } from '../calibrate/for-refinement';
 import { measureLayers } from '../calibrate/layer-statistics';

@@ -6,9 +6,11 @@ import { previewData } from '../../src/jobs/preview-data';
 import { saveModel } from '../support/files';
 import { folderOf, taking, tokenizer } from './support';
 
-vi.mock('../../src/runtime/binding', () => {
-  throw new Error('A preview must not load ONNX Runtime.');
-});
+vi.mock('../../src/runtime/binding', () => ({
+  loadBinding() {
+    throw new Error('A preview must not load ONNX Runtime.');
+  },
+}));
 
 const PIXELS = [255, 51, 0, 0, 10, 200];
 const images = async () =>

@@ -1,9 +1,11 @@
 import { Command, CommanderError } from 'commander';
 import { description, version } from '../../package.json';
+import { isFolder } from '../data/folder/layout';
 import type { LaunchOptions } from '../jobs/process/launch';
+import type { JobResult } from '../protocol/jobs';
 import { ExitCode, JobError, messageOf } from '../protocol/errors';
 import { printFailure, printResult, type OutputFlags } from './output';
-import { isReader, type ReaderName } from './readers';
+import { isReader, READER_NAMES, type ReaderName } from './readers';
 
 /** These skip the jobs' schemas, which take most of the start-up time. */
 const READERS = {
@@ -16,6 +18,13 @@ const READERS = {
     load: async () => (await import('./check')).check,
   },
 } satisfies Record<ReaderName, object>;
+
+async function read(name: ReaderName, model: string, followLinks: boolean): Promise<JobResult> {
+  const reader = await READERS[name].load();
+  return isFolder(model)
+    ? (await import('./read-folder')).readEachOf(model, followLinks, name, reader)
+    : reader(model, followLinks);
+}
 
 function withOutputFlags(command: Command): Command {
   return command
@@ -31,17 +40,18 @@ async function buildProgram(requested: string | undefined, worker: LaunchOptions
     'after',
     '\nExit codes: 0 done; 1 failed; 2 bad usage or input; 3 written, but broken or short of a goal.',
   );
-  for (const [name, reader] of Object.entries(READERS)) {
+  for (const name of READER_NAMES) {
+    const reader = READERS[name];
     const command = program
       .command(name)
       .description(reader.description)
-      .argument('<model>', 'The .onnx file to read.');
+      .argument('<model>', 'The .onnx file to read, or a folder of them.');
     command.option(
       '--follow-links',
       "Read data files that are symbolic links to somewhere outside the model's folder.",
     );
     withOutputFlags(command).action(async (model: string, flags: OutputFlags & { followLinks?: boolean }) =>
-      printResult((await reader.load())(model, flags.followLinks ?? false), flags),
+      printResult(await read(name, model, flags.followLinks ?? false), flags),
     );
   }
   if (isReader(requested)) return program;

@@ -1,7 +1,7 @@
 /** Commands that only read a model's structure, and need no job process. */
-const NAMES = ['inspect', 'check'] as const;
-export type ReaderName = (typeof NAMES)[number];
+export const READER_NAMES = ['inspect', 'check'] as const;
+export type ReaderName = (typeof READER_NAMES)[number];
 
 export function isReader(command: string | undefined): boolean {
-  return NAMES.some((name) => name === command);
+  return READER_NAMES.some((name) => name === command);
 }

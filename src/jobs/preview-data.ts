@@ -3,17 +3,20 @@ import * as z from 'zod';
 import { Tally } from '../analysis/weights/distribution';
 import { firstSample } from '../data/dataset';
 import { findFiles } from '../data/find-files';
+import { isFolder } from '../data/folder/layout';
+import { entryOf, findPipeline, roleOf } from '../data/folder/pipeline';
+import { readSources } from '../data/folder/sources';
 import { openDataset } from '../data/open-dataset';
 import type { Tensor } from '../ir/tensor';
-import { readModel } from '../onnx/read-model';
+import { readModel, type ModelFile } from '../onnx/read-model';
 import type { DataKind, DataPreview, InputPreview } from '../protocol/data-preview';
 import { JobError } from '../protocol/errors';
 import type { OptionValues } from '../protocol/jobs';
-import { modelOptions } from './common-options';
+import { folderOptions, modelOptions } from './common-options';
 import { parseOptions } from './options';
 import { dataOptions } from './data/options';
 
-const PREVIEW_OPTIONS = z.object({ ...modelOptions, ...dataOptions });
+const PREVIEW_OPTIONS = z.object({ ...modelOptions, ...folderOptions, ...dataOptions });
 
 /** Takes any job's options, and ignores those that are not about the model or the data. Bad input becomes `problem`. */
 export async function previewData(values: OptionValues): Promise<DataPreview> {
@@ -23,8 +26,8 @@ export async function previewData(values: OptionValues): Promise<DataPreview> {
     const found = findFiles(values.data);
     kind = found.kind;
     const options = parseOptions(PREVIEW_OPTIONS, values);
-    const { model } = readModel(options.model, { followLinks: options.followLinks });
-    const dataset = await openDataset(found, model, options);
+    const { model, path } = firstToTake(options, kind);
+    const dataset = await openDataset(found, model, { ...options, model: path });
     const sample = await firstSample(dataset);
     return {
       kind,
@@ -42,6 +45,17 @@ export async function previewData(values: OptionValues): Promise<DataPreview> {
     if (!(error instanceof JobError)) throw error;
     return { kind, problem: error.message, warnings: [], inputs: [] };
   }
+}
+
+/** In a folder or a pipeline, the model that the samples go to first. */
+function firstToTake({ model, files, followLinks }: z.output<typeof PREVIEW_OPTIONS>, kind: DataKind): ModelFile {
+  if (isFolder(model)) {
+    const { pipeline, sources } = readSources(model, { files, followLinks }).groups[0]!;
+    return pipeline ? entryOf(pipeline) : sources[0]!.file;
+  }
+  const pipeline =
+    roleOf(model) && roleOf(model) !== 'encoder' && kind !== 'arrays' && findPipeline([model], { followLinks });
+  return pipeline ? entryOf(pipeline) : readModel(model, { followLinks });
 }
 
 function rangeOf(tensor: Tensor): InputPreview['range'] {

@@ -34,13 +34,13 @@ function transformer<Options extends TransformOptions & OptionValues>(
 export const STEP_RUNNERS = new Map([
   runner(quantizeJob, async () => (await import('./quantize/parts')).quantizeAny),
   runner(calibrateJob, async () => (await import('./calibrate/run')).runCalibrate),
-  runner(compareJob, async () => (await import('./compare/run')).runCompare),
+  runner(compareJob, async () => (await import('./compare/folders')).compareAny),
   runner(searchJob, async () => (await import('./search/run')).runSearch),
   transformer(convertOpsetJob, async () => (await import('./convert-opset/run')).runConvertOpset),
   transformer(fp16Job, async () => (await import('./half/run')).runFp16),
   transformer(bf16Job, async () => (await import('./half/run')).runBf16),
   transformer(optimizeJob, async () => (await import('./optimize/run')).runOptimize),
-  runner(benchJob, async () => (await import('./bench/run')).runBench),
+  runner(benchJob, async () => (await import('./bench/folders')).benchAny),
   runner(profileJob, async () => (await import('./profile/run')).runProfile),
   runner(tuneJob, async () => (await import('./tune/run')).runTune),
 ]);

@@ -39,6 +39,6 @@ export function modelFields({ fields }: Job): OptionField[] {
 /** The options that a step may set. The recipe itself says what is read, and where the result goes. */
 export function stepFields(job: Job): OptionField[] {
   const [subject] = modelFields(job);
-  const supplied = ['force', subject?.kind === 'path' && subject.key, writesModel(job) && 'output'];
+  const supplied = ['force', 'files', 'naming', subject?.kind === 'path' && subject.key, writesModel(job) && 'output'];
   return job.fields.filter(({ key }) => !supplied.includes(key));
 }

@@ -44,13 +44,24 @@ function isExport(folder: string): boolean {
 }
 
 /** The name that a converted file or folder would have had before, if its own looks like that of a result. */
-export function sourceNameOf(name: string): string | undefined {
+function sourceNameOf(name: string): string | undefined {
   const [stem, ending] = [name.replace(MODEL, ''), MODEL.exec(name)?.[0] ?? ''];
   return VARIANT.test(stem) ? stem.replace(VARIANT, '') + ending : undefined;
 }
 
+/** The name before any conversion. */
+export function firstNameOf(name: string): string {
+  const source = sourceNameOf(name);
+  return source === undefined ? name : firstNameOf(source);
+}
+
+/** What conversions have added to a name, such as `_quantized`. */
+export function suffixOf(name: string): string {
+  return name.replace(MODEL, '').slice(firstNameOf(name).replace(MODEL, '').length);
+}
+
 export interface FolderRequest {
-  /** Only these models, which may be variants too. */
+  /** Only these models, which may be variants too, and those in these subfolders. */
   files?: readonly string[];
   /** Files and folders within it that are no part of it, such as the output or the data. */
   without?: readonly (string | undefined)[];
@@ -66,7 +77,8 @@ export function readFolder(location: string, { files: chosen, without = [] }: Fo
     const source = sourceNameOf(name);
     return source !== undefined && (found.includes(source) || isVariant(source));
   };
-  const models = chosen?.length ? pick(chosen, found, location, root) : found.filter((name) => !isVariant(name));
+  const usual = found.filter((name) => !isVariant(name));
+  const models = chosen?.length ? pick(chosen, found, usual, [location, root]) : usual;
   const exports = [...new Set(models.map((name) => rootOf(path.join(root, path.dirname(name)))))].filter(isExport);
   const isSideFile = (name: string): boolean => {
     if (MODEL.test(name) || DATA_FILE.test(name)) return false;
@@ -83,12 +95,19 @@ export function nameWithin(root: string, file: string): string {
   return path.relative(root, file).replaceAll(path.sep, '/');
 }
 
-function pick(chosen: readonly string[], found: readonly string[], location: string, root: string): string[] {
-  const names = chosen.map((file) => {
-    const name = [location, root]
-      .map((base) => nameWithin(root, path.resolve(base, file)))
-      .find((each) => found.includes(each));
-    if (name) return name;
+function pick(
+  chosen: readonly string[],
+  found: string[],
+  usual: string[],
+  bases: [given: string, root: string],
+): string[] {
+  const [, root] = bases;
+  const names = chosen.flatMap((file) => {
+    const meant = bases.map((base) => nameWithin(root, path.resolve(base, file)));
+    const own = found.filter((name) =>
+      meant.some((each) => name === each || (usual.includes(name) && name.startsWith(`${each}/`))),
+    );
+    if (own.length > 0) return own;
     throw new InputError(`--files names ${file}, which is no model in ${root}; choose among ${formatList(found)}.`);
   });
   return found.filter((name) => names.includes(name));

@@ -7,7 +7,7 @@ import { InputError } from '../../protocol/errors';
 import { findBeside, modelConfig } from '../model-config';
 import { fixedSize } from '../model-inputs';
 import { cacheKey, ENCODER_STATES, TOKEN_IDS, unknownInputs } from './decoder-inputs';
-import { sourceNameOf } from './layout';
+import { firstNameOf, suffixOf } from './layout';
 
 /** As Optimum names the parts, and Transformers.js after it. */
 const ROLES = {
@@ -17,6 +17,7 @@ const ROLES = {
   cached: 'decoder_with_past_model.onnx',
 } as const;
 type Role = keyof typeof ROLES;
+const ALL_ROLES: readonly Role[] = ['encoder', 'merged', 'first', 'cached'];
 
 /** One way to decode: the file for the first step, and the one for the rest, which may be the same. */
 export interface Route {
@@ -68,9 +69,7 @@ export function statesOf({ model: { graph } }: ModelFile): Value {
 
 /** A converted part, such as `decoder_model_quantized.onnx`, has the role of its source. */
 export function roleOf(file: string): Role | undefined {
-  for (let name: string | undefined = path.basename(file); name; name = sourceNameOf(name))
-    for (const role of Object.keys(ROLES) as Role[]) if (ROLES[role] === name) return role;
-  return undefined;
+  return ALL_ROLES.find((role) => ROLES[role] === firstNameOf(path.basename(file)));
 }
 
 /**
@@ -87,9 +86,11 @@ export function findPipeline(files: readonly string[], options: ReadOptions): Pi
       : undefined;
   }
   const folder = path.dirname(part);
-  const [encoder, merged, first, cached] = (Object.keys(ROLES) as Role[]).map((role) => {
-    const file = files.find((each) => roleOf(each) === role) ?? path.join(folder, ROLES[role]);
-    return files.includes(file) || existsSync(file) ? readModel(file, options) : undefined;
+  const [encoder, merged, first, cached] = ALL_ROLES.map((role) => {
+    const names = [ROLES[role], ROLES[role].replace('.onnx', `${suffixOf(part)}.onnx`)];
+    const file =
+      files.find((each) => roleOf(each) === role) ?? names.map((name) => path.join(folder, name)).find(existsSync);
+    return file === undefined ? undefined : readModel(file, options);
   });
   const missing = (name: string, why: string): never => {
     throw new InputError(`${folder} has no ${name}, ${why}; export or download the model again, with all its files.`);

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isQuantized } from '../../analysis/quantization/parameters';
 import { constantOf } from '../../ir/edit';
 import { isFloat } from '../../ir/element-type';
 import type { ModelFile } from '../../onnx/read-model';
@@ -12,6 +13,8 @@ const SMALLEST_MATRIX = 1024;
 /** Throws if a form of the decoder comes from another model of the same shape, which nothing else would show. */
 export function requireSameWeights({ routes }: Pipeline): void {
   const [usual, ...others] = partsOf({ routes });
+  // Each form may have been rounded for its own samples.
+  if (isQuantized(usual!.model)) return;
   const known = matricesOf(usual!);
   for (const other of others) {
     const own = [...matricesOf(other)];

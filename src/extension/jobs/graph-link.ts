@@ -39,6 +39,13 @@ export class GraphLink {
   async show(options: ShowOptions): Promise<void> {
     const { finished } = this.session;
     if (!finished) return;
+    if (finished.result.outputFolder) {
+      const folder = vscode.Uri.file(finished.result.outputFolder);
+      return vscode.commands.executeCommand(
+        vscode.workspace.getWorkspaceFolder(folder) ? 'revealInExplorer' : 'revealFileInOS',
+        folder,
+      );
+    }
     // A graph forgets its heat when its tab closes.
     const maps = finished.result.view.heat ?? [];
     for (const model of new Set(maps.map((map) => map.model))) {

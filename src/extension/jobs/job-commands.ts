@@ -1,5 +1,6 @@
 import path from 'node:path';
 import * as vscode from 'vscode';
+import { isFolder } from '../../data/folder/layout';
 import { JOBS } from '../../dispatch/catalog';
 import type { Job } from '../../jobs/job';
 import { modelFields } from '../../recipes/step-jobs';
@@ -14,6 +15,7 @@ import { graphCommands } from './graph-commands';
 import { commandName } from './job-form';
 import { JobPages } from './job-pages';
 import type { JobServices } from './job-services';
+import { asOneFolder, modelsAmong } from './selection';
 
 /** Menus pass what was clicked, and the Explorer also all that is selected. */
 export type Command = (argument?: unknown, selection?: unknown) => unknown;
@@ -60,7 +62,13 @@ async function showForm(pages: JobPages, job: Job, files: string[]): Promise<voi
   const [first, second] = modelFields(job);
   const subject = first ? (files[0] ?? (await findModel(pages, job.title))) : await findRecipe(files[0]);
   if (!subject) return;
-  let models = [subject, ...files.slice(1).filter((file) => /\.onnx$/i.test(file))];
+  let models = [subject, ...modelsAmong(files.slice(1))];
+  if (!second && job.fields.some(({ key }) => key === 'files') && (models.length > 1 || isFolder(subject)))
+    return showFolderForm(pages, job, models);
+  if (models.length > (second ? 2 : first?.kind === 'list' ? Infinity : 1))
+    void vscode.window.showInformationMessage(
+      `"${job.title}" takes ${second ? 'two models' : 'one model'}, so the rest of the selection was left out.`,
+    );
   if (second?.required) {
     const other = models[1] ?? filesIn(await askForModel(`Compare ${path.basename(subject)} with`, subject))[0];
     if (!other) return;
@@ -71,5 +79,12 @@ async function showForm(pages: JobPages, job: Job, files: string[]): Promise<voi
     const named = second ? { [second.key]: models[1] } : first?.kind === 'list' ? { [first.key]: models } : {};
     session.fill({ ...session.values, ...session.form.toValues(named) });
   }
+  pages.showForm(session);
+}
+
+function showFolderForm(pages: JobPages, job: Job, models: readonly string[]): void {
+  const { folder = models[0]!, files } = models.length > 1 ? asOneFolder(models) : {};
+  const session = pages.sessions.of(job, folder);
+  session.fill({ ...session.values, files });
   pages.showForm(session);
 }

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import path from 'node:path';
+import { isFolder } from '../../data/folder/layout';
 import { besideModel } from '../../jobs/common-options';
 import { flagName } from '../../jobs/options';
 import { mapPaths } from '../../recipes/read-options';
@@ -42,6 +43,8 @@ export class JobForm {
       .filter((field) => this.asksFor(field))
       .map((field) => ({
         ...field,
+        // Which files of a folder are meant is the first thing to see.
+        ...(field.key === 'files' && this.job.id !== 'compare' && { place: 'main' as const }),
         help: this.reword(field.help),
         automatic: field.automatic && this.reword(field.automatic),
       }));
@@ -120,6 +123,7 @@ export class JobForm {
   }
 
   private asksFor(field: OptionField): boolean {
+    if (field.key === 'files') return isFolder(this.subject);
     if (field.place !== 'argument') return field.place !== 'hidden';
     // One file is named in the heading; a list of them stays a field, so that more can be added.
     if (field === subjectField(this.job)) return field.kind === 'list';

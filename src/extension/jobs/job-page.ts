@@ -98,14 +98,14 @@ export class JobPage {
   private report(): ShownReport | null {
     const { job, form, finished, lastRun } = this.session;
     if (!finished) return null;
-    const { view, outputModel } = finished.result;
+    const { view, outputModel, outputFolder } = finished.result;
     return {
       view: { ...form.toReport(view), heat: undefined },
       model: finished.model,
       heatTitles: this.graph.heatTitles,
-      wroteModel: outputModel !== undefined,
+      wroteModel: (outputModel ?? outputFolder) !== undefined,
       comparable: lastRun !== undefined && job.fields.some(({ key }) => key === 'minSqnr'),
-      shareActions: shareActionsOf(job),
+      shareActions: shareActionsOf(job, this.session.subject),
     };
   }
 }

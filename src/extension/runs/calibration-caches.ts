@@ -2,6 +2,8 @@ import { stat } from 'node:fs/promises';
 import path from 'node:path';
 import { version } from '../../../package.json';
 import { findFiles } from '../../data/find-files';
+import { isFolder } from '../../data/folder/layout';
+import { roleOf } from '../../data/folder/pipeline';
 import { dataOptions } from '../../jobs/data/options';
 import { appliesTo } from '../../protocol/job-page';
 import type { JobDescription, OptionValues } from '../../protocol/jobs';
@@ -27,6 +29,8 @@ export class CalibrationCaches {
     const { model, data, labels, tokenizer, cache, keepIntermediate } = options;
     const field = fields.find(({ key }) => key === 'cache');
     if (!field || !appliesTo(field, options) || !data || cache || keepIntermediate) return undefined;
+    // A cache would keep the parts of a pipeline from being calibrated together.
+    if (isFolder(String(model)) || roleOf(String(model)) || options.naming) return undefined;
     const companions = [model, labels, tokenizer ?? path.join(path.dirname(String(model)), 'tokenizer.json')];
     const samples = await Promise.all(
       findFiles(String(data)).files.map((file) =>

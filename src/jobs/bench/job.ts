@@ -12,7 +12,7 @@ export const benchJob = defineJob({
   schema: z.strictObject({
     models: option(z.array(z.string().min(1)).min(1), {
       label: 'Models',
-      help: 'The .onnx files to time. The others are compared with the first.',
+      help: 'The .onnx files or folders to time. The others are compared with the first.',
       place: 'argument',
       path: 'model',
     }),

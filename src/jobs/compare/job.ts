@@ -2,19 +2,19 @@ import * as z from 'zod';
 import { goalOptions, modelOptions, outputOptions, taskOptions } from '../common-options';
 import { dataOptions } from '../data/options';
 import { defineJob, type OptionsOf } from '../job';
-import { option } from '../options';
+import { option, textList } from '../options';
 import { runtimeOptions } from '../runtime-options';
 
 const schema = z.strictObject({
   model: option(z.string().min(1), {
     label: 'Reference',
-    help: 'The .onnx file to measure against, usually the float original.',
+    help: 'The .onnx file or folder to measure against, usually the float original.',
     place: 'argument',
     path: 'model',
   }),
   other: option(z.string().min(1), {
     label: 'Compared model',
-    help: 'The .onnx file to judge.',
+    help: 'The .onnx file or folder to judge.',
     place: 'argument',
     path: 'model',
   }),
@@ -49,6 +49,12 @@ const schema = z.strictObject({
     help: 'Also save the report, as .html or .json.',
     path: 'output',
     shortFlag: 'o',
+    group: 'Files',
+  }),
+  files: option(textList(), {
+    label: 'Files',
+    help: 'The models of the compared folder to take, where it holds several precisions.',
+    placeholder: 'name',
     group: 'Files',
   }),
   force: outputOptions.force,

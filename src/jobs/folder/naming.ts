@@ -2,13 +2,13 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { readJsonFile } from '../../data/model-config';
+import type { Sources } from '../../data/folder/sources';
 import type { FolderOptions, StagedFolder } from '../../files/stage-folder';
 import type { ModelFile } from '../../onnx/read-model';
 import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import type { Job } from '../job';
-import type { Sources } from './sources';
 
 export interface Naming {
   ofModel(name: string): string;

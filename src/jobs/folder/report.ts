@@ -1,6 +1,7 @@
 /** One report for all the files of a folder. */
 import path from 'node:path';
 import type { Dataset } from '../../data/dataset';
+import type { Sources } from '../../data/folder/sources';
 import type { GoalStatus } from '../../measure/goal';
 import type { Judgement } from '../../measure/verdict';
 import type { Verification } from '../../measure/verify';
@@ -13,7 +14,6 @@ import { generationSections } from '../../report/generation-view';
 import { exitCodeOf, rowTone, shownVerdict, VERDICTS } from '../../report/outcome';
 import type { Job } from '../job';
 import { REPORT_FORMAT_VERSION, type TransformReport } from '../transform/report';
-import type { Sources } from './sources';
 
 export interface DoneFile extends JobResult {
   /** Within the source folder, and within the output. */

@@ -3,6 +3,7 @@ import { isQuantized } from '../../analysis/quantization/parameters';
 import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { isFolder } from '../../data/folder/layout';
 import { cachesOf, partsOf, roleOf, withParts, type Pipeline } from '../../data/folder/pipeline';
+import { requireSideFiles } from '../../data/folder/side-files';
 import { Transcriber } from '../../measure/generation/decoder-samples';
 import { hasGoal } from '../../measure/goal';
 import type { Comparison, Verification } from '../../measure/verify';
@@ -14,12 +15,7 @@ import { isInt8, type Settings } from '../../quantize/plan/settings';
 import { Survey } from '../../quantize/plan/survey';
 import { followChoices, hasStaticLayers } from '../../quantize/weight-choices';
 import { partAt, pipelineAround } from '../data/neighbours';
-import {
-  openPipelineSamples,
-  requireSideFiles,
-  verifyPipeline,
-  type PipelineSamples,
-} from '../folder/pipeline-samples';
+import { openPipelineSamples, verifyPipeline, type PipelineSamples } from '../folder/pipeline-samples';
 import { transformFolder, type PipelineCourse } from '../folder/transform-folder';
 import type { JobContext } from '../job-context';
 import { saveBeside } from '../transform/save-beside';

@@ -85,14 +85,15 @@ function warnOfNonFinite(calibration: Calibration, context: Context): void {
 /** With blocked weights, samples serve to smooth the heads, to fit the weights, and to scale NVFP4 activations. */
 async function fitted(plain: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
   const { rule, dataset } = request;
-  const survey = dataset && request.refine ? await smoothHeads(plain, dataset, context) : plain;
+  const { survey = plain, ofReader: factors } =
+    dataset && request.refine ? await smoothHeads(plain, dataset, context) : {};
   const { model, settings } = survey;
-  const quantizer = new Quantizer(survey, { calibration: new Map(), rule }, context);
+  const quantizer = new Quantizer(survey, { calibration: new Map(), rule, factors }, context);
   const { blocks } = quantizer.plan();
   const names = blocks.flatMap((weight) => fp4Products(weight, settings)).map((node) => node.input().name);
   if (dataset && !dataset.builtIn) {
     await quantizer.rounded.fit(model, blocks, dataset);
-    quantizer.learnt = { rule, calibration: await calibrate(model, dataset, { names, histograms: false }, context) };
+    quantizer.learnt.calibration = await calibrate(model, dataset, { names, histograms: false }, context);
   } else if (names.length > 0) {
     context.warn(
       'Without sample data every activation has a global scale of 1, which clips values above 2,688; give real inputs with --data.',

@@ -144,7 +144,13 @@ class FolderWork<Given extends Options> {
     const { options, staged, naming } = this;
     const output = naming.ofModel(name);
     const dataName = naming.ofData(name, file);
-    const own = { model: file.path, output: staged.place(output), files: undefined, naming: undefined, verify };
+    const own = {
+      model: file.path,
+      output: staged.place(output),
+      files: undefined,
+      verify,
+      ...(options.naming && { naming: undefined }),
+    };
     const externalData = options.externalData || (naming.keepsExternalData && file.files.length > 1);
     const context = { ...contextWithin(this.context, options, name), dataName };
     const result = await run({ ...narrowedTo(file.model, options), ...own, externalData }, context).catch(

@@ -26,7 +26,7 @@ import { halfSourceOf, halfStorageFor } from './half-source';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { chooseMode, prepareFor, runQuantize, write } from './run';
 import { refinementSection } from './view';
-import { chooseForPipeline, type PipelineChoices } from './whole-pipeline';
+import { chooseForPipeline, settingsFor, type PipelineChoices } from './whole-pipeline';
 
 /** Each gives a decoder several samples, and has to be generated first. */
 const MOST_FOR_DECODER_RANGES = 32;
@@ -78,11 +78,13 @@ function quantizeFolder(given: QuantizeOptions, context: JobContext): Promise<Jo
   return transformFolder(quantizeJob, wanted, context, { run: runQuantize, learns: true, forPipeline });
 }
 
-/** The choices for blocked weights follow from rules, and a decoder in one file has nobody to agree with. */
+/** A decoder in one file has nobody to agree with. AWQ's rescaling and NVFP4's ranges are found in each file. */
 function choosesTogether(pipeline: Pipeline, settings: Settings, { randomData }: QuantizeOptions): boolean {
   const parts = partsOf(pipeline);
   const hasForms = parts.length > 1 || roleOf(parts[0]!.path) === 'merged';
-  return hasForms && settings.scheme !== 'blocked' && !randomData && !parts.some(({ model }) => isQuantized(model));
+  const { algorithm, family } = settings.blocks;
+  const isPortable = algorithm !== 'awq-lite' && family !== 'nvfp4';
+  return hasForms && isPortable && !randomData && !parts.some(({ model }) => isQuantized(model));
 }
 
 /** Other results are simulated or lack kernels here, which the check of each file allows for. */
@@ -98,13 +100,14 @@ function builtInOf({ tuning }: PipelineSamples): string | undefined {
 type Chosen = PipelineChoices & { samples: PipelineSamples };
 
 function quantizePart(given: QuantizeOptions, context: JobContext, choose: () => Promise<Chosen>): Promise<JobResult> {
-  const { settings, options, warning } = chooseMode(given);
+  const { options, warning, ...mode } = chooseMode(given);
   const quantize = async (input: TransformInput): Promise<Transformation> => {
     if (warning) context.warn(warning);
     const { file, target } = input;
     const { model } = file;
     const { samples, choices } = await choose();
     const { pipeline, learning, test } = samples;
+    const settings = settingsFor(pipeline, mode.settings);
     const part = partAt(pipeline, file.path)!;
     const takesSamples = part === pipeline.encoder || (!pipeline.encoder && cachesOf(part).length === 0);
     const feed = (inputs: Dataset, most = Infinity): Dataset =>

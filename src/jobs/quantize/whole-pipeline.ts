@@ -1,7 +1,7 @@
 /** Chooses for all parts of a pipeline at once, on one graph that runs the encoder and then the decoder. */
 import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { ENCODER_MASK, ENCODER_STATES, stepFeeder, TOKEN_IDS } from '../../data/folder/decoder-inputs';
-import { statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { roleOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
 import { cloneModel } from '../../ir/clone';
 import { reachable } from '../../ir/dependencies';
 import type { Model } from '../../ir/model';
@@ -26,8 +26,8 @@ import type { QuantizeOptions } from './job';
 import { prepareFor } from './run';
 import { rangeRuleOf } from './settings';
 
-/** Each has to be generated first. Ranges are measured later, in each file. */
-const MOST_SAMPLES = 16;
+/** Each has to be generated first. Ranges are measured later, in each file, but blocks are fitted here. */
+const MOST_SAMPLES = { forSchemes: 16, forBlocks: 128, forGoal: 16 };
 
 export interface PipelineChoices {
   choices: WeightChoices;
@@ -43,18 +43,26 @@ interface Whole {
   feed(inputs: Dataset): Promise<Dataset>;
 }
 
+/** All forms of a decoder store a weight as the merged one needs it. */
+export function settingsFor({ routes }: Pipeline, settings: Settings): Settings {
+  const hasBranches = roleOf(routes[0].first.path) === 'merged';
+  return hasBranches ? { ...settings, blocks: { ...settings.blocks, sharedByBranches: true } } : settings;
+}
+
 export async function chooseForPipeline(
   { pipeline, tuning, test }: PipelineSamples,
-  settings: Settings,
+  given: Settings,
   options: QuantizeOptions,
   context: JobContext,
 ): Promise<PipelineChoices> {
+  const settings = settingsFor(pipeline, given);
   context.progress('Preparing');
   const whole = await wholeOf(pipeline, settings, options, context);
   const nodes = chooseNodes(whole.model, new Map(), narrowedTo(whole.model, options));
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   const learnFrom = async (inputs: Dataset | undefined): Promise<[Survey, Calibrated]> => {
-    const dataset = inputs && (await whole.feed(spread(inputs, MOST_SAMPLES)));
+    const most = settings.scheme === 'blocked' && !inputs?.builtIn ? MOST_SAMPLES.forBlocks : MOST_SAMPLES.forSchemes;
+    const dataset = inputs && (await whole.feed(spread(inputs, most)));
     const survey = new Survey(whole.model, settings, nodes, dataset && (await inputShapesOf(dataset)), whole.stepped);
     const request = { rule, refine: options.refine, methodIsFixed: fixed, dataset, forCache: false };
     return [survey, await calibrated(survey, request, context)];
@@ -65,10 +73,14 @@ export async function chooseForPipeline(
     context.warn(`The schemes follow from rules, because the built-in samples could not be used: ${error.message}`);
     return learnFrom(undefined);
   });
-  if (!hasGoal(options) || !test) return { choices: choicesByWeight(survey, ready) };
-  const evaluator = new Evaluator(whole.model, await whole.feed(spread(test.dataset, MOST_SAMPLES)), context.runtime);
+  if (!hasGoal(options) || !test) return { choices: await choicesByWeight(survey, ready) };
+  const evaluator = new Evaluator(
+    whole.model,
+    await whole.feed(spread(test.dataset, MOST_SAMPLES.forGoal)),
+    context.runtime,
+  );
   const { overrides, measured } = await reachGoal(ready.quantizer, ready.overrides, options, evaluator);
-  return { choices: choicesByWeight(survey, { ...ready, overrides }), measured };
+  return { choices: await choicesByWeight(survey, { ...ready, overrides }), measured };
 }
 
 async function wholeOf(

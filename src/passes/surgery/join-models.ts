@@ -1,6 +1,7 @@
 import { Builder } from '../../ir/builder';
 import { Cloner } from '../../ir/clone';
 import type { Model } from '../../ir/model';
+import { tensorType } from '../../ir/value-type';
 import { makeNamesUnique } from '../simplify/unique-names';
 
 export interface Joined {
@@ -28,6 +29,15 @@ export function joinModels(first: Model, second: Model, links: ReadonlyMap<strin
   graph.setInputs([...graph.inputs, ...open.map((input) => cloner.value(input))]);
   for (const node of second.graph.nodeList()) graph.insert(cloner.node(node));
   graph.setOutputs(second.graph.outputs.map((output) => cloner.value(output)));
+  // A size of the same name, such as that of a sequence, need not be the same in both.
+  for (const copy of cloner.values.values()) {
+    const { element, shape, tensor } = copy;
+    if (element && shape && !tensor)
+      copy.type = tensorType(
+        element,
+        shape.map((dim) => (typeof dim === 'string' ? `second ${dim}` : dim)),
+      );
+  }
   for (const { domain } of second.opsets) model.importDomain(domain);
   model.irVersion = Math.max(first.irVersion, second.irVersion);
 

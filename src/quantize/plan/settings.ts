@@ -12,6 +12,8 @@ export interface BlockSettings {
   /** `qdq` keeps the weights in float, behind a QuantizeLinear. */
   form: 'dq' | 'qdq' | 'operator';
   columnMajor: boolean;
+  /** Each weight will be moved out of its product's graph, for the branches of an If to share. */
+  sharedByBranches?: boolean;
   algorithm: Algorithm;
   /** Off, each block's scale covers its whole range. */
   clipSearch: boolean;

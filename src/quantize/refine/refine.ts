@@ -18,7 +18,7 @@ import { Quantizer } from '../quantizer';
 import { alternativesOf } from './alternatives';
 import { TrialCost } from './budget';
 import { Proposal } from './proposal';
-import { rescaledCopy, type Refinement } from './refinement';
+import { rescaledCopy, type Refinement, type Rescaled } from './refinement';
 import { chooseAlternatives } from './trade-off';
 import { Trials } from './trials';
 
@@ -133,10 +133,10 @@ function valuesFor(proposal: Proposal, survey: Survey, { known, forCache }: Refi
  * The CPU's kernels for blocked weights round their input to 8 bits, block by block, which a head's outlier channels
  * do not survive. This smooths the input of each head where that is estimated to help.
  */
-export async function smoothHeads(survey: Survey, dataset: Dataset, context: Context): Promise<Survey> {
+export async function smoothHeads(survey: Survey, dataset: Dataset, context: Context): Promise<Rescaled> {
   const plan = place(survey);
   const heads = plan.blocks.filter(({ head, bits }) => head && bits === 8).flatMap(readersOf);
-  if (heads.length === 0 || !survey.settings.target.runsHere) return survey;
+  if (heads.length === 0 || !survey.settings.target.runsHere) return rescaledCopy(survey, new Map());
   const samples = spread(
     dataset,
     new TrialCost(survey).samplesWithin(BUDGET.statistics, SAMPLES.fewest, SAMPLES.mostMeasured),
@@ -149,5 +149,5 @@ export async function smoothHeads(survey: Survey, dataset: Dataset, context: Con
     outputs,
     context,
   );
-  return rescaledCopy(survey, chooseAlternatives(alternativesOf(survey, plan, statistics), 1).factors).survey;
+  return rescaledCopy(survey, chooseAlternatives(alternativesOf(survey, plan, statistics), 1).factors);
 }

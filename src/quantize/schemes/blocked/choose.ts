@@ -30,16 +30,33 @@ export function takesEightBitBlocks(layer: Layer, survey: Survey): boolean {
   const ownsWeight = source.soleUser === layer.node && source.graph === layer.node.graph;
   return (
     form === 'operator' &&
-    ownsWeight &&
+    (ownsWeight || (survey.stepped.has(layer.node.name) && isTiedHead(layer, survey))) &&
     !whyNotBlocked(layer, survey) &&
     tensor.type === 'float' &&
     tensor.dims[1 - axis]! >= blockSize
   );
 }
 
+/** Its weight serves only it and the lookups of a table, whose rows are a whole number of blocks. */
+function isTiedHead({ node, weights }: Layer, { layers, settings }: Survey): boolean {
+  const { source, tensor, axis } = weights[0]!;
+  const servesHead = (user: Node): boolean =>
+    user === node || (user.is('Transpose') && user.output().soleUser === node);
+  return (
+    axis === 0 &&
+    tensor.dims[1]! % settings.blocks.blockSize === 0 &&
+    source.graph === node.graph &&
+    source.users.every((user) => servesHead(user) || layers.get(user)?.kind === 'embedding')
+  );
+}
+
 /** A weight is stored once, so it is in blocks only if all the layers that read it take it so. */
 export function settleBlocks(decisions: Map<Node, Decision>, { layers }: Survey): Map<Node, Decision> {
   const isBlocked = ({ node }: Layer): boolean => decisions.get(node)?.scheme === 'blocked';
+  const inBlocks = new Set([...layers.values()].filter(isBlocked).map(({ weights }) => weights[0]!.source));
+  for (const { node, kind, weights } of layers.values())
+    if (kind === 'embedding' && decisions.get(node)?.scheme === 'stored' && inBlocks.has(weights[0]!.source))
+      decisions.set(node, { scheme: 'blocked', reason: 'its table is the weight of a layer in blocks' });
   const others = [...layers.values()].filter((layer) => !isBlocked(layer));
   const pinned = new Set(others.flatMap(({ weights }) => weights.map(({ source }) => source)));
   for (const { node, weights } of [...layers.values()].filter(isBlocked)) {

@@ -45,11 +45,12 @@ export function formatOf(weight: BlockedWeight, settings: Settings): BlockFormat
 
 function layoutOf(
   { source, products, lookups, exclusive }: BlockedWeight,
-  { blocks: { form, columnMajor } }: Settings,
+  { scheme, blocks: { form, columnMajor, sharedByBranches } }: Settings,
 ): Layout {
-  if (form === 'operator' && exclusive) return 'operator';
+  // Beside other schemes, blocks go only to weights that this layout can serve; see takesEightBitBlocks.
+  if (form === 'operator' && (exclusive || scheme !== 'blocked')) return 'operator';
   // ONNX Runtime fails to load a DequantizeLinear that feeds a product straight from an outer graph's weight.
-  const fromOutside = products.some(({ graph }) => graph !== source.graph);
+  const fromOutside = sharedByBranches ?? products.some(({ graph }) => graph !== source.graph);
   return columnMajor || fromOutside || lookups.length > 0 ? 'column-major' : 'row-major';
 }
 

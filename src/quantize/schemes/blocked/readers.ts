@@ -7,6 +7,7 @@ import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
 import { Tensor } from '../../../ir/tensor';
 import type { Value } from '../../../ir/value';
+import { cast } from '../../../passes/cast';
 import type { Settings } from '../../plan/settings';
 import { transpose, type StoredBlocks } from './stored-blocks';
 
@@ -73,7 +74,9 @@ export function feedLookup(model: Model, node: Node, table: StoredBlocks, { targ
   const { grid } = table.blocked;
   const [values, ...parameters] = table.parts;
   const indices = node.input(1);
-  if (elementFacts(grid.type).bits === 8) {
+  if (table.blocked.layout === 'operator') {
+    lookUpInOperatorLayout(model, node, table);
+  } else if (elementFacts(grid.type).bits === 8) {
     const builder = Builder.after(model, node);
     const [output, rows] = [node.output(), builder.value('rows')];
     node.setInput(0, values);
@@ -92,6 +95,21 @@ export function feedLookup(model: Model, node: Node, table: StoredBlocks, { targ
   } else {
     node.setInput(0, table.dequantize(Builder.before(model, node)));
   }
+}
+
+/** For 8-bit codes around 128, as MatMulNBits reads them. It takes plain operators, so any opset will do. */
+function lookUpInOperatorLayout(model: Model, node: Node, { parts: [values, scales], blocked }: StoredBlocks): void {
+  const builder = Builder.after(model, node);
+  const [indices, output, codes] = [node.input(1), node.output(), builder.value('rows')];
+  node.setInput(0, values);
+  node.setOutput(0, codes);
+  const sizes = (...dims: number[]): Value => builder.constant('shape', Tensor.vector('int64', dims));
+  const byBlock = (part: Value, size: number): Value => builder.op('Reshape', [part, sizes(-1, size)]);
+  const middle = builder.constant('zero_point', Tensor.scalar('float', 128));
+  const levels = builder.op('Sub', [cast(builder, byBlock(codes, blocked.grid.blockSize), 'float'), middle]);
+  const real = builder.op('Mul', [levels, byBlock(builder.op('Gather', [scales, indices]), 1)]);
+  const shape = builder.op('Concat', [builder.op('Shape', [indices]), sizes(blocked.rows)], { axis: attribute.int(0) });
+  builder.op('Reshape', [real, shape], {}, output);
 }
 
 function becomeContributed(model: Model, node: Node, op: string, attributes: Record<string, number>): void {

@@ -56,6 +56,11 @@ export class RoundedWeights {
       );
   }
 
+  /** Takes over what was made of the same weight in another model. */
+  adopt(weight: BlockedWeight, result: QuantizedWeight): void {
+    this.results.set(keyOf(weight), result);
+  }
+
   /** Those that were not fitted are rounded to nearest. */
   async of(weights: readonly BlockedWeight[]): Promise<(QuantizedWeight | undefined)[]> {
     const rest = weights.filter((weight) => !this.results.has(keyOf(weight)));

@@ -24,7 +24,22 @@ def loss(logits, ids):
     return np.mean(np.log(np.exp(shifted).sum(-1)) - shifted[np.arange(len(shifted)), ids[0, 1:]])
 
 
-signal, noise, seconds, losses = 0.0, np.zeros(len(paths)), [], []
+def spelled(scores):
+    """The text of a CTC model whose blank is class 0."""
+    best = scores[0].argmax(-1)
+    return [symbol for at, symbol in enumerate(best) if symbol and (at == 0 or symbol != best[at - 1])]
+
+
+def task_counts(reference, result):
+    """What stayed the same and out of how much, in the terms that the output's shape suggests."""
+    if reference.ndim == 4:
+        return "overlap", np.sum((reference > 0.3) & (result > 0.3)), np.sum((reference > 0.3) | (result > 0.3))
+    if reference.ndim == 3:
+        return "texts", spelled(reference) == spelled(result), 1
+    return "agreement", reference.argmax() == result.argmax(), 1
+
+
+signal, noise, seconds, losses, counts = 0.0, np.zeros(len(paths)), [], [], []
 for file in sorted((case / "unseen").iterdir()):
     feeds, results, clock = dict(np.load(file)), [], [time.perf_counter()]
     for session in sessions:
@@ -35,6 +50,8 @@ for file in sorted((case / "unseen").iterdir()):
     noise += [np.square(result - results[0], dtype=np.float64).sum() for result in results]
     if "position_ids" in feeds:
         losses.append([loss(result, feeds["input_ids"]) for result in results])
+    else:
+        counts.append([task_counts(results[0], result) for result in results[1:]])
 
 typical = np.median(seconds, axis=0)
 quality = [
@@ -44,4 +61,7 @@ quality = [
 if losses:
     for figures, mean in zip(quality, np.mean(losses, axis=0, dtype=np.float64)[1:]):
         figures["perplexity"] = np.exp(mean - np.mean(losses, axis=0)[0])
+for figures, of_result in zip(quality, zip(*counts)):
+    measures, same, total = zip(*of_result)
+    figures[measures[0]] = float(sum(same) / max(sum(total), 1))
 print(json.dumps(quality))

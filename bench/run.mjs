@@ -1,48 +1,16 @@
 /** Runs QuantLoupe and its peers in turn and prints ratios. Usage: run.mjs [--chart FILE.png] [CASE...] */
-import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus } from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { announce, findProgram, main, node, ROOT, run, SetupError } from '../scripts/lib/shell.mjs';
-import { CACHE } from '../scripts/lib/tool-cache.mjs';
+import { announce, main, node, ROOT, SetupError } from '../scripts/lib/shell.mjs';
 import { saveChart } from './chart.mjs';
 import { CONTESTS, FIRST_TRIES, GROWING_JOBS, LADDERS } from './contests.mjs';
+import { CLI, folderOf, HOME, printTable, PYTHON, python, script, setUpPython } from './workspace.mjs';
 
-const HOME = path.join(CACHE, 'bench');
-const PYTHON = path.join(HOME, 'python', 'bin', 'python');
-const CLI = [process.execPath, path.join(ROOT, 'dist', 'cli.js')];
 /** Runs shorter than this are repeated, and the fastest counts. */
 const SHORT_SECONDS = 5;
 const REPEATS = 3;
-
-process.env.ORT_DISABLE_TELEMETRY = '1';
-// Turns NNCF's telemetry off.
-process.env.NNCF_CI = '1';
-
-const script = (name) => path.join(ROOT, 'bench', name);
-const python = (name, ...args) => JSON.parse(execFileSync(PYTHON, [script(name), ...args], { encoding: 'utf8' }));
-
-function setUpPython() {
-  const [stamp, wanted] = [path.join(HOME, 'requirements.txt'), readFileSync(script('requirements.txt'), 'utf8')];
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return;
-  const system = findProgram('python3');
-  if (!system || process.platform === 'win32') throw new SetupError('The benchmark needs python3, on Linux or macOS.');
-  announce(`Installing the peers in ${HOME}`);
-  mkdirSync(HOME, { recursive: true });
-  run(system, ['-m', 'venv', path.join(HOME, 'python')]);
-  run(PYTHON, ['-m', 'pip', 'install', '-r', script('requirements.txt')], { quiet: true });
-  writeFileSync(stamp, wanted);
-}
-
-function folderOf(name) {
-  const folder = path.join(HOME, name);
-  if (!existsSync(folder)) {
-    announce(`Building ${name}`);
-    run(PYTHON, [script('cases.py'), folder], { quiet: true });
-  }
-  return folder;
-}
 
 /** Times a command that `commandFor` points at a fresh output, and hands that output to `inspect` before removing it. */
 function measure(commandFor, inspect = () => ({})) {
@@ -110,8 +78,6 @@ function firstTries(chosen) {
 
 const time = ({ seconds }) => `${seconds.toPrecision(seconds < 100 ? 2 : 3)} s`;
 const memory = ({ bytes }) => (bytes < 1e9 ? `${Math.round(bytes / 1e6)} MB` : `${(bytes / 1e9).toFixed(1)} GB`);
-const printTable = (head, rows) =>
-  console.log(`\n${[head, head.map(() => '-'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n')}`);
 
 function printContests(results) {
   const rows = results.map(({ ours, peer, ...contest }) => {

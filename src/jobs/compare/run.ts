@@ -25,7 +25,7 @@ import type { CompareReport } from './report';
 import { presentComparison } from './view';
 
 /** Comparing may spend this many times as long on samples as the verification at the end of other jobs. */
-const EFFORT = 4;
+const EFFORT = 2;
 const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
 
 export async function runCompare(options: CompareOptions, context: JobContext): Promise<JobResult> {

@@ -43,6 +43,7 @@ export class CacheUse {
         throw new InputError(`${cache} names no tensor of this model; use the cache that was made for it.`);
     } else if (cache) {
       this.stored = text === undefined ? undefined : checked(parseCache(text, cache), cache, input, context);
+      if (this.stored) input.usesCacheOf(this.stored.samples);
       const refined = this.stored?.refined;
       // Without samples to refine anew, what an int8 run found serves the automatic choice too.
       const keys = [this.settingsKey, ...(input.dataset ? [] : [this.settingsKey.replace('mode=auto', 'mode=int8')])];

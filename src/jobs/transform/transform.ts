@@ -33,6 +33,8 @@ export interface TransformInput {
   dataset?: Dataset;
   /** What the result will be judged on. Only a search for a goal may run these. */
   test?: TestSamples;
+  /** Call with the number of samples behind a cache. If it took in the held-out ones too, the report says so. */
+  usesCacheOf(samples: number): void;
   /** Where the result will be. */
   target: string;
 }
@@ -86,9 +88,13 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   const destination = claimOutput(job, options, [file], context);
   const { target } = destination;
   const use = { learns, judges: options.verify || hasGoal(options) };
-  const opened = opensData ? {} : await divideData(options, file.model, use, context);
+  const opened: DividedData = opensData ? {} : await divideData(options, file.model, use, context);
 
-  const result = await transform({ file, dataset: opened.learning, test: opened.test, target });
+  const usesCacheOf = (samples: number): void => {
+    if (opened.test?.source === 'held-out' && samples === opened.given?.count)
+      opened.test = { ...opened.test, source: 'calibration' };
+  };
+  const result = await transform({ file, dataset: opened.learning, test: opened.test, usesCacheOf, target });
   const { model = file.model, data: { given, test } = opened, companions } = result;
   const resolved = { ...options, ...result.resolved };
   recordProvenance(model, job, resolved);

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, lstatSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { announce, npm, ROOT, SetupError } from './shell.mjs';
 
@@ -14,6 +14,9 @@ export function ensureDependencies() {
   const installed = ([at, { version }]) =>
     existsSync(path.join(ROOT, at, 'package.json')) && read(`${at}/package.json`).version === version;
   if (required.every(installed)) return;
+  // `npm ci` would empty the folder that the link leads to, which belongs to another checkout.
+  if (lstatSync(path.join(ROOT, 'node_modules'), { throwIfNoEntry: false })?.isSymbolicLink())
+    return announce('node_modules is a link, so it is used as it is, although it differs from package-lock.json');
   announce('Installing dependencies');
   npm(['ci', '--include=dev', '--ignore-scripts'], { quiet: true });
 }

@@ -2,23 +2,28 @@ import path from 'node:path';
 import { ModelChecks } from '../analysis/checks/check-model';
 import { readModel } from '../onnx/read-model';
 import type { CheckResult, DiagnosticCode } from '../protocol/diagnostics';
-import { ExitCode } from '../protocol/errors';
+import { ExitCode, InputError } from '../protocol/errors';
 import { plural, formatWhole } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { ReportView, Section } from '../protocol/report';
+import { recordedTarget, targetNamed, TARGETS } from '../quantize/targets/targets';
+import type { ReaderFlags } from './readers';
 
 /** A damaged model is checked as far as it can be read. Only a file with nothing to read is refused. */
-export function check(model: string, followLinks: boolean): JobResult {
+export function check(model: string, { followLinks, target: name }: ReaderFlags): JobResult {
+  if (name !== undefined && !targetNamed(name))
+    throw new InputError(`--target cannot be "${name}"; choose one of ${Object.keys(TARGETS).join(', ')}.`);
   const file = readModel(model, { tolerant: true, followLinks });
-  const result = new ModelChecks(file).all();
+  const target = targetNamed(name) ?? recordedTarget(file.model);
+  const result = new ModelChecks(file, { target }).all();
   return {
-    report: { path: file.path, ...result },
-    view: present(file.path, result),
+    report: { path: file.path, target: target?.name, ...result },
+    view: present(file.path, result, target?.name),
     exitCode: result.errors > 0 ? ExitCode.failed : ExitCode.done,
   };
 }
 
-function present(model: string, { errors, warnings, diagnostics, omitted }: CheckResult): ReportView {
+function present(model: string, { errors, warnings, diagnostics, omitted }: CheckResult, target?: string): ReportView {
   const codes = new Map(diagnostics.map(({ code, severity }) => [code, severity]));
   const section = (code: DiagnosticCode, severity: string): Section => ({
     kind: 'list',
@@ -27,7 +32,7 @@ function present(model: string, { errors, warnings, diagnostics, omitted }: Chec
     note: omitted[code] ? `And ${formatWhole(omitted[code])} more.` : undefined,
   });
   return {
-    title: path.basename(model),
+    title: path.basename(model) + (target ? `, for ${target}` : ''),
     headline: codes.size > 0 ? `${plural(errors, 'error')}, ${plural(warnings, 'warning')}.` : 'No problems found.',
     figures: [],
     warnings: [],

@@ -5,7 +5,7 @@ import type { LaunchOptions } from '../jobs/process/launch';
 import type { JobResult } from '../protocol/jobs';
 import { ExitCode, JobError, messageOf } from '../protocol/errors';
 import { printFailure, printResult, type OutputFlags } from './output';
-import { isReader, READER_NAMES, type ReaderName } from './readers';
+import { isReader, READER_NAMES, type ReaderFlags, type ReaderName } from './readers';
 
 /** These skip the jobs' schemas, which take most of the start-up time. */
 const READERS = {
@@ -19,11 +19,11 @@ const READERS = {
   },
 } satisfies Record<ReaderName, object>;
 
-async function read(name: ReaderName, model: string, followLinks: boolean): Promise<JobResult> {
+async function read(name: ReaderName, model: string, flags: ReaderFlags): Promise<JobResult> {
   const reader = await READERS[name].load();
   return isFolder(model)
-    ? (await import('./read-folder')).readEachOf(model, followLinks, name, reader)
-    : reader(model, followLinks);
+    ? (await import('./read-folder')).readEachOf(model, flags.followLinks ?? false, name, (file) => reader(file, flags))
+    : reader(model, flags);
 }
 
 function withOutputFlags(command: Command): Command {
@@ -50,8 +50,10 @@ async function buildProgram(requested: string | undefined, worker: LaunchOptions
       '--follow-links',
       "Read data files that are symbolic links to somewhere outside the model's folder.",
     );
-    withOutputFlags(command).action(async (model: string, flags: OutputFlags & { followLinks?: boolean }) =>
-      printResult(await read(name, model, flags.followLinks ?? false), flags),
+    if (name === 'check')
+      command.option('--target <name>', 'Also apply the rules of a target of quantize. Default: the one on record.');
+    withOutputFlags(command).action(async (model: string, flags: OutputFlags & ReaderFlags) =>
+      printResult(await read(name, model, flags), flags),
     );
   }
   if (isReader(requested)) return program;

@@ -11,7 +11,7 @@ import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, Section } from '../protocol/report';
 import type { ReaderName } from './readers';
 
-type Reader = (model: string, followLinks: boolean) => JobResult;
+type Reader = (model: string) => JobResult;
 
 export async function readEachOf(
   location: string,

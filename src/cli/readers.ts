@@ -2,6 +2,12 @@
 export const READER_NAMES = ['inspect', 'check'] as const;
 export type ReaderName = (typeof READER_NAMES)[number];
 
+export interface ReaderFlags {
+  followLinks?: boolean;
+  /** Only `check` has it. */
+  target?: string;
+}
+
 export function isReader(command: string | undefined): boolean {
   return READER_NAMES.some((name) => name === command);
 }

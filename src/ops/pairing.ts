@@ -4,8 +4,9 @@
  */
 import { elementCount } from '../ir/tensor';
 
-/** An input reaches 255, so a pair is safe exactly when the mean of its two stored weights is within ± this. */
-export const LARGEST_PAIR_MEAN = 64;
+/** An input reaches 255, so a pair is safe exactly when the sum of its two stored weights is within ± this. */
+export const LARGEST_PAIR_SUM = 128;
+export const LARGEST_PAIR_MEAN = LARGEST_PAIR_SUM / 2;
 
 /** The order in which a kernel takes the weights of one sum. It pairs the first with the second, and so on. */
 export interface Pairing {
@@ -39,4 +40,11 @@ export function pairMeans(values: ArrayLike<number>, dims: readonly number[], pa
     }
   }
   return means;
+}
+
+export function largestPairSum(values: ArrayLike<number>, dims: readonly number[], pairing: Pairing): number {
+  const means = pairMeans(values, dims, pairing);
+  let largest = 0;
+  for (let at = 0; at < means.length; at++) largest = Math.max(largest, Math.abs(means[at]!));
+  return 2 * largest;
 }

@@ -43,10 +43,11 @@ export const WINDOWS: Entries = {
     kernel: { op: 'QLinearConv', arrange: ([x = [], w = [], b = []], y) => [...x, ...w, ...y, ...b.slice(0, 1)] },
     noKernel: variableBias,
   },
-  ConvInteger: convolution(1),
+  // Its weight is the kernel's left operand, and int8 × uint8 is added in 32 bits.
+  ConvInteger: { ...convolution(1), pairing: undefined },
   'com.microsoft::FusedConv': { ...convolution(1), unfuse: unfuseConv },
   'QLinearConv com.microsoft::QLinearConv': convolution(3),
-  DeformConv: { ...convolution(1), family: undefined, coordinateInputs: [2] },
+  DeformConv: { ...convolution(1), family: undefined, pairing: undefined, coordinateInputs: [2] },
   ConvTranspose: {
     kind: 'convolution',
     quantizable: true,

@@ -26,6 +26,7 @@ export const SEVERITIES = {
   'scale-shape': 'error',
   'zero-point-type': 'error',
   'zero-point-shape': 'error',
+  'rejected-by-target': 'error',
   'node-order': 'warning',
   'duplicate-node-name': 'warning',
   'unknown-opset': 'warning',
@@ -34,6 +35,8 @@ export const SEVERITIES = {
   'bias-scale': 'warning',
   'will-not-fuse': 'warning',
   'saturated-weights': 'warning',
+  'saturating-kernel': 'warning',
+  'risky-on-target': 'warning',
   'lone-float-node': 'warning',
 } as const satisfies Record<string, Severity>;
 

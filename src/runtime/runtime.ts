@@ -12,6 +12,9 @@ const IN_MEMORY_UP_TO = 16 << 20;
 /** Each takes about 25 MB, and more than these would wait for the disk. */
 const MOST_THREADS = 8;
 
+/** `x64quantprecision` would keep the integer kernels, but fails to load int8 activations and shared zero points. */
+const PAIRS_UNFUSED = { disable_quant_qdq: '1', disable_qdq_constant_folding: '1' };
+
 /** What keeps a job's memory near 1.5 GB, whatever the size of its model. */
 export interface MemoryLimits {
   /** A model with more weights than this is measured in segments. */
@@ -33,6 +36,7 @@ export interface Loadable extends Pick<SessionOptions, 'config'> {
 /** How a job runs models: with its settings, and with a place for the files that this takes. */
 export class Runtime {
   readonly limits: MemoryLimits = { wholeBytes: 1.2e9, segmentBytes: 450e6, batchBytes: 128e6 };
+  private fusesPairs = true;
 
   constructor(
     readonly scratch: Scratch,
@@ -43,7 +47,8 @@ export class Runtime {
   open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
     const settings = { ...this.defaults, ...options, config: { ...this.defaults.config, ...options.config } };
     const { content, config, spill } = this.loadable(source);
-    const configured = { ...settings, config: { ...settings.config, ...config } };
+    const unfused = !this.fusesPairs && (settings.provider ?? 'cpu') === 'cpu' ? PAIRS_UNFUSED : {};
+    const configured = { ...settings, config: { ...unfused, ...settings.config, ...config } };
     return Session.open(content, configured, () => this.scratch.remove(spill));
   }
 
@@ -64,6 +69,20 @@ export class Runtime {
       return await use(session);
     } finally {
       await session.close();
+    }
+  }
+
+  /**
+   * Sessions that `work` opens compute in float between Q/DQ pairs, as the standard defines them. This processor's
+   * integer kernels, which may saturate, then have no part in the figures.
+   */
+  async withPairsUnfused<T>(work: () => Promise<T>): Promise<T> {
+    const former = this.fusesPairs;
+    this.fusesPairs = false;
+    try {
+      return await work();
+    } finally {
+      this.fusesPairs = former;
     }
   }
 

@@ -12,7 +12,11 @@ import type { CheckResult } from '../protocol/diagnostics';
 import { InputError } from '../protocol/errors';
 import type { NodeId, ValueId } from '../protocol/graph';
 import type { ModelSummary } from '../protocol/summary';
+import { recordedTarget } from '../quantize/targets/targets';
 import { forEditor } from './editor-wording';
+
+/** Of each code. Only listed findings mark their node, and one fault may be in every layer. */
+const MOST_MARKED = 200;
 
 /** One reading of a model, with the analyses that its queries share. */
 export class OpenModel {
@@ -49,7 +53,9 @@ export class OpenModel {
 
   /** Lets other requests in between its steps. */
   private async check(): Promise<CheckResult> {
-    const checks = new ModelChecks(this.file, { types: this.types, ids: this.graphs.ids });
+    const { file, types, graphs } = this;
+    const target = recordedTarget(file.model);
+    const checks = new ModelChecks(file, { target, types, ids: graphs.ids, mostPerCode: MOST_MARKED });
     await setImmediate();
     checks.structure();
     await setImmediate();

@@ -183,7 +183,8 @@ describe('tables and heads', () => {
     [{ columnMajor: true }, 'int8', 18.5],
     [{ target: 'tensorrt' }, 'int8', 18.5],
     [{ headBits: 4 }, 'int4', 14],
-    [{ headBits: 4, target: 'tensorrt' }, 'int4', 14],
+    // No whole blocks fit rows of 72.
+    [{ headBits: 4, target: 'tensorrt' }, 'int8', 18.5],
     [{ embeddingBits: 4, symmetricWeights: false, blockSize: 16 }, 'uint4', 14],
   ])('a tied table is stored once (%o)', async (options, type, least) => {
     const { model } = await int4(languageModel(), options);

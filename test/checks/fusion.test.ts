@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { ModelChecks } from '../../src/analysis/checks/check-model';
 import { Tensor } from '../../src/ir/tensor';
+import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { fusedOps, transform } from '../support/jobs';
 import { randomTensor } from '../support/numbers';
-import { checked, codesOf } from './support';
+import { checked, checkFile, codesOf } from './support';
 
 const pair = (value, name, scale = 's', zero = 'z') =>
   `${name}q = QuantizeLinear(${value}, ${scale}, ${zero}); ${name} = DequantizeLinear(${name}q, ${scale}, ${zero});`;
@@ -75,16 +75,17 @@ describe('findings that concern only the CPU provider', () => {
   test('are left out for a model that records another target', async () => {
     const source = parseModel(FLOAT, { w: randomTensor([4, 4, 1, 1], 2) });
     const { model } = await transform('quantize', source, { samples, target: 'vitis', refine: false });
-    const codes = () => new ModelChecks({ model, problems: [] }).all().diagnostics.map(({ code }) => code);
+    const codes = () => checkFile(saveModel(model)).diagnostics.map(({ code }) => code);
     expect(codes()).toEqual([]);
     model.metadata = [];
-    expect(codes()).toEqual(['lone-float-node']);
+    expect(codes()).toEqual(expect.arrayContaining(['saturating-kernel', 'lone-float-node']));
   });
 
   test.each(['tensorrt', 'qnn', 'vitis'])('include a layer that will not fuse, for %s', (target) => {
     const [text, weights] = layer('ConvTranspose(xd, wd)');
     const record = (model) => model.setMetadata('quantloupe.quantize', JSON.stringify({ options: { target } }));
-    expect([codesOf(text, weights), codesOf(text, weights, record)]).toEqual([['will-not-fuse'], []]);
+    expect(codesOf(text, weights)).toEqual(['will-not-fuse']);
+    expect(codesOf(text, weights, record)).not.toContain('will-not-fuse');
   });
 
   test.each([

@@ -31,7 +31,7 @@ it('shows commands with only the flags that they have', () => {
   ]);
   const unknown = commands.flatMap(([line, name, rest]) => {
     const keys = ['inspect', 'check'].includes(name)
-      ? ['followLinks']
+      ? ['followLinks', ...(name === 'check' ? ['target'] : [])]
       : JOBS.find(({ id }) => id === name)?.fields.map(({ key }) => key);
     const known = new Set([...(keys ?? []).map(flagName), 'json', 'verbose', 'help']);
     return keys && [...rest.matchAll(/ --(?:no-)?([\w-]+)/g)].every(([, flag]) => known.has(flag)) ? [] : [line];

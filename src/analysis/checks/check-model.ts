@@ -3,7 +3,7 @@ import type { ModelFile } from '../../onnx/read-model';
 import { SEVERITIES, type CheckResult, type Diagnostic, type DiagnosticCode } from '../../protocol/diagnostics';
 import { ModelIds } from '../graph-view/model-ids';
 import { inferTypes, type Types } from '../inference/infer-types';
-import { Subject, type Finding, type Rule } from './rule';
+import { Subject, type CheckedTarget, type Finding, type Rule } from './rule';
 import { attributes } from './rules/attributes';
 import { biasScales } from './rules/bias-scales';
 import { conflictingParameters } from './rules/conflicting-parameters';
@@ -14,6 +14,7 @@ import { loneFloatNodes } from './rules/lone-float-nodes';
 import { names } from './rules/names';
 import { operators } from './rules/operators';
 import { parameterShapes } from './rules/parameter-shapes';
+import { saturatingKernels } from './rules/saturating-kernels';
 import { saturation } from './rules/saturation';
 import { scaleValues } from './rules/scale-values';
 import { slotCounts } from './rules/slot-counts';
@@ -40,11 +41,14 @@ const VALUE_RULES: readonly Rule[] = [
   biasScales,
   fusion,
   saturation,
+  saturatingKernels,
 ];
 
 const CODES = Object.keys(SEVERITIES);
 
 export interface CheckOptions {
+  /** The hardware that the model is meant for, if that is known. */
+  target?: CheckedTarget;
   /** Pass these where they are at hand, to save working them out again. */
   types?: Types;
   ids?: ModelIds;
@@ -62,8 +66,11 @@ export class ModelChecks {
   private ids: ModelIds | undefined;
   private structureResult: CheckResult | undefined;
 
-  constructor(file: Pick<ModelFile, 'model' | 'problems'>, { types, ids, mostPerCode = 20 }: CheckOptions = {}) {
-    this.subject = new Subject(file, types ?? inferTypes(file.model));
+  constructor(
+    file: Pick<ModelFile, 'model' | 'problems'>,
+    { target, types, ids, mostPerCode = 20 }: CheckOptions = {},
+  ) {
+    this.subject = new Subject(file, types ?? inferTypes(file.model), target);
     this.ids = ids;
     this.mostPerCode = mostPerCode;
   }
@@ -76,7 +83,7 @@ export class ModelChecks {
   /** The findings of `structure`, and those that need scales, zero points and samples of the weights. */
   all(): CheckResult {
     this.structure();
-    return this.run(VALUE_RULES);
+    return this.run([...VALUE_RULES, ...(this.subject.target?.rules ?? [])]);
   }
 
   private run(rules: readonly Rule[]): CheckResult {

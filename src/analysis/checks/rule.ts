@@ -9,6 +9,7 @@ import type { OperatorSchema } from '../../onnx/schemas/schema';
 import type { DiagnosticCode } from '../../protocol/diagnostics';
 import type { Types } from '../inference/infer-types';
 import { allQuantizations, type Quantization } from '../quantization/parameters';
+import { wasHalved } from './record';
 
 export interface Finding {
   code: DiagnosticCode;
@@ -20,6 +21,14 @@ export interface Finding {
 }
 
 export type Rule = (subject: Subject) => Iterable<Finding>;
+
+/** What the checks ask of a target. */
+export interface CheckedTarget {
+  /** It is ONNX Runtime's CPU provider: that runtime's own operators may be written, and compute the same here. */
+  readonly runsHere: boolean;
+  /** What it rejects or runs badly, beyond what is wrong everywhere. */
+  readonly rules?: readonly Rule[];
+}
 
 /** A node, and what its operator means where it stands. */
 export interface Use {
@@ -42,6 +51,7 @@ export class Subject {
   constructor(
     { model, problems }: Pick<ModelFile, 'model' | 'problems'>,
     readonly types: Types,
+    readonly target?: CheckedTarget,
   ) {
     this.model = model;
     this.problems = problems;
@@ -52,6 +62,11 @@ export class Subject {
   /** Part of the file is lost, so what is missing from the model says nothing new. */
   get isPartial(): boolean {
     return this.problems.some(({ code }) => code === 'damaged-file');
+  }
+
+  get hardware(): 'cpu' | 'accelerator' | 'unknown' {
+    if (!this.target) return 'unknown';
+    return this.target.runsHere && !wasHalved(this.model) ? 'cpu' : 'accelerator';
   }
 
   get quantizations(): Quantization[] {

@@ -36,7 +36,7 @@ const schema = z.strictObject({
   }),
   cacheFormat: option(z.enum(['quantloupe', 'tensorrt']).default('quantloupe'), {
     label: 'Cache format',
-    help: "Ours keeps histograms and serves every method. TensorRT's keeps one scale for each tensor.",
+    help: "Ours keeps histograms and serves every method. TensorRT's keeps one scale for each tensor, and TensorRT 11 no longer reads it.",
     group: 'Calibration',
   }),
   method: option(z.enum(METHOD_NAMES).optional(), {

@@ -51,6 +51,11 @@ export async function runCalibrate(options: CalibrateOptions, context: JobContex
       'Our caches serve every range method, so --method and --percentile were ignored; give them to quantize.',
     );
 
+  if (forTensorRt)
+    context.warn(
+      'TensorRT 11 no longer reads calibration caches; for it, write Q/DQ pairs with quantize --target tensorrt.',
+    );
+
   const parts = options.caches.map((source) => ({ ...parseCache(readTextFile(source), source), path: source }));
   const cache = options.merge ? mergeCaches(parts, fingerprintOf(file)) : await measure(file, options, context);
   if (options.merge && cache.shards)

@@ -6,7 +6,6 @@ import { checkGoal, hasGoal } from '../../measure/goal';
 import { kernelFacts, runtimeOperators } from '../../measure/kernel-facts';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
 import { runnableSamplesAt } from '../../measure/runnable-data';
-import { verify } from '../../measure/verify';
 import { readModel } from '../../onnx/read-model';
 import { inlineFunctions } from '../../passes/inline-functions';
 import { ExitCode, JobError } from '../../protocol/errors';
@@ -17,6 +16,7 @@ import { reportFormatOf, renderReport } from '../../report/render-report';
 import type { JobContext } from '../job-context';
 import { claimOutput, requireUnchanged } from '../claim-output';
 import { saveText } from '../../files/save-text';
+import { verifierFor } from '../other-hardware';
 import { factsOf, REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
 import { alignInterface } from '../../passes/surgery/align-interface';
@@ -42,7 +42,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
   const renamed = alignInterface(reference.model, other.model, context);
   const divided = await divideData(options, reference.model, { learns: false, judges: true }, context);
   const { dataset, source } = await runnableSamplesAt(reference, context.runtime, divided.test);
-  const verification = await verify(
+  const verification = await verifierFor(reference.model, other.model)(
     {
       original: { source: reference.path, bytes: reference.bytes },
       result: { source: renamed ? other.model : other.path, bytes: other.bytes },

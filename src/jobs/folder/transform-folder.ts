@@ -17,6 +17,7 @@ import type { TransformOptions } from '../common-options';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { contextWithin } from '../new-context';
+import { hasPairsForAccelerator, verifyUnfused } from '../other-hardware';
 import type { TransformReport } from '../transform/report';
 import { requireSound } from '../transform/soundness';
 import type { Transformation } from '../transform/transform';
@@ -127,9 +128,12 @@ class FolderWork<Given extends Options> {
       partsOf({ routes: [route] }).some((part) => !partsOf(pipeline).includes(part)),
     );
     const [usual = result.routes[0], ...others] = changed;
-    const whole = options.verify
-      ? await verifyPipeline(samples, { ...result, routes: [usual, ...others] }, context)
-      : unverified('verification was turned off');
+    const verify = (): Promise<Verification> =>
+      verifyPipeline(samples, { ...result, routes: [usual, ...others] }, context);
+    const isForAccelerator = partsOf(result).some(({ model }) => hasPairsForAccelerator(model));
+    const whole = !options.verify
+      ? unverified('verification was turned off')
+      : await (isForAccelerator ? verifyUnfused(context.runtime, verify) : verify());
     const verification = verifiesParts ? besideParts(whole, files) : whole;
     return {
       files,

@@ -53,7 +53,7 @@ export const blockedOptions = {
   }),
   blockSize: option(z.int().optional(), {
     label: 'Block size',
-    help: 'How many weights share a scale: 16, 32, 64, 128 or 256.',
+    help: 'How many weights share a scale: 16, 32, 64, 128 or 256. TensorRT takes 64 and 128.',
     automatic: '128; always 16 for nvfp4',
     group,
     appliesWhen: BLOCKED,

@@ -237,7 +237,7 @@ export const placementOptions = {
     label: 'MatMuls of two activations',
     help: 'Quantize MatMuls that have no weight, as in attention.',
     helpWhenOff: 'Leave MatMuls that have no weight in float.',
-    automatic: 'on for qnn and vitis',
+    automatic: 'on for qnn and vitis, and for fp8 on tensorrt',
     group: 'Placement',
     appliesWhen: STATIC,
   }),

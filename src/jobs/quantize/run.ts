@@ -44,7 +44,7 @@ import { rangeRuleOf, settingsOf } from './settings';
 import { storeTrainedWeights } from './trained';
 import { verifyQuantized } from './verification';
 import { formatSection, placementSections, refinementSection } from './view';
-import { warnOfPlan } from './warnings';
+import { warnOfPlan, warnOfTarget } from './warnings';
 import { reportWeights, weightsSection } from './weight-report';
 
 export function runQuantize(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
@@ -52,7 +52,7 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
   const quantize = async (input: TransformInput): Promise<Transformation> => {
     const { file, target } = input;
     const { model } = file;
-    if (isQuantized(model)) return storeTrainedWeights(input, given, settings.target, context);
+    if (isQuantized(model)) return storeTrainedWeights(input, given, settings, context);
     if (warning) context.warn(warning);
     context.progress('Preparing');
     const former = namesOfNodes(model);
@@ -64,9 +64,12 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     const ready = await learn(input, settings, chooseNodes(model, former, options), options, context);
     const quantized = await write(ready, input, options, context);
     if (!options.floatType || options.floatType === 'fp32') storeInHalf(quantized.model ?? model);
-    return applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
+    const result = await applyFloatType({ ...quantized, changes }, options, settings.target, input, context);
+    warnOfTarget(result.model ?? model, settings.target, context);
+    return result;
   };
-  return runTransform(quantizeJob, options, context, quantize, { learns: true });
+  const run = (): Promise<JobResult> => runTransform(quantizeJob, options, context, quantize, { learns: true });
+  return settings.target.runsHere || settings.scheme !== 'static' ? run() : context.runtime.withPairsUnfused(run);
 }
 
 export async function prepareFor(

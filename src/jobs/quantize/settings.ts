@@ -25,7 +25,8 @@ export function settingsOf(options: QuantizeOptions): Settings {
   const powerOfTwo = defaults.powerOfTwo ? (options.scaleRule ?? 'least-error') : undefined;
   const weightType = float8 ?? options.weightType ?? 'int8';
   const activations: Format = {
-    type: float8 ?? options.activationType ?? (mode === 'int16' ? `${usual}16` : `${usual}8`),
+    type:
+      float8 ?? options.activationType ?? (mode === 'int16' ? `${usual}16` : (defaults.activationType ?? `${usual}8`)),
     symmetric: options.symmetricActivations ?? (defaults.symmetric || Boolean(float8)),
     powerOfTwo,
   };
@@ -55,7 +56,8 @@ export function settingsOf(options: QuantizeOptions): Settings {
     channelAxes: channelAxesOf(options),
     allLayers: options.allLayers,
     integerConvolutions: options.convInteger,
-    activationProducts: options.activationMatmuls ?? defaults.activationProducts,
+    activationProducts:
+      options.activationMatmuls ?? (float8 && target.float8?.activationProducts) ?? defaults.activationProducts,
     forceDataMovement: options.forceDataMovement,
     floatOutputs: new Set(splitList(options.floatOutputs ?? [])),
     floatWeights: options.floatWeights,

@@ -1,7 +1,12 @@
+import { Subject } from '../../analysis/checks/rule';
+import { inferTypes } from '../../analysis/inference/infer-types';
+import type { Model } from '../../ir/model';
 import { plural } from '../../protocol/format';
 import { NOT_REACHED } from '../../quantize/calibrate/vetoes';
 import { NO_FASTER, type Plan } from '../../quantize/plan/plan';
 import type { Settings } from '../../quantize/plan/settings';
+import type { Target } from '../../quantize/plan/target';
+import { bitsFor, blockSizeFor } from '../../quantize/schemes/blocked/choose';
 import type { Context } from '../../runtime/context';
 import type { QuantizeOptions } from './job';
 import type { NodeReport } from './node-report';
@@ -26,6 +31,13 @@ export function warnOfPlan(
     context.warn(
       `The ${options.mode} mode keeps weights in float behind Q and DQ, so the file is no smaller; ${options.mode}_dq stores them in ${bits} bits.`,
     );
+  const misfits = plan.blocks.filter(
+    (weight) => bitsFor(weight, settings.blocks) < weight.bits && !blockSizeFor(weight, settings),
+  );
+  if (misfits.length > 0)
+    context.warn(
+      `The ${settings.target.name} target takes whole blocks only, and no size of block divides ${plural(misfits.length, 'weight')}, so 8 bits were used there.`,
+    );
   const unreached = nodes.filter(({ reason }) => reason === NOT_REACHED).length;
   if (unreached)
     context.warn(
@@ -44,5 +56,16 @@ export function warnOfPlan(
         ? '--all-layers quantizes those that would be no faster'
         : 'the report gives the reason for each';
     context.warn(`No layer runs on integers, so only the weights were made smaller; ${advice}.`);
+  }
+}
+
+/** Options can ask for what the target rejects, so the result is put to the target's own rules. */
+export function warnOfTarget(model: Model, target: Target, context: Context): void {
+  if (!target.rules) return;
+  const subject = new Subject({ model, problems: [] }, inferTypes(model), target);
+  for (const rule of target.rules) {
+    const [first, ...others] = rule(subject);
+    const more = others.length > 0 ? ` The check command lists ${others.length} more.` : '';
+    if (first) context.warn(first.message + more);
   }
 }

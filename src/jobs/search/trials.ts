@@ -7,7 +7,7 @@ import { checkGoal, hasGoal } from '../../measure/goal';
 import type { Evaluator } from '../../measure/evaluator';
 import { compareSpeed, type Speed } from '../../measure/speed';
 import type { TestSamples } from '../../measure/test-samples';
-import { verify, type Subject } from '../../measure/verify';
+import type { Subject } from '../../measure/verify';
 import { JobError } from '../../protocol/errors';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import { describeStage, type JobResult, type OptionValues } from '../../protocol/jobs';
@@ -17,6 +17,7 @@ import { runFp16 } from '../half/run';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { newContext } from '../new-context';
+import { verifierFor } from '../other-hardware';
 import { quantizeJob } from '../quantize/job';
 import { runQuantize } from '../quantize/run';
 import { targetOf, type Candidate } from './candidates';
@@ -107,7 +108,7 @@ export class Trials {
   ): Promise<Omit<Measured, keyof Attempt | 'status' | 'seconds' | 'warnings'>> {
     const { options, test, original } = this;
     const subject = ({ path: source, bytes }: ModelFile): Subject => ({ source, bytes });
-    const { verdict, reason, doubt, outputs, tasks, language, data, ...verification } = await verify(
+    const { verdict, reason, doubt, outputs, tasks, language, data, ...verification } = await verifierFor(file.model)(
       {
         original: subject(original),
         result: subject(file),

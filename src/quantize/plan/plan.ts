@@ -47,6 +47,8 @@ export interface BlockedWeight {
   exclusive: boolean;
   head: boolean;
   bits: Bits;
+  /** Of integer blocks. */
+  blockSize: number;
 }
 
 export function readersOf({ lookups, products, crosswise }: BlockedWeight): Node[] {

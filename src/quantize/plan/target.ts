@@ -1,3 +1,4 @@
+import type { CheckedTarget } from '../../analysis/checks/rule';
 import type { Range } from '../../analysis/clip-bounds';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
@@ -37,21 +38,35 @@ export interface Placement {
 }
 
 /** All that is known about a kind of hardware. No other code compares a target's name. */
-export interface Target extends Placement {
+export interface Target extends Placement, CheckedTarget {
   readonly name: TargetName;
-  readonly defaults: { symmetric: boolean; perChannel: boolean; activationProducts: boolean; powerOfTwo?: boolean };
-  /** It is ONNX Runtime's CPU provider: that runtime's own operators may be written, and compute the same here. */
-  readonly runsHere: boolean;
+  readonly defaults: {
+    symmetric: boolean;
+    /** Of 8 bits. Otherwise they are signed exactly where they are symmetric. */
+    activationType?: 'int8' | 'uint8';
+    perChannel: boolean;
+    activationProducts: boolean;
+    powerOfTwo?: boolean;
+  };
   /** Of a build of that provider whose speeds are not this machine's. */
   readonly costs?: KernelCosts;
   /** The placement for FP8. Absent where there is no FP8. */
-  readonly float8?: Placement;
+  readonly float8?: Placement & { activationProducts?: boolean };
   /** Absent where weights cannot be in blocks. */
-  readonly blocks?: { eightBit: boolean; float4Activations: boolean };
+  readonly blocks?: {
+    eightBit: boolean;
+    float4Activations: boolean;
+    /** Where blocks must be whole: the sizes of integer ones, in rising order. */
+    sizes?: readonly number[];
+  };
   readonly lacksInt16?: boolean;
   readonly lacksBfloat16?: boolean;
   /** A goal gives layers 16 bits before it returns any to float. */
   readonly widensForGoal?: boolean;
+  /** An operator reads and writes activations of the same number of bits, so 8 and 16 need a conversion between them. */
+  readonly oneWidthPerOperator?: boolean;
+  /** Rows are looked up as they are stored, so a table has one scale and the format of activations. */
+  readonly tablesAsActivations?: boolean;
   /** A Relu joins the kernel before it even where a symmetric quantizer cannot do its work. */
   readonly fusesRelu?: boolean;
   /** Run after the usual preparation. */

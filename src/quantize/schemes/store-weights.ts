@@ -63,8 +63,10 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const axes = new Set((kernels.length > 0 ? kernels : uses.slice(0, 1)).map((use) => use.weight.axis));
   const perChannel =
     settings.perChannel || (kernels.length === 0 && uses.some(({ layer }) => layer.kind === 'embedding'));
-  const axis = perChannel && axes.size === 1 ? [...axes][0] : undefined;
-  const base = { ...settings.weights, reduced: settings.weights.reduced && kernels.length > 0 };
+  const lookups = settings.target.tablesAsActivations ? uses.filter(({ layer }) => layer.kind === 'embedding') : [];
+  const axis = perChannel && axes.size === 1 && lookups.length === 0 ? [...axes][0] : undefined;
+  const usual = lookups.length === uses.length ? settings.activations : settings.weights;
+  const base = { ...usual, reduced: usual.reduced && kernels.length > 0 };
   // The integer LSTM takes a scale for each channel, but only one zero point.
   if (
     axis !== undefined &&
@@ -79,9 +81,11 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
 
 /** The different ways in which uint8 × int8 kernels pair the weight as it is stored. */
 function pairingsOf(uses: Use[], scaleAxis: number | undefined, settings: Settings): Pairing[] {
-  const pairings = uses.flatMap(({ layer: { node }, weight, decision }): Pairing[] => {
+  const pairings = uses.flatMap(({ layer: { node, kind }, weight, decision }): Pairing[] => {
     // No kernel takes 16-bit inputs, or scales along an axis that it sums.
     if ((decision.scheme === 'static' && !isInt8(settings)) || (scaleAxis !== undefined && !weight.byOutput)) return [];
+    // It becomes a ConvInteger, which cannot saturate.
+    if (decision.scheme === 'dynamic' && kind === 'convolution') return [];
     const { dims } = weight.tensor;
     const pairing = operatorOf(node).pairing?.(node, weight.transposed ? [...dims].reverse() : dims);
     return !pairing ? [] : [weight.transposed ? { axis: 1 - pairing.axis } : pairing];

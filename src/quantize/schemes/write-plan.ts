@@ -12,8 +12,9 @@ import { parametersFor, type Parameters } from '../rounding/format';
 import { correctBiases } from './bias-correction';
 import { DynamicEmitter } from './dynamic';
 import { quantizeAddedBiases } from './static/added-bias';
+import { convertBetweenWidths } from './static/conversions';
 import { fuseBiases } from './static/fused-bias';
-import { guardFloat8, guardFloatNodes } from './static/guards';
+import { guardFloat8, guardFloatNodes, guardSignedProducts } from './static/guards';
 import { emitOperands } from './static/operands';
 import { ActivationEmitter } from './static/qdq-activation';
 import { dequantizeBias, dequantizeWeight } from './static/qdq-layer';
@@ -82,11 +83,14 @@ export async function emitPlan(
   for (const pair of plan.pairs.values()) {
     if (!operands.has(pair)) activations.emit(pair, parametersAt(pair));
   }
+  if (settings.target.oneWidthPerOperator && settings.activations.type.endsWith('int8'))
+    convertBetweenWidths(model, plan, settings.activations);
   guardFloatNodes(model, plan);
   if (forCpu && isFloat(settings.activations.type)) guardFloat8(model);
   if (settings.operatorFormat) lowerToOperators(model, plan);
   if (fusedBias) fuseBiases(model, plan);
   if (settings.target.runsHere) quantizeAddedBiases(model, plan, stored);
+  if (settings.avoidsSaturation && settings.activations.type === 'int8') guardSignedProducts(model);
   model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
   return stored;
 }

@@ -1,5 +1,4 @@
 /** What ONNX Runtime's CPU provider fuses into integer kernels, where that is faster than float. */
-import { CPU_TARGET } from '../../analysis/checks/hardware';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { keepsQuantization, operatorOf } from '../../ops/operators';
@@ -12,7 +11,7 @@ import { Choice } from './min-cut';
 const ALWAYS = 2 ** 40;
 
 export const cpu: Target = {
-  name: CPU_TARGET,
+  name: 'cpu',
   defaults: { symmetric: false, perChannel: true, activationProducts: false },
   runsHere: true,
   float8: inputsOnly,

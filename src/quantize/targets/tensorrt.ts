@@ -2,14 +2,17 @@
 import { isFloat } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import { keepsQuantization } from '../../ops/operators';
+import { keepsQuantization, rearranges } from '../../ops/operators';
 import type { Layer } from '../plan/layers';
 import type { Survey } from '../plan/survey';
 import type { Placement, Target } from '../plan/target';
 import { inputsOnly } from './inputs-only';
+import { INT4_BLOCK_SIZES, TENSORRT_RULES } from './rules/tensorrt';
 
 /** Tensor cores work in tiles of this size. */
 const SMALLEST_DIMENSION = 16;
+/** The sizes of a head for which Model Optimizer expects a fused FP8 attention kernel. */
+const HEAD_SIZES = { min: 9, max: 256 };
 const POINTWISE = [
   'Add',
   'Sub',
@@ -40,15 +43,19 @@ export const tensorrt: Target = {
   name: 'tensorrt',
   defaults: { symmetric: true, perChannel: true, activationProducts: false },
   runsHere: false,
+  rules: TENSORRT_RULES,
   lacksInt16: true,
-  float8: { ...inputsOnly, refuses },
-  blocks: { eightBit: false, float4Activations: true },
+  float8: { ...inputsOnly, refuses, choose: withFusableAttention, activationProducts: true },
+  blocks: { eightBit: false, float4Activations: true, sizes: INT4_BLOCK_SIZES },
   opsetNeeds: () => [{ opset: 19, reason: 'the tensorrt target' }],
   refuses,
 
   conflict({ scheme, blocks, activations, weights, hasWideNodes }) {
     if (scheme === 'blocked' && !blocks.symmetric)
       return 'TensorRT takes symmetric weights only; leave out --no-symmetric-weights.';
+    if (scheme === 'blocked' && !INT4_BLOCK_SIZES.includes(blocks.blockSize))
+      return `TensorRT takes blocks of ${INT4_BLOCK_SIZES.join(' or ')} only; choose one of those with --block-size.`;
+    if (activations.type === 'float8e5m2') return 'TensorRT has no E5M2; leave out --fp8-type.';
     if (scheme === 'blocked')
       return blocks.form === 'operator' ? 'TensorRT does not read MatMulNBits; use --format qdq.' : undefined;
     const fits = [activations, weights].every(({ type, symmetric }) => type === 'int8' && symmetric) && !hasWideNodes;
@@ -98,6 +105,24 @@ function tooSmall({ node, kind, weights: [weight] }: Layer, survey: Survey): str
     return `it has a dimension under ${SMALLEST_DIMENSION}, which tensor cores cannot use`;
   const isVector = kind === 'product' && survey.sizeOf(node.output()) === weight?.tensor.dims[weight.axis];
   return isVector ? 'it is a matrix-vector product, which gains nothing' : undefined;
+}
+
+function withFusableAttention(...[survey, layers, , explain]: Parameters<Placement['choose']>): Set<Node> {
+  const chosen = new Set(layers);
+  for (const node of layers) {
+    if (survey.layers.has(node)) continue;
+    // The probabilities multiply values of [steps, head], and the queries keys of [head, steps].
+    const size = survey.types.shape(node.input(1))?.at(comesFromSoftmax(node.input()) ? -1 : -2);
+    if (typeof size !== 'number' || (size >= HEAD_SIZES.min && size <= HEAD_SIZES.max)) continue;
+    chosen.delete(node);
+    explain(node, `TensorRT has no FP8 attention for heads of ${size}`);
+  }
+  return chosen;
+}
+
+function comesFromSoftmax({ producer }: Value): boolean {
+  if (!producer) return false;
+  return producer.is('Softmax') || (rearranges(producer) && comesFromSoftmax(producer.input()));
 }
 
 function variableInputs(node: Node, survey: Survey): Value[] {

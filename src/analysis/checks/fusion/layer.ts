@@ -3,9 +3,10 @@ import type { Value } from '../../../ir/value';
 import { isPlainLinear, operatorOf } from '../../../ops/operators';
 import { isStatic } from '../../inference/fact';
 import type { Types } from '../../inference/infer-types';
-import { isQuantize } from '../../../ops/quantized';
+import { isDequantize, isQuantize } from '../../../ops/quantized';
 import type { Quantization } from '../../quantization/parameters';
 import { dequantizedBy, isEightBit } from '../qdq';
+import { leadingValues } from '../reading';
 
 /** A convolution or product whose input and weight both come from 8-bit integers. */
 export interface Layer {
@@ -46,6 +47,24 @@ export function layerAt(node: Node, types: Types): Layer | undefined {
   const quantizers = result.users.filter(isQuantize);
   const isGemm = node.is('Gemm') || sum !== undefined;
   return { node, isGemm, input, weight, addend, bias: dequantizedBy(addend, types), clamps, result, quantizers, types };
+}
+
+/** TensorRT quantizes inputs only, on purpose, and takes no unsigned or asymmetric input and no int32 bias. */
+export function isPlacedForCpu({ input, bias }: Layer): boolean {
+  return input.type === 'uint8' || bias?.type === 'int32' || Boolean(leadingValues(input.zeroPoint)?.[0]);
+}
+
+/** Whether an int8 activation reaches its reader as such on x86, where the runtime turns simple pairs into uint8. */
+export function staysSigned({ type, data, zeroPoint }: Quantization): boolean {
+  if (type !== 'int8') return false;
+  const dequantized = isDequantize(data.soleUser) ? data.soleUser?.outputs[0] : undefined;
+  if (!isQuantize(data.producer) || !dequantized || !zeroPoint) return true;
+  return dequantized.readers.size + dequantized.returnedBy.length > 1;
+}
+
+/** Whether a Q takes a layer's result, at once or past a Relu or Clip. */
+export function endsInQuantize({ outputs: [output] }: Node): boolean {
+  return output !== undefined && isQuantize(past(output, 'clamps').value.soleUser);
 }
 
 /** The Add that joins a MatMul in a Gemm. With more axes than a matrix has, that takes fixed sizes. */

@@ -5,12 +5,11 @@ import { Rounding } from '../../../ir/linear-quantization';
 import type { Node } from '../../../ir/node';
 import { operatorOf, weightSlotOf } from '../../../ops/operators';
 import { clipBounds } from '../../clip-bounds';
-import { isDequantize, isQuantize } from '../../../ops/quantized';
 import { parameterValues } from '../../quantization/parameter-values';
 import { quantizationsAt, type Quantization } from '../../quantization/parameters';
 import { isEightBit } from '../qdq';
 import { ifReadable } from '../reading';
-import type { Layer, Obstacle } from './layer';
+import { staysSigned, type Layer, type Obstacle } from './layer';
 
 /** The runtime may fuse such a layer all the same, and then stop or compute wrong values. */
 export const DANGERS: readonly Obstacle[] = [
@@ -105,11 +104,4 @@ function cutsInto(written: Quantization, clamp: Node): boolean {
   if (!bounds || !written.type || !scale || zeroPoint === undefined) return false;
   const [rounding, { min, max }] = [new Rounding(written.type), limitsOf(written.type)];
   return rounding.level(bounds.min, scale, zeroPoint) > min || rounding.level(bounds.max, scale, zeroPoint) < max;
-}
-
-function staysSigned({ type, data, zeroPoint }: Quantization): boolean {
-  if (type !== 'int8') return false;
-  const dequantized = isDequantize(data.soleUser) ? data.soleUser?.outputs[0] : undefined;
-  if (!isQuantize(data.producer) || !dequantized || !zeroPoint) return true;
-  return dequantized.readers.size + dequantized.returnedBy.length > 1;
 }

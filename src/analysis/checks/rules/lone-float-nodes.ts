@@ -7,14 +7,13 @@ import { plural } from '../../../protocol/format';
 import type { Types } from '../../inference/infer-types';
 import { computePrecision, isStored } from '../../quantization/compute-precision';
 import { isDequantize, isQuantize, quantizedOperator } from '../../../ops/quantized';
-import { intendedHardware } from '../hardware';
 import { dequantizedBy, isEightBit } from '../qdq';
 import { called, type Finding, type Subject } from '../rule';
 
 const COST = 'which costs a conversion on either side';
 
-export function* loneFloatNodes({ model, uses, types }: Subject): Iterable<Finding> {
-  if (intendedHardware(model) === 'accelerator') return;
+export function* loneFloatNodes({ hardware, uses, types }: Subject): Iterable<Finding> {
+  if (hardware === 'accelerator') return;
   const withoutKernel = new Map<string, { node: Node; count: number }>();
   for (const { node } of uses) {
     const readers = node.outputs[0]?.readers;

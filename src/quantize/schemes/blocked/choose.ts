@@ -5,14 +5,15 @@ import { groupBy } from '../../../protocol/collections';
 import { findHeads } from '../../plan/heads';
 import type { Layer } from '../../plan/layers';
 import { SHARES_A_FLOAT_WEIGHT, type BlockedWeight, type Decision } from '../../plan/plan';
-import type { Bits, BlockSettings } from '../../plan/settings';
+import type { Bits, BlockSettings, Settings } from '../../plan/settings';
 import type { Survey } from '../../plan/survey';
+import { NVFP4 } from '../../rounding/blocks/grid';
 import { matrixOf, type Matrix } from '../../rounding/blocks/matrix';
 
 /** Where errors go straight to an output, or into every layer, 4 bits cost too much. */
 const CAREFUL_BITS = 8;
 
-export function weightMatrix({ source, transposed }: BlockedWeight): Matrix {
+export function weightMatrix({ source, transposed }: Described): Matrix {
   return matrixOf(source.tensor!, transposed);
 }
 
@@ -73,11 +74,24 @@ export function blockedWeights(decisions: ReadonlyMap<Node, Decision>, survey: S
   const heads = bySource.size > 0 ? findHeads(survey) : new Set<Node>();
   return [...bySource].map(([source, layers]) => {
     const weight = describe(source, layers, heads);
-    return { ...weight, bits: decisions.get(layers[0].node)?.bits ?? bitsFor(weight, survey.settings.blocks) };
+    const { blocks } = survey.settings;
+    const bits = decisions.get(layers[0].node)?.bits ?? bitsFor(weight, blocks);
+    const blockSize = blockSizeFor(weight, survey.settings);
+    return { ...weight, bits: blockSize ? bits : CAREFUL_BITS, blockSize: blockSize ?? blocks.blockSize };
   });
 }
 
-function describe(source: Value, layers: readonly Layer[], heads: ReadonlySet<Node>): Omit<BlockedWeight, 'bits'> {
+type Described = Omit<BlockedWeight, 'bits' | 'blockSize'>;
+
+/** Where the target takes whole blocks only, a weight gets smaller ones if need be. Undefined if none fit. */
+export function blockSizeFor(weight: Described, { target, blocks }: Settings): number | undefined {
+  if (!target.blocks?.sizes) return blocks.blockSize;
+  const isFloat4 = blocks.family === 'nvfp4' && weight.lookups.length === 0;
+  const sizes = isFloat4 ? [NVFP4.blockSize] : target.blocks.sizes;
+  return sizes.findLast((size) => size <= blocks.blockSize && weightMatrix(weight).rows % size === 0);
+}
+
+function describe(source: Value, layers: readonly Layer[], heads: ReadonlySet<Node>): Described {
   const nodesOf = (test: (layer: Layer) => boolean): Node[] => layers.filter(test).map(({ node }) => node);
   const lookups = nodesOf(({ kind }) => kind === 'embedding');
   const outputAxis = lookups.length > 0 ? 0 : layers[0]?.weights[0]?.axis;
@@ -103,7 +117,7 @@ function describe(source: Value, layers: readonly Layer[], heads: ReadonlySet<No
   };
 }
 
-function bitsFor({ head, lookups }: Omit<BlockedWeight, 'bits'>, settings: BlockSettings): Bits {
+export function bitsFor({ head, lookups }: Described, settings: BlockSettings): Bits {
   if (!head && lookups.length === 0) return settings.bits;
   const wishes = [head && settings.headBits, lookups.length > 0 && settings.embeddingBits].filter(Boolean);
   return wishes.length > 0 && !wishes.includes(8) ? 4 : CAREFUL_BITS;

@@ -28,7 +28,7 @@ export interface Collection {
   dataset: Dataset;
   algebra: Algebra;
   /** Set this where only the channels within a block need to be related. */
-  segmentSize?: number;
+  segmentSize?: (weight: BlockedWeight) => number;
   /** How much memory the moments of one pass over the samples may take. */
   groupBytes?: number;
 }
@@ -39,8 +39,8 @@ export async function* collectMoments(
   { model, dataset, algebra, segmentSize, groupBytes = GROUP_BYTES }: Collection,
   context: Context,
 ): AsyncGenerator<[InputGroup, Moments]> {
-  const segmentOf = ({ channels }: InputGroup): number =>
-    segmentSize ?? Math.ceil(channels / Math.ceil(channels / WIDEST_SEGMENT));
+  const segmentOf = ({ channels, weights: [first] }: InputGroup): number =>
+    (first && segmentSize?.(first)) ?? Math.ceil(channels / Math.ceil(channels / WIDEST_SEGMENT));
   const groups = inBudget(
     groupByInput(weights),
     (inputGroup) => Moments.bytesFor(inputGroup.channels, segmentOf(inputGroup)),

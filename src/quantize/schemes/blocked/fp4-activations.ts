@@ -13,16 +13,12 @@ import type { Calibration } from '../../calibrate/calibrate';
 import type { BlockedWeight } from '../../plan/plan';
 import type { Settings } from '../../plan/settings';
 import { globalScaleFor, NVFP4 } from '../../rounding/blocks/grid';
-import { weightMatrix } from './choose';
 import { formatOf } from './quantize-weight';
 import { blocksAlong, dequantizeTwice } from './stored-blocks';
 
-/** The products of a weight whose inputs are quantized too. That takes whole blocks along the last axis. */
+/** The products of a weight whose inputs are quantized too. */
 export function fp4Products(weight: BlockedWeight, settings: Settings): Node[] {
-  const applies =
-    settings.target.blocks?.float4Activations &&
-    formatOf(weight, settings) === NVFP4 &&
-    weightMatrix(weight).rows % NVFP4.blockSize === 0;
+  const applies = settings.target.blocks?.float4Activations && formatOf(weight, settings) === NVFP4;
   return applies ? weight.products.filter((node) => !node.int('transA')) : [];
 }
 

@@ -37,10 +37,10 @@ export function isPerChannel({ bits, products }: BlockedWeight, { target }: Sett
 }
 
 export function formatOf(weight: BlockedWeight, settings: Settings): BlockFormat {
-  const { family, symmetric, blockSize } = settings.blocks;
+  const { family, symmetric } = settings.blocks;
   if (family === 'nvfp4' && weight.bits === 4 && weight.lookups.length === 0) return NVFP4;
   const signed = symmetric && layoutOf(weight, settings) !== 'operator';
-  return { type: `${signed ? 'int' : 'uint'}${weight.bits}`, symmetric, blockSize };
+  return { type: `${signed ? 'int' : 'uint'}${weight.bits}`, symmetric, blockSize: weight.blockSize };
 }
 
 function layoutOf(

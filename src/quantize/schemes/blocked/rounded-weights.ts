@@ -33,8 +33,9 @@ export class RoundedWeights {
     const { settings, context } = this;
     const { algorithm } = settings.blocks;
     const fitted = weights.filter((weight) => usesData(weight, settings));
-    if (algorithm === 'rtn' || !fitted[0]) return;
-    const segmentSize = algorithm === 'awq-clip' ? formatOf(fitted[0], settings).blockSize : undefined;
+    if (algorithm === 'rtn' || fitted.length === 0) return;
+    const segmentSize =
+      algorithm === 'awq-clip' ? (weight: BlockedWeight) => formatOf(weight, settings).blockSize : undefined;
     let unreached = 0;
     await Algebra.use(context.runtime, async (algebra) => {
       for await (const [group, moments] of collectMoments(fitted, { model, dataset, algebra, segmentSize }, context)) {

@@ -52,6 +52,8 @@ function emitChannels(
 ): void {
   const stored = new StoredWeight(model, weight.source, quantized);
   for (const node of weight.lookups) emitEmbedding(model, node, stored);
-  for (const node of weight.products) dequantizeWeight(model, node, 1, stored, form === 'qdq');
+  // ONNX Runtime fails to load a DequantizeLinear that feeds a product straight from an outer graph's weight.
+  const direct = weight.products.filter(({ graph }) => form === 'qdq' || graph === weight.source.graph);
+  for (const node of direct) dequantizeWeight(model, node, 1, stored, form === 'qdq');
   if (form !== 'qdq') stored.replaceSource();
 }

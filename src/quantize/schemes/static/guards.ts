@@ -1,5 +1,8 @@
 /** A Max of one input computes nothing, and keeps ONNX Runtime's optimizer from seeing a pattern across it. */
+import { Subject } from '../../../analysis/checks/rule';
+import { signedProducts } from '../../../analysis/checks/signed-products';
 import { clipBounds } from '../../../analysis/clip-bounds';
+import { inferTypes } from '../../../analysis/inference/infer-types';
 import { Builder } from '../../../ir/builder';
 import type { Model } from '../../../ir/model';
 import type { Node } from '../../../ir/node';
@@ -37,6 +40,17 @@ export function guardFloatNodes(model: Model, plan: Plan): void {
     while (next && (clipBounds(next) ?? keepsQuantization(next))) next = next.output().soleUser;
     if (next?.is('QuantizeLinear')) guardInput(model, node);
   }
+}
+
+/**
+ * On x86 the runtime turns an int8 activation with one reader into uint8, and leaves one with several as it is. A product
+ * of the two kinds would saturate, and no scale can bound an activation, so it is kept from becoming an integer kernel.
+ */
+export function guardSignedProducts(model: Model): void {
+  for (const { node, weight } of signedProducts(
+    new Subject({ model, problems: [] }, inferTypes(model), { runsHere: true }),
+  ))
+    if (!weight) guardInput(model, node);
 }
 
 function guardInput(model: Model, node: Node): void {

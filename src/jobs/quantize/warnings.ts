@@ -6,7 +6,6 @@ import { NOT_REACHED } from '../../quantize/calibrate/vetoes';
 import { NO_FASTER, type Plan } from '../../quantize/plan/plan';
 import type { Settings } from '../../quantize/plan/settings';
 import type { Target } from '../../quantize/plan/target';
-import { bitsFor, blockSizeFor } from '../../quantize/schemes/blocked/choose';
 import type { Context } from '../../runtime/context';
 import type { QuantizeOptions } from './job';
 import type { NodeReport } from './node-report';
@@ -31,9 +30,7 @@ export function warnOfPlan(
     context.warn(
       `The ${options.mode} mode keeps weights in float behind Q and DQ, so the file is no smaller; ${options.mode}_dq stores them in ${bits} bits.`,
     );
-  const misfits = plan.blocks.filter(
-    (weight) => bitsFor(weight, settings.blocks) < weight.bits && !blockSizeFor(weight, settings),
-  );
+  const misfits = plan.blocks.filter(({ misfit }) => misfit);
   if (misfits.length > 0)
     context.warn(
       `The ${settings.target.name} target takes whole blocks only, and no size of block divides ${plural(misfits.length, 'weight')}, so 8 bits were used there.`,

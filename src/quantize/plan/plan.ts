@@ -49,6 +49,8 @@ export interface BlockedWeight {
   bits: Bits;
   /** Of integer blocks. */
   blockSize: number;
+  /** It has 8 bits only because none of the target's blocks fit it. */
+  misfit?: boolean;
 }
 
 export function readersOf({ lookups, products, crosswise }: BlockedWeight): Node[] {

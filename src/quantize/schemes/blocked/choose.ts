@@ -77,14 +77,15 @@ export function blockedWeights(decisions: ReadonlyMap<Node, Decision>, survey: S
     const { blocks } = survey.settings;
     const bits = decisions.get(layers[0].node)?.bits ?? bitsFor(weight, blocks);
     const blockSize = blockSizeFor(weight, survey.settings);
-    return { ...weight, bits: blockSize ? bits : CAREFUL_BITS, blockSize: blockSize ?? blocks.blockSize };
+    const misfit = !blockSize && bits !== CAREFUL_BITS;
+    return { ...weight, bits: misfit ? CAREFUL_BITS : bits, blockSize: blockSize ?? blocks.blockSize, misfit };
   });
 }
 
 type Described = Omit<BlockedWeight, 'bits' | 'blockSize'>;
 
 /** Where the target takes whole blocks only, a weight gets smaller ones if need be. Undefined if none fit. */
-export function blockSizeFor(weight: Described, { target, blocks }: Settings): number | undefined {
+function blockSizeFor(weight: Described, { target, blocks }: Settings): number | undefined {
   if (!target.blocks?.sizes) return blocks.blockSize;
   const isFloat4 = blocks.family === 'nvfp4' && weight.lookups.length === 0;
   const sizes = isFloat4 ? [NVFP4.blockSize] : target.blocks.sizes;
@@ -117,7 +118,7 @@ function describe(source: Value, layers: readonly Layer[], heads: ReadonlySet<No
   };
 }
 
-export function bitsFor({ head, lookups }: Described, settings: BlockSettings): Bits {
+function bitsFor({ head, lookups }: Described, settings: BlockSettings): Bits {
   if (!head && lookups.length === 0) return settings.bits;
   const wishes = [head && settings.headBits, lookups.length > 0 && settings.embeddingBits].filter(Boolean);
   return wishes.length > 0 && !wishes.includes(8) ? 4 : CAREFUL_BITS;

@@ -28,7 +28,7 @@ export async function readEachOf(
   };
   const files = models.flatMap((name) => {
     try {
-      return { name, ...read(path.join(root, name), followLinks) };
+      return { name, ...read(path.join(root, name)) };
     } catch (error) {
       return note(error) ?? [];
     }

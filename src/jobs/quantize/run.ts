@@ -1,6 +1,8 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import { checkFreeSpace } from '../../files/publish';
+import { modelInputs } from '../../data/model-inputs';
+import { withLittlePadding } from '../../data/padding';
 import type { Model } from '../../ir/model';
 import { Evaluator } from '../../measure/evaluator';
 import { hasGoal } from '../../measure/goal';
@@ -139,6 +141,7 @@ async function learn(
       : options.refine && settings.scheme !== 'static'
         ? await openTuningSamples(options, model, context)
         : undefined);
+  if (dataset && options.refine) dataset = withLittlePadding(dataset, modelInputs(model));
   const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
   const refine = options.refine && !dataset?.generated;
   const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };

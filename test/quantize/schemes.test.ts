@@ -161,6 +161,12 @@ describe('without data', () => {
     expect(docs).toContainEqual(expect.stringMatching(/^Quantized in blocks.*follows a GELU/));
   });
 
+  it('smooths the head of an int4 model on them too', async () => {
+    const { report } = await withoutData(letterTokenizer(), { mode: 'int4' });
+    expect(report.nodes.find(({ name }) => name === 'logits').smoothed).toBe(true);
+    expect(report.refinement.builtInSamples).toMatch(/built-in/);
+  });
+
   it('still spares the head with --no-refine', async () => {
     const { report } = await withoutData(letterTokenizer(), { refine: false });
     expect(schemes(report)).toMatchObject({ down: 'dynamic', logits: 'stored' });

@@ -2,7 +2,7 @@ import { isQuantized } from '../../analysis/quantization/parameters';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import { checkFreeSpace } from '../../files/publish';
 import { modelInputs } from '../../data/model-inputs';
-import { withLittlePadding } from '../../data/padding';
+import { trimTexts } from '../../data/trim-texts';
 import type { Model } from '../../ir/model';
 import { Evaluator } from '../../measure/evaluator';
 import { hasGoal } from '../../measure/goal';
@@ -45,7 +45,7 @@ import { noteSchemes } from './scheme-notes';
 import { rangeRuleOf, settingsOf } from './settings';
 import { storeTrainedWeights } from './trained';
 import { verifyQuantized } from './verification';
-import { formatSection, placementSections, refinementSection } from './view';
+import { formatSection, placementSections, refinementSection, smoothedHeadSection } from './view';
 import { warnOfPlan, warnOfTarget } from './warnings';
 import { reportWeights, weightsSection } from './weight-report';
 
@@ -117,6 +117,8 @@ function modeOf(given: QuantizeOptions & OptionValues): NonNullable<QuantizeOpti
 
 const STATIC_OPTIONS = { ...precisionOptions, ...calibrationOptions, ...placementOptions };
 const RANDOM_SAMPLES = 16;
+/** Enough tokens of a decoder's text to choose schemes by. Static ranges and fitted blocks get all of them. */
+const LONGEST_WINDOW = 128;
 
 interface Ready extends Calibrated {
   /** Describes the built-in samples, where those shaped the choices. */
@@ -141,7 +143,8 @@ async function learn(
       : options.refine && settings.scheme !== 'static'
         ? await openTuningSamples(options, model, context)
         : undefined);
-  if (dataset && options.refine) dataset = withLittlePadding(dataset, modelInputs(model));
+  if (dataset && options.refine)
+    dataset = trimTexts(dataset, modelInputs(model), settings.mixesSchemes ? LONGEST_WINDOW : undefined);
   const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
   const refine = options.refine && !dataset?.generated;
   const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };
@@ -210,13 +213,20 @@ export async function write(
     const { family, algorithm, blockSize, bits, symmetric, form } = settings.blocks;
     const format = family === 'nvfp4' ? { blockSize: NVFP4.blockSize } : { blockSize, bits };
     const weights = reportWeights(plan, written);
+    const smoothedOn = nodes.some(({ smoothed }) => smoothed) ? builtIn : undefined;
     return {
       ...result,
       resolved: { target, algorithm, ...format, symmetricWeights: symmetric, floatWeights: form === 'qdq' },
-      details: { nodes, weights, targetNotes: notes },
+      details: {
+        nodes,
+        weights,
+        targetNotes: notes,
+        refinement: smoothedOn && { builtInSamples: smoothedOn, steps: [] },
+      },
       sections: [
         ...placementSections(nodes),
         ...weightsSection(weights),
+        ...(smoothedOn ? [smoothedHeadSection(smoothedOn)] : []),
         ...formatSection({ fused: 0, blocked: 0 }, notes),
       ],
     };

@@ -118,6 +118,11 @@ export function refinementSection(steps: readonly RefinementStep[], builtIn: str
   };
 }
 
+export function smoothedHeadSection(builtIn: string): Section {
+  const items = [`No data was given, so the input of the output head was smoothed on ${builtIn}.`];
+  return { kind: 'list', title: 'Refinement', items };
+}
+
 /** Which of the runtime's own operators were written for speed, by the number of layers. */
 export function formatSection(
   { fused, blocked }: { fused: number; blocked: number },

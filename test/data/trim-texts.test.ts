@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { firstSample } from '../../src/data/dataset';
 import { modelInputs } from '../../src/data/model-inputs';
-import { withLittlePadding } from '../../src/data/padding';
+import { trimTexts } from '../../src/data/trim-texts';
 import { Tensor } from '../../src/ir/tensor';
 import { parseModel } from '../support/graph-text';
 
@@ -10,7 +10,7 @@ const IDS = [
   [7, 8, 9, 0, 0, 0, 0, 0],
 ];
 
-async function idsAfter(length, rows = IDS) {
+async function idsAfter(length, rows = IDS, tokenIds = undefined) {
   const model = parseModel(
     `input ids int64[N,${length}]; input attention_mask int64[N,${length}]; y = Mul(ids, attention_mask); output y int64`,
   );
@@ -18,8 +18,8 @@ async function idsAfter(length, rows = IDS) {
     ['ids', Tensor.of('int64', [2, 8], rows.flat())],
     ['attention_mask', Tensor.of('int64', [2, 8], rows.flat().map(Math.sign))],
   ]);
-  const dataset = { count: 1, samples: () => [{ index: 0, feeds }] };
-  return (await firstSample(withLittlePadding(dataset, modelInputs(model)))).feeds.get('ids').numbers();
+  const dataset = { count: 1, samples: () => [{ index: 0, feeds, tokenIds }] };
+  return (await firstSample(trimTexts(dataset, modelInputs(model), 2))).feeds.get('ids').numbers();
 }
 
 it('keeps two tokens of padding after the longest row', async () => {
@@ -29,4 +29,8 @@ it('keeps two tokens of padding after the longest row', async () => {
 it('leaves a fixed length, and padding on the left, as they are', async () => {
   const onTheLeft = IDS.map((row) => row.toReversed());
   expect([await idsAfter(8), await idsAfter('L', onTheLeft)]).toEqual([IDS.flat(), onTheLeft.flat()]);
+});
+
+it("cuts a decoder's window to the longest that is wanted", async () => {
+  expect(await idsAfter('L', IDS, IDS[0])).toEqual([5, 6, 7, 8]);
 });

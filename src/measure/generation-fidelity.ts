@@ -11,6 +11,8 @@ export interface GenerationFidelity {
   tokens: number;
   /** The share of steps at which the result picks the original's token, given the original's tokens so far. */
   agreement: Estimate;
+  /** The mean Kullback-Leibler divergence of a step's probabilities, in nats. */
+  divergence: Estimate;
   /** The share of samples for which the result, left to itself, writes the very same text. */
   sameTexts: number;
   /** Of a transcript, against the original's. */
@@ -18,5 +20,14 @@ export interface GenerationFidelity {
   /** With the encoder's time. */
   tokensPerSecond: { reference: number; result: number };
   examples: { reference: string; result: string }[];
-  otherRoutes: { files: string[]; tokens: number; agreement: number }[];
+  otherRoutes: RouteFidelity[];
+}
+
+/** Of other forms of the decoder, on a few of the samples. */
+export interface RouteFidelity {
+  files: string[];
+  tokens: number;
+  agreement: number;
+  /** That of the form which gave the figures, on the same samples. */
+  usualAgreement: number;
 }

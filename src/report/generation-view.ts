@@ -8,15 +8,24 @@ import { VERDICTS } from './outcome';
 const LONGEST_EXAMPLE = 160;
 
 function between({ interval }: Estimate): string {
-  return interval ? `; likely ${interval.map(formatPercent).join(' to ')}` : '';
+  return interval ? `; ${interval.map(formatPercent).join(' to ')}` : '';
 }
 
-export function generationFigures({ generation, verdict, speed }: Verification): Figure[] {
+export function generationFigures({ generation, verdict, speed, data }: Verification): Figure[] {
   if (!generation) return [];
-  const { agreement, wordErrors, tokens, tokensPerSecond } = generation;
-  const { tone } = VERDICTS[verdict];
+  const { kind, agreement, divergence, wordErrors, tokens, tokensPerSecond } = generation;
+  const byDivergence = kind === 'transcript' && data?.source === 'built-in';
+  const tone = byDivergence ? undefined : VERDICTS[verdict].tone;
   const [before, after] = [formatNumber(tokensPerSecond.reference, 3), formatNumber(tokensPerSecond.result, 3)];
   return [
+    kind === 'transcript'
+      ? {
+          label: 'Divergence',
+          value: formatNumber(divergence.value, 2),
+          detail: 'nats for each token',
+          tone: VERDICTS[verdict].tone,
+        }
+      : undefined,
     wordErrors && {
       label: 'Word errors',
       value: formatPercent(wordErrors.value),

@@ -1,6 +1,7 @@
 /** Compares two folders: pipelines token by token, and other models file by file. */
 import path from 'node:path';
 import { isFolder } from '../../data/folder/layout';
+import { roleOf } from '../../data/folder/pipeline';
 import { requireSideFiles } from '../../data/folder/side-files';
 import { readSources, type Group, type Sources } from '../../data/folder/sources';
 import { saveText } from '../../files/save-text';
@@ -47,7 +48,7 @@ export async function compareAny(options: CompareOptions, context: JobContext): 
       ? readSources(location, { files, followLinks })
       : readSources(path.dirname(location), { files: [path.resolve(location)], followLinks });
   const [before, after] = [read(model), read(other, options.files)];
-  const pairs = pairsOf(before, after);
+  const pairs = pairsOf(before, after).map(withSameParts);
   const [only] = pairs;
   if (only && pairs.length === 1 && !only[0].pipeline) return runCompare(onFiles(only, options), context);
 
@@ -108,6 +109,15 @@ function pairsOf(before: Sources, after: Sources): Pair[] {
   });
 }
 
+/** A form of a decoder that only one folder holds has nothing to be set against. */
+function withSameParts(pair: Pair): Pair {
+  const keep = (own: Group, { sources: theirs }: Group): Group => {
+    const sources = own.sources.filter(({ name }) => theirs.some((other) => roleOf(other.name) === roleOf(name)));
+    return own.pipeline && sources.length > 0 ? { ...own, sources } : own;
+  };
+  return [keep(pair[0], pair[1]), keep(pair[1], pair[0])];
+}
+
 function onFiles([reference, other]: Pair, options: CompareOptions): CompareOptions {
   return { ...options, model: reference.sources[0]!.file.path, other: other.sources[0]!.file.path };
 }
@@ -135,8 +145,8 @@ async function comparePair(pair: Pair, options: CompareOptions, context: JobCont
   if (!whole.data) throw new JobError(`The models could not be compared: ${whole.reason}.`);
   // A decoder by itself is judged by its perplexity too.
   const alone = !pipeline.encoder && files.length === 1 && pair[0].sources.length === 1 ? await asFiles() : undefined;
-  const { verdict, reason } = worstOf(alone ? [alone, whole] : [whole]);
-  const verification = { ...whole, verdict, reason };
+  const { verdict, reason, doubt, data } = worstOf(alone?.comparison ? [whole, alone.comparison] : [whole]);
+  const verification = { ...whole, verdict, reason, doubt, data, language: alone?.comparison?.language };
   const sections = [
     ...generationSections(verification),
     ...outputsSection(verification),

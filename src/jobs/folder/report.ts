@@ -76,9 +76,15 @@ function verificationOf({ files, verification }: DoneGroup): Verification {
   const parts = files
     .map(({ name, report }) => ({ ...report.verification, reason: `in ${name}, ${report.verification.reason}` }))
     .filter(({ verdict }) => verdict !== 'unverified');
-  if (verification.verdict === 'unverified') return parts.length > 0 ? worstOf(parts) : verification;
-  const { verdict, reason } = worstOf([verification, ...parts]);
-  return { ...verification, verdict, reason };
+  const operators = [...new Set(files.flatMap(({ report }) => report.verification.runtimeOnlyOperators ?? []))];
+  const runtimeOnlyOperators = operators.length > 0 ? operators.sort() : undefined;
+  if (verification.verdict === 'unverified')
+    return { ...(parts.length > 0 ? worstOf(parts) : verification), runtimeOnlyOperators };
+  const worst = worstOf([verification, ...parts]);
+  const { verdict, reason, doubt, data } = worst;
+  // A decoder that is the whole pipeline has a perplexity too.
+  const language = files.length === 1 ? files[0]!.report.verification.language : undefined;
+  return { ...verification, verdict, reason, doubt, data, language, runtimeOnlyOperators };
 }
 
 interface Finished {

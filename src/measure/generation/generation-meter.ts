@@ -1,23 +1,27 @@
 /** How closely one pipeline's text follows another's, and what that comes to. */
 import type { TextTokenizer } from '../../data/text/tokenizer';
 import { Tensor } from '../../ir/tensor';
-import { formatPercent, plural } from '../../protocol/format';
-import type { Verdict } from '../../protocol/report';
+import { formatNumber, formatPercent, plural } from '../../protocol/format';
 import { editDistance } from '../edit-distance';
-import { OutputMeter, type OutputFidelity } from '../fidelity';
+import { OutputMeter } from '../fidelity';
 import type { GenerationFidelity, TextKind } from '../generation-fidelity';
-import { Ratio } from '../intervals';
+import { certain, gradeOf, worstOf, type Grade, type Limits } from '../grades';
+import { intervalOfMedian, Ratio } from '../intervals';
 import { median, type Speed } from '../speed';
 import type { Judgement } from '../verdict';
-import type { Generation } from './generator';
+import { agreeingTokens, type Generation } from './generator';
 
-/** Where many next tokens would do, more of them are close calls. docs/folders.md lists these. */
-const AGREEMENT: Record<TextKind, { good: number; broken: number }> = {
-  transcript: { good: 0.95, broken: 0.8 },
-  answer: { good: 0.95, broken: 0.8 },
-  continuation: { good: 0.9, broken: 0.6 },
+/** docs/folders.md lists these. Where many next tokens would do, more of them are close calls. */
+const AGREEMENT: Record<TextKind, Limits> = {
+  transcript: { good: 0.95, tolerated: 0.92, broken: 0.8 },
+  answer: { good: 0.95, tolerated: 0.92, broken: 0.8 },
+  continuation: { good: 0.9, tolerated: 0.85, broken: 0.6 },
 };
-const WORD_ERRORS = { good: 0.03, broken: 0.25 };
+const WORD_ERRORS: Limits = { good: 0.05, tolerated: 0.1, broken: 0.25 };
+/** In nats for each token. A transcript has few tokens, and this shows damage long before their count does. */
+const DIVERGENCE: Limits = { good: 0.02, tolerated: 0.04, broken: 1 };
+/** So little leaves no doubt, however few tokens were counted. */
+const NEGLIGIBLE_DIVERGENCE = 0.002;
 const EXAMPLES = { differing: 3, inAll: 5 };
 
 export interface Runs {
@@ -33,6 +37,7 @@ export interface Runs {
 export class GenerationMeter {
   readonly logits = new OutputMeter('logits');
   private readonly agreement = new Ratio();
+  private readonly divergence = new Ratio();
   private readonly wordErrors = new Ratio();
   private readonly texts: { reference: string; result: string }[] = [];
   private readonly times: { tokens: number; before: number; after: number }[] = [];
@@ -40,11 +45,16 @@ export class GenerationMeter {
   constructor(
     private readonly kind: TextKind,
     private readonly tokenizer: TextTokenizer | undefined,
+    private readonly isBuiltIn: boolean,
   ) {}
 
   add({ expected, guided, free, reference, logits }: Runs): void {
     const { tokens } = expected;
-    this.agreement.add(guided.likeliest.filter((token, at) => token === tokens[at]).length, tokens.length);
+    this.agreement.add(agreeingTokens(guided), tokens.length);
+    this.divergence.add(
+      reference.reduce((sum, scores, at) => sum + divergenceOf(scores, logits[at]!), 0),
+      tokens.length,
+    );
     this.logits.add(stacked(reference), stacked(logits));
     const textOf = ({ tokens: ids }: Generation): string => this.tokenizer?.decode(ids) ?? ids.join(' ');
     const text = { reference: textOf(expected), result: textOf(free) };
@@ -61,13 +71,22 @@ export class GenerationMeter {
     });
   }
 
-  /** Whether both ends of the intervals give the same verdict. */
-  get isSettled(): boolean {
-    const [agreement, errors] = [this.agreement.share()?.interval, this.wordErrors.share()?.interval];
-    return (
-      agreement !== undefined &&
-      grade(this.kind, agreement[0], errors?.[1]) === grade(this.kind, agreement[1], errors?.[0])
-    );
+  get grade(): Grade {
+    const { nonFinite } = this.logits.result();
+    if (nonFinite) return certain('broken', `${plural(nonFinite, 'logit')} became NaN or infinite`);
+    const [agreement, divergence, words] = [this.agreement.share()!, this.divergence.mean(0)!, this.wordErrors.share()];
+    const picks = `picks the original's token at ${formatPercent(agreement.value)} of ${plural(this.agreement.denominator, 'step')}`;
+    const counted = words
+      ? gradeOf(words, WORD_ERRORS, `it differs in ${formatPercent(words.value)} of the words, and ${picks}`)
+      : gradeOf(agreement, AGREEMENT[this.kind], `it ${picks}`);
+    const sure =
+      counted.isUnsure && divergence.value <= NEGLIGIBLE_DIVERGENCE ? certain('good', counted.reason) : counted;
+    if (this.kind !== 'transcript') return sure;
+    const odds = `the odds of its tokens diverge by ${formatNumber(divergence.value, 2)}, where up to ${DIVERGENCE.good} is good`;
+    // The original itself can hardly read synthetic voices or pictures without text, so any change flips words there.
+    return this.isBuiltIn
+      ? gradeOf(divergence, DIVERGENCE, `${odds}; many words in these samples are close calls`)
+      : worstOf([sure, gradeOf(divergence, DIVERGENCE, `${counted.reason}, but ${odds}`)]);
   }
 
   result(): Omit<GenerationFidelity, 'files' | 'otherRoutes'> {
@@ -80,6 +99,7 @@ export class GenerationMeter {
       kind,
       tokens: this.agreement.denominator,
       agreement: this.agreement.share()!,
+      divergence: this.divergence.mean(0)!,
       sameTexts: same.length / texts.length,
       wordErrors: this.wordErrors.share(),
       tokensPerSecond: { reference: rate('before'), result: rate('after') },
@@ -91,12 +111,31 @@ export class GenerationMeter {
   }
 
   speed(): Speed {
-    const [beforeMs, speedup] = [
-      median(this.times.map(({ before }) => before)),
-      median(this.times.map(({ before, after }) => before / after)),
-    ];
-    return { beforeMs, afterMs: beforeMs / speedup, speedup };
+    const ratios = this.times.map(({ before, after }) => before / after);
+    // Texts differ in length, so the ratio of two medians could be that of two different samples.
+    const [beforeMs, speedup] = [median(this.times.map(({ before }) => before)), median(ratios)];
+    return { beforeMs, afterMs: beforeMs / speedup, speedup, interval: intervalOfMedian(ratios) };
   }
+}
+
+/** Kullback and Leibler's, between the probabilities that two rows of logits stand for. */
+function divergenceOf(reference: Float32Array, result: Float32Array): number {
+  const [top, otherTop] = [peakOf(reference), peakOf(result)];
+  let [sum, otherSum, weighted] = [0, 0, 0];
+  for (let token = 0; token < reference.length; token++) {
+    const [own, other] = [reference[token]! - top, result[token]! - otherTop];
+    const odds = Math.exp(own);
+    sum += odds;
+    otherSum += Math.exp(other);
+    if (odds > 0) weighted += odds * (own - other);
+  }
+  return Math.max(0, weighted / sum + Math.log(otherSum / sum));
+}
+
+function peakOf(values: Float32Array): number {
+  let peak = -Infinity;
+  for (const value of values) if (value > peak) peak = value;
+  return peak;
 }
 
 function stacked(rows: readonly Float32Array[]): Tensor {
@@ -110,26 +149,15 @@ function wordsOf(text: string): string[] {
   return text.toLowerCase().match(/[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}]|[\p{L}\p{M}\p{N}']+/gu) ?? [];
 }
 
-function grade(kind: TextKind, agreement: number, wordErrors = 0): Verdict {
-  if (agreement < AGREEMENT[kind].broken || wordErrors > WORD_ERRORS.broken) return 'broken';
-  return agreement >= AGREEMENT[kind].good && wordErrors <= WORD_ERRORS.good ? 'good' : 'check';
-}
-
-export function judgeGeneration(generation: GenerationFidelity, logits: OutputFidelity): Judgement {
-  const { kind, tokens, agreement, wordErrors, otherRoutes } = generation;
-  if (logits.nonFinite)
-    return { verdict: 'broken', reason: `${plural(logits.nonFinite, 'logit')} became NaN or infinite` };
-  const verdict = grade(kind, agreement.value, wordErrors?.value);
-  // On so few tokens, only a form that does not work at all stands out from chance.
-  const faulty = otherRoutes.find((route) => route.agreement < AGREEMENT[kind].broken * agreement.value);
-  if (faulty && verdict !== 'broken')
-    return {
-      verdict: 'broken',
-      reason: `with ${faulty.files.join(' and ')}, it picks the original's token at only ${formatPercent(faulty.agreement)} of ${plural(faulty.tokens, 'step')}`,
-    };
-  const picks = `picks the original's token at ${formatPercent(agreement.value)} of ${plural(tokens, 'step')}`;
+/** On so few tokens, only a form of the decoder that does not work at all stands out from chance. */
+export function judgeGeneration(
+  { kind, otherRoutes }: GenerationFidelity,
+  { verdict, reason, isUnsure }: Grade,
+): Judgement {
+  const faulty = otherRoutes.find((route) => route.agreement < AGREEMENT[kind].broken * route.usualAgreement);
+  if (!faulty || verdict === 'broken') return { verdict, reason, doubt: isUnsure ? 'few-samples' : undefined };
   return {
-    verdict,
-    reason: wordErrors ? `it differs in ${formatPercent(wordErrors.value)} of the words, and ${picks}` : `it ${picks}`,
+    verdict: 'broken',
+    reason: `with ${faulty.files.join(' and ')}, it picks the original's token at only ${formatPercent(faulty.agreement)} of ${plural(faulty.tokens, 'step')}`,
   };
 }

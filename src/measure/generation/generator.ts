@@ -32,6 +32,11 @@ export interface Generation extends Transcript {
   restMs: number;
 }
 
+/** How many of the dictated tokens it would have picked by itself. */
+export function agreeingTokens({ tokens, likeliest }: Generation): number {
+  return likeliest.filter((token, at) => token === tokens[at]).length;
+}
+
 export interface GenerationRequest {
   /** Its tokens are fed back in place of the likeliest ones, so that each step of two versions can be compared. */
   dictated?: Transcript;

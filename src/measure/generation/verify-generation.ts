@@ -10,12 +10,13 @@ import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import { RuntimeError } from '../../runtime/session';
-import type { TextKind } from '../generation-fidelity';
+import type { RouteFidelity, TextKind } from '../generation-fidelity';
+import { isSettled } from '../grades';
 import { sampleRefused } from '../runnable-data';
 import { affordableSamples, portion, roundsOf, sampleFacts, type TestSamples } from '../test-samples';
 import { hasMemoryToRun, unverified, type Verification } from '../verify';
 import { GenerationMeter, judgeGeneration } from './generation-meter';
-import { Generator, type Generation } from './generator';
+import { agreeingTokens, Generator, type Generation } from './generator';
 
 /** The decoder's weights are read at every step. `bytes` of them, over all samples, take about ten seconds. */
 const SAMPLES = { first: 16, fewest: 4, most: 64, effort: 10, bytes: 8e9, ofOtherRoutes: 4 };
@@ -39,8 +40,8 @@ export async function verifyGeneration(comparison: PipelineComparison, context: 
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
       return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
-    if (error instanceof InputError && comparison.dataset.builtIn)
-      return unverified(`the original does not run on the built-in samples (${error.message})`);
+    if (error instanceof InputError)
+      return unverified(`the original could not be run token by token. ${error.message}`);
     if (!(error instanceof RuntimeError)) throw error;
     const failure = unverified(`ONNX Runtime cannot ${error.phase} the result (${error.reason})`);
     return { ...failure, verdict: 'broken', loads: error.phase !== 'load' };
@@ -49,8 +50,8 @@ export async function verifyGeneration(comparison: PipelineComparison, context: 
 
 /** A RuntimeError from here is the result's fault. */
 class SideBySide {
-  /** What the original wrote, by the index of the sample. */
-  private readonly expected = new Map<number, Generation>();
+  /** By the index of the sample: what the original wrote, and how many of those tokens the result picked. */
+  private readonly expected = new Map<number, Generation & { agreeing: number }>();
 
   constructor(
     private readonly comparison: PipelineComparison,
@@ -62,7 +63,7 @@ class SideBySide {
     const { original, result, settings } = comparison;
     const [usual, ...others] = result.routes;
     const tokenizer = hasTokenizer(settings) ? await loadTokenizer(settings) : undefined;
-    const meter = new GenerationMeter(kindOf(original), tokenizer);
+    const meter = new GenerationMeter(kindOf(original), tokenizer, comparison.dataset.builtIn ?? false);
     const rounds = await this.rounds();
     const [before, after] = [this.generator(original, original.routes[0]), this.generator(result, usual)];
     context.progress('Loading both pipelines');
@@ -73,7 +74,7 @@ class SideBySide {
       await after.load();
       for (const round of rounds) {
         await this.compare(round, before, after, meter);
-        if (meter.isSettled) break;
+        if (isSettled(meter.grade)) break;
       }
     } finally {
       await before.close();
@@ -85,9 +86,9 @@ class SideBySide {
     const generation = { ...meter.result(), files: namesOf(usual), otherRoutes };
     const outputs = [meter.logits.result()];
     return {
-      ...judgeGeneration(generation, outputs[0]!),
+      ...judgeGeneration(generation, meter.grade),
       loads: true,
-      data: sampleFacts(comparison, this.expected.size, meter.isSettled),
+      data: sampleFacts(comparison, this.expected.size, isSettled(meter.grade)),
       outputs,
       generation,
       speed: meter.speed(),
@@ -120,33 +121,31 @@ class SideBySide {
         .generate(sample, { onStep: (scores) => reference.push(scores) })
         .catch((error: unknown) => sampleRefused(error, sample.index));
       const guided = await after.generate(sample, { dictated: expected, onStep: (scores) => logits.push(scores) });
-      const agrees = guided.likeliest.every((token, at) => token === expected.tokens[at]);
-      const free = agrees ? guided : await after.generate(sample, { prompt: expected.prompt });
-      this.expected.set(sample.index, expected);
+      const agreeing = agreeingTokens(guided);
+      const free =
+        agreeing === expected.tokens.length ? guided : await after.generate(sample, { prompt: expected.prompt });
+      this.expected.set(sample.index, { ...expected, agreeing });
       meter.add({ expected, guided, free, reference, logits });
       releaseMemory();
     }
   }
 
   /** The other forms of the decoder hold the same weights, so a few samples show whether they work. */
-  private async checkRoute(
-    route: Route,
-    samples: Dataset,
-  ): Promise<{ files: string[]; tokens: number; agreement: number }> {
+  private async checkRoute(route: Route, samples: Dataset): Promise<RouteFidelity> {
     const generator = this.generator(this.comparison.result, route);
-    let [tokens, agreeing] = [0, 0];
+    let [tokens, agreeing, usual] = [0, 0, 0];
     try {
       for await (const sample of samples.samples()) {
         this.context.progress(`Verifying ${namesOf(route).join(' and ')}`);
         const dictated = this.expected.get(sample.index)!;
-        const { likeliest } = await generator.generate(sample, { dictated });
-        tokens += likeliest.length;
-        agreeing += likeliest.filter((token, at) => token === dictated.tokens[at]).length;
+        tokens += dictated.tokens.length;
+        agreeing += agreeingTokens(await generator.generate(sample, { dictated }));
+        usual += dictated.agreeing;
       }
     } finally {
       await generator.close();
     }
-    return { files: namesOf(route), tokens, agreement: agreeing / tokens };
+    return { files: namesOf(route), tokens, agreement: agreeing / tokens, usualAgreement: usual / tokens };
   }
 }
 

@@ -1,0 +1,28 @@
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect, test } from './harness';
+import { addModel } from './support';
+
+const LAYER = 'input x float[1,64]; y = MatMul(x, matrix); output y float[1,64]';
+
+test('quantizes a folder, and a selection of files, with one form and one report', async ({ vscode }) => {
+  mkdirSync(vscode.path('export'));
+  for (const name of ['export/model.onnx', 'a.onnx', 'b.onnx', 'c.onnx']) addModel(vscode, name, LAYER);
+  writeFileSync(vscode.path('export/config.json'), '{}');
+
+  await vscode.openExplorerMenu('export');
+  await vscode.page.getByRole('menuitem', { name: 'QuantLoupe' }).hover();
+  await vscode.chooseFromMenu('Quantize model');
+  await vscode.webview().getByRole('button', { name: 'Quantize model' }).click();
+  await expect(vscode.webview().getByText('export → export.quant')).toBeVisible();
+  expect(readdirSync(vscode.path('export.quant'))).toEqual(['config.json', 'model.onnx']);
+
+  await vscode.runCommand('View: Close All Editors');
+  const explorer = vscode.page.locator('.explorer-folders-view');
+  await explorer.getByRole('treeitem', { name: 'a.onnx' }).click();
+  await explorer.getByRole('treeitem', { name: 'c.onnx' }).click({ modifiers: ['ControlOrMeta'] });
+  await explorer.getByRole('treeitem', { name: 'c.onnx' }).click({ button: 'right' });
+  await vscode.chooseFromMenu('Quantize model');
+  await vscode.webview(1).getByRole('button', { name: 'Quantize model' }).click();
+  await expect(vscode.webview(1).getByText('Of 2 models')).toBeVisible();
+  expect(readdirSync(vscode.path('models.quant'))).toEqual(['a.onnx', 'c.onnx']);
+});

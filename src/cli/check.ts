@@ -6,15 +6,21 @@ import { ExitCode, InputError } from '../protocol/errors';
 import { plural, formatWhole } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { ReportView, Section } from '../protocol/report';
+import type { Target } from '../quantize/plan/target';
 import { recordedTarget, targetNamed, TARGETS } from '../quantize/targets/targets';
-import type { ReaderFlags } from './readers';
+
+/** The target that --target names, if it was given. */
+export function askedTarget(name: string | undefined): Target | undefined {
+  const target = targetNamed(name);
+  if (name !== undefined && !target)
+    throw new InputError(`--target cannot be "${name}"; choose one of ${Object.keys(TARGETS).join(', ')}.`);
+  return target;
+}
 
 /** A damaged model is checked as far as it can be read. Only a file with nothing to read is refused. */
-export function check(model: string, { followLinks, target: name }: ReaderFlags): JobResult {
-  if (name !== undefined && !targetNamed(name))
-    throw new InputError(`--target cannot be "${name}"; choose one of ${Object.keys(TARGETS).join(', ')}.`);
+export function check(model: string, followLinks: boolean, asked?: Target): JobResult {
   const file = readModel(model, { tolerant: true, followLinks });
-  const target = targetNamed(name) ?? recordedTarget(file.model);
+  const target = asked ?? recordedTarget(file.model);
   const result = new ModelChecks(file, { target }).all();
   return {
     report: { path: file.path, target: target?.name, ...result },

@@ -7,12 +7,11 @@ import { formatBytes, formatCount, formatWhole, plural } from '../protocol/forma
 import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, ReportView, Section } from '../protocol/report';
 import type { ModelSummary, ValueSummary } from '../protocol/summary';
-import type { ReaderFlags } from './readers';
 
 const LONGEST_VALUE = 200;
 
 /** Reads structure only, so it runs in this process. Missing weights are a warning; a damaged file is refused. */
-export function inspect(model: string, { followLinks }: ReaderFlags): JobResult {
+export function inspect(model: string, followLinks: boolean): JobResult {
   const file = readModel(model, { tolerant: true, followLinks });
   const damage = file.problems.find(({ code }) => code === 'damaged-file');
   if (damage) throw new InputError(damage.message);

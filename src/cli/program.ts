@@ -5,7 +5,7 @@ import type { LaunchOptions } from '../jobs/process/launch';
 import type { JobResult } from '../protocol/jobs';
 import { ExitCode, JobError, messageOf } from '../protocol/errors';
 import { printFailure, printResult, type OutputFlags } from './output';
-import { isReader, READER_NAMES, type ReaderFlags, type ReaderName } from './readers';
+import { isReader, READER_NAMES, type Reader, type ReaderFlags, type ReaderName } from './readers';
 
 /** These skip the jobs' schemas, which take most of the start-up time. */
 const READERS = {
@@ -15,15 +15,19 @@ const READERS = {
   },
   check: {
     description: 'Find faults in the structure and the quantization. Exits with 1 on errors.',
-    load: async () => (await import('./check')).check,
+    async load(name?: string): Promise<Reader> {
+      const { askedTarget, check } = await import('./check');
+      const target = askedTarget(name);
+      return (model, followLinks) => check(model, followLinks, target);
+    },
   },
 } satisfies Record<ReaderName, object>;
 
-async function read(name: ReaderName, model: string, flags: ReaderFlags): Promise<JobResult> {
-  const reader = await READERS[name].load();
+async function read(name: ReaderName, model: string, { followLinks = false, target }: ReaderFlags): Promise<JobResult> {
+  const reader = await READERS[name].load(target);
   return isFolder(model)
-    ? (await import('./read-folder')).readEachOf(model, flags.followLinks ?? false, name, (file) => reader(file, flags))
-    : reader(model, flags);
+    ? (await import('./read-folder')).readEachOf(model, followLinks, name, reader)
+    : reader(model, followLinks);
 }
 
 function withOutputFlags(command: Command): Command {

@@ -9,9 +9,7 @@ import { ExitCode, InputError } from '../protocol/errors';
 import { formatList, plural } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, Section } from '../protocol/report';
-import type { ReaderName } from './readers';
-
-type Reader = (model: string) => JobResult;
+import type { Reader, ReaderName } from './readers';
 
 export async function readEachOf(
   location: string,
@@ -28,7 +26,7 @@ export async function readEachOf(
   };
   const files = models.flatMap((name) => {
     try {
-      return { name, ...read(path.join(root, name)) };
+      return { name, ...read(path.join(root, name), followLinks) };
     } catch (error) {
       return note(error) ?? [];
     }

@@ -122,6 +122,16 @@ test('the command exits with 0 on warnings, 1 on errors and 2 on an unreadable f
   expect(quantloupe('check', page).status).toBe(2);
 });
 
+test('the command applies the rules of the target that it is given, and refuses an unknown one', () => {
+  const file = saveModel(parseModel(`${X}const s float[] = 1; y = QuantizeLinear(x, s)`));
+  const checked = quantloupe('check', file, '--target', 'tensorrt', '--json');
+  expect([checked.status, checked.json()]).toMatchObject([
+    1,
+    { target: 'tensorrt', diagnostics: [{ code: 'rejected-by-target' }] },
+  ]);
+  expect(quantloupe('check', path.dirname(file), '--target', 'tpu').status).toBe(2);
+});
+
 test('the page has every code, under its severity', () => {
   const [, errors, warnings] = readFileSync('docs/checks.md', 'utf8').split(/^## (?:Errors|Warnings)$/m);
   const entries = (part, severity) => [...part.matchAll(/^### (.+)$/gm)].map(([, code]) => [code, severity]);

@@ -9,6 +9,7 @@ import { folderOf, tokenizer } from '../data/support';
 import { expectSameBytes } from '../support/bytes';
 import { saveModel, tempFolder } from '../support/files';
 import { parseModel } from '../support/graph-text';
+import { saveSamples } from '../support/jobs';
 import { mapped, randomTensor } from '../support/numbers';
 import { agreement } from '../support/run';
 import { images, quantize } from './support';
@@ -128,18 +129,26 @@ describe('with data', () => {
 
   it('multiplies a few outlier channels in float where smoothing cannot help', async () => {
     // They are nearly constant and meet weights of the usual size, and what they add is then taken away again.
-    const text = 'input x float[32,1024]; p = MatMul(x, w); y = Sub(p, offset); output y float';
+    const text = 'input x float[32,1024]; p = MatMul(x, w); y = Add(p, offset); output y float';
     const w = matrix(1024, 512, 4);
     const offset = Tensor.vector(
       'float',
-      w.floats(3 * 512, 512).map((value) => 2000 * value),
+      w.floats(3 * 512, 512).map((value) => -2000 * value),
     );
     const samples = images(16, [32, 1024]).map(({ x }) => ({
       x: mapped(x, (value, at) => (at % 1024 === 3 ? 2000 + 50 * value : value)),
     }));
-    const { report, sqnr } = await quantize(text, { w, offset }, samples, { refine: true });
-    expect(report.nodes[0].outlierChannels).toBe(4);
+    const { report, sqnr, source, path } = await quantize(text, { w, offset }, samples, { refine: true });
+    expect(report.nodes.find(({ name }) => name === 'p').outlierChannels).toBe(4);
     expect(sqnr).toBeGreaterThan(38);
+
+    // Neither of the two products is the layer's result, so neither is blamed for the share that it lacks.
+    const compared = await runJob({
+      job: 'compare',
+      options: { model: source, other: path, data: saveSamples(samples) },
+    });
+    expect(compared.report.layers[0]).toMatchObject({ name: 'p', precision: expect.stringContaining('int8') });
+    expect(compared.report.layers[0].ownSqnr).toBeGreaterThan(38);
   });
 });
 

@@ -39,8 +39,20 @@ export function matchActivations(
     if (found) matcher.pair(activation, found);
   }
   for (const activation of other) matcher.passAbsorbedClamp(activation);
-  for (const activation of other) matcher.visit(activation, !namesHold || weighs(activation));
+  const partial = new Set(other.flatMap((activation) => partialSumsOf(activation, matcher.pairs)));
+  for (const activation of other)
+    matcher.visit(activation, !partial.has(activation) && (!namesHold || weighs(activation)));
   return matcher.pairs;
+}
+
+/**
+ * Where the other model adds two results and the reference has one, a layer was split, as for its outlier channels.
+ * The parts stand where the layer stood, but neither of them is its result.
+ */
+function partialSumsOf(sum: Activation, pairs: ReadonlyMap<Activation, Activation>): Activation[] {
+  if (sum.family !== 'Add' || sum.inputs.length !== 2 || pairs.get(sum)?.inputs.length !== 1) return [];
+  const parts = sum.inputs.flatMap((part) => (part.family === 'Add' ? [part, ...part.inputs] : [part]));
+  return parts.filter(weighs).length === 2 ? parts : [];
 }
 
 function weighs({ node }: Activation): boolean {

@@ -51,7 +51,9 @@ export function addOutlierProducts(
     }
     last.setOutput(0, builder.value('rest'));
     const rows = rowsOf(weight, weightSlotOf(node)?.outputAxis === 0, channels, outputChannels);
-    const product = builder.op('MatMul', [outliers, builder.constant('weight', rows)]);
+    // It runs first, so that a comparison takes the product after it for the layer itself.
+    const ahead = Builder.before(model, node, `${node.name}_outliers`);
+    const product = ahead.op('MatMul', [outliers, ahead.constant('weight', rows)]);
     return [product, builder.op('Add', [last.output(), product], {}, result)];
   });
   return [outliers, ...added].map(({ producer }) => producer!);

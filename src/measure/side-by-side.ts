@@ -86,6 +86,14 @@ export interface SideBySide {
   settled: boolean;
 }
 
+/** In dB. Above `ceiling`, a few dB change no decision. */
+const VAGUE = { width: 4, ceiling: 45 };
+
+/** A few samples may hold most of the error, as with a confident classifier's rare close calls. */
+function hasVagueSqnr({ sqnrInterval: [low, high] = [0, 0], shapeMismatches }: OutputFidelity): boolean {
+  return shapeMismatches === 0 && high - low > VAGUE.width && low < VAGUE.ceiling;
+}
+
 /** Compares the outputs that both models have. A RuntimeError from here is the result's fault. */
 export async function runSideBySide(
   original: Runnable,
@@ -115,6 +123,7 @@ export async function runSideBySide(
     const { findings, grade } = meter.result();
     // Other samples may yet hold something to compare.
     const settled = isSettled(grade) && grade.verdict !== 'unverified';
-    if (settled || round === rounds.length - 1) return { findings, times, settled };
+    const isVague = round === 0 && findings.outputs.some(hasVagueSqnr);
+    if ((settled && !isVague) || round === rounds.length - 1) return { findings, times, settled };
   }
 }

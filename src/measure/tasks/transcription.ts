@@ -8,7 +8,7 @@ import { gradeOf, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
 import { floatOutputs, measuresOf, takesTokens, type Task, type TaskMeter } from './task';
 
-const CHARACTER_ERRORS: Limits = { good: 0.01, tolerated: 0.025, broken: 0.1 };
+const CHARACTER_ERRORS: Limits = { good: 0.005, tolerated: 0.015, broken: 0.1 };
 const FEWEST = { frames: 8, symbols: 8 };
 /** A CTC model gives at least this share of its frames to the blank, which is its first or last class. */
 const BLANK_SHARE = 0.2;

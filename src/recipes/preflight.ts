@@ -2,7 +2,7 @@
 import { InputError } from '../protocol/errors';
 import type { OptionValues } from '../protocol/jobs';
 import { quantizeJob } from '../jobs/quantize/job';
-import { chooseMode } from '../jobs/quantize/run';
+import { chooseMode } from '../jobs/quantize/mode';
 import type { RecipeDocument } from './document';
 import type { Recipe, RecipeStep } from './format';
 import { withModels } from './plan';

@@ -24,7 +24,9 @@ import { chooseNodes, namesOfNodes } from './choices';
 import { applyFloatType } from './float-type';
 import { halfSourceOf, halfStorageFor } from './half-source';
 import { quantizeJob, type QuantizeOptions } from './job';
-import { chooseMode, prepareFor, runQuantize, write } from './run';
+import { chooseMode } from './mode';
+import { prepareFor, runQuantize } from './run';
+import { write } from './write';
 import { refinementSection } from './view';
 import { chooseForPipeline, settingsFor, type PipelineChoices } from './whole-pipeline';
 

@@ -17,8 +17,9 @@ const SURPRISE = { floor: 25, loss: 4 };
 /**
  * A classifier gives a number or two for a sample, and on a few samples their error is mostly chance. So a measurement
  * counts as much as the estimate once it rests on `numbers` outputs, and always where it is over `doubt` dB worse.
+ * With `plenty` of them it alone counts.
  */
-const TRUST = { numbers: 200, doubt: 12 };
+const TRUST = { numbers: 200, plenty: 2000, doubt: 12 };
 /** In dB. The estimates take bias correction for granted. */
 const WITHOUT_BIAS_CORRECTION = 0.5;
 
@@ -144,7 +145,8 @@ export class Trials {
     if (!step || !description || !version) return;
     const quantizer = applyRefinement(this.base, version);
     const sqnr = lowestSqnr(await quantizer.measure(quantizer.plan(version.overrides), evaluator));
-    const [estimate, trust] = [estimateOf(version), this.numbers / (this.numbers + TRUST.numbers)];
+    const trust = this.numbers >= TRUST.plenty ? 1 : this.numbers / (this.numbers + TRUST.numbers);
+    const estimate = estimateOf(version);
     const believed = Number.isFinite(estimate)
       ? Math.min(estimate + trust * (sqnr - estimate), sqnr + TRUST.doubt)
       : sqnr;

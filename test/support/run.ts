@@ -1,3 +1,5 @@
+import { hasPairsForAccelerator } from '../../src/jobs/other-hardware';
+import { modelAt } from '../../src/measure/simulate/stand-in';
 import { Runtime } from '../../src/runtime/runtime';
 import { Scratch } from '../../src/files/scratch';
 import { tempFolder } from './files';
@@ -17,12 +19,14 @@ export function testContext() {
   };
 }
 
-/** Runs a model, or a model file, in ONNX Runtime and returns its outputs by name. */
+/**
+ * Runs a model, or a model file, in ONNX Runtime and returns its outputs by name. One for an accelerator gets no
+ * integer kernels, since its weights would saturate them on x86 without VNNI.
+ */
 export async function run(model, feeds, options = {}) {
-  const outputs = await testContext().runtime.withSession(model, options, (session) =>
-    session.run(new Map(Object.entries(feeds))),
-  );
-  return Object.fromEntries(outputs);
+  const { runtime } = testContext();
+  const once = () => runtime.withSession(model, options, (session) => session.run(new Map(Object.entries(feeds))));
+  return Object.fromEntries(await (hasPairsForAccelerator(modelAt(model)) ? runtime.withPairsUnfused(once) : once()));
 }
 
 /** The lowest SQNR, in dB, over all outputs of two models. */

@@ -5,8 +5,8 @@ import type { OptionValues } from '../protocol/jobs';
 import { printFailure, printResult, type OutputFlags } from './output';
 import { ProgressBar } from './progress-bar';
 
-/** The exit codes that shells use for a program that was ended by a signal. */
-const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143 };
+/** The exit codes that shells use for a program that was ended by a signal. SIGBREAK is Ctrl+Break on Windows. */
+const SIGNAL_EXIT_CODES = { SIGHUP: 129, SIGINT: 130, SIGTERM: 143, SIGBREAK: 149 };
 /** Launchers such as npx pass on a Ctrl+C that has reached this process already. */
 const ECHO_MS = 250;
 

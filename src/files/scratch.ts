@@ -1,8 +1,9 @@
-import { appendFileSync, rmSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import path from 'node:path';
 import { byteLengthOf, type ElementType } from '../ir/element-type';
 import { elementCount, Tensor } from '../ir/tensor';
 import { FileBytes, SourceFile } from '../onnx/file-bytes';
+import { discard } from './held-files';
 
 /** New weights stay in memory up to this total; the rest waits on disk for the writer. */
 const MEMORY_BUDGET = 48 << 20;
@@ -23,7 +24,7 @@ export class Scratch {
   }
 
   remove(...files: (string | undefined)[]): void {
-    for (const file of files) if (file) rmSync(file, { force: true });
+    for (const file of files) if (file) discard(file);
   }
 
   /** The same tensor, moved to disk if it would hold too much memory. */

@@ -1,21 +1,11 @@
 /** A folder of results, which is put together among a job's temporary files and appears in one rename. */
-import {
-  chmodSync,
-  constants,
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { codeOf, InputError, messageOf } from '../protocol/errors';
+import { codeOf, InputError, JobError, messageOf, unlessFailed } from '../protocol/errors';
 import { formatList } from '../protocol/format';
+import { discard, isHeld, move } from './held-files';
 import { withLock } from './lock';
-import { alreadyExists, duplicate, flush } from './publish';
+import { alreadyExists, checkName, copyWritable, duplicate, flush, isAmong } from './publish';
 import type { Scratch } from './scratch';
 
 export interface FolderOptions {
@@ -30,18 +20,21 @@ export interface FolderOptions {
 
 export class StagedFolder {
   readonly path: string;
+  /** Files of the earlier folder that go into this one. They are not ours to open for writing. */
+  private readonly kept: string[];
 
   /** Refuses, before any long work, a `target` that may not be written. */
   constructor(
     readonly target: string,
     private readonly options: FolderOptions,
-    scratch: Scratch,
+    private readonly scratch: Scratch,
   ) {
+    checkName(target);
     this.checkTarget();
     this.path = scratch.file('folder');
     mkdirSync(this.path);
-    for (const name of existsSync(target) ? filesIn(target) : [])
-      if (!options.writes(name)) duplicate(path.join(target, name), this.place(name));
+    this.kept = existsSync(target) ? filesIn(target).filter((name) => !options.writes(name)) : [];
+    for (const name of this.kept) duplicate(path.join(target, name), this.place(name));
   }
 
   /** Where a file of this name goes. Its folder is made. */
@@ -54,34 +47,46 @@ export class StagedFolder {
   copy(source: string, name: string): void {
     const file = this.place(name);
     try {
-      copyFileSync(source, file, constants.COPYFILE_FICLONE);
+      copyWritable(source, file);
     } catch (error) {
       if (!['ENOENT', 'EACCES'].includes(codeOf(error) ?? '')) throw error;
       throw new InputError(
         `${source} cannot be read (${messageOf(error)}); download it again, or check its permissions.`,
       );
     }
-    // Caches keep their files read-only.
-    chmodSync(file, statSync(file).mode | 0o200);
   }
 
   async publish(): Promise<void> {
     const { target } = this;
-    for (const name of filesIn(this.path)) flush(path.join(this.path, name));
+    for (const name of filesIn(this.path)) if (!this.kept.includes(name)) flush(path.join(this.path, name));
     await withLock(target, () => {
       this.checkTarget();
-      if (!existsSync(target)) return renameSync(this.path, target);
-      // No rename replaces a folder. The old one waits outside the temporary files, which go if the job is killed.
-      const former = `${target}.replaced-${process.pid}`;
-      renameSync(target, former);
-      try {
-        renameSync(this.path, target);
-      } catch (error) {
-        renameSync(former, target);
-        throw error;
-      }
-      rmSync(former, { recursive: true, force: true });
+      if (existsSync(target)) this.replace();
+      else move(this.path, target);
     });
+  }
+
+  private replace(): void {
+    const { target } = this;
+    // No rename replaces a folder. The old one waits outside the temporary files, which go if the job is killed.
+    const former = `${target}.replaced-${process.pid}`;
+    try {
+      move(target, former);
+    } catch (error) {
+      if (!isHeld(error)) throw error;
+      throw new JobError(
+        `${target} cannot be replaced while a program has it, or a file in it, open (${codeOf(error)}); close that program, or choose another output.`,
+      );
+    }
+    try {
+      move(this.path, target);
+    } catch (error) {
+      move(former, target);
+      throw error;
+    }
+    discard(former);
+    // Among the temporary files, what could not be removed yet gets further chances.
+    if (existsSync(former)) unlessFailed(() => move(former, this.scratch.file('replaced')));
   }
 
   private checkTarget(): void {
@@ -89,8 +94,8 @@ export class StagedFolder {
     if (!existsSync(target)) return;
     if (!statSync(target).isDirectory())
       throw new InputError(`The output ${target} is a file, and the result is a folder; choose another name.`);
-    const within = realpathSync(target) + path.sep;
-    if (options.inputs.some((input) => existsSync(input) && (realpathSync(input) + path.sep).startsWith(within)))
+    // By identity, because Windows and macOS take a name in either case.
+    if (isAmong(target, options.inputs.flatMap(withEnclosingFolders)))
       throw new InputError(
         `The output ${target} holds an input of this job, and inputs are never changed; choose another name.`,
       );
@@ -102,6 +107,12 @@ export class StagedFolder {
       );
     if (names.length > 0 && !options.force) throw alreadyExists(target);
   }
+}
+
+function withEnclosingFolders(location: string): string[] {
+  const all = existsSync(location) ? [realpathSync(location)] : [];
+  for (const each of all) if (path.dirname(each) !== each) all.push(path.dirname(each));
+  return all;
 }
 
 function filesIn(folder: string): string[] {

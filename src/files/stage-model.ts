@@ -1,10 +1,11 @@
-import { existsSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import path from 'node:path';
 import type { Model } from '../ir/model';
 import { readModel } from '../onnx/read-model';
 import { ModelImage, writeModel } from '../onnx/write-model';
 import { unlessFailed } from '../protocol/errors';
 import type { Scratch } from './scratch';
+import { discard, move, requireReleased } from './held-files';
 import { withLock } from './lock';
 import { alreadyExists, checkFreeSpace, checkOutput, duplicate, flush, isAmong, publishFile } from './publish';
 
@@ -48,7 +49,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   for (const file of [target, ...sideFiles.map(final)]) checkOutput(file, force, inputs);
   checkFreeSpace(folder, image.bytes);
   image.write();
-  for (const companion of companions) renameSync(companion.staged, staged(companion.name));
+  for (const companion of companions) move(companion.staged, staged(companion.name));
 
   /** Several files cannot be replaced at once. So the model first switches to the new ones under other names. */
   const switchToInterim = (): void => {
@@ -79,13 +80,14 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
       const replaces = existsSync(target);
       if (replaces && !force) throw alreadyExists(target);
       const obsolete = replaces && !dataName ? ownDataFile(target, inputs) : undefined;
+      if (force) for (const name of sideFiles) requireReleased(final(name));
       if (replaces) switchToInterim();
       for (const name of sideFiles) publishFile(staged(name), final(name), force);
       publishFile(image.path, target, force);
       scratch.remove(obsolete);
       const prefixes = [`${path.basename(target)}.data`, ...sideFiles].map((name) => name + INTERIM);
       for (const name of readdirSync(path.dirname(target)))
-        if (prefixes.some((prefix) => name.startsWith(prefix))) rmSync(final(name), { force: true });
+        if (prefixes.some((prefix) => name.startsWith(prefix))) discard(final(name));
     });
   };
   return { path: image.path, bytes: image.bytes, finalDataPath: dataName && final(dataName), publish };

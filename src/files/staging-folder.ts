@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { mkdirSync, readdirSync, rmdirSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmdirSync } from 'node:fs';
 import { hostname } from 'node:os';
 import path from 'node:path';
 import { codeOf, InputError, messageOf } from '../protocol/errors';
+import { discard } from './held-files';
 
 /** A process id means something only on the machine that issued it, and the folder may be a shared one. */
 const PREFIX = `.quantloupe-${createHash('sha256').update(hostname()).digest('hex').slice(0, 8)}-`;
@@ -23,7 +24,9 @@ export class StagingFolder {
     const folder = path.join(this.parent, `${PREFIX}${process.pid}-${randomBytes(4).toString('hex')}`);
     this.announce?.(folder);
     try {
-      this.madeFrom = mkdirSync(folder, { recursive: true });
+      const madeFrom = mkdirSync(folder, { recursive: true });
+      // On Windows, some versions of Node give it with the prefix of a long path.
+      this.madeFrom = madeFrom && path.toNamespacedPath(madeFrom);
     } catch (error) {
       if (['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '')) throw error;
       throw new InputError(
@@ -42,7 +45,8 @@ export class StagingFolder {
     discard(this.folder);
     this.folder = undefined;
     try {
-      for (let made = this.parent; made.length >= (this.madeFrom?.length ?? Infinity); made = path.dirname(made))
+      const outermost = this.madeFrom?.length ?? Infinity;
+      for (let made = path.toNamespacedPath(this.parent); made.length >= outermost; made = path.dirname(made))
         rmdirSync(made);
     } catch {
       // It holds the output, or another job's files.
@@ -55,14 +59,6 @@ export class StagingFolder {
       if (name.startsWith(PREFIX) && !isRunning(parseInt(name.slice(PREFIX.length))))
         discard(path.join(this.parent, name));
     }
-  }
-}
-
-function discard(folder: string): void {
-  try {
-    rmSync(folder, { recursive: true, force: true });
-  } catch {
-    // Another user's, or still mapped on Windows. The front or a later job removes it.
   }
 }
 

@@ -5,6 +5,7 @@ import type { Model } from '../ir/model';
 import { InputError } from '../protocol/errors';
 import { formatBytes, formatList } from '../protocol/format';
 import { RuntimeUnavailableError } from '../runtime/binding';
+import { runtimeNeeds } from '../runtime/needs';
 import type { Context } from '../runtime/context';
 import { FEW_RUNS, RuntimeError, Session } from '../runtime/session';
 import type { GenerationFidelity } from './generation-fidelity';
@@ -150,7 +151,7 @@ async function verifyWithin(
     return { ...(await runBoth(original, result, comparison, context)), loads };
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
-      return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
+      return unverified(`ONNX Runtime is not available (${runtimeNeeds()})`);
     throw error;
   } finally {
     for (const session of sessions) await session.close();

@@ -1,6 +1,7 @@
-import { copyFileSync, mkdirSync, readdirSync, rmSync, renameSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readdirSync } from 'node:fs';
 import path from 'node:path';
 import { findBeside } from '../data/model-config';
+import { discard, move } from '../files/held-files';
 import type { Scratch } from '../files/scratch';
 
 /** What jobs look for beside a model to learn how to read its data. */
@@ -37,13 +38,13 @@ export class Intermediate {
     const extras = new Map<string, string>();
     for (const name of readdirSync(this.folder).filter((file) => !own.includes(file))) {
       const aside = this.scratch.file(name);
-      renameSync(path.join(this.folder, name), aside);
+      move(path.join(this.folder, name), aside);
       extras.set(path.join(path.dirname(this.target), name), aside);
     }
     return extras;
   }
 
   remove(): void {
-    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+    discard(this.folder);
   }
 }

@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import type * as Ort from 'onnxruntime-node';
 import { InputError, JobError, messageOf } from '../protocol/errors';
+import { runtimeNeeds } from './needs';
 import { RUNTIME_VARIABLE } from './providers';
 
 export class RuntimeUnavailableError extends JobError {}
@@ -30,7 +31,7 @@ function loadFrom(folder: string): typeof Ort {
     return createRequire(path.resolve(folder, 'index.js'))('onnxruntime-node') as typeof Ort;
   } catch (error) {
     throw new InputError(
-      `${RUNTIME_VARIABLE} is ${folder}, but onnxruntime-node cannot be loaded from there (${messageOf(error).split('\n')[0]}); ` +
+      `${RUNTIME_VARIABLE} is ${folder}, but onnxruntime-node cannot be loaded from there (${causeOf(error)}); ` +
         'run "npm install onnxruntime-node" in that folder, or unset the variable.',
     );
   }
@@ -40,9 +41,10 @@ async function loadOurs(): Promise<typeof Ort> {
   try {
     return await import('onnxruntime-node');
   } catch (error) {
-    throw new RuntimeUnavailableError(
-      `ONNX Runtime cannot be loaded on ${process.platform}-${process.arch} (${messageOf(error).split('\n')[0]}); ` +
-        'run this on Linux (glibc), Windows or an Apple-silicon Mac, with the package built for that platform.',
-    );
+    throw new RuntimeUnavailableError(`ONNX Runtime cannot be loaded (${causeOf(error)}); ${runtimeNeeds()}.`);
   }
+}
+
+function causeOf(error: unknown): string {
+  return messageOf(error).split(/\.?\r?\n/)[0]!;
 }

@@ -3,6 +3,7 @@ import type { Model } from '../ir/model';
 import { encodeModel } from '../onnx/write-model';
 import { encodeInPlace, withLinkedData } from './in-place';
 import type { Scratch } from '../files/scratch';
+import { forRuntime } from './long-path';
 import { Session, type SessionOptions } from './session';
 import { Threads } from './threads';
 
@@ -99,7 +100,7 @@ export class Runtime {
 
   private inPlace(model: Model): Loadable {
     const { bytes, folder, spill } = encodeInPlace(model, this.scratch);
-    return { content: bytes, config: { model_external_initializers_file_folder_path: folder }, spill };
+    return { content: bytes, config: { model_external_initializers_file_folder_path: forRuntime(folder) }, spill };
   }
 }
 

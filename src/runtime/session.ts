@@ -4,6 +4,7 @@ import { viewAs } from '../ir/elements';
 import { Tensor } from '../ir/tensor';
 import { JobError, messageOf } from '../protocol/errors';
 import { loadBinding } from './binding';
+import { forRuntime } from './long-path';
 import { PROVIDERS, type ProviderName } from './providers';
 
 /** Tensors by input or output name. */
@@ -59,14 +60,14 @@ export class Session {
       enableMemPattern: options.memoryPattern ?? options.provider !== 'directml',
       // Spinning threads would take the cores from the JavaScript that runs between two calls.
       extra: { session: { 'intra_op.allow_spinning': '0', ...options.config } },
-      ...(options.saveOptimizedTo && { optimizedModelFilePath: options.saveOptimizedTo }),
-      ...(options.profileTo && { enableProfiling: true, profileFilePrefix: options.profileTo }),
+      ...(options.saveOptimizedTo && { optimizedModelFilePath: forRuntime(options.saveOptimizedTo) }),
+      ...(options.profileTo && { enableProfiling: true, profileFilePrefix: forRuntime(options.profileTo) }),
     };
     try {
       const { InferenceSession } = ort;
       const opening =
         typeof source === 'string'
-          ? InferenceSession.create(source, settings)
+          ? InferenceSession.create(forRuntime(source), settings)
           : InferenceSession.create(source, settings);
       return new Session(ort, await opening, onClose);
     } catch (error) {

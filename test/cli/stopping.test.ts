@@ -26,7 +26,10 @@ async function installed() {
 /** Sends `signal` once `cue` is printed, and with `insists` goes on doing so. */
 async function interrupted(course, cue, signal, insists = false) {
   const folder = tempFolder();
-  const atKeyboard = "data:text/javascript,import tty from 'node:tty'; tty.isatty = (fd) => fd === 0";
+  const atKeyboard =
+    "data:text/javascript,import tty from 'node:tty'; tty.isatty = (fd) => fd === 0;" +
+    // Only Windows has Ctrl+Break.
+    "process.on('SIGUSR2', () => process.emit('SIGBREAK'))";
   const args = [
     '--import',
     atKeyboard,
@@ -69,6 +72,7 @@ it('cancels at the second Ctrl+C', async () => {
 
 it.each([
   ['SIGTERM', 'ends', IN_STEPS, 143],
+  ['SIGUSR2', 'ends', IN_STEPS, 149],
   ['SIGINT', 'past', 'Writing', 130],
   ['SIGINT', 'nested', `First: ${IN_STEPS}`, 130],
 ])('%s cancels at once where the work is "%s"', async (signal, course, cue, expected) => {

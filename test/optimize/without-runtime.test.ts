@@ -1,5 +1,6 @@
 import { expect, it, vi } from 'vitest';
 import { RuntimeUnavailableError } from '../../src/runtime/binding';
+import { runtimeNeeds } from '../../src/runtime/needs';
 import { opsOf, parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
 import { randomTensor } from '../support/numbers';
@@ -21,6 +22,7 @@ it('does what needs no runtime, and says what it left', async () => {
   expect(opsOf(model)).toEqual(['Conv', 'Exp', 'Add']);
   expect(report.warnings.join()).toContain('ONNX Runtime is not available');
   expect(report.verification.verdict).toBe('unverified');
+  expect(report.verification.reason).toContain(runtimeNeeds());
 });
 
 it("refuses the runtime's own levels", async () => {

@@ -69,7 +69,10 @@ export interface FolderRequest {
 
 export function readFolder(location: string, { files: chosen, without = [] }: FolderRequest = {}): ModelFolder {
   const root = rootOf(location);
-  const all = filesUnder(root, new Set(without.flatMap((other) => (other ? path.resolve(other) : []))));
+  const all = filesUnder(
+    root,
+    without.flatMap((other) => (other ? path.resolve(other) : [])),
+  );
   const found = all.filter((name) => MODEL.test(name));
   if (found.length === 0)
     throw new InputError(`The folder ${root} holds no .onnx file; export the model to ONNX, or choose another folder.`);
@@ -114,14 +117,15 @@ function pick(
 }
 
 /** Follows links, as the Hugging Face cache needs. Hidden entries and the folders of earlier results are left out. */
-function filesUnder(root: string, without: ReadonlySet<string>): string[] {
+function filesUnder(root: string, without: readonly string[]): string[] {
   const [files, folders, seen] = [[] as string[], [root], new Set<string>()];
   for (const folder of folders) {
     if (seen.has(realpathSync(folder))) continue;
     seen.add(realpathSync(folder));
     for (const name of namesIn(folder)) {
       const child = path.join(folder, name);
-      if (name.startsWith('.') || name === 'node_modules' || without.has(child)) continue;
+      if (name.startsWith('.') || name === 'node_modules' || without.some((other) => isSamePath(other, child)))
+        continue;
       // A broken link is listed, so that whoever needs the file names it.
       if (!isFolder(child)) files.push(nameWithin(root, child));
       else if (!isEarlierResult(child)) folders.push(child);
@@ -130,6 +134,11 @@ function filesUnder(root: string, without: ReadonlySet<string>): string[] {
       throw new InputError(`The folder ${root} holds over ${MOST_FILES} files; choose the folder of the model itself.`);
   }
   return files.sort();
+}
+
+/** On Windows, case makes no difference: the editor writes a drive's letter small, and a terminal large. */
+function isSamePath(one: string, other: string): boolean {
+  return path.relative(one, other) === '';
 }
 
 function namesIn(folder: string): string[] {

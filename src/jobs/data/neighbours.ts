@@ -40,7 +40,7 @@ async function holdsInputsOf(model: Model, data: string, options: Options): Prom
 }
 
 export function partAt(pipeline: Pipeline, file: string): ModelFile | undefined {
-  return partsOf(pipeline).find((part) => part.path === path.resolve(file));
+  return partsOf(pipeline).find((part) => path.relative(part.path, file) === '');
 }
 
 /** Where a model's samples are opened, and how they reach the model. */

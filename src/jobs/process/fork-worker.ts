@@ -1,4 +1,4 @@
-import { fork, type ChildProcess } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import { RUNTIME_VARIABLE } from '../../runtime/providers';
 
 export interface WorkerOptions {
@@ -15,9 +15,7 @@ const KEEP_FREED_MEMORY = { MALLOC_MMAP_THRESHOLD_: String(32 << 20), MALLOC_TRI
 
 /** Starts a job process, which then waits to be told its job. `signal` ends it. */
 export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions, signal?: AbortSignal): ChildProcess {
-  return fork(workerPath, [], {
-    execPath: nodePath,
-    execArgv: ['--expose-gc'],
+  return spawn(nodePath ?? process.execPath, ['--expose-gc', workerPath], {
     env: {
       ...KEEP_FREED_MEMORY,
       ...process.env,
@@ -28,6 +26,8 @@ export function forkWorker({ workerPath, nodePath, runtimePath }: WorkerOptions,
       ...(runtimePath && { [RUNTIME_VARIABLE]: runtimePath }),
     },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    // Started from the editor, node.exe would open a console window.
+    windowsHide: true,
     signal,
     killSignal: 'SIGKILL',
   });

@@ -1,16 +1,9 @@
-import type { ChildProcess } from 'node:child_process';
-import { rm } from 'node:fs/promises';
-import { ExitCode } from '../../protocol/errors';
-import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
-import { CheckpointNotification, connect, ProgressNotification, RunRequest, ScratchNotification } from './channel';
-import { forkWorker, type WorkerOptions } from './fork-worker';
-import { requestStop } from './stop-request';
+import type { JobOutcome, JobProgress, JobRequest } from '../../protocol/jobs';
+import { startAttempt, type LaunchOptions } from './attempt';
+import { failureOf, isAbort } from './crash';
+import { findSystemNode } from './system-node';
 
-export interface LaunchOptions extends WorkerOptions {
-  /** A process from `forkWorker`, for a front that had it start while it read its own arguments. */
-  started?: ChildProcess;
-  onProgress?: (progress: JobProgress) => void;
-}
+export type { LaunchOptions };
 
 export interface RunningJob {
   readonly pid: number | undefined;
@@ -22,68 +15,53 @@ export interface RunningJob {
   stop(): boolean;
 }
 
-const KEPT_ERROR_OUTPUT = 4000;
-
-/** Runs one job in a process of its own. The runtime blocks its thread and may crash, so cancelling is killing. */
+/** Runs one job in a process of its own. If Electron aborts it, it runs once more in the system's Node. */
 export function launchJob(request: JobRequest, options: LaunchOptions): RunningJob {
-  const { onProgress, started: child = forkWorker(options) } = options;
-  const connection = connect(child);
-  const scratchFolders: string[] = [];
-  let outcome: JobOutcome | undefined;
-  let checkpoint: JobResult | undefined;
-  let stage = 'Starting';
-  let errorOutput = '';
-  let isInSteps = false;
+  const isInElectron = process.versions.electron !== undefined && !options.nodePath;
+  let attempt = startAttempt(request, options);
+  let isCancelled = false;
   let isStopping = false;
 
-  const finish = (result: JobOutcome): void => {
-    outcome ??= result;
-    child.kill('SIGKILL');
+  const runAgainIn = async (nodePath: string): Promise<JobOutcome> => {
+    const onProgress = (progress: JobProgress): void => {
+      if (isStopping) attempt.stop();
+      options.onProgress?.(progress);
+    };
+    attempt = startAttempt(request, { ...options, nodePath, started: undefined, onProgress });
+    options.onProgress?.({ stage: `Starting again in ${nodePath}` });
+    const ending = await attempt.ending;
+    const note = `The editor's own Node aborted this job, so it ran again in ${nodePath}; give that path in the setting quantloupe.nodePath to start there.`;
+    return withNote(ending.status === 'crashed' ? failureOf(ending, false) : ending, note);
   };
-  child.stderr?.on(
-    'data',
-    (chunk: Buffer) => (errorOutput = (errorOutput + chunk.toString()).slice(-KEPT_ERROR_OUTPUT)),
-  );
-  child.on('error', (error) => {
-    // Once the process has started, an error is a failed write to it. Its exit is reported instead.
-    if (child.pid !== undefined) return;
-    const message = `The job process could not be started (${error.message}); check the path of Node.`;
-    outcome ??= { status: 'failed', message, exitCode: ExitCode.failed };
-  });
-  connection.onNotification(ProgressNotification, (progress) => {
-    stage = progress.stage;
-    isInSteps = progress.step !== undefined;
-    if (!outcome) onProgress?.(progress);
-  });
-  connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
-  connection.onNotification(CheckpointNotification, (result) => void (checkpoint = result));
-  connection.listen();
-  // A rejection means that the process has gone, which `close` reports.
-  if (child.pid !== undefined) connection.sendRequest(RunRequest, request).then(finish, () => undefined);
 
-  const ended = async (): Promise<JobOutcome> => {
-    const how = await new Promise<string>((resolve) => {
-      child.once('close', (code, signal) => resolve(signal ?? `exit code ${code}`));
-    });
-    connection.dispose();
-    const removals = scratchFolders.map((folder) => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
-    await Promise.allSettled(removals);
-    if (outcome?.status === 'cancelled' && checkpoint) return { status: 'done', result: checkpoint };
-    return outcome ?? crashed(how, stage, errorOutput);
+  const run = async (): Promise<JobOutcome> => {
+    const ending = await attempt.ending;
+    if (ending.status !== 'crashed') return ending;
+    const nodePath = isInElectron && isAbort(ending) ? await findSystemNode() : undefined;
+    if (isCancelled) return { status: 'cancelled' };
+    return nodePath ? runAgainIn(nodePath) : failureOf(ending, isInElectron);
   };
-  const stop = (): boolean => {
-    const [folder] = scratchFolders;
-    if (outcome || !isInSteps || isStopping || folder === undefined) return false;
-    return (isStopping = requestStop(folder));
+
+  return {
+    get pid() {
+      return attempt.pid;
+    },
+    outcome: run(),
+    cancel() {
+      isCancelled = true;
+      attempt.cancel();
+    },
+    stop() {
+      const isAsked = attempt.stop();
+      isStopping ||= isAsked;
+      return isAsked;
+    },
   };
-  return { pid: child.pid, outcome: ended(), cancel: () => finish({ status: 'cancelled' }), stop };
 }
 
-function crashed(how: string, stage: string, details: string): JobOutcome {
-  const outOfMemory = how === 'SIGKILL' || /out of memory|bad_alloc/i.test(details);
-  const advice = outOfMemory
-    ? 'it may have run out of memory, so close other programs or try --no-verify'
-    : 'try again, and report it with the log (--verbose) if it happens again';
-  const message = `The job process stopped unexpectedly (${how}) in the stage "${stage}"; ${advice}.`;
-  return { status: 'failed', message, exitCode: ExitCode.failed, details };
+function withNote(outcome: JobOutcome, note: string): JobOutcome {
+  if (outcome.status === 'failed') return { ...outcome, message: `${outcome.message} ${note}` };
+  if (outcome.status === 'cancelled') return outcome;
+  const { view } = outcome.result;
+  return { ...outcome, result: { ...outcome.result, view: { ...view, warnings: [...view.warnings, note] } } };
 }

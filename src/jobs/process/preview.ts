@@ -15,10 +15,12 @@ export function previewInProcess(
   connection.listen();
   return new Promise<DataPreview>((resolve, reject) => {
     child.on('error', reject);
-    child.once('close', (code, cause) => reject(new Error(`The process ended (${cause ?? code}).`)));
+    child.once('exit', (code, cause) => reject(new Error(`The process ended (${cause ?? code}).`)));
     child.once('spawn', () => void connection.sendRequest(PreviewRequest, options).then(resolve, reject));
   }).finally(() => {
     connection.dispose();
     child.kill('SIGKILL');
+    // Behind a launcher, this is what ends the process.
+    if (child.connected) child.disconnect();
   });
 }

@@ -31,7 +31,7 @@ export class CacheUse {
     private readonly context: Context,
   ) {
     const { cache, keepIntermediate, force } = options;
-    if (cache && path.resolve(cache) === input.target)
+    if (cache && path.relative(cache, input.target) === '')
       throw new InputError('--cache and the output are the same file; choose another name for one.');
     this.settingsKey = settingsKeyOf(options);
     const text = cache && (existsSync(cache) || !input.dataset) ? readTextFile(cache) : undefined;

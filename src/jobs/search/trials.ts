@@ -1,6 +1,7 @@
 /** Makes and measures one candidate after another. */
-import { mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import path from 'node:path';
+import { discard } from '../../files/held-files';
 import { firstSample } from '../../data/dataset';
 import { lowestSqnr } from '../../measure/fidelity';
 import { checkGoal, hasGoal } from '../../measure/goal';
@@ -84,7 +85,7 @@ export class Trials {
       const seconds = (performance.now() - started) / 1000;
       await use({ ...attempt, status: 'measured', ...figures, seconds, warnings }, file);
     } finally {
-      rmSync(folder, { recursive: true, force: true });
+      discard(folder);
     }
   }
 

@@ -7,6 +7,7 @@ import type { DataSettings } from '../../data/settings';
 import { InputError } from '../../protocol/errors';
 import { formatBytes } from '../../protocol/format';
 import { RuntimeUnavailableError } from '../../runtime/binding';
+import { runtimeNeeds } from '../../runtime/needs';
 import type { Context } from '../../runtime/context';
 import { releaseMemory } from '../../runtime/memory';
 import { RuntimeError } from '../../runtime/session';
@@ -39,7 +40,7 @@ export async function verifyGeneration(comparison: PipelineComparison, context: 
     return await new SideBySide(comparison, context).run();
   } catch (error) {
     if (error instanceof RuntimeUnavailableError)
-      return unverified(`ONNX Runtime is not available on ${process.platform}-${process.arch}`);
+      return unverified(`ONNX Runtime is not available (${runtimeNeeds()})`);
     if (error instanceof InputError)
       return unverified(`the original could not be run token by token. ${error.message}`);
     if (!(error instanceof RuntimeError)) throw error;

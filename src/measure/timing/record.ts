@@ -1,5 +1,6 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
+import { discard } from '../../files/held-files';
 import type { Model } from '../../ir/model';
 import { AS_DEPLOYED } from './interleave';
 import { readTrace, type TraceEvent } from './trace';
@@ -60,7 +61,7 @@ export async function record(
     return { events, runs, optimized };
   } finally {
     await session.close();
-    rmSync(folder, { recursive: true, force: true });
+    discard(folder);
   }
 }
 

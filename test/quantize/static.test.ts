@@ -249,7 +249,8 @@ describe('forms', () => {
   });
 
   it('keeps float weights behind a pair that gives the same results', async () => {
-    const [stored, kept] = [await residual(), await residual({ floatWeights: true })];
+    const nearest = { allowSaturation: true };
+    const [stored, kept] = [await residual(nearest), await residual({ ...nearest, floatWeights: true })];
     expect(dequantized(nodeNamed(kept.model, 'c1'), 1).node.input().producer.input().element).toBe('float');
     expect(await agreement(stored.path, kept.path, images()[0])).toBeGreaterThan(80);
   });

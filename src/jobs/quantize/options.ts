@@ -105,7 +105,7 @@ export const precisionOptions = {
   }),
   allowSaturation: option(z.boolean().default(false), {
     label: 'Allow saturation',
-    help: "Give int8 weights their full range, as ONNX Runtime's quantizer does. Results can then be wrong on x86 processors without VNNI.",
+    help: "Give int8 weights their full range and round them to nearest, as ONNX Runtime's quantizer does. Results can then be wrong on x86 processors without VNNI.",
     group: 'Precision',
     appliesWhen: { key: 'mode', values: ['auto', 'dynamic', 'int8'] },
   }),

@@ -52,6 +52,8 @@ export function settingsOf(options: QuantizeOptions): Settings {
       powerOfTwo,
     },
     avoidsSaturation: target.runsHere && !options.allowSaturation,
+    // A float weight is rounded by its Q.
+    balancesWindows: !options.allowSaturation && !options.floatWeights,
     perChannel: options.perChannel ?? defaults.perChannel,
     channelAxes: channelAxesOf(options),
     allLayers: options.allLayers,

@@ -46,6 +46,8 @@ export interface Settings {
   weights: Format;
   /** Int8 weights get scales at which the CPU provider's kernels cannot saturate. */
   avoidsSaturation: boolean;
+  /** Int8 filters are rounded so that the errors within each window cancel, and not each to nearest. */
+  balancesWindows: boolean;
   perChannel: boolean;
   /** The weight's channel axis by operator type, where the user overrides it. */
   channelAxes: ReadonlyMap<string, number>;

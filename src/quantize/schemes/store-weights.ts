@@ -1,5 +1,6 @@
 import type { Scratch } from '../../files/scratch';
 import type { Model } from '../../ir/model';
+import { elementCount } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { operatorOf } from '../../ops/operators';
 import type { Pairing } from '../../ops/pairing';
@@ -76,7 +77,13 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
   if (boundsPairs(settings, request.format)) request.pairings = pairingsOf(kernels, axis, settings);
+  request.balanced = settings.balancesWindows && request.format.type === 'int8' && uses.every(isFilter);
   return request;
+}
+
+/** Each output meets a whole window of several weights, under one scale. */
+function isFilter({ layer: { node, kind }, weight: { tensor, byOutput } }: Use): boolean {
+  return kind === 'convolution' && byOutput && !operatorOf(node).upsamples && elementCount(tensor.dims.slice(2)) > 1;
 }
 
 /** The different ways in which uint8 × int8 kernels pair the weight as it is stored. */

@@ -8,8 +8,10 @@ import type { Parameters } from '../format';
 import { widenRanges } from './kernels';
 import type { Slab } from './slabs';
 
-/** Rounding adds at most 1 to a pair's sum, so a sum that is just under the bound cannot end above it. */
+/** Rounding to nearest adds at most 1 to a pair's sum, so a sum that is just under the bound cannot end above it. */
 const BEFORE_ROUNDING = LARGEST_PAIR_MEAN - 2 ** -10;
+/** Balancing may add up to 2. */
+const BEFORE_BALANCING = BEFORE_ROUNDING - 0.5;
 
 /** For each channel, the range of the means of its pairs. */
 export class PairRanges {
@@ -20,6 +22,7 @@ export class PairRanges {
     private readonly dims: readonly number[],
     private readonly axis: number | undefined,
     private readonly pairings: readonly Pairing[],
+    private readonly balanced: boolean,
   ) {
     const { count } = channelsOf(dims, axis);
     [this.lows, this.highs] = [new Float32Array(count), new Float32Array(count)];
@@ -40,12 +43,13 @@ export class PairRanges {
   /** The finest grid that holds a channel's `weights` within `levels`, and its pairs within the bound. */
   parameters(channel: number, weights: Range, levels: Range, symmetric: boolean): Parameters {
     const pairs = { min: this.lows[channel]!, max: this.highs[channel]! };
+    const bound = this.balanced ? BEFORE_BALANCING : BEFORE_ROUNDING;
     if (symmetric) {
-      const scale = Math.max(peakOf(weights) / levels.max, peakOf(pairs) / BEFORE_ROUNDING);
+      const scale = Math.max(peakOf(weights) / levels.max, peakOf(pairs) / bound);
       return { scale, zeroPoint: 0 };
     }
     // Half a level is left for the rounding of the zero point.
-    const room = BEFORE_ROUNDING - 0.5;
+    const room = bound - 0.5;
     const scale = Math.max(
       (weights.max - weights.min) / (levels.max - levels.min),
       (pairs.max - pairs.min) / (2 * room),

@@ -2,11 +2,12 @@ import { bytesOf } from '../../../ir/bytes';
 import { channelsOf, type Channels } from '../../../ir/channels';
 import { elementFacts } from '../../../ir/element-type';
 import { roundHalfEven } from '../../../ir/rounding';
-import type { Tensor } from '../../../ir/tensor';
+import { elementCount, type Tensor } from '../../../ir/tensor';
 import { decibels } from '../../../measure/error-sums';
 import type { Scratch } from '../../../files/scratch';
 import type { Pairing } from '../../../ops/pairing';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
+import { balanceWindows } from './balance-windows';
 import { encodeSlab, roundSlab, widenRanges, type ChannelParameters } from './kernels';
 import { PairRanges } from './pair-bound';
 import { slabsOf, type Slab } from './slabs';
@@ -32,6 +33,8 @@ export interface TensorRequest {
   smallestScales?: Float64Array;
   /** How the kernels that read int8 weights pair them, if no pair is to saturate. Scales must not follow a summed axis. */
   pairings?: readonly Pairing[];
+  /** For int8 filters, [outputs, inputs, ...window]: rounding errors are made to cancel within each window. */
+  balanced?: boolean;
 }
 
 /** Undefined when the tensor holds NaN or infinity, which no scale can express. */
@@ -48,10 +51,10 @@ export function quantizeInPieces(
   source: Tensor,
   request: TensorRequest,
 ): { parameters: ChannelParameters; pieces: Iterable<Uint8Array> } | undefined {
-  const { format, axis, pairings = [] } = request;
+  const { format, axis, pairings = [], balanced = false } = request;
   const channels = channelsOf(source.dims, axis);
   const slabs = slabsOf(source, pairings.some((pairing) => pairing.axis === 0) ? 2 : 1);
-  const pairs = pairings.length > 0 ? new PairRanges(source.dims, axis, pairings) : undefined;
+  const pairs = pairings.length > 0 ? new PairRanges(source.dims, axis, pairings, balanced) : undefined;
   const [lows, highs] = [new Float32Array(channels.count), new Float32Array(channels.count)];
   for (const slab of slabs) {
     widenRanges(slab, channels, lows, highs);
@@ -68,6 +71,7 @@ export function quantizeInPieces(
     if (codec)
       encodeSlab(slab, channels, parameters.scales, (value, saturate) => codec.encode(value, saturate), output);
     else roundSlab(slab, channels, parameters, levels, output);
+    if (balanced) balanceWindows(slab, elementCount(source.dims.slice(2)), channels, parameters, levels, output);
     return bytesOf(output);
   };
   function* pieces(): Generator<Uint8Array> {

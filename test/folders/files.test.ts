@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { readFolder } from '../../src/data/folder/layout';
@@ -102,6 +102,18 @@ it('replaces only an earlier result, and only when told to', async () => {
   await expect(again({ force: true })).rejects.toThrow('thesis.txt');
   for (const place of [model, path.dirname(model)])
     await expect(again({ force: true, output: place })).rejects.toThrow('holds an input');
+});
+
+it('copies the linked files of a snapshot in the Hugging Face cache, and refuses a link that leads elsewhere', async () => {
+  const cache = folderWith({ 'models--a--b/blobs/1': layer(), 'models--a--b/blobs/2': { own: true }, secret: 'key' });
+  const [model, output] = [path.join(cache, 'models--a--b/snapshots/abc'), `${cache}.out`];
+  mkdirSync(model, { recursive: true });
+  symlinkSync('../../blobs/1', path.join(model, 'model.onnx'));
+  symlinkSync('../../blobs/2', path.join(model, 'config.json'));
+  await job('quantize', { model, output, verify: false });
+  expect(readFileSync(path.join(output, 'config.json'), 'utf8')).toBe('{"own":true}');
+  symlinkSync('../../../secret', path.join(model, 'vocab.txt'));
+  await expect(job('quantize', { model, output, force: true })).rejects.toThrow(/vocab.txt is a link .* --follow-links/);
 });
 
 it('keeps the name of a data file', async () => {

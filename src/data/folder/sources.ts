@@ -1,7 +1,10 @@
 /** Reads a folder's models, and finds those that run together. */
+import { realpathSync } from 'node:fs';
 import path from 'node:path';
+import { liesWithModel } from '../../onnx/read/external-files';
 import { readModel, type ModelFile, type ReadOptions } from '../../onnx/read-model';
 import { groupBy } from '../../protocol/collections';
+import { InputError, unlessFailed } from '../../protocol/errors';
 import { findBeside } from '../model-config';
 import { firstNameOf, readFolder, suffixOf, type FolderRequest, type ModelFolder } from './layout';
 import { findPipeline, roleOf, type Pipeline } from './pipeline';
@@ -50,4 +53,15 @@ export function readSources(location: string, options: FolderRequest & ReadOptio
 
 function keyOf(name: string): string {
   return firstNameOf(name).replace(/(^|\/)onnx\//, '$1');
+}
+
+/** A link in a downloaded folder must not bring a private file into a result that may be published. */
+export function requireOwnSideFiles({ root, models, sideFiles }: ModelFolder): void {
+  for (const name of sideFiles) {
+    const file = path.join(root, name);
+    const target = unlessFailed(() => realpathSync(file));
+    if (!target || target.startsWith(realpathSync(root) + path.sep)) continue;
+    if (models.some((model) => liesWithModel(target, path.join(root, model)))) continue;
+    throw new InputError(`${file} is a link to ${target}, outside the model's folder; if you trust it, allow that with --follow-links.`);
+  }
 }

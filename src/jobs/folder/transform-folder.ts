@@ -4,7 +4,7 @@ import { isFolder, nameWithin, rootOf } from '../../data/folder/layout';
 import { partsOf, withParts } from '../../data/folder/pipeline';
 import { requireSameWeights } from '../../data/folder/same-weights';
 import { requireSideFiles } from '../../data/folder/side-files';
-import { readSources, type Group, type Source } from '../../data/folder/sources';
+import { readSources, requireOwnSideFiles, type Group, type Source } from '../../data/folder/sources';
 import { StagedFolder } from '../../files/stage-folder';
 import { checkGoal } from '../../measure/goal';
 import { unverified, type Verification } from '../../measure/verify';
@@ -80,6 +80,7 @@ export async function transformFolder<Given extends Options>(
     if (pipeline && (options.verify || (course.learns && (options.refine || data))))
       await requireSideFiles(pipeline, options);
   }
+  if (!followLinks) requireOwnSideFiles(sources);
   const naming = namingFor(job, options, sources);
   const inputs = [sources.root, data, testData].filter((input) => input !== undefined);
   const staged = new StagedFolder(target, { force, inputs, ...naming.replacing }, context.runtime.scratch);

@@ -72,7 +72,7 @@ export class ExternalFiles {
       const stats = statSync(filePath);
       if (!stats.isFile()) throw new Error();
       const target = realpathSync(filePath);
-      if (this.followLinks || this.trustedFolders().some((trusted) => isInside(trusted, target))) {
+      if (this.followLinks || liesWithModel(target, this.modelPath)) {
         return new SourceFile(filePath, stats);
       }
       return {
@@ -85,12 +85,12 @@ export class ExternalFiles {
       return { code: 'external-data-missing', message: `The model keeps its weights in ${filePath}, which ${advice}.` };
     }
   }
+}
 
-  /** The model's folder and, where the model is itself a link, its target's. */
-  private trustedFolders(): string[] {
-    const folder = realpathSync(path.dirname(this.modelPath));
-    return [folder, path.dirname(realpathSync(this.modelPath)), ...blobFolders(folder)];
-  }
+/** Whether a real path is in the model's folder or, where the model is itself a link, in its target's. */
+export function liesWithModel(target: string, modelPath: string): boolean {
+  const folder = realpathSync(path.dirname(modelPath));
+  return [folder, path.dirname(realpathSync(modelPath)), ...blobFolders(folder)].some((trusted) => isInside(trusted, target));
 }
 
 /** A snapshot in a Hugging Face cache links to its repository's `blobs`, and those link on to the whole cache's. */

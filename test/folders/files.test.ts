@@ -113,7 +113,9 @@ it('copies the linked files of a snapshot in the Hugging Face cache, and refuses
   await job('quantize', { model, output, verify: false });
   expect(readFileSync(path.join(output, 'config.json'), 'utf8')).toBe('{"own":true}');
   symlinkSync('../../../secret', path.join(model, 'vocab.txt'));
-  await expect(job('quantize', { model, output, force: true })).rejects.toThrow(/vocab.txt is a link .* --follow-links/);
+  await expect(job('quantize', { model, output, force: true })).rejects.toThrow(
+    /vocab.txt is a link .* --follow-links/,
+  );
 });
 
 it('keeps the name of a data file', async () => {

@@ -62,6 +62,8 @@ export function requireOwnSideFiles({ root, models, sideFiles }: ModelFolder): v
     const target = unlessFailed(() => realpathSync(file));
     if (!target || target.startsWith(realpathSync(root) + path.sep)) continue;
     if (models.some((model) => liesWithModel(target, path.join(root, model)))) continue;
-    throw new InputError(`${file} is a link to ${target}, outside the model's folder; if you trust it, allow that with --follow-links.`);
+    throw new InputError(
+      `${file} is a link to ${target}, outside the model's folder; if you trust it, allow that with --follow-links.`,
+    );
   }
 }

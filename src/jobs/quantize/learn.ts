@@ -22,7 +22,7 @@ import { rangeRuleOf } from './settings';
 
 const RANDOM_SAMPLES = 16;
 /** Enough tokens of a decoder's text to choose schemes by. Static ranges and fitted blocks get all of them. */
-const LONGEST_WINDOW = 128;
+export const LONGEST_WINDOW = 128;
 
 export interface Ready extends Calibrated {
   /** Describes the built-in samples, where those shaped the choices. */

@@ -25,10 +25,10 @@ import { applyFloatType } from './float-type';
 import { halfSourceOf, halfStorageFor } from './half-source';
 import { quantizeJob, type QuantizeOptions } from './job';
 import { chooseMode } from './mode';
-import { prepareFor, runQuantize } from './run';
+import { runQuantize } from './run';
 import { write } from './write';
 import { refinementSection } from './view';
-import { chooseForPipeline, settingsFor, type PipelineChoices } from './whole-pipeline';
+import { chooseForPipeline, preparePart, settingsFor, type PipelineChoices } from './whole-pipeline';
 
 /** Each gives a decoder several samples, and has to be generated first. */
 const MOST_FOR_DECODER_RANGES = 32;
@@ -119,7 +119,7 @@ function quantizePart(given: QuantizeOptions, context: JobContext, choose: () =>
     context.progress('Preparing');
     const [former, halfSource] = [namesOfNodes(model), halfSourceOf(model)];
     separateBranches(model);
-    const changes = await prepareFor(model, settings, options, context);
+    const changes = await preparePart(model, settings, options, context);
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
     separateBranches(model);
     const storeInHalf = halfStorageFor(model, halfSource);

@@ -1,7 +1,9 @@
 /** Chooses for all parts of a pipeline at once, on one graph that runs the encoder and then the decoder. */
 import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { ENCODER_MASK, ENCODER_STATES, stepFeeder, TOKEN_IDS } from '../../data/folder/decoder-inputs';
-import { roleOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { entryOf, roleOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { modelInputs } from '../../data/model-inputs';
+import { trimTexts } from '../../data/trim-texts';
 import { cloneModel } from '../../ir/clone';
 import { reachable } from '../../ir/dependencies';
 import type { Model } from '../../ir/model';
@@ -11,6 +13,9 @@ import { hasGoal } from '../../measure/goal';
 import type { OutputFidelity } from '../../measure/fidelity';
 import { firstStepOf } from '../../passes/merged-decoder';
 import { convertOpset } from '../../passes/opset/convert-opset';
+import { mergeChanges, runPasses, type Change } from '../../passes/pass';
+import { TIDYING } from '../../passes/simplify/simplify';
+import { sizesFromInputs } from '../../passes/simplify/sizes-from-inputs';
 import { joinModels } from '../../passes/surgery/join-models';
 import { JobError } from '../../protocol/errors';
 import { calibrated, type Calibrated } from '../../quantize/calibrated';
@@ -23,6 +28,7 @@ import type { PipelineSamples } from '../folder/pipeline-samples';
 import type { JobContext } from '../job-context';
 import { chooseNodes } from './choices';
 import type { QuantizeOptions } from './job';
+import { LONGEST_WINDOW } from './learn';
 import { prepareFor } from './run';
 import { rangeRuleOf } from './settings';
 
@@ -49,6 +55,22 @@ export function settingsFor({ routes }: Pipeline, settings: Settings): Settings 
   return hasBranches ? { ...settings, blocks: { ...settings.blocks, sharedByBranches: true } } : settings;
 }
 
+/**
+ * A step on one token spends a tenth of its time on working out shapes, most of which need not be. The names of sizes
+ * are not relied on across inputs, since a first step's caches are empty whatever their sizes are called.
+ */
+const FOR_STEPS = TIDYING.filter((pass) => pass !== sizesFromInputs);
+
+export async function preparePart(
+  model: Model,
+  settings: Settings,
+  options: QuantizeOptions,
+  context: JobContext,
+): Promise<Change[]> {
+  const prepared = await prepareFor(model, settings, options, context);
+  return mergeChanges([...prepared, ...(await runPasses(model, FOR_STEPS, context, { untilStable: true }))]);
+}
+
 export async function chooseForPipeline(
   { pipeline, tuning, test }: PipelineSamples,
   given: Settings,
@@ -62,7 +84,10 @@ export async function chooseForPipeline(
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   const learnFrom = async (inputs: Dataset | undefined): Promise<[Survey, Calibrated]> => {
     const most = settings.scheme === 'blocked' && !inputs?.builtIn ? MOST_SAMPLES.forBlocks : MOST_SAMPLES.forSchemes;
-    const dataset = inputs && (await whole.feed(spread(inputs, most)));
+    const trimmed =
+      inputs &&
+      trimTexts(inputs, modelInputs(entryOf(pipeline).model), settings.mixesSchemes ? LONGEST_WINDOW : undefined);
+    const dataset = trimmed && (await whole.feed(spread(trimmed, most)));
     const survey = new Survey(whole.model, settings, nodes, dataset && (await inputShapesOf(dataset)), whole.stepped);
     const request = { rule, refine: options.refine, methodIsFixed: fixed, dataset, forCache: false };
     return [survey, await calibrated(survey, request, context)];
@@ -91,12 +116,12 @@ async function wholeOf(
 ): Promise<Whole> {
   const { first } = pipeline.routes[0];
   const decoder = await firstStepOf(first.model, 'logits', context);
-  await prepareFor(decoder, settings, options, context);
+  await preparePart(decoder, settings, options, context);
   // Each of its texts is a prompt, which it reads in one pass, and there the schemes differ most in speed.
   if (!pipeline.encoder) return { model: decoder, stepped: new Set(), feed: (inputs) => Promise.resolve(inputs) };
 
   const encoder = cloneModel(pipeline.encoder.model);
-  await prepareFor(encoder, settings, options, context);
+  await preparePart(encoder, settings, options, context);
   const opset = Math.max(encoder.opset, decoder.opset);
   for (const half of [encoder, decoder]) convertOpset(half, opset);
   const mask = encoder.graph.outputs.some(({ name }) => name === ENCODER_MASK) ? ENCODER_MASK : 'attention_mask';

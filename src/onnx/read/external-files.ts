@@ -90,7 +90,9 @@ export class ExternalFiles {
 /** Whether a real path is in the model's folder or, where the model is itself a link, in its target's. */
 export function liesWithModel(target: string, modelPath: string): boolean {
   const folder = realpathSync(path.dirname(modelPath));
-  return [folder, path.dirname(realpathSync(modelPath)), ...blobFolders(folder)].some((trusted) => isInside(trusted, target));
+  return [folder, path.dirname(realpathSync(modelPath)), ...blobFolders(folder)].some((trusted) =>
+    isInside(trusted, target),
+  );
 }
 
 /** A snapshot in a Hugging Face cache links to its repository's `blobs`, and those link on to the whole cache's. */

@@ -84,11 +84,12 @@ export function alternativesOf(
     const widths = nodes.reduce((sum, node) => sum + (LinearLayer.of(node)?.outputChannels ?? 0), 0);
     // A layer that the user keeps in float needs no second product, and its weight must stay whole.
     const takesOutliers = settings.separatesOutliers && !isTied && nodes.length === key.readers.length;
+    const runs = survey.stepped.has(nodes[0]!.name) ? positions : 1;
     const smoothed = smoothingsOf(input!, takesOutliers).map((smoothing) => ({
       smoothing: { value: key.value.name, factors: smoothing.factors },
       cost:
         (key.absorbers && !smoothing.outliers ? 0 : smoothingCost(positions * layout.channels)) +
-        outlierCost(smoothing.outliers, positions * widths, nodes.length, survey),
+        runs * outlierCost(smoothing.outliers, (positions * widths) / runs, nodes.length, survey),
       floatBytes: 4 * smoothing.outliers * widths,
       layers: variantWith(smoothing),
     }));
@@ -130,6 +131,8 @@ function ofProduct(
   const planned = plan.decisions.get(node)!.scheme;
   const mixes = settings.mixesSchemes && planned !== 'stored' && !layer.noKernel && !whyNotDynamic(layer, survey);
   const takesBlocks = mixes && takesEightBitBlocks(layer, survey);
+  // On one token the two kernels are equally fast, so blocks win no time that could be spent elsewhere.
+  const isStepped = survey.stepped.has(node.name);
   // A fixed range saves next to no time and other inputs may exceed it, unless they already come as integers.
   const isChained = plan.pairs.get(node.input())?.atSource;
 
@@ -138,7 +141,7 @@ function ofProduct(
     const as = (scheme: Scheme): Alternative => ({
       scheme,
       noise: noiseOf(scheme),
-      cost: productCost(scheme, sizes, survey),
+      cost: productCost(isStepped && takesBlocks && scheme === 'dynamic' ? 'blocked' : scheme, sizes, survey),
       floatBytes: 0,
     });
     const integer = planned === 'stored' ? [] : [as(planned)];

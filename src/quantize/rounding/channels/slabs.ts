@@ -4,6 +4,8 @@ import { releaseMemory } from '../../../runtime/memory';
 import { PiecewiseBytes } from '../../../ir/bytes';
 
 const SLAB_ELEMENTS = 1 << 20;
+/** A rescaled weight is worked out again on every pass, so one of up to this size is kept whole. */
+const COMPUTED_ELEMENTS = 4 << 20;
 
 /** Whole rows of a tensor, as floats. */
 export interface Slab {
@@ -18,8 +20,9 @@ export interface Slab {
  */
 export function slabsOf(tensor: Tensor, rowsTogether = 1): Iterable<Slab> {
   const { data, size } = tensor;
-  if (!(data instanceof FileBytes || data instanceof PiecewiseBytes) || size <= SLAB_ELEMENTS || !tensor.isWhole)
-    return [{ start: 0, values: tensor.floats() }];
+  const most =
+    data instanceof FileBytes ? SLAB_ELEMENTS : data instanceof PiecewiseBytes ? COMPUTED_ELEMENTS : Infinity;
+  if (size <= most || !tensor.isWhole) return [{ start: 0, values: tensor.floats() }];
   const unit = elementCount(tensor.dims.slice(1)) * rowsTogether;
   const step = Math.max(1, Math.floor(SLAB_ELEMENTS / unit)) * unit;
   const file = data instanceof FileBytes && tensor.type === 'float' ? data : undefined;

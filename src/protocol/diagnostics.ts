@@ -29,6 +29,7 @@ export const SEVERITIES = {
   'rejected-by-target': 'error',
   'node-order': 'warning',
   'duplicate-node-name': 'warning',
+  'stale-annotation': 'warning',
   'unknown-opset': 'warning',
   'nonstandard-operator': 'warning',
   'conflicting-parameters': 'warning',

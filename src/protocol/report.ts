@@ -89,6 +89,8 @@ export interface Axis {
   /** With its unit: "SQNR (dB)". */
   label: string;
   logarithmic?: boolean;
+  /** On a vertical axis: the smallest values are at the top. */
+  reversed?: boolean;
 }
 
 /** The points of a line come in order of x. */

@@ -70,3 +70,9 @@ test.each([
   const model = parseModel(`input x float[${input}]; ${line}`, { w: zeros(...weight) });
   expect(multiplyAdds(nodeNamed(model, 'y'), inferTypes(model))).toBe(count);
 });
+
+test('the attributes of a classical model are its parameters', () => {
+  const model = parseModel(`opset ai.onnx.ml 1; input x float[1,3]
+    y = ai.onnx.ml::LinearRegressor<coefficients=[0.5,1.5,2.5], intercepts=[0.5]>(x); output y float[1,1]`);
+  expect(summarize(model).parameters).toBe(4);
+});

@@ -187,3 +187,15 @@ test('a file with a byte changed is checked and printed without a crash', () => 
   }
   expect(faulty).toBeGreaterThan(original.length / 9);
 });
+
+test.each([
+  ['y', 'scale', []],
+  ['gone', 'scale', ['stale-annotation']],
+  ['y', 'gone', ['stale-annotation']],
+])('an annotation of %s with the scale %s gives %j', (tensorName, scale, codes) => {
+  const annotate = ({ graph }) =>
+    graph.quantizationAnnotations.push({ tensorName, parameters: [{ key: 'SCALE_TENSOR', value: scale }] });
+  expect(codesOf('input x float[2]; const scale float[] = 0.5; y = Relu(x); output y float[2]', {}, annotate)).toEqual(
+    codes,
+  );
+});

@@ -8,6 +8,7 @@ import { tempFolder } from '../support/files';
 import { nodeNamed, parseModel } from '../support/graph-text';
 import { mapped } from '../support/numbers';
 import { compare, network, noisy, WEIGHTS } from './support';
+import { drawChart } from '../../src/report/drawing/chart';
 
 const damaged = () => network({ w2: noisy(WEIGHTS.w2, 0.1) });
 
@@ -79,4 +80,10 @@ it('measures as many samples as it is asked to, beyond the usual limit', async (
   const samples = Array.from({ length: 600 }, (_, at) => ({ x: Tensor.vector('float', [at, 1]) }));
   const measured = async (options) => (await compare(build(), build(), { samples, layers: false, ...options })).data;
   expect([(await measured({})).samples, (await measured({ maxSamples: 550 })).samples]).toEqual([512, 550]);
+});
+
+it('draws more error higher up', async () => {
+  const { view } = await compare(network(), network({ w2: noisy(WEIGHTS.w2, 0.1), w4: noisy(WEIGHTS.w4, 0.001) }));
+  const worstFirst = drawChart(view.charts[0], 400).placed.sort((a, b) => a.point.y - b.point.y);
+  expect(worstFirst[0].cy).toBeLessThan(worstFirst.at(-1).cy - 50);
 });

@@ -57,6 +57,8 @@ describe('a damaged layer comes first', () => {
     const w = randomTensor([8, 8]);
     const { layers } = await compare(build(w), build(noisy(w, 0.1)), { samples: null });
     expect(layers.map(({ name }) => name)).toEqual(['inner', 'b']);
+    // The If shows the heat of its branch.
+    expect(layers[0].nodes).toEqual(['inner', 'y']);
     expect(layers[0].ownSqnr).toBeLessThan(30);
     expect(layers[1].ownSqnr).toBeGreaterThanOrEqual(30);
   });
@@ -199,4 +201,17 @@ it('keeps both histograms on the same bins while the range grows', () => {
 
 it('reads large activations a few at a time', () => {
   expect(readTogether([10e6, 10e6, 10e6, 90e6, 1], (size) => size)).toEqual([[10e6, 10e6], [10e6], [90e6], [1]]);
+});
+
+it('does not blame the arithmetic on indices for the error of the table that they are looked up in', async () => {
+  const build = (table) =>
+    parseModel(
+      `input x float[4,8]; const zero int64[] = 0; const one int64[] = 1
+       shape = Shape(x); rows = Gather(shape, zero); positions = Range(zero, rows, one)
+       looked = Gather(table, positions); y = Add(x, looked); output y float[4,8]`,
+      { table },
+    );
+  const table = randomTensor([16, 8]);
+  const { layers } = await compare(build(table), build(noisy(table, 0.1)), { samples: null });
+  expect(layers[0]).toMatchObject({ nodes: ['looked'], otherNodes: ['looked'] });
 });

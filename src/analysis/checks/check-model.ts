@@ -4,6 +4,7 @@ import { SEVERITIES, type CheckResult, type Diagnostic, type DiagnosticCode } fr
 import { ModelIds } from '../graph-view/model-ids';
 import { inferTypes, type Types } from '../inference/infer-types';
 import { Subject, type CheckedTarget, type Finding, type Rule } from './rule';
+import { annotations } from './rules/annotations';
 import { attributes } from './rules/attributes';
 import { biasScales } from './rules/bias-scales';
 import { conflictingParameters } from './rules/conflicting-parameters';
@@ -32,6 +33,7 @@ const STRUCTURE_RULES: readonly Rule[] = [
   tensorSizes,
   parameterShapes,
   zeroPointTypes,
+  annotations,
   loneFloatNodes,
 ];
 const VALUE_RULES: readonly Rule[] = [

@@ -18,7 +18,7 @@ export function summarizeWeights(model: Model, quantizations: readonly Quantizat
   const settings = new Set(quantizations.flatMap(({ scale, zeroPoint }) => [scale, zeroPoint]));
   const stored = storedTensors(model);
   const bytes: [string, number][] = [];
-  let parameters = 0;
+  let parameters = classicalParameters(model);
   for (const [value, tensor] of stored) {
     const quantization = quantized.get(value);
     bytes.push([quantization?.unpackedSize ? (quantization.type ?? tensor.type) : tensor.type, tensor.byteLength]);
@@ -30,6 +30,17 @@ export function summarizeWeights(model: Model, quantizations: readonly Quantizat
     .slice(0, LARGEST_SHOWN)
     .map(([{ name }, { type, dims, byteLength }]) => ({ name, type, shape: [...dims], bytes: byteLength }));
   return { bytesByPrecision: tally(bytes), parameters, largestTensors };
+}
+
+/** Trees, linear models and support vector machines keep what they have learnt in attributes. */
+function classicalParameters({ graph }: Model): number {
+  let count = 0;
+  for (const { domain, attributes } of graph.allNodes()) {
+    if (domain !== 'ai.onnx.ml') continue;
+    for (const { kind, value } of attributes.values())
+      count += kind === 'floats' ? value.length : kind === 'tensor' && isFloat(value.type) ? value.size : 0;
+  }
+  return count;
 }
 
 function storedTensors(model: Model): [Value, Tensor][] {

@@ -7,8 +7,11 @@ import { formatDecibels } from '../../report/fidelity-view';
 
 /** In dB. Above this, a difference is the rounding of float32. */
 const ROUNDING = 100;
-/** A heat map spans this many dB from its worst layer, which is at full heat only if it is below `hot`. */
-const HEAT = { span: 18, hot: 28 };
+/**
+ * Heat is a layer's noise as a share of the worst layer's, so that only the few that matter stand out. The worst is
+ * at full heat only if it is below `hot` dB, and a share under `least` shows none.
+ */
+const HEAT = { hot: 28, least: 0.02 };
 
 const MEASURES = [
   { title: 'Error added', key: 'ownSqnr' },
@@ -94,9 +97,9 @@ export function depthChart(layers: readonly LayerComparison[]): PointChart {
   return {
     kind: 'line',
     title: 'Error by depth',
-    note: 'The worst layer at each depth; lower is worse. Layers without error are left out.',
+    note: 'The worst layer at each depth; the higher the line, the larger the error. Layers without error are left out.',
     x: { label: 'Depth' },
-    y: { label: 'SQNR (dB)' },
+    y: { label: 'SQNR (dB)', reversed: true },
     series,
   };
 }
@@ -114,10 +117,15 @@ export function heatMaps(layers: readonly LayerComparison[], reference: string, 
       const figures = new Map(bestFirst.flatMap((layer) => layer[names].map((name) => [name, layer[key]] as const)));
       const nodes = [...figures].map(([name, sqnr]) => ({
         name,
-        level: Math.max(0, Math.min(1, 1 - (sqnr - hottest) / HEAT.span)),
+        level: heatOf(sqnr - hottest),
         text: formatDecibels(sqnr),
       }));
       return { model, title, nodes };
     }),
   );
+}
+
+function heatOf(decibelsBelowWorst: number): number {
+  const share = Math.min(1, 10 ** (-decibelsBelowWorst / 10));
+  return share >= HEAT.least ? share : 0;
 }

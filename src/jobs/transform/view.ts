@@ -47,7 +47,9 @@ function runSection({ input, output, data }: TransformReport): FactsSection {
   const facts: FactsSection['facts'] = [['Written to', output.path]];
   if (output.dataPath) facts.push(['Weights in', output.dataPath]);
   if (data) facts.push(['Data', data.description]);
-  facts.push(['Opset', change('opset')], ['Nodes', change('nodeCount')]);
+  // A model with only ai.onnx.ml operators imports no standard opset.
+  if (output.opset > 0) facts.push(['Opset', change('opset')]);
+  facts.push(['Nodes', change('nodeCount')]);
   return { kind: 'facts', title: 'Result', facts };
 }
 

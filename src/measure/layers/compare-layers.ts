@@ -1,6 +1,7 @@
 import { describePrecision, type Correspondence, type TypedModel } from '../../analysis/diff/structure';
 import { computePrecision } from '../../analysis/quantization/compute-precision';
 import { firstSample, spread, type Dataset } from '../../data/dataset';
+import type { Node } from '../../ir/node';
 import { familyOf } from '../../ops/operators';
 import type { LayerComparison } from '../../protocol/comparison';
 import type { Context } from '../../runtime/context';
@@ -78,8 +79,13 @@ export async function compareLayers(
   };
 }
 
+/** Without the arithmetic on sizes and indices, which is exact, and with each If that the layer lies in. */
 function labelsOf({ main, nodes }: Side, model: Straightened): string[] {
-  return model.originals([...new Set([main, ...nodes])]).map(({ label }) => label);
+  const isExact = ({ outputs }: Node): boolean =>
+    outputs.every((output) => ['int64', 'bool'].includes(model.types.element(output) ?? ''));
+  const all = new Set(model.originals([main, ...nodes.filter((node) => !isExact(node))]));
+  for (const { graph } of all) if (graph?.owner) all.add(graph.owner);
+  return [...all].map(({ label }) => label);
 }
 
 async function matchLayers(

@@ -49,7 +49,8 @@ export function drawChart(chart: Chart, width: number, tooltips = false): { svg:
 function placePoints(chart: PointChart, area: Area): { x: Scale; y: Scale; lines: PlacedPoint[][] } {
   const along = (key: 'x' | 'y'): number[] => chart.series.flatMap(({ points }) => points.map((point) => point[key]));
   const x = scaleOf(chart.x, along('x'), area.left, area.right);
-  const y = scaleOf(chart.y, along('y'), area.bottom, area.top);
+  const [origin, end] = chart.y.reversed ? [area.top, area.bottom] : [area.bottom, area.top];
+  const y = scaleOf(chart.y, along('y'), origin, end);
   if (chart.kind === 'line' && along('x').every(Number.isInteger)) x.ticks = x.ticks.filter(Number.isInteger);
   const lines = chart.series.map(({ points }) =>
     points

@@ -14,6 +14,9 @@ export const SQNR: Limits = { good: 20, tolerated: 17, broken: 10 };
 /** Of winning classes, of pairs in order, or of the elements of a discrete output. */
 export const AGREEMENT: Limits = { good: 0.98, tolerated: 0.95, broken: 0.8 };
 
+/** In dB. Where scores are this close, other winners were near-ties, as on samples that puzzle the original too. */
+export const NEAR_TIES = 15;
+
 export interface Grade {
   verdict: Verdict;
   /** A clause that names the figure which decided it. */

@@ -87,7 +87,7 @@ export interface SideBySide {
 }
 
 /** In dB. Above `ceiling`, a few dB change no decision. */
-const VAGUE = { width: 4, ceiling: 45 };
+const VAGUE = { width: 4, ceiling: 60 };
 
 /** A few samples may hold most of the error, as with a confident classifier's rare close calls. */
 function hasVagueSqnr({ sqnrInterval: [low, high] = [0, 0], shapeMismatches }: OutputFidelity): boolean {

@@ -16,6 +16,8 @@ export type SampleSource = 'test-data' | 'held-out' | 'data' | 'calibration' | '
 export interface TestSamples {
   dataset: Dataset;
   source: SampleSource;
+  /** Built-in texts, for when the held-out ones leave the verdict or the SQNR open. */
+  reserve?: Dataset;
 }
 
 /** What the figures were measured on. These names are public. */
@@ -23,6 +25,8 @@ export interface SampleFacts {
   samples: number;
   generated: boolean;
   source: SampleSource;
+  /** How many of them are built-in texts that were added to the held-out ones. */
+  added?: number;
   /** How many there were to take from. */
   available: number;
   description: string;
@@ -37,7 +41,8 @@ export interface SampleFacts {
 export function sampleFacts({ dataset, source }: TestSamples, samples: number, settled = false): SampleFacts {
   const { generated, count: available, description } = dataset;
   const stopped = samples < available ? (settled ? 'settled' : 'budget') : undefined;
-  return { samples, generated, source, available, description, stopped };
+  const added = samples > available ? samples - available : undefined;
+  return { samples, added, generated, source, available, description, stopped };
 }
 
 const HELD_OUT = { share: 1 / 3, most: 512, fromSamples: 18 };
@@ -68,6 +73,24 @@ const SAMPLES = { fewest: 4, most: 512, sized: 5 };
 
 /** How many samples keep checking a small part of a job. `effort` multiplies the time that they may take. */
 export async function affordableSamples(model: Model, dataset: Dataset, effort = 1): Promise<number> {
+  return samplesWithin(await secondsEach(model, dataset), dataset, effort);
+}
+
+/** The rounds of `roundsOf` that are affordable. */
+export async function affordableRounds(model: Model, dataset: Dataset, effort = 1): Promise<Dataset[]> {
+  const seconds = await secondsEach(model, dataset);
+  return roundsOf(
+    dataset,
+    samplesWithin(seconds, dataset, effort),
+    samplesWithin(seconds, dataset, effort * UTMOST, Infinity),
+  );
+}
+
+function samplesWithin(seconds: number, { count }: Dataset, effort: number, most = SAMPLES.most): number {
+  return Math.min(Math.max(SAMPLES.fewest, Math.floor((effort * SECONDS.inAll) / seconds)), most, count);
+}
+
+async function secondsEach(model: Model, dataset: Dataset): Promise<number> {
   const nodes = model.allGraphs().flatMap((graph) => graph.nodeList());
   let seconds = weightBytes(model) * SECONDS.perWeightByte + nodes.length * SECONDS.perNode;
   // For a few samples, inferring the types could take longer than running them.
@@ -80,8 +103,7 @@ export async function affordableSamples(model: Model, dataset: Dataset, effort =
       seconds += (multiplyAdds(node, types) ?? 0) * SECONDS.perMultiplyAdd + values * SECONDS.perValue;
     }
   }
-  const affordable = Math.max(SAMPLES.fewest, Math.floor((effort * SECONDS.inAll) / seconds));
-  return Math.min(affordable, SAMPLES.most, dataset.count);
+  return seconds;
 }
 
 /** A search for a goal and the verification after it run the same samples, so a goal met in one is met in both. */
@@ -98,9 +120,12 @@ async function typicalSample(dataset: Dataset): Promise<Sample> {
 
 /** While the verdict is open, the samples are doubled up to this many times. */
 const DOUBLINGS = 3;
+/** The effort that the last round comes to. */
+const UTMOST = 2 ** DOUBLINGS;
 
-/** The samples to run at first, and those to add in turn. */
-export function roundsOf(dataset: Dataset, first: number): Dataset[] {
-  const ends = allIndices(DOUBLINGS + 1).map((round) => Math.min(dataset.count, first << round));
+/** The samples to run at first, and those to add in turn. Even a slow model gets a second round. */
+export function roundsOf(dataset: Dataset, first: number, most = Infinity): Dataset[] {
+  const last = Math.min(dataset.count, Math.max(most, 2 * first));
+  const ends = allIndices(DOUBLINGS + 1).map((round) => Math.min(last, first << round));
   return [...new Set(ends)].map((end, round) => portion(dataset, ends[round - 1] ?? 0, end));
 }

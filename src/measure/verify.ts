@@ -20,6 +20,7 @@ import { compareSpeed, type Speed } from './speed';
 import { drawsRandomNumbers } from './steady-noise';
 import type { TaskChoice } from './tasks/names';
 import {
+  affordableRounds,
   affordableSamples,
   goalSamples,
   portion,
@@ -34,6 +35,7 @@ import {
 const MEMORY_PER_BYTE = 1.5;
 /** With its packed copy, its activations and the job itself. */
 const MEMORY_PER_SEGMENT_BYTE = 3;
+const RESERVE_ROUNDS = 3;
 const SEGMENTS_NOTE = 'Both models were run in segments, since they do not fit in free memory, so speed was left out.';
 const NOISE_NOTE = 'The model draws random numbers, and both versions were given the same ones.';
 
@@ -65,6 +67,7 @@ export interface Comparison {
   dataset?: Dataset;
   /** `data` unless said. */
   source?: SampleSource;
+  reserve?: TestSamples['reserve'];
   /** In place of the usual number for a model of this size. */
   mostSamples?: number;
   /** Multiplies the time that the samples may take. */
@@ -214,12 +217,19 @@ async function runBoth(
 }
 
 async function roundsFor(reference: Model, dataset: Dataset, comparison: Comparison): Promise<Dataset[]> {
-  const { mostSamples, effort, searched } = comparison;
+  const { mostSamples, effort, searched, reserve } = comparison;
   if (mostSamples) return [portion(dataset, 0, mostSamples)];
   if (searched) return [await goalSamples(reference, dataset)];
-  const first = await affordableSamples(reference, dataset, effort);
   // More noise would show nothing more.
-  return roundsOf(dataset, first).slice(0, dataset.generated ? 1 : undefined);
+  const rounds = (await affordableRounds(reference, dataset, effort)).slice(0, dataset.generated ? 1 : undefined);
+  if (!reserve || rounds.length > 2) return rounds;
+  return [
+    ...rounds,
+    ...roundsOf(reserve, Math.min(2 * dataset.count, await affordableSamples(reference, reserve))).slice(
+      0,
+      RESERVE_ROUNDS,
+    ),
+  ];
 }
 
 function notesOnOutputs(session: Runnable): string[] {

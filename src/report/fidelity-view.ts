@@ -113,7 +113,8 @@ export function verificationFigures(verification: Verification): Figure[] {
 }
 
 /** Each completes "on". */
-function samplesPhrase({ source, description }: SampleFacts, count: number): string {
+function samplesPhrase({ source, description, added, available }: SampleFacts, count: number): string {
+  if (added) return `${formatWhole(available)} held-out and ${plural(added, 'built-in sample')}`;
   return {
     'test-data': plural(count, 'test sample'),
     'held-out': plural(count, 'held-out sample'),

@@ -2,11 +2,13 @@ import { describe, expect, it } from 'vitest';
 import { Random } from '../../src/data/random';
 import { Ratio } from '../../src/measure/intervals';
 import { holdOut, roundsOf } from '../../src/measure/test-samples';
+import { verify } from '../../src/measure/verify';
 import { images, kernel } from '../quantize/support';
 import { parseModel } from '../support/graph-text';
 import { saveSamples, transform } from '../support/jobs';
 import { mapped, normal } from '../support/numbers';
-import { times } from './support';
+import { testContext } from '../support/run';
+import { floats, times } from './support';
 
 const numbered = (count) => ({
   count,
@@ -67,6 +69,23 @@ describe('quantize', () => {
       samples: 5,
     });
     expect((await verified({ samples })).verification.data).toMatchObject({ source: 'calibration', samples: 8 });
+  });
+
+  it('adds built-in texts to held-out ones that leave the verdict open', async () => {
+    const original = parseModel('input x float[1,2]; logits = Identity(x); output logits float[1,2]');
+    const result = parseModel(
+      'input x float[1,2]; const s float[] = 0.9; logits = Mul(x, s); output logits float[1,2]',
+    );
+    const confident = (count) => ({
+      count,
+      samples: (indices = times(count, (at) => at)) =>
+        indices.map((index) => ({ index, feeds: new Map([['x', floats([1, 2], [9, -9])]]) })),
+    });
+    const subjects = { original: { source: original, bytes: 1 }, result: { source: result, bytes: 1 }, model: result };
+    const check = (reserve) =>
+      verify({ ...subjects, dataset: confident(20), source: 'held-out', reserve }, testContext());
+    expect(await check(undefined)).toMatchObject({ verdict: 'check', doubt: 'few-samples' });
+    expect(await check(confident(200))).toMatchObject({ verdict: 'good', data: { samples: 180, added: 160 } });
   });
 
   it('is never good on generated inputs', async () => {

@@ -1,5 +1,5 @@
 import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
-import type { Dataset } from '../../data/dataset';
+import { firstSample, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
 import { holdOut, type TestSamples } from '../../measure/test-samples';
 import type { Context } from '../../runtime/context';
@@ -58,11 +58,20 @@ export async function divideOwnData(
       test: { dataset: (await openOwnData(own, model, context))!, source: 'test-data' },
     };
   }
+  if (given && !learns) return { given, learning: given, test: { dataset: given, source: 'data' } };
   if (given) {
-    const parts = learns ? holdOut(given) : undefined;
-    return parts
-      ? { given, learning: parts.learning, test: { dataset: parts.test, source: 'held-out' } }
-      : { given, learning: given, test: { dataset: given, source: learns ? 'calibration' : 'data' } };
+    const parts = holdOut(given);
+    const { feeds, labels } = await firstSample(given);
+    // One text is much like another to a model, whereas pictures and sounds may leave the ranges of the user's.
+    const isText =
+      [...feeds.values()].some(({ type, dims }) => type.startsWith('int') && dims.length === 2) &&
+      [...feeds.keys()].some((name) => /ids|token/i.test(name));
+    const texts = judges && isText ? (await openBuiltInSamples(model, options))?.verifying : undefined;
+    if (parts)
+      return { given, learning: parts.learning, test: { dataset: parts.test, source: 'held-out', reserve: texts } };
+    const test: TestSamples =
+      texts && !labels ? { dataset: texts, source: 'built-in' } : { dataset: given, source: 'calibration' };
+    return { given, learning: given, test };
   }
   const builtIn = judges ? await openBuiltInSamples(model, options) : undefined;
   return { test: builtIn && { dataset: builtIn.verifying, source: 'built-in' } };

@@ -5,7 +5,17 @@ import { formatPercent } from '../../protocol/format';
 import { classCount, isNormalised, winner } from '../class-scores';
 import { EXACT_DB } from '../error-sums';
 import type { OutputFidelity } from '../fidelity';
-import { AGREEMENT, atWorstCheck, certain, gradeOf, SQNR, worstOf, type Grade, type Limits } from '../grades';
+import {
+  AGREEMENT,
+  atWorstCheck,
+  certain,
+  gradeOf,
+  NEAR_TIES,
+  SQNR,
+  worstOf,
+  type Grade,
+  type Limits,
+} from '../grades';
 import { formatShare, Ratio, type Estimate } from '../intervals';
 import { floatOutputs, measuresOf, tokenMask, type Task, type TaskFinding } from './task';
 
@@ -17,6 +27,8 @@ const MOVED: Record<'alone' | 'counted', Limits> = {
   alone: { good: 0.02, tolerated: 0.03, broken: 1 },
   counted: { good: 0.05, tolerated: 0.08, broken: 1 },
 };
+/** With a count below this, the estimate alone does not decide. */
+const NEARLY_AGREED = 0.97;
 /** In logits. Where winners lead by less on average, the model hardly decides and its probabilities say little. */
 const CLEAR_LEAD = 1;
 /** Fewer may hold no close call at all. Among many classes, most rows have one. */
@@ -126,7 +138,7 @@ class ClassTally {
     const scores = certain(sqnr >= SQNR.broken ? 'good' : 'broken', reason);
     // Where the scores are close, other winners are near-ties. Where the winners stay, the scores may move a good deal.
     return worstOf([
-      sqnr >= SQNR.good ? atWorstCheck(winners) : winners,
+      sqnr >= NEAR_TIES ? atWorstCheck(winners) : winners,
       agreement.value >= AGREEMENT.good ? atWorstCheck(scores) : scores,
       gradeOf(moved, winners.range[1] === 'good' ? MOVED.counted : MOVED.alone, reason),
     ]);
@@ -137,7 +149,7 @@ class ClassTally {
    * share, and every close call adds to it, whichever way it fell.
    */
   private showsRareFlips(agreement: Estimate, moved: Estimate, logits: Estimate | undefined): boolean {
-    if (!logits || agreement.interval![1] < AGREEMENT.good) return false;
+    if (!logits || agreement.value < NEARLY_AGREED || agreement.interval![1] < AGREEMENT.good) return false;
     const sqnr = logits.interval?.[0] ?? logits.value;
     const isDecisive =
       this.lead.mean()!.value >= CLEAR_LEAD &&

@@ -4,7 +4,7 @@ import { modelConfig } from '../../data/model-config';
 import type { Tensor } from '../../ir/tensor';
 import { isNormalised, winner } from '../class-scores';
 import { editDistance } from '../edit-distance';
-import { gradeOf, type Limits } from '../grades';
+import { atWorstCheck, gradeOf, NEAR_TIES, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
 import { floatOutputs, measuresOf, takesTokens, type Task, type TaskMeter } from './task';
 
@@ -43,19 +43,20 @@ function textMeter(name: string, blank: number): TaskMeter {
         if (text.length + distance > 0) same.add(Number(distance === 0));
       }
     },
-    result() {
+    result([output]) {
       const rate = errors.share();
       if (!rate) return 'the original reads no text in any sample';
+      const grade = gradeOf(
+        rate,
+        CHARACTER_ERRORS,
+        `its text differs from the original's in ${formatShare(rate, 'characters')}`,
+      );
       return {
         measures: measuresOf(
           ['characterErrors', 'Character errors', 'share', rate],
           ['sameTexts', 'Same text', 'share', same.share()],
         ),
-        grade: gradeOf(
-          rate,
-          CHARACTER_ERRORS,
-          `its text differs from the original's in ${formatShare(rate, 'characters')}`,
-        ),
+        grade: output!.sqnr >= NEAR_TIES ? atWorstCheck(grade) : grade,
       };
     },
   };

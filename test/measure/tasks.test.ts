@@ -254,7 +254,7 @@ describe('text', () => {
 
   it('compares what a CTC model spells, and not when', () => {
     const said = frames([0, 1, 1, 0, 2, 0, 2, 3, 0, 0]);
-    const later = judged(times(40, () => [said, frames([0, 0, 1, 2, 2, 0, 0, 2, 3, 0])]));
+    const later = judged(times(60, () => [said, frames([0, 0, 1, 2, 2, 0, 0, 2, 3, 0])]));
     expect(later).toMatchObject({ task: 'transcription', verdict: 'good', measures: { characterErrors: 0 } });
     expect(judged([[said, frames([0, 1, 1, 0, 2, 2, 2, 3, 0, 0])]]).measures.characterErrors).toBe(0.25);
   });

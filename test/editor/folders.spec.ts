@@ -18,11 +18,13 @@ test('quantizes a folder, and a selection of files, with one form and one report
 
   await vscode.runCommand('View: Close All Editors');
   const explorer = vscode.page.locator('.explorer-folders-view');
-  await explorer.getByRole('treeitem', { name: 'a.onnx' }).click();
-  await explorer.getByRole('treeitem', { name: 'c.onnx' }).click({ modifiers: ['ControlOrMeta'] });
+  // The folder is still selected.
+  for (const name of ['a.onnx', 'c.onnx'])
+    await explorer.getByRole('treeitem', { name }).click({ modifiers: ['ControlOrMeta'] });
+  await expect(explorer.getByRole('treeitem', { selected: true })).toHaveText(['export', 'a.onnx', 'c.onnx']);
   await explorer.getByRole('treeitem', { name: 'c.onnx' }).click({ button: 'right' });
   await vscode.chooseFromMenu('Quantize model');
-  await vscode.webview(1).getByRole('button', { name: 'Quantize model' }).click();
-  await expect(vscode.webview(1).getByText('Of 2 models')).toBeVisible();
-  expect(readdirSync(vscode.path('models.quant'))).toEqual(['a.onnx', 'c.onnx']);
+  await vscode.webview().getByRole('button', { name: 'Quantize model' }).click();
+  await expect(vscode.webview().getByText('Of 3 models')).toBeVisible();
+  expect(readdirSync(vscode.path('models.quant'))).toEqual(['a.onnx', 'c.onnx', 'export']);
 });

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { isFolder } from '../../data/folder/layout';
 import type { JobPageEvent, JobPageRequests, JobPageState, ShownReport } from '../../protocol/job-page';
 import type { Handlers } from '../../protocol/messages';
 import { compareWithOriginal } from './compare-with-original';
@@ -20,7 +21,7 @@ export class JobPage {
     values: () => this.session.values,
     status: () => this.session.status,
     report: () => this.report(),
-    loop: () => this.pages.loop.viewFor(this.session) ?? null,
+    loop: () => (isFolder(this.session.subject) ? undefined : this.pages.loop.viewFor(this.session)) ?? null,
   };
 
   constructor(

@@ -23,6 +23,9 @@ export interface DataUse {
   judges: boolean;
 }
 
+/** For a decoder's test samples, each of which costs a whole text and gives several steps. */
+const MOST_TO_GENERATE = 24;
+
 /** Opens the data, and sets apart samples that will shape no choice. */
 export async function divideData(
   options: DataOptions & { testData?: string },
@@ -36,7 +39,7 @@ export async function divideData(
   return {
     given,
     learning: learning && entry.feed(learning),
-    test: test && { ...test, dataset: entry.feed(test.dataset) },
+    test: test && { ...test, dataset: entry.feed(test.dataset, MOST_TO_GENERATE) },
   };
 }
 

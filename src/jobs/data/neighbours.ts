@@ -1,6 +1,6 @@
 /** A decoder takes what its encoder and its own earlier steps give, so its samples come from running its neighbours. */
 import path from 'node:path';
-import type { Dataset } from '../../data/dataset';
+import { spread, type Dataset } from '../../data/dataset';
 import { findFiles } from '../../data/find-files';
 import { cachesOf, entryOf, findPipeline, partsOf, roleOf, type Pipeline } from '../../data/folder/pipeline';
 import { openDataset } from '../../data/open-dataset';
@@ -47,7 +47,8 @@ export function partAt(pipeline: Pipeline, file: string): ModelFile | undefined 
 export interface Entry<Given> {
   options: Given;
   model: Model;
-  feed(dataset: Dataset): Dataset;
+  /** `most` limits the samples only where the neighbours have to run for each. */
+  feed(dataset: Dataset, most?: number): Dataset;
 }
 
 export async function entryFor<Given extends Options>(
@@ -63,6 +64,6 @@ export async function entryFor<Given extends Options>(
   return {
     options: { ...options, model: entry.path },
     model: entry.model,
-    feed: (dataset) => new Transcriber(pipeline, dataset, context.runtime).stepsOf(part),
+    feed: (dataset, most = Infinity) => new Transcriber(pipeline, spread(dataset, most), context.runtime).stepsOf(part),
   };
 }

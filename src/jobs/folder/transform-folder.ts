@@ -26,6 +26,9 @@ import { narrowedTo, requireMatches } from './node-options';
 import { openPipelineSamples, verifyPipeline, type PipelineSamples } from './pipeline-samples';
 import { folderResult, type DoneFile, type DoneGroup } from './report';
 
+/** Without kernels each step is slow, and the figures that count are those of the parts. */
+const SAMPLES_BESIDE_SIMULATION = 3;
+
 type Options = TransformOptions & OptionValues;
 type Run<Given> = (options: Given, context: JobContext) => Promise<JobResult>;
 
@@ -129,8 +132,14 @@ class FolderWork<Given extends Options> {
       partsOf({ routes: [route] }).some((part) => !partsOf(pipeline).includes(part)),
     );
     const [usual = result.routes[0], ...others] = changed;
+    const isSimulated = verifiesParts && files.some(({ report }) => !report.verification.speed);
     const verify = (): Promise<Verification> =>
-      verifyPipeline(samples, { ...result, routes: [usual, ...others] }, context);
+      verifyPipeline(
+        samples,
+        { ...result, routes: [usual, ...others] },
+        context,
+        isSimulated ? SAMPLES_BESIDE_SIMULATION : undefined,
+      );
     const isForAccelerator = partsOf(result).some(({ model }) => hasPairsForAccelerator(model));
     const whole = !options.verify
       ? unverified('verification was turned off')
@@ -185,5 +194,7 @@ function besideParts(whole: Verification, files: readonly DoneFile[]): Verificat
   const parts = files.map(({ report }) => report.verification);
   if (whole.loads === false && parts.some(({ loads }) => loads !== true))
     return unverified('ONNX Runtime has no kernels to run the pipeline with here');
-  return parts.every(({ speed }) => speed) ? whole : { ...whole, speed: undefined };
+  if (parts.every(({ speed }) => speed)) return whole;
+  const isSettledByParts = whole.doubt && parts.every(({ verdict }) => verdict !== 'unverified');
+  return { ...whole, speed: undefined, ...(isSettledByParts && { verdict: 'good', doubt: undefined }) };
 }

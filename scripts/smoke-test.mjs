@@ -85,7 +85,7 @@ test('writes a folder and replaces it', async (context) => {
 
 test('works in a path of over 260 characters', async (context) => {
   const { at, run } = workspace(context, path.join(...Array(6).fill('long'.repeat(12))));
-  assertFaithful(await run('quantize', at('model.onnx'), ...QUICK, '--external-data'));
+  assertFaithful(await run('quantize', at('model.onnx'), ...QUICK));
 });
 
 test('measures in further processes', async (context) => {

@@ -25,9 +25,10 @@ def loss(logits, ids):
 
 
 def spelled(scores):
-    """The text of a CTC model whose blank is class 0."""
-    best = scores[0].argmax(-1)
-    return [symbol for at, symbol in enumerate(best) if symbol and (at == 0 or symbol != best[at - 1])]
+    """The words of a CTC model whose first class is the blank, and whose last is the space."""
+    best, space = scores[0].argmax(-1), scores.shape[-1] - 1
+    kept = [symbol for at, symbol in enumerate(best) if symbol and (at == 0 or symbol != best[at - 1])]
+    return "".join(" " if symbol == space else f"<{symbol}>" for symbol in kept).split()
 
 
 def task_counts(reference, result):

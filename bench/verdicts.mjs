@@ -63,7 +63,7 @@ function printResults(results) {
       name,
       label,
       verdict,
-      `${data.samples} ${data.source}`,
+      `${data.samples - (data.added ?? 0)} ${data.source}${data.added ? ` and ${data.added} built-in` : ''}`,
       output.sqnr.toFixed(1),
       sqnr.toFixed(1),
       found,

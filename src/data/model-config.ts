@@ -85,6 +85,11 @@ const POOLING_CONFIG = z.object({
   pooling_mode_lasttoken: lenient(z.boolean()),
 });
 
+/** The symbol that parts words, in the vocabulary of a CTC model. */
+export function wordDelimiter(settings: DataSettings): number | undefined {
+  return readBeside(settings, 'vocab.json', z.object({ '|': lenient(z.number().int()) }))['|'];
+}
+
 /** How Sentence Transformers makes one vector of a text. */
 export function poolingConfig(settings: DataSettings): z.output<typeof POOLING_CONFIG> {
   return readBeside(settings, '1_Pooling/config.json', POOLING_CONFIG);

@@ -259,6 +259,14 @@ describe('text', () => {
     expect(judged([[said, frames([0, 1, 1, 0, 2, 2, 2, 3, 0, 0])]]).measures.characterErrors).toBe(0.25);
   });
 
+  it('trims spaces where the vocabulary says which symbol they are', () => {
+    const folder = tempFolder();
+    writeFileSync(path.join(folder, 'vocab.json'), '{"|": 7}');
+    const pair = [frames([7, 0, 1, 7, 2, 0, 7, 0, 7, 0]), frames([0, 0, 1, 7, 2, 0, 0, 0, 0, 0])];
+    expect(judged([pair], { home: path.join(folder, 'model.onnx') }).measures.characterErrors).toBe(0);
+    expect(judged([pair]).measures.characterErrors).toBe(0.5);
+  });
+
   it('counts insertions, deletions and substitutions', () => {
     expect([editDistance([...'kitten'], [...'sitting']), editDistance([], [1, 2]), editDistance([1], [])]).toEqual([
       3, 2, 1,

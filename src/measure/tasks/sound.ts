@@ -7,7 +7,7 @@ import { alignedDistance, isWaveform, spectrogram } from '../spectrogram';
 import { floatOutputs, measuresOf, takesTokens, type Task } from './task';
 
 /** In dB, the mean over all bands and frames. */
-const DISTANCE: Limits = { good: 2, tolerated: 2.5, broken: 6 };
+const DISTANCE: Limits = { good: 1.5, tolerated: 2, broken: 5 };
 const LENGTH_CHANGE: Limits = { good: 0.03, tolerated: 0.05, broken: 0.25 };
 
 export const sound: Task = (clues) => {

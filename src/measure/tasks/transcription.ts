@@ -1,12 +1,12 @@
 /** CTC models, which read speech or print: scores for each frame, of which only the text that they spell matters. */
 import { allIndices } from '../../data/dataset';
-import { modelConfig } from '../../data/model-config';
+import { modelConfig, wordDelimiter } from '../../data/model-config';
 import type { Tensor } from '../../ir/tensor';
 import { isNormalised, winner } from '../class-scores';
 import { editDistance } from '../edit-distance';
 import { atWorstCheck, gradeOf, NEAR_TIES, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
-import { floatOutputs, measuresOf, takesTokens, type Task, type TaskMeter } from './task';
+import { floatOutputs, measuresOf, takesTokens, type Clues, type Task, type TaskMeter } from './task';
 
 const CHARACTER_ERRORS: Limits = { good: 0.005, tolerated: 0.015, broken: 0.1 };
 const FEWEST = { frames: 8, symbols: 8 };
@@ -25,13 +25,24 @@ export const transcription: Task = (clues) => {
     const isScores = /logit|log_?prob/i.test(name) || isNormalised(scores.floats(), 0, symbols);
     const isLarge = frames.length >= FEWEST.frames && symbols >= FEWEST.symbols;
     if (!isKnown && !(isScores && isLarge && !takesTokens(clues) && shareOf(likeliest) >= BLANK_SHARE)) continue;
-    return textMeter(name, (isKnown ? config.pad_token_id : undefined) ?? likeliest);
+    return textMeter(name, (isKnown ? config.pad_token_id : undefined) ?? likeliest, spaceOf(clues, symbols));
   }
   return undefined;
 };
 
-function textMeter(name: string, blank: number): TaskMeter {
-  const spell = (row: number[]): number[] => row.filter((symbol, at) => symbol !== blank && symbol !== row[at - 1]);
+/** PaddleOCR's exports list their characters, between a blank and a space. Transformers' vocabularies write it as a bar. */
+function spaceOf({ original, settings }: Clues, symbols: number): number | undefined {
+  const listed = original.getMetadata('character')?.replace(/\n$/, '').split('\n').length;
+  return listed === symbols - 2 ? symbols - 1 : wordDelimiter(settings);
+}
+
+function textMeter(name: string, blank: number, space: number | undefined): TaskMeter {
+  const spell = (row: number[]): number[] => {
+    const text = row.filter((symbol, at) => symbol !== blank && symbol !== row[at - 1]);
+    // Margins come out as any number of spaces, which readers of the text trim.
+    const single = text.filter((symbol, at) => symbol !== space || (at > 0 && text[at - 1] !== space));
+    return single.at(-1) === space ? single.slice(0, -1) : single;
+  };
   const [errors, same] = [new Ratio(), new Ratio()];
   return {
     outputs: [name],

@@ -131,6 +131,16 @@ describe('quantizing a pipeline', () => {
     expect(report.warnings).toEqual([]);
   });
 
+  it.each(['qdq', 'qoperator'])(
+    'keeps the scales of blocks in a branch from being lost in fp16, as %s',
+    async (format) => {
+      const folder = exportOf();
+      const options = { mode: 'int4', bits: 8, floatType: 'fp16', format, verify: false };
+      const { outputFolder } = await job('quantize', { model: folder, files: [ENCODER, MERGED], ...options });
+      expect(await lowestSqnr(folder, outputFolder, MERGED)).toBeGreaterThan(20);
+    },
+  );
+
   it('takes a pattern that matches in one file only, and refuses one that matches in none', async () => {
     const model = exportOf();
     const { outputFolder } = await job('quantize', { model, excludeNodes: ['m'], verify: false, refine: false });

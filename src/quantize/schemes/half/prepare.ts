@@ -31,7 +31,28 @@ export async function prepareForHalf(
   const changes = mergeChanges([inlined, ...(await runPasses(model, passes, context))]);
   const survey = new HalfSurvey(model, type);
   for (const [node, reason] of excluded) survey.keep(node, reason);
+  if (type === 'float16') for (const node of blockedInSubgraphs(model)) survey.keep(node, LOSES_ITS_SCALES);
   return { survey, changes };
+}
+
+const LOSES_ITS_SCALES = "inside a subgraph, ONNX Runtime's CPU kernel for blocks can give zeros with fp16 scales";
+
+/**
+ * The runtime widens such a product by casting its scales, and packs the weight before that cast has run. It folds
+ * the cast only in the main graph. It also makes that kernel of a DequantizeLinear in blocks, through Transposes.
+ */
+function blockedInSubgraphs({ graph }: Model): Node[] {
+  return [...graph.allNodes()].flatMap((node) => {
+    if (node.graph === graph) return [];
+    if (node.is('com.microsoft::MatMulNBits')) return node;
+    const source = node.is('MatMul', 'Gemm') ? node.inputs[1]?.producer : undefined;
+    if (!source?.is('DequantizeLinear') || !source.int('block_size')) return [];
+    return [
+      node,
+      source,
+      ...source.inputs.flatMap((input) => (input?.producer?.is('Transpose') ? input.producer : [])),
+    ];
+  });
 }
 
 /** Excluding a call, or a node with subgraphs, excludes everything in it. */

@@ -120,7 +120,10 @@ export class SegmentedModel {
     course: Course,
   ): AsyncGenerator<Passage> {
     const segment = this.segments[at];
-    if (!segment) return yield* waiting;
+    if (!segment) {
+      yield* waiting;
+      return;
+    }
     let next = await waiting.next();
     while (!next.done) {
       const batch: Passage[] = [];

@@ -27,11 +27,11 @@ export interface IntegerKernel {
    * Orders its inputs, given the values, scale and zero point of each input and the scale and zero point of the
    * output; undefined if it cannot express the node. Without this, the quantizer does not aim for the kernel.
    */
-  arrange?(inputs: Slots[], output: Slots, node: Node): Slots | undefined;
+  arrange?: (inputs: Slots[], output: Slots, node: Node) => Slots | undefined;
   /** Set on the QLinear node, or removed from it where undefined. */
   attributes?: Record<string, Attribute | undefined>;
   /** Whether the runtime would use the kernel for this node and get it wrong. */
-  isFaulty?(node: Node): boolean;
+  isFaulty?: (node: Node) => boolean;
 }
 
 export type InputShapes = (index: number) => Shape | undefined;
@@ -45,23 +45,23 @@ export interface Operator {
   /** The quantizer takes its weights. Forms that are already fused or quantized are only measured. */
   quantizable?: boolean;
   /** `isConstant` says which operands are weights, for an operator that can have them on any side. */
-  weights?(node: Node, isConstant: (index: number) => boolean): WeightSlot[];
+  weights?: (node: Node, isConstant: (index: number) => boolean) => WeightSlot[];
   /** The input with a bias, which becomes int32 beside integer weights. */
   bias?: number;
   /** Terms whose products add up to the count. */
-  multiplyAdds?(node: Node, input: InputShapes, output: Shape | undefined): Factors[];
+  multiplyAdds?: (node: Node, input: InputShapes, output: Shape | undefined) => Factors[];
 
   kernel?: IntegerKernel;
   /** How its uint8 × int8 kernel pairs a weight of this shape. Undefined where that kernel cannot saturate. */
-  pairing?(node: Node, dims: readonly number[]): Pairing | undefined;
+  pairing?: (node: Node, dims: readonly number[]) => Pairing | undefined;
   /** Why this layer cannot compute on integers, although its weights can be stored as such. */
-  noKernel?(node: Node, weight: { index: number; tensor: Tensor }): string | undefined;
+  noKernel?: (node: Node, weight: { index: number; tensor: Tensor }) => string | undefined;
   /** Rewrites the node, if need be, into an equal form that has an integer kernel. True if it changed. */
-  toKernelForm?(node: Node, model: Model, input: InputShapes): boolean;
+  toKernelForm?: (node: Node, model: Model, input: InputShapes) => boolean;
   /** For a runtime's fused operator: the edit that spells it out around its plain layer, if there is one. */
-  unfuse?(node: Node, model: Model, input: InputShapes): (() => void) | undefined;
+  unfuse?: (node: Node, model: Model, input: InputShapes) => (() => void) | undefined;
   /** Whether it can run on quantized values as they are, so that its output shares its input's scale and zero point. */
-  keepsQuantization?(node: Node): boolean;
+  keepsQuantization?: (node: Node) => boolean;
   /** Runtimes drop a Q/DQ pair around it or fold it into one, although the quantizer does not count on that. */
   freeBetweenPairs?: boolean;
   /** ONNX Runtime copies a QuantizeLinear from behind it to before it. */
@@ -85,7 +85,7 @@ export interface Operator {
   /** Scaling its inputs scales its result, so that values which span decades still do. */
   homogeneous?: boolean;
   /** Whether it gives squares or absolute values. */
-  rectifies?(node: Node): boolean;
+  rectifies?: (node: Node) => boolean;
   /** It is a Fourier transform. */
   fourier?: boolean;
   /** It takes the logarithm of its first input, or of sums of that. */
@@ -107,7 +107,7 @@ export interface Operator {
   upsamples?: boolean;
 
   /** For the graph view: the attributes that tell one use from another, and the sign to write beside a constant. */
-  caption?(node: Node): (string | false | undefined)[];
+  caption?: (node: Node) => (string | false | undefined)[];
   sign?: string;
 }
 

@@ -34,7 +34,7 @@ function cramped() {
   return { context, runtime, loaded, files: () => readdirSync(runtime.scratch.folder()) };
 }
 
-function datasetOf(count, width = (_) => WIDTH) {
+function datasetOf(count, width: (index: number) => number = () => WIDTH) {
   const all = Array.from({ length: count }, (_, index) => ({
     index,
     feeds: new Map([

@@ -43,9 +43,8 @@ function isLarge({ dims, size }: Tensor): boolean {
 }
 
 export function whyNoLayer(node: Node): string {
-  const operator = operatorOf(node);
-  const { kind, quantizable } = operator;
-  if (operator.unfuse) return `this ${node.op} cannot be spelt out as a plain layer`;
+  const { kind, quantizable, unfuse } = operatorOf(node);
+  if (unfuse) return `this ${node.op} cannot be spelt out as a plain layer`;
   if (kind === 'embedding')
     return 'its table is not a stored float matrix whose rows, of 8 numbers or more, are looked up';
   return quantizable

@@ -2,17 +2,14 @@
 import { mkdirSync } from 'node:fs';
 import path from 'node:path';
 import { discard } from '../../files/held-files';
-import { firstSample } from '../../data/dataset';
 import { lowestSqnr } from '../../measure/fidelity';
 import { checkGoal, hasGoal } from '../../measure/goal';
-import type { Evaluator } from '../../measure/evaluator';
-import { compareSpeed, type Speed } from '../../measure/speed';
 import type { TestSamples } from '../../measure/test-samples';
 import type { Subject } from '../../measure/verify';
 import { JobError } from '../../protocol/errors';
 import { readModel, type ModelFile } from '../../onnx/read-model';
 import { describeStage, type JobResult, type OptionValues } from '../../protocol/jobs';
-import type { Runtime } from '../../runtime/runtime';
+import { isTimedHere } from '../../quantize/plan/target';
 import { fp16Job } from '../half/job';
 import { runFp16 } from '../half/run';
 import type { Job } from '../job';
@@ -25,7 +22,6 @@ import { targetOf, type Candidate } from './candidates';
 import { commandLineOf } from '../command-line';
 import type { SearchOptions } from './job';
 import type { Attempt, Measured } from './report';
-import { isTimedHere } from '../../quantize/plan/target';
 
 type Maker = [job: Job, run: (options: OptionValues, context: JobContext) => Promise<JobResult>];
 

@@ -33,6 +33,14 @@ describe('range methods', () => {
     () => Math.log(1 - random.uniform()) * (random.uniform() < 0.5 ? 1 : -1),
   );
 
+  it.each(['minmax', 'mse'])('%s ignores the last bits, in which processors differ, when refining', (method) => {
+    const [one, other] = [1, 1 + 3e-7].map((factor) =>
+      range(method, [[-1.2345 * factor, 0.5, 3.21 * factor]], { steady: true }),
+    );
+    expect(one).toEqual(other);
+    expect(one.max).toBeCloseTo(3.21, 2);
+  });
+
   it('percentile is within 1% of the exact one', () => {
     const exact = laplace.map(Math.abs).sort((a, b) => a - b)[laplace.length * 0.999];
     expect(range('percentile', [laplace]).max / exact).toBeCloseTo(1, 2);

@@ -134,5 +134,7 @@ export function rangeRuleOf(options: QuantizeOptions, { activations }: Settings)
     movingAverage: options.movingAverage,
     symmetricRange: options.symmetricRange,
     cutToVisible: options.refine,
+    // What may saturate differs between processors anyway.
+    steady: options.refine && !options.allowSaturation,
   };
 }

@@ -19,6 +19,8 @@ export interface RangeRule {
   symmetricRange: boolean;
   /** Leave out what the next operator cannot see. */
   cutToVisible: boolean;
+  /** Drop the last bits of the extremes, in which processors differ, so that trials give the same on all. */
+  steady?: boolean;
 }
 
 interface Observed {
@@ -56,7 +58,9 @@ export function rangeOf(group: RangeGroup, calibration: Calibration, rule: Range
   const ranges = group.observed.map((name) => {
     const distribution = calibration.get(name);
     if (!distribution?.count) return undefined;
-    const full = clamped(distribution, visible);
+    const seen = clamped(distribution, visible);
+    const isCoarse = rule.steady && group.format.type.endsWith('int8');
+    const full = isCoarse ? { min: truncated(seen.min), max: truncated(seen.max) } : seen;
     const peak = Math.max(-full.min, full.max);
     const bins = (): Bin[] =>
       distribution
@@ -70,6 +74,12 @@ export function rangeOf(group: RangeGroup, calibration: Calibration, rule: Range
   const [min, max] = [Math.min(...ranges.map((range) => range.min)), Math.max(...ranges.map((range) => range.max))];
   const peak = Math.max(-min, max);
   return rule.symmetricRange ? { min: -peak, max: peak } : { min, max };
+}
+
+/** To 12 significant bits, which clips an eighth of an 8-bit step at most. */
+function truncated(value: number): number {
+  const unit = 2 ** (Math.floor(Math.log2(Math.abs(value))) - 11);
+  return unit > 0 ? Math.trunc(value / unit) * unit : value;
 }
 
 function clamp(value: number, { min, max }: Range): number {

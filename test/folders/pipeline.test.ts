@@ -7,7 +7,7 @@ import { Tensor } from '../../src/ir/tensor';
 import { Generator } from '../../src/measure/generation/generator';
 import { readModel } from '../../src/onnx/read-model';
 import { folderOf } from '../data/support';
-import { parseModel } from '../support/graph-text';
+import { opsOf, parseModel } from '../support/graph-text';
 import { randomTensor, sqnr } from '../support/numbers';
 import { run, testContext } from '../support/run';
 import {
@@ -141,6 +141,19 @@ describe('quantizing a pipeline', () => {
     },
   );
 
+  it('goes by rules, and says that it verified nothing, where no text can be fed', async () => {
+    const folder = exportOf({ 'tokenizer.json': undefined, 'source.spm': '', 'vocab.json': {} });
+    const { outputFolder, report } = await job('quantize', { model: folder });
+    expect(report.verification).toMatchObject({
+      verdict: 'unverified',
+      reason: expect.stringContaining('tokenizer.json'),
+    });
+    expect(opsOf(readModel(path.join(outputFolder, CACHED)).model).filter((op) => op === 'MatMulNBits')).toHaveLength(
+      5,
+    );
+    expect(await lowestSqnr(folder, outputFolder, MERGED)).toBeGreaterThan(18);
+  });
+
   it('takes a pattern that matches in one file only, and refuses one that matches in none', async () => {
     const model = exportOf();
     const { outputFolder } = await job('quantize', { model, excludeNodes: ['m'], verify: false, refine: false });
@@ -178,6 +191,12 @@ describe('one file alone', () => {
     const { report } = await job('fp16', { model: path.join(exportOf(), CACHED), data: textFile() });
     expect(report.verification.data.generated).toBe(false);
     expect(report.verification.outputs[0].sqnr).toBeGreaterThan(45);
+  });
+
+  it('is timed on a step with its caches', async () => {
+    const { report } = await job('bench', { models: [path.join(exportOf(), MERGED)], runs: 2, footprint: false });
+    expect(report.results[0].generated).toBe(false);
+    expect(report.results[0].inputs['past_key_values.0.decoder.key'][2]).toBeGreaterThan(0);
   });
 
   it('names the neighbour that text needs, and does without it where there is no data', async () => {

@@ -25,7 +25,8 @@ export async function requireSideFiles(
   const data = options.data ?? options.testData;
   if (!data || findFiles(data).kind !== 'arrays') {
     const instead = ', or give arrays with --data';
-    if (!hasTokenizer(settings)) missing('tokenizer.json', 'to read and write text', instead);
+    if (!hasTokenizer(settings) && !hasOnlySentencePiece(settings))
+      missing('tokenizer.json', 'to read and write text', instead);
     if (encoder && !takes(encoder, 'input_ids') && !findBeside(settings, PREPROCESSOR_FILE))
       missing(PREPROCESSOR_FILE, 'to prepare sounds or pictures', instead);
   }
@@ -41,4 +42,10 @@ export async function requireSideFiles(
   const { file, vocabularySize } = await loadTokenizer(settings);
   // Heads are often padded, and tokenizers have a few added tokens that the model never writes.
   if (vocabularySize > 1.05 * scored || vocabularySize < 0.8 * scored) mismatch(file, `it has ${vocabularySize}`);
+}
+
+/** Marian's and M2M100's tokenizers have no tokenizer.json at all, so their exports lack nothing. */
+function hasOnlySentencePiece(settings: DataSettings): boolean {
+  const has = (name: string): boolean => findBeside(settings, name) !== undefined;
+  return has('vocab.json') && (has('source.spm') || has('sentencepiece.bpe.model'));
 }

@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { firstSample } from '../../data/dataset';
+import { roleOf } from '../../data/folder/pipeline';
 import { fitsShape, modelInputs } from '../../data/model-inputs';
 import type { Model } from '../../ir/model';
 import { generateRunnableData, sampleRefused } from '../../measure/runnable-data';
@@ -8,7 +9,7 @@ import { readModel, type ModelFile } from '../../onnx/read-model';
 import { fixShapes, parseDims } from '../../passes/surgery/fix-shapes';
 import { InputError } from '../../protocol/errors';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
-import { openData } from '../data/open-data';
+import { openData, openTuningSamples } from '../data/open-data';
 import type { JobContext } from '../job-context';
 import type { WorkloadOptions } from './options';
 
@@ -36,7 +37,12 @@ export async function workloadFor(
   batch?: number,
 ): Promise<Workload> {
   const model = await withGivenSizes(file, options, context);
-  const given = await openData({ ...options, model: context.origin ?? file.path }, model, context);
+  const settings = { ...options, model: context.origin ?? file.path };
+  // A decoder's caches and states have the sizes that its neighbours give them.
+  const isDecoder = (roleOf(settings.model) ?? 'encoder') !== 'encoder' && model === file.model;
+  const given =
+    (await openData(settings, model, context)) ??
+    (isDecoder ? await openTuningSamples(settings, model, context) : undefined);
   const { feeds } = await firstSample(given ?? (await generateRunnableData(model, session, 1)));
   if (given) await session.run(feeds).catch((error: unknown) => sampleRefused(error, 0));
   const workload = { feeds, batch: batchSizeOf(feeds, batchAxes(file.model)), generated: !given };

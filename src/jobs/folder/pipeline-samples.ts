@@ -2,6 +2,7 @@
 import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import type { Dataset } from '../../data/dataset';
 import { entryOf, type Pipeline } from '../../data/folder/pipeline';
+import { hasTokenizer } from '../../data/text/tokenizer';
 import { verifyGeneration } from '../../measure/generation/verify-generation';
 import { unverified, type Verification } from '../../measure/verify';
 import type { Context } from '../../runtime/context';
@@ -39,5 +40,9 @@ export async function verifyPipeline(
 ): Promise<Verification> {
   return test
     ? verifyGeneration({ ...test, original, result, settings, mostSamples }, context)
-    : unverified('the built-in samples do not fit this model; give your own with --data');
+    : unverified(
+        hasTokenizer(settings)
+          ? 'the built-in samples do not fit this model; give your own with --data'
+          : 'there is no tokenizer.json to feed it text with; give arrays with --data',
+      );
 }

@@ -10,8 +10,9 @@ import { blocksBeatFloat } from '../targets/costs';
 
 const HEAD = 'it scores the vocabulary or the classes, and one scale for its input can ruin every score';
 const AFTER_A_GATE = 'it follows a GELU or a gate, whose rare large values take the levels from all others';
+const ONE_TOKEN = 'it gets one token at a time, on which blocks are as fast and more exact';
 
-/** Output heads compute in float. With `gates`, layers after a GELU or a gate also scale their input block by block. */
+/** Output heads compute in float. With `gates`, layers after a GELU or a gate, and those of a decoder's steps, scale their input block by block. */
 export function safeSchemes(survey: Survey, { gates }: { gates: boolean }): Overrides {
   const { settings, choices } = survey;
   const overrides = new Map<string, Decision>();
@@ -25,6 +26,14 @@ export function safeSchemes(survey: Survey, { gates }: { gates: boolean }): Over
     if (heads.has(node)) overrides.set(node.name, { scheme: 'stored', reason: HEAD });
     else if (gates && settings.mixesSchemes && takesEightBitBlocks(layer, survey) && followsGate(node.input()))
       overrides.set(node.name, { scheme: blocksBeatFloat(survey) ? 'blocked' : 'stored', reason: AFTER_A_GATE });
+    else if (
+      gates &&
+      settings.mixesSchemes &&
+      survey.stepped.has(node.name) &&
+      takesEightBitBlocks(layer, survey) &&
+      blocksBeatFloat(survey)
+    )
+      overrides.set(node.name, { scheme: 'blocked', reason: ONE_TOKEN });
   }
   return overrides;
 }

@@ -31,9 +31,10 @@ const MOVED: Record<'alone' | 'counted', Limits> = {
 const NEARLY_AGREED = 0.97;
 /** In logits. Where winners lead by less on average, the model hardly decides and its probabilities say little. */
 const CLEAR_LEAD = 1;
-/** Fewer may hold no close call at all. Among many classes, most rows have one. */
-const FEWEST_ROWS = { ofFewClasses: 16, ofMany: 8 };
-const MANY_CLASSES = 100;
+/** Fewer may hold no close call at all. */
+const FEWEST_ROWS = 16;
+/** Somewhat more winners change than probability moves where several classes are close. */
+const HARDLY_MOVED = 0.015;
 /** Logits that are masked out have this size or more. */
 const MASKED = 1e4;
 /** In dB, of logits. */
@@ -76,7 +77,6 @@ class ClassTally {
   private readonly lead = new Ratio();
   private readonly logitNoise = new Ratio();
   private hasTokens = false;
-  private classes = 0;
 
   constructor(
     readonly name: string,
@@ -86,7 +86,6 @@ class ClassTally {
   add(expected: Tensor, actual: Tensor, sample: Sample): void {
     const count = classCount(expected.dims);
     if (count < 2) return;
-    this.classes = count;
     const mask = tokenMask(sample, expected.dims);
     this.hasTokens ||= mask !== undefined;
     const sums = { rows: 0, agreeing: 0, moved: 0, lead: 0, signal: 0, noise: 0 };
@@ -151,10 +150,8 @@ class ClassTally {
   private showsRareFlips(agreement: Estimate, moved: Estimate, logits: Estimate | undefined): boolean {
     if (!logits || agreement.value < NEARLY_AGREED || agreement.interval![1] < AGREEMENT.good) return false;
     const sqnr = logits.interval?.[0] ?? logits.value;
-    const isDecisive =
-      this.lead.mean()!.value >= CLEAR_LEAD &&
-      this.lead.denominator >= (this.classes < MANY_CLASSES ? FEWEST_ROWS.ofFewClasses : FEWEST_ROWS.ofMany);
-    const isSteady = (moved.interval?.[1] ?? moved.value) <= MOVED.alone.good;
+    const isDecisive = this.lead.mean()!.value >= CLEAR_LEAD && this.lead.denominator >= FEWEST_ROWS;
+    const isSteady = (moved.interval?.[1] ?? moved.value) <= HARDLY_MOVED;
     return isSteady && sqnr >= (isDecisive ? CLOSE.ifDecisive : CLOSE.always);
   }
 }

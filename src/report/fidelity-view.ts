@@ -135,11 +135,9 @@ function samplesNote(data: SampleFacts): string {
 
 function caveatOf({ verdict, doubt, data }: Verification): string | undefined {
   if (data?.generated)
-    return doubt
-      ? 'Generated inputs cannot show that it is good; give real ones with --data.'
-      : verdict === 'good'
-        ? undefined
-        : 'Figures from generated inputs are only indicative; give real ones with --data.';
+    return verdict === 'good'
+      ? undefined
+      : 'Figures from generated inputs are only indicative, and cannot show that it is good; give real ones with --data.';
   if (doubt) return 'These samples are too few to show that it is good; give more.';
   return data?.source === 'calibration' && verdict === 'good'
     ? 'The same samples shaped the result, so the figures may flatter it.'

@@ -53,7 +53,7 @@ it('quantizes beside the input, verifies, and gives the same bytes again', () =>
     stderr: expect.stringMatching(/already exists.*--force/),
   });
   expect(quantloupe('quantize', model, '--force', '--threads', '1').stdout).toMatch(
-    /smaller[^]*only indicative|only indicative[^]*smaller/,
+    /Generated inputs cannot show that it is good[^]*smaller/,
   );
   expectSameBytes(output, bytes);
   expectSameBytes(model, before);

@@ -37,7 +37,7 @@ test('the manifest has a command for every job', () => {
 
 test('the form asks neither for the model nor for hidden options', () => {
   const keys = form.setup().job.fields.map(({ key }) => key);
-  expect(job.fields.map(({ key }) => key).filter((key) => !keys.includes(key))).toEqual(['model', 'force']);
+  expect(job.fields.map(({ key }) => key).filter((key) => !keys.includes(key))).toEqual(['model', 'files', 'force']);
 });
 
 test('data beside the model under its name is offered', () => {

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { checkFile } from '../checks/support';
 import { parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
 import { images, kernel, quantize, residual } from './support';
@@ -31,16 +32,18 @@ it('computes in float where the CPU would get 8-bit blocks', async () => {
 });
 
 it("names the operators that WebGPU lacks, and does not pass this machine's speed for the browser's", async () => {
-  const { report } = await residual({ target: 'web', verify: true });
+  const { report, path } = await residual({ target: 'web', verify: true });
   expect(report.targetNotes).toEqual([expect.stringMatching(/WebGPU build .* lacks QuantizeLinear,/)]);
+  expect(checkFile(path).errors).toBe(0);
   expect(report.verification.speed).toBeUndefined();
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(30);
 });
 
 it.each([
-  [{ mode: 'fp8' }, /no FP8/],
   [{ mode: 'nvfp4' }, /no NVFP4/],
   [{ floatType: 'bf16' }, /no bfloat16/],
-])('refuses %j, which WebAssembly cannot run', async (options, message) => {
+])('refuses %j, which WebAssembly cannot run, and finds it in a model', async (options, message) => {
   await expect(residual({ target: 'web', ...options })).rejects.toThrow(message);
+  const { path } = await residual(options);
+  expect(checkFile(path, 'web').diagnostics.map(({ code }) => code)).toContain('rejected-by-target');
 });

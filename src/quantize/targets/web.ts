@@ -4,6 +4,7 @@ import { formatList } from '../../protocol/format';
 import type { KernelCosts } from '../plan/kernel-costs';
 import type { Target } from '../plan/target';
 import { cpu } from './cpu';
+import { WEB_RULES } from './rules/web';
 
 /** From single operators in onnxruntime-web 1.31, with SIMD on one thread. */
 const WEB_ASSEMBLY: KernelCosts = {
@@ -26,7 +27,7 @@ export const web: Target = {
   ...cpu,
   name: 'web',
   costs: WEB_ASSEMBLY,
-  float8: undefined,
+  rules: WEB_RULES,
   lacksBfloat16: true,
   conflict: (settings) =>
     settings.blocks.family === 'nvfp4' ? 'onnxruntime-web has no NVFP4; use --mode int4.' : cpu.conflict?.(settings),

@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { checkFile } from '../checks/support';
 import { parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
-import { images, kernel, quantize, residual } from './support';
+import { images, kernel, quantize, residual, RESIDUAL, RESIDUAL_WEIGHTS } from './support';
 
 const schemes = (report) => Object.fromEntries(report.nodes.map(({ name, scheme }) => [name, scheme]));
 
@@ -44,6 +44,10 @@ it.each([
   [{ floatType: 'bf16' }, /no bfloat16/],
 ])('refuses %j, which WebAssembly cannot run, and finds it in a model', async (options, message) => {
   await expect(residual({ target: 'web', ...options })).rejects.toThrow(message);
-  const { path } = await residual(options);
+  const { path } = await transform('quantize', parseModel(RESIDUAL, RESIDUAL_WEIGHTS), {
+    samples: images(),
+    refine: false,
+    ...options,
+  });
   expect(checkFile(path, 'web').diagnostics.map(({ code }) => code)).toContain('rejected-by-target');
 });

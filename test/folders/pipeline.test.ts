@@ -60,6 +60,20 @@ it('writes, by either route, what the decoder writes without caches', async () =
   }
 });
 
+it('writes no run of tokens twice where the configuration forbids it', async () => {
+  const write = async (settings) => {
+    const folder = exportOf({ 'generation_config.json': { max_target_positions: 40, ...settings } });
+    const { encoder, routes } = readSources(folder, {}).groups[0].pipeline;
+    const generator = new Generator(encoder, routes[0], encoder.path, testContext().runtime);
+    const feeds = new Map([['input_ids', Tensor.of('int64', [1, 3], [5, 60, 17])]]);
+    const { tokens } = await generator.generate({ index: 0, feeds }).finally(() => generator.close());
+    const pairs = tokens.slice(1).map((token, at) => `${tokens[at]} ${token}`);
+    return pairs.length - new Set(pairs).size;
+  };
+  expect(await write({})).toBeGreaterThan(0);
+  expect(await write({ no_repeat_ngram_size: 2 })).toBe(0);
+});
+
 it.each([
   [{ 'generation_config.json': { decoder_start_token_id: 2, forced_bos_token_id: 0 } }, [[2], [0]]],
   [{ 'config.json': { decoder: { decoder_start_token_id: 7 } } }, [[7]]],

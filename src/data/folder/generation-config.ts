@@ -13,6 +13,8 @@ export interface GenerationConfig {
   /** Never chosen, and not chosen as the first token. */
   suppressed: number[];
   suppressedAtFirst: number[];
+  /** No run of this many tokens is written twice; 0 where any may be. */
+  uniqueRun: number;
   /** The most positions that the decoder has. */
   positions: number;
 }
@@ -27,6 +29,7 @@ const TOKENS = z.object({
   forced_decoder_ids: lenient(z.array(z.tuple([id, id.nullable()]))),
   suppress_tokens: ids,
   begin_suppress_tokens: ids,
+  no_repeat_ngram_size: oneId,
   lang_to_id: idsByName,
   task_to_id: idsByName,
   no_timestamps_token_id: oneId,
@@ -66,6 +69,7 @@ export function generationConfig(settings: DataSettings): GenerationConfig {
     ends: [stated('eos_token_id') ?? []].flat(),
     suppressed: stated('suppress_tokens') ?? [],
     suppressedAtFirst: stated('begin_suppress_tokens') ?? [],
+    uniqueRun: stated('no_repeat_ngram_size') ?? 0,
     positions: limits.find(Boolean) ?? Infinity,
   };
 }

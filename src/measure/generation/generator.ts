@@ -17,6 +17,7 @@ import type { Feeds, Session, SessionOptions } from '../../runtime/session';
 
 /** A decoder without an encoder continues the start of each text, and seldom stops by itself. */
 const LENGTHS = { answer: 48, prompt: 32, continuation: 24 };
+const STUCK_AFTER = 6;
 
 /** What a pipeline wrote for one sample. */
 export interface Transcript {
@@ -91,7 +92,7 @@ export class Generator {
   }
 
   async generate(sample: Sample, { dictated, onStep, ...request }: GenerationRequest = {}): Promise<Generation> {
-    const { ends, suppressed, suppressedAtFirst, positions } = this.config;
+    const { ends, suppressed, suppressedAtFirst, uniqueRun, positions } = this.config;
     await this.load();
     const started = performance.now();
     let state = await this.encode(sample);
@@ -105,7 +106,9 @@ export class Generator {
     const hasCaches = cachesOf(this.route.next).length > 0;
 
     while (
-      dictated ? tokens.length < dictated.tokens.length : tokens.length < usual && !ends.includes(tokens.at(-1) ?? -1)
+      dictated
+        ? tokens.length < dictated.tokens.length
+        : tokens.length < usual && !ends.includes(tokens.at(-1) ?? -1) && !isStuck(tokens)
     ) {
       const all = [...prompt, ...tokens];
       const cached = hasCaches && tokens.length > 0 ? all.length - 1 : 0;
@@ -115,7 +118,8 @@ export class Generator {
       times.push(performance.now() - before);
       if (hasCaches) state = new Map([...state, ...caches]);
       onStep?.(logits, step);
-      likeliest.push(likeliestOf(logits, tokens.length > 0 ? suppressed : [...suppressed, ...suppressedAtFirst]));
+      const banned = [...suppressed, ...(tokens.length > 0 ? [] : suppressedAtFirst), ...repeatsAfter(all, uniqueRun)];
+      likeliest.push(likeliestOf(logits, banned));
       tokens.push((dictated?.tokens ?? likeliest)[tokens.length]!);
     }
     const [encoding = 0, first = 0, ...rest] = times;
@@ -164,6 +168,18 @@ export class Generator {
       });
     return this.decoders.get(part)!;
   }
+}
+
+/** The tokens that would complete a run of `length` which is there already. */
+function repeatsAfter(tokens: readonly number[], length: number): number[] {
+  if (length < 1) return [];
+  const start = tokens.slice(tokens.length - length + 1);
+  return tokens.slice(length - 1).filter((_, at) => start.every((token, offset) => token === tokens[at + offset]));
+}
+
+/** A model that repeats one token would go on to the limit, and that one sample would outweigh all others. */
+function isStuck(tokens: readonly number[]): boolean {
+  return tokens.length >= STUCK_AFTER && new Set(tokens.slice(-STUCK_AFTER)).size === 1;
 }
 
 function firstRow(ids: Tensor): number[] {

@@ -97,7 +97,7 @@ test('asks for a model, keeps the values of a refused form, and asks before repl
   await form.getByRole('button', { name: 'Change options' }).click();
   await form.getByRole('button', { name: 'Advanced 2 changed' }).click();
   await expect(threads).toHaveValue('1');
-  await expect(mode).toHaveJSProperty('value', 'dynamic');
+  await expect(mode).toHaveJSProperty('value', 'auto');
 });
 
 test('a cancelled job and a killed one leave nothing behind, and the editor working', async ({ vscode }) => {

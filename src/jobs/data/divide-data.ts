@@ -1,5 +1,6 @@
 import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { firstSample, type Dataset } from '../../data/dataset';
+import { fixedSize, modelInputs } from '../../data/model-inputs';
 import type { Model } from '../../ir/model';
 import { holdOut, type TestSamples } from '../../measure/test-samples';
 import type { Context } from '../../runtime/context';
@@ -25,6 +26,8 @@ export interface DataUse {
 
 /** For a decoder's test samples, each of which costs a whole text and gives several steps. */
 const MOST_TO_GENERATE = 24;
+/** A decoder's text that gives too few windows to hold any out is cut into windows of this many tokens. */
+const SHORT_WINDOW = 128;
 
 /** Opens the data, and sets apart samples that will shape no choice. */
 export async function divideData(
@@ -64,7 +67,17 @@ export async function divideOwnData(
   if (given && !learns) return { given, learning: given, test: { dataset: given, source: 'data' } };
   if (given) {
     const parts = holdOut(given);
-    const { feeds, labels } = await firstSample(given);
+    const { feeds, labels, tokenIds = [] } = await firstSample(given);
+    const takesAnyLength = modelInputs(model).every(({ shape }) => shape?.length !== 2 || !fixedSize(shape[1]));
+    if (!parts && tokenIds.length > SHORT_WINDOW && takesAnyLength && !options.sequenceLength && !options.maxSamples) {
+      const shorter = await divideOwnData(
+        { ...options, sequenceLength: SHORT_WINDOW },
+        model,
+        { learns, judges },
+        context,
+      );
+      if (shorter.test?.source === 'held-out') return shorter;
+    }
     // One text is much like another to a model, whereas pictures and sounds may leave the ranges of the user's.
     const isText =
       [...feeds.values()].some(({ type, dims }) => type.startsWith('int') && dims.length === 2) &&

@@ -32,10 +32,10 @@ function decoder(type = 'float', { headSize = 32, output = 'logits' } = {}) {
   );
 }
 
-function onText(job, model, options = {}) {
+function onText(job, model, options = {}, lines = 20) {
   const folder = tempFolder();
   const files = {
-    'text.txt': 'a b c a a c b café c c a b\n'.repeat(20),
+    'text.txt': 'a b c a a c b café c c a b\n'.repeat(lines),
     'tokenizer.json': JSON.stringify(tokenizer({ closes: false })),
     'genai_config.json': JSON.stringify({ model: { decoder: { head_size: 32 } } }),
   };
@@ -118,4 +118,11 @@ test('in fp16, a cache keeps the length that the export declares, which the runt
   expect(attention.output(1).shape).toEqual([1, 2, 'S', 'kv_cache_dim']);
   expect(report.verification.verdict).toBe('good');
   expect(report.verification.outputs[0].sqnr).toBeGreaterThan(50);
+});
+
+test('holds out shorter windows of a text that gives too few long ones', async () => {
+  const options = { sequenceLength: undefined, maxSamples: undefined, refine: false };
+  const { report } = await onText('quantize', decoder(), options, 250);
+  expect(report.verification.data.source).toBe('held-out');
+  expect(report.data).toMatchObject({ description: expect.stringContaining('128 tokens') });
 });

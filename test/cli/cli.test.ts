@@ -52,9 +52,7 @@ it('quantizes beside the input, verifies, and gives the same bytes again', () =>
     status: 2,
     stderr: expect.stringMatching(/already exists.*--force/),
   });
-  expect(quantloupe('quantize', model, '--force', '--threads', '1').stdout).toMatch(
-    /Generated inputs cannot show that it is good[^]*smaller/,
-  );
+  expect(quantloupe('quantize', model, '--force', '--threads', '1').stdout).toMatch(/only indicative[^]*smaller/);
   expectSameBytes(output, bytes);
   expectSameBytes(model, before);
 });

@@ -77,7 +77,15 @@ function fidelityFigure({ outputs, verdict, tasks = [] }: Verification): Figure[
   const floats = compared.filter(({ equalShare }) => equalShare === undefined);
   const [lowest] = (floats.length > 0 ? floats : compared).toSorted((a, b) => a.sqnr - b.sqnr);
   if (!lowest) return [];
-  const { sqnr, sqnrInterval, shapeMismatches } = lowest;
+  const { name, sqnr, sqnrInterval, shapeMismatches } = lowest;
+  // After a saturated Softmax the error lies in a few close calls, which the samples may well lack.
+  const logits = tasks
+    .find((task) => task.outputs.includes(name))
+    ?.measures.find((measure) => measure.id === 'logitSqnr');
+  if (logits && logits.value < sqnr) {
+    const detail = ['SQNR of the logits', formatInterval(logits.interval, formatDecibels)].filter(Boolean).join('; ');
+    return [{ label: 'Fidelity', value: formatDecibels(logits.value), detail }];
+  }
   const part = shapeMismatches > 0 && `of the ${formatPercent(1 - shapeMismatches)} of samples that kept their shape`;
   const detail = ['SQNR', part || formatInterval(sqnrInterval, formatDecibels)].filter(Boolean).join(part ? ' ' : '; ');
   const isMain = tasks.every(({ measures }) => measures.length === 0);

@@ -6,6 +6,8 @@ import { gradeAll } from '../../src/measure/verdict';
 import { verify } from '../../src/measure/verify';
 import { outputsSection, verificationFigures } from '../../src/report/fidelity-view';
 import { parseModel } from '../support/graph-text';
+import { transform } from '../support/jobs';
+import { randomTensor } from '../support/numbers';
 import { testContext } from '../support/run';
 import { floats, judged } from './support';
 
@@ -121,4 +123,24 @@ it("leaves out the caches of a decoder's first pass, which takes none", () => {
 it('calls unchanged class scores identical', () => {
   const logits = floats([1, 2], [3, 4]);
   expect(judged([[{ logits }, { logits }]]).reason).toBe('"logits" is identical');
+});
+
+it('shows the fidelity of the logits where a saturated Softmax hides their error', async () => {
+  const model = parseModel(
+    'input x float[1,64]; m = MatMul(x, w); logits = Add(m, lead); y = Softmax(logits); output y float[1,8]',
+    {
+      w: randomTensor([64, 8], 1, { scale: 0.1 }),
+      lead: Tensor.vector('float', [15, 0, 0, 0, 0, 0, 0, 0]),
+    },
+  );
+  const samples = Array.from({ length: 8 }, (_, seed) => ({ x: randomTensor([1, 64], seed + 2) }));
+  const { report, view } = await transform('quantize', model, {
+    samples,
+    mode: 'dynamic',
+    refine: false,
+    verify: true,
+  });
+  const shown = view.figures.find(({ label }) => label === 'Fidelity');
+  expect(shown.detail).toContain('logits');
+  expect(parseFloat(shown.value)).toBeLessThan(report.verification.outputs[0].sqnr - 20);
 });

@@ -3,6 +3,8 @@ import { Tensor } from '../ir/tensor';
 import type { Dataset, Sample } from './dataset';
 import { fixedSize, type ModelInput } from './model-inputs';
 
+/** Enough tokens of a decoder's text for perplexity and for choosing schemes, and quick to run. */
+export const SHORT_WINDOW = 128;
 /** Padding still shares a scale with the real tokens, so some of it has to be seen. */
 const KEPT_PADDING = 2;
 

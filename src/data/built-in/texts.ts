@@ -10,9 +10,8 @@ import type { Passage } from '../text/table';
 import { loadTextModel, tokenizePassages } from '../text/text-dataset';
 import { hasTokenizer, type TextTokenizer } from '../text/tokenizer';
 import { forBothParts, type BuiltInKind } from './parts';
+import { SHORT_WINDOW } from '../trim-texts';
 
-/** Enough context for perplexity, and quick to run. */
-const LONGEST_WINDOW = 128;
 const MOST_UNKNOWN_TOKENS = 1 / 5;
 /** A tokenizer that reads fewer of the texts is for something else, such as proteins or phonemes. */
 const FEWEST_READABLE_TEXTS = 1 / 2;
@@ -33,7 +32,7 @@ export const openTexts: BuiltInKind = async (source) => {
     const lines = readableLines(path.join(source.location, part, decoder ? 'prose.txt' : 'texts.tsv'), tokenizer);
     const passages = pairs ? pairsOf(lines) : withInstructions(lines, source);
     return {
-      ...tokenizePassages(source, { input, tokenizer: unpadded, decoder }, passages, LONGEST_WINDOW),
+      ...tokenizePassages(source, { input, tokenizer: unpadded, decoder }, passages, SHORT_WINDOW),
       noun: decoder ? 'text window' : pairs ? 'text pair' : 'text',
     };
   });

@@ -7,6 +7,7 @@ import type { Context } from '../../runtime/context';
 import { entryFor } from './neighbours';
 import { openOwnData } from './open-data';
 import type { DataOptions } from './options';
+import { SHORT_WINDOW } from '../../data/trim-texts';
 
 export interface DividedData {
   /** All of --data. */
@@ -26,8 +27,6 @@ export interface DataUse {
 
 /** For a decoder's test samples, each of which costs a whole text and gives several steps. */
 const MOST_TO_GENERATE = 24;
-/** A decoder's text that gives too few windows to hold any out is cut into windows of this many tokens. */
-const SHORT_WINDOW = 128;
 
 /** Opens the data, and sets apart samples that will shape no choice. */
 export async function divideData(

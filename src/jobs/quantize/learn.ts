@@ -1,7 +1,7 @@
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import { checkFreeSpace } from '../../files/publish';
 import { modelInputs } from '../../data/model-inputs';
-import { trimTexts } from '../../data/trim-texts';
+import { SHORT_WINDOW, trimTexts } from '../../data/trim-texts';
 import type { Model } from '../../ir/model';
 import { generateRunnableData } from '../../measure/runnable-data';
 import { withAllSegments } from '../../measure/segments';
@@ -21,8 +21,6 @@ import type { QuantizeOptions } from './job';
 import { rangeRuleOf } from './settings';
 
 const RANDOM_SAMPLES = 16;
-/** Enough tokens of a decoder's text to choose schemes by. Static ranges and fitted blocks get all of them. */
-export const LONGEST_WINDOW = 128;
 
 export interface Ready extends Calibrated {
   /** Describes the built-in samples, where those shaped the choices. */
@@ -47,8 +45,9 @@ export async function learn(
       : options.refine && settings.scheme !== 'static'
         ? await openTuningSamples(options, model, context)
         : undefined);
+  // Static ranges and fitted blocks need a decoder's whole windows.
   if (dataset && options.refine)
-    dataset = trimTexts(dataset, modelInputs(model), settings.mixesSchemes ? LONGEST_WINDOW : undefined);
+    dataset = trimTexts(dataset, modelInputs(model), settings.mixesSchemes ? SHORT_WINDOW : undefined);
   const inputShapes = dataset ? await inputShapesOf(dataset) : cache.inputShapes;
   const refine = options.refine && !dataset?.generated;
   const request = { rule, refine, methodIsFixed: fixed, dataset, cached: cache.known, forCache: cache.willSave };

@@ -3,7 +3,7 @@ import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { ENCODER_MASK, ENCODER_STATES, stepFeeder, TOKEN_IDS } from '../../data/folder/decoder-inputs';
 import { entryOf, roleOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
 import { modelInputs } from '../../data/model-inputs';
-import { trimTexts } from '../../data/trim-texts';
+import { SHORT_WINDOW, trimTexts } from '../../data/trim-texts';
 import { cloneModel } from '../../ir/clone';
 import { reachable } from '../../ir/dependencies';
 import type { Model } from '../../ir/model';
@@ -28,7 +28,6 @@ import type { PipelineSamples } from '../folder/pipeline-samples';
 import type { JobContext } from '../job-context';
 import { chooseNodes } from './choices';
 import type { QuantizeOptions } from './job';
-import { LONGEST_WINDOW } from './learn';
 import { prepareFor } from './run';
 import { rangeRuleOf } from './settings';
 
@@ -86,7 +85,7 @@ export async function chooseForPipeline(
     const most = settings.scheme === 'blocked' && !inputs?.builtIn ? MOST_SAMPLES.forBlocks : MOST_SAMPLES.forSchemes;
     const trimmed =
       inputs &&
-      trimTexts(inputs, modelInputs(entryOf(pipeline).model), settings.mixesSchemes ? LONGEST_WINDOW : undefined);
+      trimTexts(inputs, modelInputs(entryOf(pipeline).model), settings.mixesSchemes ? SHORT_WINDOW : undefined);
     const dataset = trimmed && (await whole.feed(spread(trimmed, most)));
     const survey = new Survey(whole.model, settings, nodes, dataset && (await inputShapesOf(dataset)), whole.stepped);
     const request = { rule, refine: options.refine, methodIsFixed: fixed, dataset, forCache: false };

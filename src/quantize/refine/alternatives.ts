@@ -121,18 +121,18 @@ function ofProduct(
   const noise = new ProductNoise(weight, own, settings, lookups);
   const { positions, layout } = own.input!;
   const weights = weight.tensor.size;
+  const isStepped = survey.stepped.has(node.name);
   const sizes = {
     work: positions * weights,
     // Each step fetches the weights anew.
-    weights: survey.stepped.has(node.name) ? positions * weights : weights,
+    weights: isStepped ? positions * weights : weights,
     inputs: positions * layout.channels,
     results: (positions * weights) / layout.channels,
   };
   const planned = plan.decisions.get(node)!.scheme;
   const mixes = settings.mixesSchemes && planned !== 'stored' && !layer.noKernel && !whyNotDynamic(layer, survey);
   const takesBlocks = mixes && takesEightBitBlocks(layer, survey);
-  // On one token the two kernels are equally fast, so blocks win no time that could be spent elsewhere.
-  const isStepped = survey.stepped.has(node.name);
+
   // A fixed range saves next to no time and other inputs may exceed it, unless they already come as integers.
   const isChained = plan.pairs.get(node.input())?.atSource;
 
@@ -141,6 +141,7 @@ function ofProduct(
     const as = (scheme: Scheme): Alternative => ({
       scheme,
       noise: noiseOf(scheme),
+      // On one token the two kernels are equally fast, so blocks win no time that could be spent elsewhere.
       cost: productCost(isStepped && takesBlocks && scheme === 'dynamic' ? 'blocked' : scheme, sizes, survey),
       floatBytes: 0,
     });

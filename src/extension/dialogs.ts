@@ -59,6 +59,12 @@ export function askForModel(title: string, except?: string): Promise<vscode.Uri 
   return askForFile(MODELS, title, except);
 }
 
+/** The folder of a checkpoint. */
+export async function askForSource(title: string): Promise<vscode.Uri | undefined> {
+  const options = { title, openLabel: 'Choose', canSelectFiles: false, canSelectFolders: true };
+  return (await vscode.window.showOpenDialog(options))?.[0];
+}
+
 export async function askForRangeMethod(layers: string): Promise<string | undefined> {
   const methods = quantizeJob.fields.find(({ key }) => key === 'method')?.choices ?? [];
   const items = methods.map(({ value, help }) => ({ label: value, description: help }));

@@ -94,11 +94,7 @@ export class StagedFolder {
     if (!existsSync(target)) return;
     if (!statSync(target).isDirectory())
       throw new InputError(`The output ${target} is a file, and the result is a folder; choose another name.`);
-    // By identity, because Windows and macOS take a name in either case.
-    if (isAmong(target, options.inputs.flatMap(withEnclosingFolders)))
-      throw new InputError(
-        `The output ${target} holds an input of this job, and inputs are never changed; choose another name.`,
-      );
+    requireNoInputWithin(target, options.inputs);
     const names = filesIn(target);
     const others = names.filter((name) => !options.writes(name) && !options.keeps?.(name));
     if (others.length > 0)
@@ -107,6 +103,20 @@ export class StagedFolder {
       );
     if (names.length > 0 && !options.force) throw alreadyExists(target);
   }
+}
+
+/** What can be told of a folder that exists, before it is known which files will replace it. */
+export function checkOutputFolder(target: string, force: boolean, inputs: readonly string[]): void {
+  requireNoInputWithin(target, inputs);
+  if (!force && filesIn(target).length > 0) throw alreadyExists(target);
+}
+
+function requireNoInputWithin(target: string, inputs: readonly string[]): void {
+  // By identity, because Windows and macOS take a name in either case.
+  if (isAmong(target, inputs.flatMap(withEnclosingFolders)))
+    throw new InputError(
+      `The output ${target} holds an input of this job, and inputs are never changed; choose another name.`,
+    );
 }
 
 function withEnclosingFolders(location: string): string[] {

@@ -25,8 +25,8 @@ export interface OptionField {
   default?: OptionValue;
   automatic?: string;
   required: boolean;
-  /** What a path names, which decides the dialog that picks it. */
-  path?: 'model' | 'data' | 'file' | 'output';
+  /** What a path names, which decides the dialog that picks it. A `source` is what a job makes a model from. */
+  path?: 'model' | 'source' | 'data' | 'file' | 'output';
   /** `argument` is positional on the command line; `hidden` has a flag but no place in the form. */
   place: 'argument' | 'main' | 'advanced' | 'hidden';
   /** A heading among the advanced options. */

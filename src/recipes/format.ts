@@ -16,6 +16,12 @@ export const RECIPE_ENDING = '.quantloupe.json';
 export const recipeOptions = z
   .strictObject({
     ...transformOptions,
+    model: option(z.string().min(1), {
+      label: 'Model',
+      help: 'The .onnx file or the folder of them to read, or the source that the first step makes a model from.',
+      place: 'argument',
+      path: 'model',
+    }),
     output: option(z.string().min(1).optional(), {
       label: 'Output',
       help: 'Where to write the last model.',

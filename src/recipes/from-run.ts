@@ -18,6 +18,7 @@ export function recipeFromRun(job: Job, options: OptionValues, recipePath: strin
     step[field.key] = field.path ? mapPaths(value, relative) : value;
   }
   const output = writesModel(job) && options.output ? relative(String(options.output)) : undefined;
-  const recipe = { formatVersion: RECIPE_FORMAT_VERSION, model: relative(model), output, steps: [step] };
+  const files = writesModel(job) ? options.files : undefined;
+  const recipe = { formatVersion: RECIPE_FORMAT_VERSION, model: relative(model), files, output, steps: [step] };
   return `${JSON.stringify(recipe, undefined, 2)}\n`;
 }

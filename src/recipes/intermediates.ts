@@ -1,5 +1,6 @@
 import { copyFileSync, mkdirSync, readdirSync } from 'node:fs';
 import path from 'node:path';
+import { isFolder } from '../data/folder/layout';
 import { findBeside } from '../data/model-config';
 import { discard, move } from '../files/held-files';
 import type { Scratch } from '../files/scratch';
@@ -13,7 +14,7 @@ const CONFIGURATIONS = [
   'tokenizer_config.json',
 ];
 
-/** A temporary model between two steps. It has the name of the last model, so files named after it get that too. */
+/** A temporary model, or folder of models, between two steps. It has the name of the last model, so files named after it get that too. */
 export class Intermediate {
   readonly path: string;
   private readonly folder: string;
@@ -26,8 +27,9 @@ export class Intermediate {
     this.folder = scratch.file('step');
     this.path = path.join(this.folder, path.basename(target));
     mkdirSync(this.folder);
+    const model = isFolder(original) ? path.join(original, 'model.onnx') : original;
     for (const name of CONFIGURATIONS) {
-      const found = findBeside({ model: original }, name);
+      const found = findBeside({ model }, name);
       if (found) copyFileSync(found, path.join(this.folder, name));
     }
   }

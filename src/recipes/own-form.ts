@@ -20,7 +20,8 @@ export function readOwnForm(content: JsonObject, document: RecipeDocument): Reci
   delete rest.$schema;
   const top = { name: 'The top of a recipe', fields: RECIPE_FIELDS, shape: recipeOptions.shape };
   const { model, output, ...shared } = readOptions(rest, top, (key) => [key], document);
-  if (rest.model === undefined) document.report([], 'The recipe needs "model", the path of an .onnx file.');
+  if (rest.model === undefined)
+    document.report([], 'The recipe needs "model", the path of an .onnx file or of a folder.');
   if (!Array.isArray(steps) || steps.length === 0) {
     document.report(['steps'], 'The recipe needs "steps", a list such as [{ "job": "quantize" }].');
     return undefined;

@@ -5,7 +5,7 @@ import { RecipeDocument } from './document';
 import type { Recipe } from './format';
 import { isOliveForm, readOliveForm } from './olive/olive-form';
 import { readOwnForm } from './own-form';
-import { writesModel } from './step-jobs';
+import { importsModel, writesModel } from './step-jobs';
 
 /** Throws an InputError that lists every problem with its line and column. */
 export function readRecipe(file: string): { recipe: Recipe; document: RecipeDocument } {
@@ -47,6 +47,8 @@ function checkOrder({ output, steps }: Recipe, document: RecipeDocument): void {
   const writers = steps.filter(({ job }) => writesModel(job));
   if (output && writers.length === 0 && document.problems.length === 0)
     document.report(['output'], 'No step writes a model; remove "output", or add such a step.');
+  for (const { job, location } of steps.slice(1).filter((step) => importsModel(step.job)))
+    document.report(location, `A ${job.id} step takes no ONNX model; make it the first step.`);
   for (const { options, location } of writers.slice(0, -1)) {
     if (options.extractAdapters !== 'initializers') continue;
     document.report(location, 'A later step would take the adapters back into the model; extract them last.');

@@ -1,4 +1,5 @@
-import { readModel, type ModelFile } from '../onnx/read-model';
+import { isFolder } from '../data/folder/layout';
+import type { Model } from '../ir/model';
 import { JobError } from '../protocol/errors';
 import type { JobResult, OptionValues } from '../protocol/jobs';
 import { STEP_RUNNERS } from '../jobs/runners';
@@ -10,31 +11,41 @@ import { searchJob } from '../jobs/search/job';
 import { search } from '../jobs/search/run';
 import type { Recipe, RecipeStep } from './format';
 import { Intermediate } from './intermediates';
+import { readModels, type Models } from './models';
 import { ownOutput, withModels } from './plan';
 import type { FinishedStep } from './report';
 import { writesModel } from './step-jobs';
 import { stepLabel } from './view';
 
-/** At most two temporary models exist at a time. The last one is written straight to the target. */
+export interface FinishedSteps {
+  steps: FinishedStep[];
+  /** The first ONNX form: what the recipe names, or what its first step made of that. */
+  first: string;
+}
+
+/**
+ * Beside the first model, at most two temporary ones exist at a time. The last is written straight to the target.
+ * There is no `original` where the first step imports one.
+ */
 export async function runSteps(
   recipe: Recipe,
-  original: ModelFile,
+  original: Models | undefined,
   { target, force, inputs }: Omit<Destination, 'target'> & { target?: string },
   context: JobContext,
-): Promise<FinishedStep[]> {
+): Promise<FinishedSteps> {
   const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
   let lastStage = '';
   const within: JobContext = {
     ...context,
-    origin: recipe.model,
+    origin: original && !isFolder(recipe.model) ? recipe.model : undefined,
     progress(stage, done, total) {
       // A later step reads only a temporary model, and would publish without looking at the original.
-      if (stage !== lastStage) requireUnchanged(original);
+      if (stage !== lastStage) requireUnchanged(...(original?.files ?? []));
       context.progress((lastStage = stage), done, total);
     },
   };
   const finished: FinishedStep[] = [];
-  let current = recipe.model;
+  let [first, current] = [recipe.model, recipe.model];
   let held: Intermediate | undefined;
   const extras = new Map<string, string>();
   for (const [index, step] of recipe.steps.entries()) {
@@ -43,7 +54,9 @@ export async function runSteps(
     const isTemporary = target !== undefined && writes && step !== lastWriter;
     const next = isTemporary ? new Intermediate(recipe.model, target, context.runtime.scratch) : undefined;
     const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
-    const options = { ...withModels(step, recipe.model, current), ...(output && { output }) };
+    const options: OptionValues = { ...withModels(step, first, current), ...(output && { output }) };
+    // Once a step has written the chosen files, there are no others.
+    if (current !== recipe.model) delete options.files;
     const start = performance.now();
     const result = await runStep(step, options, current, label, within).catch((error: unknown) => {
       if (!(error instanceof JobError)) throw error;
@@ -53,17 +66,19 @@ export async function runSteps(
     });
     finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
     if (!writes) continue;
-    if (!result.outputModel) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
+    const written = result.outputModel ?? result.outputFolder;
+    if (!written) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
     for (const [final, staged] of next?.takeExtras() ?? []) {
       checkOutput(final, force, inputs);
       extras.set(final, staged);
     }
     // Only now, so that a step that fails leaves an earlier output with the files that belong to it.
     if (step === lastWriter) for (const [final, staged] of extras) publishFile(staged, final, force);
-    held?.remove();
-    [held, current] = [next, result.outputModel];
+    if (current !== first) held?.remove();
+    if (!original && index === 0) first = written;
+    [held, current] = [next, written];
   }
-  return finished;
+  return { steps: finished, first };
 }
 
 async function runStep(
@@ -73,7 +88,7 @@ async function runStep(
   label: string,
   context: JobContext,
 ): Promise<JobResult> {
-  const model = adapt && readModel(source, { followLinks: options.followLinks === true }).model;
+  const model = adapt && largestModelOf(source, options);
   const adapted = (given: OptionValues): OptionValues => (model ? adapt(given, model) : given);
   if (!candidates) {
     const values = adapted(options);
@@ -84,4 +99,9 @@ async function runStep(
     searchJob.parse(options),
     contextWithin(context, options, label),
   );
+}
+
+function largestModelOf(source: string, { followLinks }: OptionValues): Model {
+  const { files } = readModels(source, { followLinks: followLinks === true });
+  return files.reduce((largest, file) => (file.bytes > largest.bytes ? file : largest)).model;
 }

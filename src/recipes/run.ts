@@ -1,6 +1,6 @@
 import path from 'node:path';
+import { isFolder } from '../data/folder/layout';
 import { unverified, type Verification } from '../measure/verify';
-import { readModel, type ModelFile } from '../onnx/read-model';
 import { ExitCode, InputError } from '../protocol/errors';
 import type { JobResult, OptionValues } from '../protocol/jobs';
 import type { Verdict } from '../protocol/report';
@@ -8,17 +8,19 @@ import type { JobContext } from '../jobs/job-context';
 import { contextWithin, requireProviderOf } from '../jobs/new-context';
 import { requireUnchanged } from '../jobs/claim-output';
 import { checkOutput } from '../files/publish';
+import { checkOutputFolder } from '../files/stage-folder';
 import { runtimeOptions } from '../jobs/runtime-options';
-import { factsOf, REPORT_FORMAT_VERSION } from '../jobs/transform/report';
+import { REPORT_FORMAT_VERSION } from '../jobs/transform/report';
 import { verifyEndToEnd } from './end-to-end';
 import type { Recipe, RecipeStep } from './format';
 import type { RecipeOptions } from './job';
+import { readModels, type Models } from './models';
 import { ownOutput, targetOf } from './plan';
 import { preflight } from './preflight';
 import { readRecipe } from './read-recipe';
 import type { FinishedStep, RecipeReport } from './report';
 import { runSteps } from './run-steps';
-import { writesModel } from './step-jobs';
+import { importsModel, writesModel } from './step-jobs';
 import { presentRecipe } from './view';
 
 const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
@@ -28,7 +30,9 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   const { recipe: read, document } = readRecipe(options.recipe);
   const recipe = preflight({ ...read, steps: read.steps.map((step) => withOverrides(step, options)) }, document);
   const followLinks = recipe.steps.some((step) => step.options.followLinks === true);
-  const original = readModel(recipe.model, { followLinks });
+  const imports = recipe.steps.some(({ job }) => importsModel(job));
+  const files = [recipe.steps.find(({ job }) => writesModel(job))?.options.files ?? []].flat().map(String);
+  const original = imports ? undefined : readModels(recipe.model, { followLinks, files });
   const target = targetOf(recipe, options.output);
   if (options.output && !target) throw new InputError('No step of this recipe writes a model; leave out -o.');
   const data = recipe.steps.flatMap((step) => [
@@ -37,27 +41,29 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
     step.options.labels,
     step.options.tokenizer,
   ]);
-  const inputs = [options.recipe, ...original.files.map((file) => file.path), ...data.filter(Boolean).map(String)];
+  const modelFiles = original?.files.flatMap((model) => model.files.map((file) => file.path)) ?? [];
+  const inputs = [options.recipe, recipe.model, ...modelFiles, ...data.filter(Boolean).map(String)];
   checkOutputs(recipe, target, options.force, inputs);
   for (const step of recipe.steps) await requireProviderOf(step.options);
 
-  const steps = await runSteps(recipe, original, { target, force: options.force, inputs }, context);
-  const result = target === undefined ? undefined : readModel(target, { tolerant: true });
-  const verification = result && (await verifyWhole(original, result, steps, context));
+  const { steps, first } = await runSteps(recipe, original, { target, force: options.force, inputs }, context);
+  const result = target === undefined ? undefined : readModels(target, { tolerant: true });
+  const rest = steps.slice(imports ? 1 : 0);
+  const verification = result && (await verifyWhole(() => original ?? readModels(first, {}), result, rest, context));
 
-  requireUnchanged(original);
+  requireUnchanged(...(original?.files ?? []));
   const verdicts = steps.map((step) => step.result.view.verdict);
-  // If the last model was verified against the original, unverified steps do not lower the verdict.
+  // If the last model was verified against the original, unverified steps between them do not lower the verdict.
   const counted =
     verification && verification.verdict !== 'unverified'
-      ? [verification.verdict, ...verdicts.filter((verdict) => verdict !== 'unverified')]
+      ? [verification.verdict, ...verdicts.filter((verdict, at) => verdict !== 'unverified' || (imports && at === 0))]
       : verdicts;
   const report: RecipeReport = {
     formatVersion: REPORT_FORMAT_VERSION,
     job: 'run',
     recipe: path.resolve(options.recipe),
-    input: factsOf(original.model, original.path, original.bytes),
-    output: result && factsOf(result.model, result.path, result.bytes),
+    input: original?.facts ?? { path: recipe.model },
+    output: result?.facts,
     verdict: WORST_FIRST.find((verdict) => counted.includes(verdict)),
     verification,
     steps: steps.map(({ step: { job, name }, seconds, result: { exitCode, view, report } }) => {
@@ -68,7 +74,8 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   };
   const short = verification?.verdict === 'broken' || steps.some((step) => step.result.exitCode !== ExitCode.done);
   const exitCode = short ? ExitCode.shortOfGoal : ExitCode.done;
-  return { report, view: presentRecipe(report, steps), exitCode, outputModel: target };
+  const written = target && isFolder(target) ? { outputFolder: target } : { outputModel: target };
+  return { report, view: presentRecipe(report, steps), exitCode, ...written };
 }
 
 /** Options given for this run override the recipe's. */
@@ -84,13 +91,17 @@ function checkOutputs(recipe: Recipe, target: string | undefined, force: boolean
   const files = [target, ...others].filter((file) => file !== undefined);
   const twice = files.find((file, index) => files.indexOf(file) !== index);
   if (twice) throw new InputError(`Two steps would write ${twice}; give one of them another "output".`);
-  for (const file of files) checkOutput(file, force, inputs);
+  // Whether the last step writes a file or a folder may depend on the steps before it, so it has the last word.
+  const mayBeFolder =
+    isFolder(recipe.model) || recipe.steps.some(({ job, options }) => importsModel(job) || options.naming);
+  for (const file of files)
+    (file === target && mayBeFolder && isFolder(file) ? checkOutputFolder : checkOutput)(file, force, inputs);
   if (target) checkOutput(`${target}.data`, true, inputs);
 }
 
 async function verifyWhole(
-  original: ModelFile,
-  result: ModelFile,
+  original: () => Models,
+  result: Models,
   steps: readonly FinishedStep[],
   context: JobContext,
 ): Promise<Verification | undefined> {
@@ -100,7 +111,7 @@ async function verifyWhole(
   if (writers.every(({ options }) => options.verify === false)) return unverified('verification was turned off');
   const options = writers.map((step) => step.options);
   const verification = await verifyEndToEnd(
-    original,
+    original(),
     result,
     options,
     contextWithin(context, last.options, 'Whole recipe'),

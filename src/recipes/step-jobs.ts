@@ -27,18 +27,23 @@ export const STEP_JOBS: readonly Job[] = [
 ];
 
 /** Such a job hands a new model to the next step. The others only look at the one that they are given. */
-export function writesModel({ fields }: Job): boolean {
-  return fields.some(({ key }) => key === 'externalData');
+export function writesModel(job: Job): boolean {
+  return importsModel(job) || job.fields.some(({ key }) => key === 'externalData');
 }
 
-/** The positional options that name models. */
+/** Such a job makes a model from a source that is not ONNX, and so can only be the first step. */
+export function importsModel({ fields }: Job): boolean {
+  return fields.some(({ place, path }) => place === 'argument' && path === 'source');
+}
+
+/** The positional options that name models, or the source of one. */
 export function modelFields({ fields }: Job): OptionField[] {
-  return fields.filter(({ place, path }) => place === 'argument' && path === 'model');
+  return fields.filter(({ place, path }) => place === 'argument' && (path === 'model' || path === 'source'));
 }
 
 /** The options that a step may set. The recipe itself says what is read, and where the result goes. */
 export function stepFields(job: Job): OptionField[] {
   const [subject] = modelFields(job);
-  const supplied = ['force', 'files', 'naming', subject?.kind === 'path' && subject.key, writesModel(job) && 'output'];
+  const supplied = ['force', subject?.kind === 'path' && subject.key, ...(writesModel(job) ? ['files', 'output'] : [])];
   return job.fields.filter(({ key }) => !supplied.includes(key));
 }

@@ -22,6 +22,7 @@ export function presentRecipe(report: RecipeReport, steps: readonly FinishedStep
     : wasRun
       ? verificationHeadline(verification)
       : `The last model was not compared with the original: ${verification.reason}. Each step has its own verdict.`;
+  const size = input.bytes && output?.bytes ? [sizeFigure(input.bytes, output.bytes)] : [];
   const sections: Section[] = [stepsSection(steps), ...(verification ? outputsSection(verification) : [])];
   if (notes.length > 0) sections.push({ kind: 'list', title: 'How the recipe was read', items: [...notes] });
   if (output) sections.push({ kind: 'facts', title: 'Result', facts: [['Written to', output.path]] });
@@ -34,8 +35,8 @@ export function presentRecipe(report: RecipeReport, steps: readonly FinishedStep
       ...shortfalls(steps, verification ? undefined : main),
     ].join(' '),
     figures:
-      verification && output
-        ? [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)]
+      verification && (wasRun || size.length > 0)
+        ? [...size, ...verificationFigures(verification)]
         : main.result.view.figures,
     warnings: [...report.warnings],
     sections: [...sections, ...steps.flatMap((step, index) => ownSections(step, index, step === main))],

@@ -3,14 +3,14 @@ import * as vscode from 'vscode';
 import { isFolder } from '../../data/folder/layout';
 import { JOBS } from '../../dispatch/catalog';
 import type { Job } from '../../jobs/job';
-import { modelFields } from '../../recipes/step-jobs';
+import { importsModel, modelFields } from '../../recipes/step-jobs';
 import { pathOnDisk } from '../path-on-disk';
 import { findRecipe } from '../recipes/find-recipe';
 import { registerRecipeTasks } from '../recipes/recipe-tasks';
 import { CalibrationCaches } from '../runs/calibration-caches';
 import { compareWithOriginal } from './compare-with-original';
 import { RunHistory } from '../runs/run-history';
-import { askForModel, checkTrust } from '../dialogs';
+import { askForModel, askForSource, checkTrust } from '../dialogs';
 import { graphCommands } from './graph-commands';
 import { commandName } from './job-form';
 import { JobPages } from './job-pages';
@@ -54,13 +54,15 @@ function filesIn(argument: unknown, selection?: unknown): string[] {
 }
 
 async function findModel({ active, services }: JobPages, title: string): Promise<string | undefined> {
-  if (active && modelFields(active.job).length > 0) return active.subject;
+  if (active && modelFields(active.job).length > 0 && !importsModel(active.job)) return active.subject;
   return filesIn(services.editors.activeModel ?? (await askForModel(title)))[0];
 }
 
 async function showForm(pages: JobPages, job: Job, files: string[]): Promise<void> {
   const [first, second] = modelFields(job);
-  const subject = first ? (files[0] ?? (await findModel(pages, job.title))) : await findRecipe(files[0]);
+  const ask = async (): Promise<string | undefined> =>
+    importsModel(job) ? filesIn(await askForSource(job.title))[0] : findModel(pages, job.title);
+  const subject = first ? (files[0] ?? (await ask())) : await findRecipe(files[0]);
   if (!subject) return;
   let models = [subject, ...modelsAmong(files.slice(1))];
   if (!second && job.fields.some(({ key }) => key === 'files') && (models.length > 1 || isFolder(subject)))

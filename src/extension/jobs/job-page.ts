@@ -106,7 +106,7 @@ export class JobPage {
       heatTitles: this.graph.heatTitles,
       wroteModel: (outputModel ?? outputFolder) !== undefined,
       comparable: lastRun !== undefined && job.fields.some(({ key }) => key === 'minSqnr'),
-      shareActions: shareActionsOf(job, this.session.subject),
+      shareActions: shareActionsOf(job),
     };
   }
 }

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import * as vscode from 'vscode';
 import { JOBS } from '../../dispatch/catalog';
+import { importsModel } from '../../recipes/step-jobs';
 import type { Job } from '../../jobs/job';
 import { InputError, messageOf } from '../../protocol/errors';
 import type { JobStatus } from '../../protocol/job-page';
@@ -124,7 +125,7 @@ export class JobSession {
   private finish(options: OptionValues, result: JobResult, again: boolean): void {
     const { outputModel, view } = result;
     // Extractions are not recorded as runs: the result is a different model, and the job is not in the catalog.
-    if (outputModel && options.model === this.subject && JOBS.includes(this.job))
+    if (outputModel && options.model === this.subject && JOBS.includes(this.job) && !importsModel(this.job))
       this.lastRun = this.services.history.record(
         this.subject,
         runOf({ job: this.job.id, options }, outputModel, result),

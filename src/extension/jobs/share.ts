@@ -3,7 +3,6 @@ import * as vscode from 'vscode';
 import { besideModel } from '../../jobs/common-options';
 import { renderReport, reportFormatOf } from '../../report/render-report';
 import type { Job } from '../../jobs/job';
-import { isFolder } from '../../data/folder/layout';
 import { saveText } from '../../files/save-text';
 import { commandLineOf } from '../../jobs/command-line';
 import { RECIPE_ENDING } from '../../recipes/format';
@@ -35,10 +34,8 @@ const ACTIONS: Record<ShareAction, (run: FinishedRun, session: JobSession) => Pr
   },
 };
 
-export function shareActionsOf(job: Job, subject: string): ShareAction[] {
-  return STEP_JOBS.some(({ id }) => id === job.id) && !isFolder(subject)
-    ? ['export', 'recipe', 'command']
-    : ['export', 'command'];
+export function shareActionsOf(job: Job): ShareAction[] {
+  return STEP_JOBS.some(({ id }) => id === job.id) ? ['export', 'recipe', 'command'] : ['export', 'command'];
 }
 
 export async function share(action: ShareAction, session: JobSession): Promise<void> {

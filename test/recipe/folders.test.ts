@@ -13,7 +13,7 @@ test('steps hand folders on, and the last is run beside the first', async () => 
   const folder = exportOf({}, { hasEncoder: false });
   const steps = [
     { job: 'convert-opset', opset: 21, verify: false },
-    { job: 'quantize', mode: 'int8' },
+    { job: 'quantize', mode: 'dynamic' },
   ];
   const { report, outputFolder } = await job('run', { recipe: recipeFor(folder, steps) });
   expect(filesIn(outputFolder)).toEqual(['config.json', 'decoder_model_merged.onnx', 'tokenizer.json']);

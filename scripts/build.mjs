@@ -72,6 +72,7 @@ const bundles = await Promise.all([
     entryPoints: {
       editor: 'webview/editor.tsx',
       job: 'webview/job.tsx',
+      folder: 'webview/folder.tsx',
       'layout-worker': 'webview/layout/worker.ts',
     },
     target: 'es2022',

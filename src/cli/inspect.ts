@@ -1,21 +1,23 @@
 import path from 'node:path';
+import { openSizes } from '../analysis/open-sizes';
 import { summarizeModel } from '../analysis/summary/summarize-model';
+import type { Model } from '../ir/model';
 import { formatShape } from '../ir/value-type';
 import { readModel } from '../onnx/read-model';
 import { ExitCode, InputError } from '../protocol/errors';
-import { formatBytes, formatCount, formatWhole, plural } from '../protocol/format';
+import { formatBytes, formatCount, formatList, formatWhole, plural } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, ReportView, Section } from '../protocol/report';
-import type { ModelSummary, ValueSummary } from '../protocol/summary';
+import type { ModelSummary, MultiplyAdds, Sizes, ValueSummary } from '../protocol/summary';
 
 const LONGEST_VALUE = 200;
 
 /** Reads structure only, so it runs in this process. Missing weights are a warning; a damaged file is refused. */
-export function inspect(model: string, followLinks: boolean): JobResult {
+export function inspect(model: string, followLinks: boolean, dims: readonly string[] = [], isPart = false): JobResult {
   const file = readModel(model, { tolerant: true, followLinks });
   const damage = file.problems.find(({ code }) => code === 'damaged-file');
   if (damage) throw new InputError(damage.message);
-  const summary = summarizeModel(file);
+  const summary = summarizeModel(file, parseSizes(dims, file.model, isPart));
   return { report: summary, view: present(summary), exitCode: ExitCode.done };
 }
 
@@ -61,11 +63,9 @@ function present(summary: ModelSummary): ReportView {
 }
 
 function overview(summary: ModelSummary): FactsSection['facts'] {
-  const { multiplyAdds: work, externalDataFiles, qdqPrecisions } = summary;
+  const { externalDataFiles, qdqPrecisions } = summary;
   const external = externalDataFiles.length > 0 ? `, with ${plural(externalDataFiles.length, 'data file')}` : '';
-  const caveats =
-    (work.assumesBatchOfOne ? ' for a batch of 1' : '') +
-    (work.uncountedNodes ? `, without ${plural(work.uncountedNodes, 'layer')} of unknown size` : '');
+
   const facts: [string, string | false][] = [
     ['Size', formatBytes(summary.fileBytes) + external],
     ['IR version', String(summary.irVersion)],
@@ -78,13 +78,37 @@ function overview(summary: ModelSummary): FactsSection['facts'] {
     ['Producer', summary.producer],
     ['Nodes', formatWhole(summary.nodeCount)],
     ['Parameters', formatCount(summary.parameters)],
-    ['Multiply-adds', work.formula ?? (work.total > 0 && formatCount(work.total) + caveats)],
+    ['Multiply-adds', formatWork(summary.multiplyAdds)],
     [
       'Q/DQ precisions',
       qdqPrecisions.length > 0 ? `${qdqPrecisions.join(', ')} (opset ${summary.minimumOpset} or later)` : 'none',
     ],
   ];
   return facts.flatMap(([label, value]) => (value ? [[label, value]] : []));
+}
+
+function formatWork({ total, uncountedNodes, assumesBatchOfOne, formula, atMost }: MultiplyAdds): string | false {
+  const batch = assumesBatchOfOne ? ' for a batch of 1' : '';
+  if (atMost) return `up to ${formatCount(atMost)}${batch}`;
+  if (formula) return formula;
+  if (total === 0) return uncountedNodes > 0 && 'depend on the input; --dim gives sizes to open dimensions';
+  const without = uncountedNodes ? `, without ${plural(uncountedNodes, 'layer')} of unknown size` : '';
+  return formatCount(total) + batch + without;
+}
+
+/** Reads `batch=1,length=128`. The models of a folder need not all have each name. */
+function parseSizes(dims: readonly string[], model: Model, isPart: boolean): Sizes {
+  const names = openSizes(model).map(({ name }) => name);
+  const sizes = dims
+    .flatMap((list) => list.split(','))
+    .flatMap((item): [string, number][] => {
+      const [, name, size] = /^\s*(.+?)\s*=\s*(\d{1,9})\s*$/.exec(item) ?? [];
+      if (!name) throw new InputError(`--dim "${item}" is no name with a size; write it as in batch=1.`);
+      if (names.includes(name) || isPart) return names.includes(name) ? [[name, Number(size)]] : [];
+      const advice = names.length > 0 ? `they have ${formatList(names, 12)}` : 'they have none, so leave it out';
+      throw new InputError(`--dim "${name}" is no open dimension of the inputs; ${advice}.`);
+    });
+  return Object.fromEntries(sizes);
 }
 
 function valuesSection(title: string, values: readonly ValueSummary[]): Section {

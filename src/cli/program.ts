@@ -11,11 +11,14 @@ import { isReader, READER_NAMES, type Reader, type ReaderFlags, type ReaderName 
 const READERS = {
   inspect: {
     description: 'Show opsets, inputs, outputs, operators, sizes and precisions.',
-    load: async () => (await import('./inspect')).inspect,
+    async load({ dim }: ReaderFlags, isFolder: boolean): Promise<Reader> {
+      const { inspect } = await import('./inspect');
+      return (model, followLinks) => inspect(model, followLinks, dim, isFolder);
+    },
   },
   check: {
     description: 'Find faults in the structure and the quantization. Exits with 1 on errors.',
-    async load(name?: string): Promise<Reader> {
+    async load({ target: name }: ReaderFlags): Promise<Reader> {
       const { askedTarget, check } = await import('./check');
       const target = askedTarget(name);
       return (model, followLinks) => check(model, followLinks, target);
@@ -23,8 +26,9 @@ const READERS = {
   },
 } satisfies Record<ReaderName, object>;
 
-async function read(name: ReaderName, model: string, { followLinks = false, target }: ReaderFlags): Promise<JobResult> {
-  const reader = await READERS[name].load(target);
+async function read(name: ReaderName, model: string, flags: ReaderFlags): Promise<JobResult> {
+  const { followLinks = false } = flags;
+  const reader = await READERS[name].load(flags, isFolder(model));
   return isFolder(model)
     ? (await import('./read-folder')).readEachOf(model, followLinks, name, reader)
     : reader(model, followLinks);
@@ -54,6 +58,12 @@ async function buildProgram(requested: string | undefined, worker: LaunchOptions
       '--follow-links',
       "Read data files that are symbolic links to somewhere outside the model's folder.",
     );
+    if (name === 'inspect')
+      command.option(
+        '--dim <name=size>',
+        'Assume a size for an open dimension of the inputs, as in length=128. Repeatable.',
+        (item: string, earlier: string[] = []) => [...earlier, item],
+      );
     if (name === 'check')
       command.option('--target <name>', 'Also apply the rules of a target of quantize. Default: the one on record.');
     withOutputFlags(command).action(async (model: string, flags: OutputFlags & ReaderFlags) =>

@@ -1,11 +1,13 @@
 /** `inspect` and `check` for a folder: what it holds and whether its parts fit, and then each file. */
 import path from 'node:path';
 import { readFolder } from '../data/folder/layout';
+import { folderOverview } from '../data/folder/overview';
 import { partsOf } from '../data/folder/pipeline';
 import { requireSameWeights } from '../data/folder/same-weights';
 import { requireSideFiles } from '../data/folder/side-files';
 import { readSources } from '../data/folder/sources';
 import { ExitCode, InputError } from '../protocol/errors';
+import type { FlowLink } from '../protocol/folder-page';
 import { formatList, plural } from '../protocol/format';
 import type { JobResult } from '../protocol/jobs';
 import type { FactsSection, Section } from '../protocol/report';
@@ -42,6 +44,7 @@ export async function readEachOf(
     problems.length > 0 && 'a part that is missing or does not fit',
   ];
   const isChecked = command === 'check';
+  const connections = isChecked ? [] : connectionsOf(root, followLinks);
   const ofFiles = files.flatMap(({ name, view }) =>
     view.sections.map((section) => ({
       ...section,
@@ -54,6 +57,7 @@ export async function readEachOf(
       path: root,
       files: files.map(({ name, report }) => ({ name, ...report })),
       pipelines,
+      ...(!isChecked && { connections }),
       variants,
       sideFiles,
       problems,
@@ -69,6 +73,7 @@ export async function readEachOf(
       warnings: [...new Set([...problems, ...files.flatMap(({ view }) => view.warnings)])],
       sections: [
         filesTable(files, isChecked),
+        ...(connections.length > 0 ? [connectionsTable(connections)] : []),
         ...(facts.length > 0 ? [{ kind: 'facts', title: 'Folder', facts } as const] : []),
         ...ofFiles,
       ],
@@ -87,6 +92,21 @@ async function pipelinesOf(root: string, followLinks: boolean): Promise<string[]
     found.push(partsOf(pipeline).map((part) => path.relative(root, part.path)));
   }
   return found;
+}
+
+/** What one part hands to another, or to its own next step. */
+function connectionsOf(root: string, followLinks: boolean): FlowLink[] {
+  const links = folderOverview(root, { followLinks }).flows.flatMap((flow) =>
+    flow.links.filter(({ from, to }) => from && to),
+  );
+  return [...new Map(links.map((link) => [JSON.stringify(link), link])).values()];
+}
+
+function connectionsTable(links: readonly FlowLink[]): Section {
+  const rows = links.map(({ from = '', to = '', label }) => ({
+    cells: [from, label, to === from ? 'its next step' : to],
+  }));
+  return { kind: 'table', title: 'Connections', columns: ['From', 'What', 'To'].map((label) => ({ label })), rows };
 }
 
 const OVERVIEW = ['Size', 'Parameters', 'Nodes', 'Opsets', 'Q/DQ precisions'];

@@ -10,6 +10,8 @@ export interface ReaderFlags {
   followLinks?: boolean;
   /** Only `check` has it. */
   target?: string;
+  /** Only `inspect` has it. */
+  dim?: string[];
 }
 
 export function isReader(command: string | undefined): boolean {

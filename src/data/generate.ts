@@ -28,6 +28,17 @@ interface Guess {
 /** Data sets that differ in the size given to open dimensions, likeliest first. */
 export function generatedDatasets(model: Model, count: number): Dataset[] {
   const inputs = modelInputs(model);
+  return guessShapes(inputs).map(({ shapes, length }) => generate(inputs, shapes, length, count));
+}
+
+/** A shape for each input, and the value for inputs that say how much of another one is filled. */
+interface GuessedShapes {
+  shapes: number[][];
+  length: number;
+}
+
+/** Likeliest first. Open lengths try `firstSize` before the usual ones. */
+export function guessShapes(inputs: readonly ModelInput[], firstSize = SIZES[0]!): GuessedShapes[] {
   const batchNames = new Set(inputs.filter(({ shape = [] }) => shape.length > 1).map(({ shape }) => shape?.[0]));
   const weighted = new Map(inputs.map(({ value }) => [value, usesOf(value).axisSizes]));
   const dimsFor = ({ shape = [null], value }: ModelInput, { size, headSize, innerBatch }: Guess): number[] =>
@@ -42,22 +53,21 @@ export function generatedDatasets(model: Model, count: number): Dataset[] {
       if (/past/i.test(dim ?? '') && !/\+/.test(dim ?? '')) return 0;
       return innerBatch && axis < shape.length - 1 ? 1 : size;
     });
-  const guesses = SIZES.flatMap((size) =>
+  const guesses = [firstSize, ...SIZES].flatMap((size) =>
     [...HEAD_SIZES, size].flatMap((headSize) => [false, true].map((innerBatch) => ({ size, headSize, innerBatch }))),
   );
   const hasOpenLength = inputs.some(({ shape = [] }) => shape.slice(1).some((dim) => typeof dim !== 'number'));
-  const byShapes = new Map<string, Dataset>();
+  const byShapes = new Map<string, GuessedShapes>();
   for (const guess of guesses) {
     const shapes = inputs.map((input) => dimsFor(input, guess));
     const key = JSON.stringify(shapes);
     const tooLarge = byShapes.size > 0 && shapes.some((dims) => elementCount(dims) > MOST_ELEMENTS);
     const length = hasOpenLength ? guess.size : 1;
-    if (!tooLarge && !byShapes.has(key)) byShapes.set(key, generate(inputs, shapes, length, count));
+    if (!tooLarge && !byShapes.has(key)) byShapes.set(key, { shapes, length });
   }
   return [...byShapes.values()];
 }
 
-/** `length` is the value for inputs that say how much of another one is filled. */
 function generate(inputs: readonly ModelInput[], shapes: number[][], length: number, count: number): Dataset {
   return {
     count,

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { SHOW_IN_GRAPH } from '../protocol/text-view';
+import { FolderViews } from './editor/folder-views';
 import { ModelDocuments } from './editor/model-documents';
 import { ModelEditors } from './editor/model-editors';
 import { TextViews } from './editor/text-views';
@@ -17,11 +18,13 @@ export function activate(context: vscode.ExtensionContext): void {
   const documents = new ModelDocuments(server);
   const editors = new ModelEditors(documents, extensionUri);
   const texts = new TextViews(documents, editors);
+  const folders = new FolderViews(server, editors, extensionUri);
   const runner = new JobRunner(context.asAbsolutePath('dist/worker.js'), log);
 
   const commands: Record<string, Command> = {
     ...jobCommands({ context, extensionUri, runner, editors, log }),
     openAsText: (model) => texts.openAsText(model),
+    openFolder: (folder) => folders.open(folder),
     openSample: async () => editors.show(await copySample(context)),
     showLog: () => log.show(),
   };

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { LanguageClient, LSPErrorCodes, ResponseError, State, TransportKind } from 'vscode-languageclient/node';
+import { FOLDER_METHOD, type FolderOverview, type FolderParams } from '../protocol/folder-page';
 import {
   EXPORT_METHOD,
   FORGET_METHOD,
@@ -37,6 +38,10 @@ export class ServerClient {
   /** Rejects with a message for the user. */
   query<Name extends keyof ModelQueries>(query: QueryParams<Name>): Promise<ModelQueries[Name]['result']> {
     return this.client.sendRequest<ModelQueries[Name]['result']>(QUERY_METHOD, query).catch(explainFailure);
+  }
+
+  folder(params: FolderParams): Promise<FolderOverview> {
+    return this.client.sendRequest<FolderOverview>(FOLDER_METHOD, params).catch(explainFailure);
   }
 
   async exportWeight(params: ExportParams, token: vscode.CancellationToken): Promise<void> {

@@ -5,7 +5,7 @@ import { messageOf } from '../protocol/errors';
 import type { Handlers, HostMessage, RequestMessage, RequestTable } from '../protocol/messages';
 
 /** The name of a script and a style sheet in dist/webview. */
-type Bundle = 'editor' | 'job';
+type Bundle = 'editor' | 'job' | 'folder';
 
 export interface PageOptions<Requests extends RequestTable<Requests>> {
   extensionUri: vscode.Uri;

@@ -2,6 +2,7 @@
 import type { GraphItem, GraphView } from './graph';
 import type { ModelQuery, WeightChoice } from './model-queries';
 import type { HeatMap } from './report';
+import type { Sizes } from './summary';
 
 /** What is chosen in a graph. Names are those of `Node.label`, in the order of the file. */
 export interface GraphSelection {
@@ -31,9 +32,12 @@ export interface EditorPageRequests {
   'editor/selected': { params: GraphSelection; result: void };
   /** The user has dismissed the heat map. */
   'editor/clearHeat': { params: void; result: void };
+  'editor/showFolder': { params: void; result: void };
   'editor/reload': { params: void; result: void };
   /** The user agrees to the model's linked data files. */
   'editor/followLinks': { params: void; result: void };
+  /** In place of all that were given before. Every view of the model is drawn again. */
+  'editor/setSizes': { params: Sizes; result: void };
   'editor/saveWeight': { params: WeightChoice; result: void };
   'editor/savePicture': { params: { format: 'svg' | 'png'; bytes: Uint8Array }; result: void };
 }

@@ -13,7 +13,7 @@ import type {
   ValueId,
   ViewRequest,
 } from './graph';
-import type { ModelSummary } from './summary';
+import type { ModelSummary, OpenSize, Sizes } from './summary';
 import type { TextPosition, TextRange } from './text-view';
 import type { WeightForm, WeightOverview, WeightPage } from './weights';
 
@@ -23,11 +23,21 @@ export interface FileProblem {
   message: string;
 }
 
+export interface EditorSummary extends ModelSummary {
+  /** Explains each of `qdqPrecisions`. */
+  precisions: Record<string, Explanation>;
+  openSizes: OpenSize[];
+  /** Its name is that of an encoder or a decoder, which run with their neighbours. */
+  isPart: boolean;
+  /** The node after which shapes cannot be told, although every input has its sizes. */
+  sizesEndAt?: string;
+}
+
 export interface ModelQueries {
   /** Rejects when nothing can be read. `files` holds the model file, then its data files. */
   open: { params: void; result: { files: string[]; problems: FileProblem[] } };
-  /** `precisions` explains each of `qdqPrecisions`. */
-  summary: { params: void; result: ModelSummary & { precisions: Record<string, Explanation> } };
+  summary: { params: void; result: EditorSummary };
+  exampleSizes: { params: void; result: Sizes };
   /** Runs the checks. Their findings also go to the Problems panel. */
   problems: { params: void; result: CheckResult };
   view: { params: ViewRequest; result: GraphView };
@@ -58,6 +68,8 @@ export interface ModelAddress {
   path: string;
   /** The user agrees to data files that are links to somewhere outside the model's folder. */
   followLinks?: boolean;
+  /** What the user has typed for open dimensions. */
+  sizes?: Sizes;
 }
 
 /** Not a query, since a page must not choose a file to write. It can be cancelled. */

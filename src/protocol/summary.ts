@@ -40,6 +40,20 @@ export interface ModelSummary {
   problems: { code: string; message: string }[];
 }
 
+/** For open dimensions, by `OpenSize.name`. */
+export type Sizes = Record<string, number>;
+
+/** A dimension that the inputs leave open. */
+export interface OpenSize {
+  name: string;
+  /** Where it first occurs. */
+  input: string;
+  axis: number;
+  /** The size that it was given, or else the one that follows from the others. */
+  size?: number;
+  follows?: number;
+}
+
 export interface ValueSummary {
   name: string;
   /** An element type such as "float", or a description such as "sequence(float[3])". */
@@ -70,4 +84,6 @@ export interface MultiplyAdds {
   assumesBatchOfOne: boolean;
   /** The whole count in the inputs' symbols, such as "1536*batch*length", where it depends on them and can be told. */
   formula?: string;
+  /** The whole count with the costlier branch of each If, where only the choice of branches is open. */
+  atMost?: number;
 }

@@ -1,6 +1,7 @@
 /** The language server: holds the open models and answers questions about them. It never runs one. */
 import { createConnection, LSPErrorCodes, ResponseError, type CancellationToken } from 'vscode-languageserver/node';
 import { JobError, messageOf } from '../protocol/errors';
+import { FOLDER_METHOD, type FolderParams } from '../protocol/folder-page';
 import {
   EXPORT_METHOD,
   FORGET_METHOD,
@@ -41,7 +42,7 @@ connection.onInitialize(() => {
 connection.onRequest(QUERY_METHOD, (query: QueryParams) =>
   attempt(query.name, query.path, async () => {
     const model = store.get(query.path, query.followLinks);
-    const answer = await answerQuery(model, query);
+    const answer = await answerQuery(model.at(query.sizes), query);
     if (query.name === 'problems') {
       const diagnostics = diagnosticsOf(model, await model.problems());
       if (store.holds(query.path, model)) await connection.sendDiagnostics({ uri: textUriOf(query.path), diagnostics });
@@ -55,6 +56,10 @@ connection.onRequest(EXPORT_METHOD, ({ path, followLinks, weight, target }: Expo
   token.onCancellationRequested(() => cancellation.abort(new JobError('The export was cancelled.')));
   return attempt('export', path, () => saveWeight(store.get(path, followLinks), weight, target, cancellation.signal));
 });
+
+connection.onRequest(FOLDER_METHOD, ({ path }: FolderParams) =>
+  attempt('folder', path, async () => (await import('../data/folder/overview')).folderOverview(path)),
+);
 
 connection.onNotification(FORGET_METHOD, ({ path }: ForgetParams) => {
   store.forget(path);

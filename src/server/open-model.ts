@@ -1,7 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { ModelChecks } from '../analysis/checks/check-model';
 import { GraphViews } from '../analysis/graph-view/graph-views';
-import { inferTypes, type Types } from '../analysis/inference/infer-types';
+import type { Types } from '../analysis/inference/infer-types';
+import { typesAt } from '../analysis/open-sizes';
 import { summarizeModel } from '../analysis/summary/summarize-model';
 import type { Node } from '../ir/node';
 import type { Value } from '../ir/value';
@@ -11,7 +13,7 @@ import { printModel } from '../onnx/text/print-model';
 import type { CheckResult } from '../protocol/diagnostics';
 import { InputError } from '../protocol/errors';
 import type { NodeId, ValueId } from '../protocol/graph';
-import type { ModelSummary } from '../protocol/summary';
+import type { ModelSummary, Sizes } from '../protocol/summary';
 import { recordedTarget } from '../quantize/targets/targets';
 import { forEditor } from './editor-wording';
 
@@ -26,21 +28,36 @@ export class OpenModel {
   private knownText: ModelText | undefined;
   private checked: Promise<CheckResult> | undefined;
 
-  constructor(readonly file: ModelFile) {
-    this.types = inferTypes(file.model);
+  private resized: OpenModel | undefined;
+
+  /** `stated` is the same reading without `sizes`. Its text and its problems hold at any size, so they are shared. */
+  constructor(
+    readonly file: ModelFile,
+    readonly sizes: Sizes = {},
+    private readonly stated?: OpenModel,
+  ) {
+    this.types = typesAt(file.model, sizes);
     this.graphs = new GraphViews(file.model, this.types);
   }
 
+  /** This reading with sizes for open dimensions. Nodes and values keep their ids. */
+  at(sizes: Sizes = {}): OpenModel {
+    if (isDeepStrictEqual(sizes, this.sizes)) return this;
+    if (!this.resized || !isDeepStrictEqual(sizes, this.resized.sizes))
+      this.resized = new OpenModel(this.file, sizes, this);
+    return this.resized;
+  }
+
   get summary(): ModelSummary {
-    return (this.knownSummary ??= summarizeModel(this.file, this.types));
+    return (this.knownSummary ??= summarizeModel(this.file, this.sizes, this.types));
   }
 
   get text(): ModelText {
-    return (this.knownText ??= printModel(this.file.model, (value) => this.types.of(value)));
+    return (this.knownText ??= this.stated?.text ?? printModel(this.file.model, (value) => this.types.of(value)));
   }
 
   problems(): Promise<CheckResult> {
-    return (this.checked ??= this.check());
+    return (this.checked ??= this.stated?.problems() ?? this.check());
   }
 
   node(id: NodeId): Node {

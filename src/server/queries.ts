@@ -1,5 +1,8 @@
+import { openSizes, sizesEndAt } from '../analysis/open-sizes';
 import { describeWeight } from '../analysis/weights/overview';
 import { weightPage } from '../analysis/weights/page';
+import { exampleSizes } from '../data/example-sizes';
+import { roleOf } from '../data/folder/roles';
 import type { ModelQueries, ModelQuery } from '../protocol/model-queries';
 import { describeNode } from './details/node-details';
 import { explainPrecisions } from './details/precisions';
@@ -19,7 +22,14 @@ const ANSWERS: {
     files: file.files.map(({ path }) => path),
     problems: file.problems.map(({ code, message }) => ({ code, message: forEditor(message, file.path) })),
   }),
-  summary: (model) => ({ ...model.summary, precisions: explainPrecisions(model) }),
+  summary: (model) => ({
+    ...model.summary,
+    precisions: explainPrecisions(model),
+    isPart: roleOf(model.file.path) !== undefined,
+    openSizes: openSizes(model.file.model, model.sizes),
+    sizesEndAt: sizesEndAt(model.file.model, model.types)?.label,
+  }),
+  exampleSizes: ({ file }) => exampleSizes(file.model),
   problems: (model) => model.problems(),
   view: ({ graphs }, request) => graphs.view(request),
   search: ({ graphs }, request) => graphs.search(request),

@@ -1,22 +1,22 @@
 import type { ComponentChildren, JSX } from 'preact';
 import type { Explanation } from '../../src/protocol/explanation';
 import { formatBytes, formatCount, formatList, plural } from '../../src/protocol/format';
-import type { ModelQueries } from '../../src/protocol/model-queries';
+import type { EditorSummary } from '../../src/protocol/model-queries';
 import type { ValueSummary } from '../../src/protocol/summary';
-import { Disclosure, Facts, NameButton, Notice, useFirstItems } from '../controls/plain';
+import { Disclosure, Facts, LinkButton, NameButton, Notice, useFirstItems } from '../controls/plain';
 import { shortenSize } from '../graph/model/text';
 import type { Answer } from '../host/use-answer';
+import { host } from './editor-host';
 import { Explained } from './explanation-hover';
+import { SizeFields } from './size-fields';
 
 const FIRST_ROWS = 8;
 /** The rest of a longer formula, or of the name of a size, is in its hover. */
 const LONGEST_FORMULA = 56;
 const LONGEST_SIZE = 24;
 
-type Summary = ModelQueries['summary']['result'];
-
 interface SummaryPanelProps {
-  answer: Answer<Summary>;
+  answer: Answer<EditorSummary>;
   onShow: (names: string[]) => void;
 }
 
@@ -50,6 +50,7 @@ export function SummaryPanel({ answer, onShow }: SummaryPanelProps): JSX.Element
           </p>
         ))}
       </div>
+      <SizeFields summary={summary} onShow={onShow} />
       <RowSection title="Inputs" rows={summary.inputs.map(valueRow)} />
       <RowSection title="Outputs" rows={summary.outputs.map(valueRow)} />
       <RowSection title="Weights by precision" rows={shareRows(summary.bytesByPrecision, formatBytes)} />
@@ -65,7 +66,7 @@ export function SummaryPanel({ answer, onShow }: SummaryPanelProps): JSX.Element
   );
 }
 
-function mainFacts(summary: Summary): [string, ComponentChildren][] {
+function mainFacts(summary: EditorSummary): [string, ComponentChildren][] {
   const { externalDataFiles: dataFiles, precisions, opsetNeeds } = summary;
   const opsets = Object.entries(summary.opsets).map(([domain, version]) => <div>{`${domain} ${version}`}</div>);
   const badges = Object.entries(precisions).map(([type, explanation]) => (
@@ -84,11 +85,15 @@ function mainFacts(summary: Summary): [string, ComponentChildren][] {
     ['Functions', summary.functionCount > 0 && formatCount(summary.functionCount)],
     ['Parameters', formatCount(summary.parameters)],
     ['Multiply-adds', work(summary)],
+    [
+      'Folder',
+      summary.isPart && <LinkButton onClick={() => void host.request('editor/showFolder')}>Show all parts</LinkButton>,
+    ],
   ];
   return facts.filter(([, value]) => value);
 }
 
-function neededOpset({ minimumOpset, opsetNeeds }: Summary): JSX.Element {
+function neededOpset({ minimumOpset, opsetNeeds }: EditorSummary): JSX.Element {
   const explanation: Explanation = {
     title: `Opset ${minimumOpset} or later`,
     meaning: 'The lowest opset that has all of the precisions in this model. Its other operators may need more.',
@@ -97,8 +102,8 @@ function neededOpset({ minimumOpset, opsetNeeds }: Summary): JSX.Element {
   return noted(<Explained explanation={explanation}>{minimumOpset}</Explained>, `for ${opsetNeeds[0]?.reason}`);
 }
 
-function work({ multiplyAdds }: Summary): JSX.Element | false {
-  const { total, uncountedNodes, assumesBatchOfOne, formula } = multiplyAdds;
+function work({ multiplyAdds, openSizes }: EditorSummary): JSX.Element | false {
+  const { total, uncountedNodes, assumesBatchOfOne, formula, atMost } = multiplyAdds;
   if (total === 0 && uncountedNodes === 0) return false;
   const uncounted = ` The work of ${plural(uncountedNodes, 'layer')} depends on the input.`;
   const explanation: Explanation = {
@@ -110,10 +115,12 @@ function work({ multiplyAdds }: Summary): JSX.Element | false {
   const terms = formula ? briefTerms(formula) : [];
   const brief = [terms.join(' + '), `${terms[0]} + …`].find(({ length }) => length <= LONGEST_FORMULA);
   if (uncountedNodes && brief) return <Explained explanation={explanation}>{brief}</Explained>;
-  const figure = total === 0 ? 'depend on the input' : `${uncountedNodes ? 'at least ' : ''}${formatCount(total)}`;
+  const isOpen = openSizes.some(({ size, follows }) => (size ?? follows) === undefined);
+  const unknown = isOpen ? 'depend on the sizes below' : 'depend on the input';
+  const counted = total === 0 ? unknown : `${uncountedNodes ? 'at least ' : ''}${formatCount(total)}`;
   return noted(
-    <Explained explanation={explanation}>{figure}</Explained>,
-    total > 0 && assumesBatchOfOne && 'for a batch of 1',
+    <Explained explanation={explanation}>{atMost ? `up to ${formatCount(atMost)}` : counted}</Explained>,
+    (atMost ?? total) > 0 && assumesBatchOfOne && 'for a batch of 1',
   );
 }
 

@@ -114,6 +114,15 @@ export function broadcast(a: Dim, b: Dim): Dim {
   return CAPPED.exec(b)?.[2] === a ? a : null;
 }
 
+/** Undefined unless each of its names has a size. */
+export function evaluate(dim: Dim, sizes: ReadonlyMap<string, number>): number | undefined {
+  const terms = [...(parse(dim) ?? [])].map(([term, coefficient]) =>
+    product([coefficient, ...namesIn(term).map((name) => sizes.get(name) ?? null)]),
+  );
+  const size = terms.length > 0 ? sum(terms) : null;
+  return typeof size === 'number' && size >= 0 ? size : undefined;
+}
+
 /** The most telling of several descriptions of one size. */
 export function best(...dims: readonly (Dim | undefined)[]): Dim {
   return dims.find((dim) => typeof dim === 'number') ?? dims.find((dim) => typeof dim === 'string') ?? null;

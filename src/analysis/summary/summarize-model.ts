@@ -2,16 +2,18 @@ import type { Value } from '../../ir/value';
 import { formatType } from '../../ir/value-type';
 import type { ModelFile } from '../../onnx/read-model';
 import { plural } from '../../protocol/format';
-import type { ModelSummary, ValueSummary } from '../../protocol/summary';
-import { inferTypes, type Types } from '../inference/infer-types';
+import type { ModelSummary, Sizes, ValueSummary } from '../../protocol/summary';
+import type { Types } from '../inference/infer-types';
+import { typesAt } from '../open-sizes';
 import { minimumOpset, opsetNeeds } from '../quantization/opset-needs';
 import { allQuantizations } from '../quantization/parameters';
 import { tally } from './tally';
 import { summarizeWeights } from './weights';
 import { summarizeWork } from './work';
 
-/** Reads no weights. A caller that already has the model's types passes them. */
-export function summarizeModel(file: ModelFile, types: Types = inferTypes(file.model)): ModelSummary {
+/** Reads no weights. A caller that already has the model's types at these `sizes` passes them. */
+export function summarizeModel(file: ModelFile, sizes: Sizes = {}, types = typesAt(file.model, sizes)): ModelSummary {
+  const isSized = Object.keys(sizes).length > 0;
   const { model } = file;
   const { graph } = model;
   const nodes = [...graph.allNodes()];
@@ -31,8 +33,8 @@ export function summarizeModel(file: ModelFile, types: Types = inferTypes(file.m
     nodeCount: nodes.length,
     opCounts: tally(nodes.map((node) => [node.qualifiedOp, 1])),
     functionCount: model.functions.length,
-    inputs: graph.requiredInputs.map((value) => summarizeValue(value, types)),
-    outputs: graph.outputs.map((value) => summarizeValue(value, types)),
+    inputs: graph.requiredInputs.map((value) => summarizeValue(value, types, isSized)),
+    outputs: graph.outputs.map((value) => summarizeValue(value, types, isSized)),
     weightsListedAsInputs,
     qdqPrecisions: [...new Set(quantizations.flatMap(({ type }) => type ?? []))].sort(),
     minimumOpset: minimumOpset(needs),
@@ -48,10 +50,13 @@ export function summarizeModel(file: ModelFile, types: Types = inferTypes(file.m
   };
 }
 
-/** The interface as the file declares it, which is what other tools show and enforce; inferred only where it is silent. */
-function summarizeValue(value: Value, types: Types): ValueSummary {
+/**
+ * The interface as the file declares it, which is what other tools show and enforce. It is inferred only where the
+ * file is silent, or sizes were given.
+ */
+function summarizeValue(value: Value, types: Types, isSized: boolean): ValueSummary {
   const element = value.element ?? types.element(value);
-  const shape = value.shape ?? types.shape(value);
+  const shape = isSized ? (types.shape(value) ?? value.shape) : (value.shape ?? types.shape(value));
   return {
     name: value.name,
     type: element ?? formatType(value.type ?? types.of(value)),

@@ -1,7 +1,7 @@
 /** Built-in text: single texts, pairs for a cross-encoder, or running prose for a decoder. */
 import path from 'node:path';
 import { InputError } from '../../protocol/errors';
-import { roleOf } from '../folder/pipeline';
+import { roleOf } from '../folder/roles';
 import { modelConfig } from '../model-config';
 import type { Source } from '../source';
 import { readTextFile } from '../text-file';

@@ -7,17 +7,8 @@ import { InputError } from '../../protocol/errors';
 import { findBeside, modelConfig } from '../model-config';
 import { fixedSize } from '../model-inputs';
 import { cacheKey, ENCODER_STATES, TOKEN_IDS, unknownInputs } from './decoder-inputs';
-import { firstNameOf, suffixOf } from './layout';
-
-/** As Optimum names the parts, and Transformers.js after it. */
-const ROLES = {
-  encoder: 'encoder_model.onnx',
-  merged: 'decoder_model_merged.onnx',
-  first: 'decoder_model.onnx',
-  cached: 'decoder_with_past_model.onnx',
-} as const;
-type Role = keyof typeof ROLES;
-const ALL_ROLES: readonly Role[] = ['encoder', 'merged', 'first', 'cached'];
+import { suffixOf } from './layout';
+import { ALL_ROLES, roleOf, ROLES } from './roles';
 
 /** One way to decode: the file for the first step, and the one for the rest, which may be the same. */
 export interface Route {
@@ -65,11 +56,6 @@ export function logitsOf({ model }: ModelFile): Value | undefined {
 
 export function statesOf({ model: { graph } }: ModelFile): Value {
   return graph.outputs.find(({ name }) => name === 'last_hidden_state') ?? graph.outputs[0]!;
-}
-
-/** A converted part, such as `decoder_model_quantized.onnx`, has the role of its source. */
-export function roleOf(file: string): Role | undefined {
-  return ALL_ROLES.find((role) => ROLES[role] === firstNameOf(path.basename(file)));
 }
 
 /**

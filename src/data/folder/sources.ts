@@ -7,7 +7,8 @@ import { groupBy } from '../../protocol/collections';
 import { InputError, unlessFailed } from '../../protocol/errors';
 import { findBeside } from '../model-config';
 import { firstNameOf, readFolder, suffixOf, type FolderRequest, type ModelFolder } from './layout';
-import { findPipeline, roleOf, type Pipeline } from './pipeline';
+import { findPipeline, type Pipeline } from './pipeline';
+import { roleOf } from './roles';
 
 export interface Source {
   /** Within the folder. */

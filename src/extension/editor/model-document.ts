@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import type { ModelAddress, ModelQueries, ModelQuery, WeightChoice } from '../../protocol/model-queries';
+import type { Sizes } from '../../protocol/summary';
 import { pathOnDisk } from '../path-on-disk';
 import type { ServerClient } from '../server-client';
 import { FileWatch } from './file-watch';
@@ -8,8 +9,11 @@ import { FileWatch } from './file-watch';
 export class ModelDocument implements vscode.Disposable {
   private readonly reloaded = new vscode.EventEmitter<void>();
   readonly onDidReload = this.reloaded.event;
+  private readonly resized = new vscode.EventEmitter<void>();
+  readonly onDidResize = this.resized.event;
   private readonly watch = new FileWatch(() => void this.reload());
   private followLinks = false;
+  private sizes: Sizes = {};
 
   constructor(
     readonly uri: vscode.Uri,
@@ -32,6 +36,11 @@ export class ModelDocument implements vscode.Disposable {
     return this.reload();
   }
 
+  setSizes(sizes: Sizes): void {
+    this.sizes = sizes;
+    this.resized.fire();
+  }
+
   async reload(): Promise<void> {
     await this.forget();
     this.reloaded.fire();
@@ -41,11 +50,12 @@ export class ModelDocument implements vscode.Disposable {
   dispose(): void {
     this.watch.dispose();
     this.reloaded.dispose();
+    this.resized.dispose();
     void this.forget();
   }
 
   private get address(): ModelAddress {
-    return { path: pathOnDisk(this.uri), followLinks: this.followLinks };
+    return { path: pathOnDisk(this.uri), followLinks: this.followLinks, sizes: this.sizes };
   }
 
   /** Runs while the page is still loading, so that the server has read the model by the time that it asks. */

@@ -43,12 +43,16 @@ export class ModelEditor {
         'editor/clearHeat': onClearHeat,
         'editor/reload': () => server.revive().then(() => document.reload()),
         'editor/followLinks': () => document.allowLinks(),
+        'editor/showFolder': async () =>
+          void (await vscode.commands.executeCommand('quantloupe.openFolder', document.uri)),
+        'editor/setSizes': (sizes) => document.setSizes(sizes),
         'editor/saveWeight': (weight) => saveWeight(document, weight),
         'editor/savePicture': ({ format, bytes }) => savePicture(document, format, bytes),
       },
     });
     const listeners = vscode.Disposable.from(
       document.onDidReload(() => this.reload(true)),
+      document.onDidResize(() => this.reload(false)),
       server.onDidRestart(() => this.reload(false)),
     );
     panel.onDidDispose(() => void listeners.dispose());

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { version } from '../../../package.json';
 import { findFiles } from '../../data/find-files';
 import { isFolder } from '../../data/folder/layout';
-import { roleOf } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { dataOptions } from '../../jobs/data/options';
 import { appliesTo } from '../../protocol/job-page';
 import type { JobDescription, OptionValues } from '../../protocol/jobs';

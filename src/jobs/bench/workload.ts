@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { firstSample } from '../../data/dataset';
-import { roleOf } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { fitsShape, modelInputs } from '../../data/model-inputs';
 import type { Model } from '../../ir/model';
 import { generateRunnableData, sampleRefused } from '../../measure/runnable-data';

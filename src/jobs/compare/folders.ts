@@ -1,7 +1,7 @@
 /** Compares two folders: pipelines token by token, and other models file by file. */
 import path from 'node:path';
 import { isFolder } from '../../data/folder/layout';
-import { roleOf } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { requireSideFiles } from '../../data/folder/side-files';
 import { readSources, type Group, type Sources } from '../../data/folder/sources';
 import { saveText } from '../../files/save-text';

@@ -2,7 +2,8 @@
 import path from 'node:path';
 import { spread, type Dataset } from '../../data/dataset';
 import { findFiles } from '../../data/find-files';
-import { cachesOf, entryOf, findPipeline, partsOf, roleOf, type Pipeline } from '../../data/folder/pipeline';
+import { cachesOf, entryOf, findPipeline, partsOf, type Pipeline } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { openDataset } from '../../data/open-dataset';
 import type { Model } from '../../ir/model';
 import { Transcriber } from '../../measure/generation/decoder-samples';

@@ -2,7 +2,8 @@
 import { isQuantized } from '../../analysis/quantization/parameters';
 import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { isFolder } from '../../data/folder/layout';
-import { cachesOf, partsOf, roleOf, withParts, type Pipeline } from '../../data/folder/pipeline';
+import { cachesOf, partsOf, withParts, type Pipeline } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { requireSideFiles } from '../../data/folder/side-files';
 import { Transcriber } from '../../measure/generation/decoder-samples';
 import { hasGoal } from '../../measure/goal';

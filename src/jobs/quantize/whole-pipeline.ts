@@ -1,7 +1,8 @@
 /** Chooses for all parts of a pipeline at once, on one graph that runs the encoder and then the decoder. */
 import { inputShapesOf, spread, type Dataset } from '../../data/dataset';
 import { ENCODER_MASK, ENCODER_STATES, stepFeeder, TOKEN_IDS } from '../../data/folder/decoder-inputs';
-import { entryOf, roleOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { entryOf, statesOf, type Pipeline } from '../../data/folder/pipeline';
+import { roleOf } from '../../data/folder/roles';
 import { modelInputs } from '../../data/model-inputs';
 import { SHORT_WINDOW, trimTexts } from '../../data/trim-texts';
 import { cloneModel } from '../../ir/clone';

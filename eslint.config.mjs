@@ -12,6 +12,7 @@ const LAYERS = [
   ['analysis'],
   ['files'],
   ['runtime', 'data'],
+  ['python'],
   ['passes'],
   ['measure'],
   ['quantize'],

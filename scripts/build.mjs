@@ -1,5 +1,5 @@
 /** Bundles every entry point. Usage: build.mjs [--target TARGET|all] [--outdir FOLDER] */
-import { chmodSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
 import { ensureDependencies } from './lib/dependencies.mjs';
@@ -81,5 +81,6 @@ const bundles = await Promise.all([
 ]);
 writeFileSync(path.join(outdir, 'THIRD-PARTY-NOTICES.txt'), noticesFor(bundles.map(({ metafile }) => metafile)));
 await writeRecipeSchema(outdir);
+cpSync(path.join(ROOT, 'src/python/quantloupe_bridge'), path.join(outdir, 'quantloupe_bridge'), { recursive: true });
 chmodSync(path.join(outdir, 'cli.js'), 0o755);
 for (const each of target === 'all' ? Object.keys(TARGETS) : [target]) copyRuntimeBinaries(each, outdir);

@@ -19,7 +19,8 @@ function refusal(error: unknown): string | undefined {
 }
 
 export function failure(error: unknown): JobOutcome {
-  if (error instanceof JobError) return { status: 'failed', message: error.message, exitCode: error.exitCode };
+  if (error instanceof JobError)
+    return { status: 'failed', message: error.message, exitCode: error.exitCode, details: error.details };
   const message =
     SYSTEM_ERRORS[codeOf(error) ?? ''] ??
     refusal(error) ??

@@ -12,6 +12,8 @@ export class JobError extends Error {
   constructor(
     message: string,
     readonly exitCode: ExitCode = ExitCode.failed,
+    /** For the log, such as what Python printed. */
+    readonly details?: string,
   ) {
     super(message);
   }

@@ -52,6 +52,19 @@ export interface RecipeStep {
   sources?: Record<string, Location>;
   /** Settles the options that depend on the model which the step is given. */
   adapt?: (options: OptionValues, model: Model) => OptionValues;
+  /** Python code that gives its `data`, which until then names the script. */
+  loader?: DataLoader;
   /** For a search: what to try, in place of its usual candidates. */
   candidates?: Candidate[];
+}
+
+/** A function that returns the samples, and what it is called with. */
+export interface DataLoader {
+  script: string;
+  function: string;
+  /** A further folder from which the script imports. */
+  importFrom?: string;
+  dataFolder?: string;
+  batchSize: number;
+  keywords: Record<string, unknown>;
 }

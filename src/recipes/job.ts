@@ -5,6 +5,7 @@ import { option } from '../jobs/options';
 import { runtimeOptions } from '../jobs/runtime-options';
 import { targetOf } from './plan';
 import { readRecipe } from './read-recipe';
+import { pythonOptions } from '../jobs/python-options';
 
 export const recipeJob = defineJob({
   id: 'run',
@@ -26,6 +27,12 @@ export const recipeJob = defineJob({
       shortFlag: 'o',
     }),
     force: outputOptions.force,
+    allowScripts: option(z.boolean().default(false), {
+      label: 'Allow scripts',
+      help: 'Let the recipe run Python, which can do anything that you can. Read it first.',
+      place: 'main',
+    }),
+    ...pythonOptions,
     verify: option(z.boolean().default(true), {
       label: 'Verify',
       help: 'Check each step, and the last model against the original, unless the recipe says not to.',

@@ -16,6 +16,7 @@ import { ownOutput, withModels } from './plan';
 import type { FinishedStep } from './report';
 import { writesModel } from './step-jobs';
 import { stepLabel } from './view';
+import type { LoadedSamples } from './scripts';
 
 export interface FinishedSteps {
   steps: FinishedStep[];
@@ -31,6 +32,7 @@ export async function runSteps(
   recipe: Recipe,
   original: Models | undefined,
   { target, force, inputs }: Omit<Destination, 'target'> & { target?: string },
+  samples: LoadedSamples,
   context: JobContext,
 ): Promise<FinishedSteps> {
   const lastWriter = recipe.steps.findLast(({ job }) => writesModel(job));
@@ -58,11 +60,21 @@ export async function runSteps(
     // Once a step has written the chosen files, there are no others.
     if (current !== recipe.model) delete options.files;
     const start = performance.now();
-    const result = await runStep(step, options, current, label, within).catch((error: unknown) => {
+    const run = async (): Promise<JobResult> => {
+      if (step.loader)
+        options.data = await samples.of(
+          step,
+          current,
+          largestModelOf(current, options),
+          contextWithin(within, {}, label),
+        );
+      return runStep(step, options, current, label, within);
+    };
+    const result = await run().catch((error: unknown) => {
       if (!(error instanceof JobError)) throw error;
       const message = held ? error.message.replaceAll(held.path, 'the model from the step before') : error.message;
       const kept = current === target ? ` The steps before it wrote ${target}.` : '';
-      throw new JobError(`${label}: ${message}${kept}`, error.exitCode);
+      throw new JobError(`${label}: ${message}${kept}`, error.exitCode, error.details);
     });
     finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
     if (!writes) continue;

@@ -22,6 +22,7 @@ import type { FinishedStep, RecipeReport } from './report';
 import { runSteps } from './run-steps';
 import { importsModel, writesModel } from './step-jobs';
 import { presentRecipe } from './view';
+import { LoadedSamples, requireConsent } from './scripts';
 
 const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
 
@@ -29,6 +30,7 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   context.progress('Checking the recipe');
   const { recipe: read, document } = readRecipe(options.recipe);
   const recipe = preflight({ ...read, steps: read.steps.map((step) => withOverrides(step, options)) }, document);
+  requireConsent(recipe, options);
   const followLinks = recipe.steps.some((step) => step.options.followLinks === true);
   const imports = recipe.steps.some(({ job }) => importsModel(job));
   const files = [recipe.steps.find(({ job }) => writesModel(job))?.options.files ?? []].flat().map(String);
@@ -46,7 +48,13 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   checkOutputs(recipe, target, options.force, inputs);
   for (const step of recipe.steps) await requireProviderOf(step.options);
 
-  const { steps, first } = await runSteps(recipe, original, { target, force: options.force, inputs }, context);
+  const { steps, first } = await runSteps(
+    recipe,
+    original,
+    { target, force: options.force, inputs },
+    new LoadedSamples(options),
+    context,
+  );
   const result = target === undefined ? undefined : readModels(target, { tolerant: true });
   const rest = steps.slice(imports ? 1 : 0);
   const verification = result && (await verifyWhole(() => original ?? readModels(first, {}), result, rest, context));
@@ -81,7 +89,13 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
 /** Options given for this run override the recipe's. */
 function withOverrides(step: RecipeStep, run: RecipeOptions & OptionValues): RecipeStep {
   const options = { ...step.options };
-  for (const key of [...Object.keys(runtimeOptions), 'force', ...(run.verify ? [] : ['verify'])])
+  for (const key of [
+    ...Object.keys(runtimeOptions),
+    'force',
+    'python',
+    'allowScripts',
+    ...(run.verify ? [] : ['verify']),
+  ])
     if (key in step.job.schema.shape && run[key] !== undefined) options[key] = run[key];
   return { ...step, options };
 }

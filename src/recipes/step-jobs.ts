@@ -44,6 +44,11 @@ export function modelFields({ fields }: Job): OptionField[] {
 /** The options that a step may set. The recipe itself says what is read, and where the result goes. */
 export function stepFields(job: Job): OptionField[] {
   const [subject] = modelFields(job);
-  const supplied = ['force', subject?.kind === 'path' && subject.key, ...(writesModel(job) ? ['files', 'output'] : [])];
+  const supplied = [
+    'force',
+    'allowScripts',
+    subject?.kind === 'path' && subject.key,
+    ...(writesModel(job) ? ['files', 'output'] : []),
+  ];
   return job.fields.filter(({ key }) => !supplied.includes(key));
 }

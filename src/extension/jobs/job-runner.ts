@@ -12,6 +12,7 @@ import {
   type OptionValues,
 } from '../../protocol/jobs';
 import { namingSettings, processSettings } from '../settings';
+import { selectedPython } from '../selected-python';
 
 export interface RunOptions {
   /** Heads the progress notification and the lines of the log. */
@@ -34,6 +35,7 @@ export class JobRunner implements vscode.Disposable {
   ) {}
 
   async run(request: JobRequest, { title, quiet, cancellation, onStop, onProgress }: RunOptions): Promise<JobOutcome> {
+    const pythonPath = await pythonFor(request);
     const location = quiet ? vscode.ProgressLocation.Window : vscode.ProgressLocation.Notification;
     return vscode.window.withProgress({ location, title, cancellable: true }, async (notification, dismissal) => {
       let last: JobProgress = { stage: 'Starting' };
@@ -41,6 +43,7 @@ export class JobRunner implements vscode.Disposable {
       const job = launchJob(request, {
         workerPath: this.workerPath,
         ...processSettings(),
+        pythonPath,
         onProgress: (progress) => {
           if (describeStage(progress) !== describeStage(last)) this.log.info(`${title}: ${describeStage(progress)}`);
           last = progress;
@@ -58,6 +61,7 @@ export class JobRunner implements vscode.Disposable {
           onProgress({ ...last, isStopping });
         }),
       );
+      if (cancellation.isCancellationRequested) job.cancel();
       const outcome = await job.outcome;
       vscode.Disposable.from(...listeners).dispose();
       // When the window closes, the log is disposed before the job ends.
@@ -86,4 +90,10 @@ export class JobRunner implements vscode.Disposable {
     if (outcome.status === 'failed') this.log.error(`${title}: ${outcome.message}\n${outcome.details ?? ''}`.trim());
     else this.log.info(`${title}: ${outcome.status === 'done' ? outcome.result.view.headline : 'cancelled'}`);
   }
+}
+
+/** Asking starts the Python extension, so it is done only for a job that may run Python. */
+async function pythonFor({ job, options }: JobRequest): Promise<string | undefined> {
+  if (options.python || (job !== 'export' && !options.allowScripts)) return undefined;
+  return selectedPython(vscode.Uri.file(String(options.recipe ?? options.model)));
 }

@@ -6,6 +6,7 @@ import { CheckpointNotification, connect, ProgressNotification, RunRequest, Scra
 import type { Crash } from './crash';
 import { forkWorker, type WorkerOptions } from './fork-worker';
 import { requestStop } from './stop-request';
+import { endNotedPython } from '../../python/process-note';
 
 export interface LaunchOptions extends WorkerOptions {
   /** A process from `forkWorker`, for a front that had it start while it read its own arguments. */
@@ -63,6 +64,7 @@ export function startAttempt(request: JobRequest, options: LaunchOptions): Attem
   const ended = async (): Promise<JobOutcome | Crash> => {
     const how = await endOf(child);
     connection.dispose();
+    scratchFolders.forEach(endNotedPython);
     const removals = scratchFolders.map((folder) => rm(folder, { recursive: true, force: true, maxRetries: 5 }));
     await Promise.allSettled(removals);
     if (outcome?.status === 'cancelled' && checkpoint) return { status: 'done', result: checkpoint };

@@ -4,9 +4,22 @@ import { InputError } from '../../protocol/errors';
 import type { OptionValues } from '../../protocol/jobs';
 import { resolvePath } from '../read-options';
 import { listOf } from './pass';
-import { count, entriesOf, lacking, names, needless, translate, typed, type Rule, type Rules } from './rules';
+import {
+  count,
+  entriesOf,
+  lacking,
+  names,
+  needless,
+  translate,
+  typed,
+  type Reader,
+  type Rule,
+  type Rules,
+} from './rules';
+import type { DataLoader, RecipeStep } from '../format';
 
-export const SAVE_SAMPLES = 'save the samples as .npz files, images or text, and name them with "data_dir"';
+export const SAVE_SAMPLES =
+  'name a folder of .npz files, images or text with "data_dir", or a function with "user_script" and "dataloader_func"';
 
 /** A path, or a local resource that holds one. */
 export function pathRule(ours: string): Rule {
@@ -67,10 +80,51 @@ const dataConfig: Rule = {
   },
 };
 
-export const DATA: Rules = {
-  data_dir: pathRule('data'),
-  data_config: dataConfig,
-  batch_size: needless('samples are run one at a time'),
-  dataloader_func: lacking(`it runs no Python, so ${SAVE_SAMPLES}`),
-  dataloader_func_kwargs: lacking(`it runs no Python, so ${SAVE_SAMPLES}`, {}),
+const LOADER: Rules = {
+  user_script: pathRule('script'),
+  script_dir: pathRule('importFrom'),
+  data_dir: pathRule('dataFolder'),
+  batch_size: count('batchSize'),
 };
+
+const dataLoader = typed(z.string().min(1), 'the name of a function', (name, field) => {
+  const { siblings, loaders, location } = field;
+  const given = new Map([...siblings].filter(([key]) => key in LOADER));
+  const { script, importFrom, dataFolder, batchSize = 1 } = translate(given, LOADER, 'a data loader', field);
+  const keywords = siblings.get('dataloader_func_kwargs')?.value;
+  const data = JSON.stringify(location);
+  if (!script) throw new InputError('"dataloader_func" needs "user_script", the file that defines it.');
+  const loader: DataLoader = {
+    script: String(script),
+    function: name,
+    importFrom: importFrom?.toString(),
+    dataFolder: dataFolder?.toString(),
+    batchSize: Number(batchSize),
+    keywords: isObject(keywords) ? keywords : {},
+  };
+  loaders.set(data, { loader, sources: { data: given.get('user_script')!.location } });
+  return { data };
+});
+
+/** An option that the data loader reads, if there is one. */
+function ofLoader(otherwise: Rule): Rule {
+  return { read: (value, field) => (field.siblings.get('dataloader_func')?.value ? {} : otherwise.read(value, field)) };
+}
+
+const NO_LOADER = ofLoader(needless('it serves only a "dataloader_func"'));
+
+export const DATA: Rules = {
+  data_dir: ofLoader(pathRule('data')),
+  data_config: dataConfig,
+  batch_size: ofLoader(needless('samples are run one at a time')),
+  user_script: NO_LOADER,
+  script_dir: NO_LOADER,
+  dataloader_func: dataLoader,
+  dataloader_func_kwargs: typed(z.looseObject({}), 'an object of arguments', () => ({})),
+};
+
+/** Gives a step the loader that its `data` stands for. */
+export function withLoader(step: RecipeStep, { loaders }: Reader): RecipeStep {
+  const found = loaders.get(String(step.options.data));
+  return found ? { ...step, ...found, options: { ...step.options, data: found.loader?.script } } : step;
+}

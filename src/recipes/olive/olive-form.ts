@@ -6,7 +6,7 @@ import { benchJob } from '../../jobs/bench/job';
 import type { JsonObject, RecipeDocument } from '../document';
 import type { Recipe, RecipeStep } from '../format';
 import { writesModel } from '../step-jobs';
-import { pathRule, SAVE_SAMPLES } from './data';
+import { pathRule, withLoader } from './data';
 import { ENGINE } from './engine';
 import { listOf } from './pass';
 import { readPass } from './read-pass';
@@ -15,7 +15,6 @@ import {
   lacking,
   needless,
   oneOf,
-  PYTHON_KEYS,
   take,
   text,
   translate,
@@ -42,8 +41,8 @@ export function isOliveForm(content: JsonObject): boolean {
 
 /** Reads a configuration of Olive's. What is wrong with it, or what we lack, goes to the document. */
 export function readOliveForm(content: JsonObject, document: RecipeDocument): Recipe {
-  const reader: Reader = { document, notes: new Set() };
-  refusePython(content, document);
+  const reader: Reader = { document, notes: new Set(), loaders: new Map() };
+
   const top = entriesOf(content, [], ['engine']);
   const model = readInputModel(take(top, 'input_model'), reader);
   const passes = inFlowOrder(listPasses(take(top, 'passes'), document), take(top, 'pass_flows'), document);
@@ -58,19 +57,7 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
   const named = (outputFolder ?? outputName) && steps.some(({ job }) => writesModel(job));
   const fileName = `${String(outputName ?? 'model').replace(/\.onnx$/i, '')}.onnx`;
   const output = named ? path.resolve(String(outputFolder ?? path.dirname(document.path)), fileName) : undefined;
-  return { model, output, steps, notes: [...reader.notes] };
-}
-
-function refusePython(content: JsonObject, document: RecipeDocument): void {
-  const entries: Entry[] = [{ value: content, location: [] }];
-  for (const { value, location } of entries) {
-    const key = String(location.at(-1));
-    if (PYTHON_KEYS.includes(key) && value !== null && value !== 'DEFAULT_VALUE')
-      document.report(location, `QuantLoupe runs no Python, so it has no "${key}"; ${SAVE_SAMPLES}.`);
-    else if (isObject(value)) entries.push(...entriesOf(value, location).values());
-    else if (Array.isArray(value))
-      value.forEach((item: unknown, index) => entries.push({ value: item, location: [...location, index] }));
-  }
+  return { model, output, steps: steps.map((step) => withLoader(step, reader)), notes: [...reader.notes] };
 }
 
 function readInputModel(entry: Entry | undefined, reader: Reader): string {

@@ -5,6 +5,7 @@ import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
 import type { JsonObject, Location, RecipeDocument } from '../document';
 import { suggestion } from '../suggest';
+import type { RecipeStep } from '../format';
 
 /** One value of a configuration, and where it stands. */
 export interface Entry {
@@ -16,11 +17,15 @@ export type Entries = Map<string, Entry>;
 export interface Reader {
   document: RecipeDocument;
   notes: Set<string>;
+  /** By the value that stands for each in a step's `data`. */
+  loaders: Map<string, Pick<RecipeStep, 'loader' | 'sources'>>;
 }
 
 export interface Field extends Reader {
   key: string;
   location: Location;
+  /** All the options of the object that it is in. */
+  siblings: Entries;
 }
 
 export interface Rule {
@@ -35,8 +40,6 @@ export type Rules = Record<string, Rule>;
 type Defaults = Pick<Rule, 'fallback' | 'choices'>;
 
 export const SEARCHED = { choices: [true, false] } satisfies Defaults;
-/** Refused wherever they stand, before anything else is read. */
-export const PYTHON_KEYS = ['user_script', 'model_script', 'script_dir'];
 
 export function typed<T>(
   schema: z.ZodType<T>,
@@ -130,7 +133,6 @@ export function take(entries: Entries, key: string): Entry | undefined {
 export function translate(entries: Entries, rules: Rules, owner: string, reader: Reader): OptionValues {
   const options: OptionValues = {};
   for (const [key, { value, location }] of entries) {
-    if (PYTHON_KEYS.includes(key)) continue;
     try {
       const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
       if (!rule)
@@ -138,7 +140,7 @@ export function translate(entries: Entries, rules: Rules, owner: string, reader:
           `QuantLoupe has no "${key}" for ${owner}; ${suggestion(key, Object.keys(rules), 'options')}`,
         );
       if (value === null) continue;
-      for (const [ours, given] of Object.entries(rule.read(value, { ...reader, key, location }))) {
+      for (const [ours, given] of Object.entries(rule.read(value, { ...reader, key, location, siblings: entries }))) {
         const earlier = options[ours];
         if (given !== undefined)
           options[ours] = Array.isArray(earlier) && Array.isArray(given) ? [...earlier, ...given] : given;

@@ -60,7 +60,8 @@ function parseValue({ kind }: OptionField, text: string, previous: OptionValue |
 }
 
 function helpOf(field: OptionField): string {
-  const choices = field.choices && `One of: ${field.choices.map(({ value }) => value).join(', ')}.`;
+  const choices =
+    field.choices && `One of: ${field.choices.flatMap(({ value, isAlias }) => (isAlias ? [] : value)).join(', ')}.`;
   const fallback = field.automatic ?? (field.kind === 'boolean' ? undefined : field.default);
   return [
     field.help,

@@ -7,15 +7,26 @@ type FieldInfo = Pick<OptionField, 'label' | 'help'> &
   Partial<
     Pick<
       OptionField,
-      'helpWhenOff' | 'place' | 'group' | 'automatic' | 'path' | 'appliesWhen' | 'shortFlag' | 'placeholder'
+      | 'question'
+      | 'helpWhenOff'
+      | 'place'
+      | 'group'
+      | 'automatic'
+      | 'path'
+      | 'appliesWhen'
+      | 'shortFlag'
+      | 'placeholder'
     >
   > & {
     choiceHelp?: Record<string, string>;
+    /** The plain words for each choice of a `question`. */
+    answers?: Record<string, string>;
+    aliases?: readonly string[];
   };
 
 const fieldInfo = new WeakMap<z.core.$ZodType, FieldInfo>();
 
-/** Gives a schema the words that the fronts show for it. One that can be left out is advanced, unless placed. */
+/** Gives a schema the words that the fronts show for it. One that can be left out is advanced, unless it is placed or asked. */
 export function option<Schema extends z.ZodType>(schema: Schema, info: FieldInfo): Schema {
   fieldInfo.set(schema, info);
   return schema;
@@ -35,7 +46,7 @@ export function describeFields(shape: z.core.$ZodShape): OptionField[] {
   return Object.entries(shape).map(([key, schema]) => {
     const info = fieldInfo.get(schema);
     if (!info) throw new Error(`The option "${key}" was not declared with option().`);
-    const { choiceHelp, ...shown } = info;
+    const { choiceHelp, answers, aliases, ...shown } = info;
     const wrapped = schema instanceof z.ZodDefault || schema instanceof z.ZodOptional;
     const inner = wrapped ? schema.unwrap() : schema;
     const fallback: unknown = schema instanceof z.ZodDefault ? schema.def.defaultValue : undefined;
@@ -44,11 +55,18 @@ export function describeFields(shape: z.core.$ZodShape): OptionField[] {
       kind: info.path && !(inner instanceof z.ZodArray) ? 'path' : kindOf(inner),
       choices:
         inner instanceof z.ZodEnum
-          ? inner.options.map(String).map((value) => ({ value, help: choiceHelp?.[value] }))
+          ? inner.options
+              .map(String)
+              .map((value) => ({
+                value,
+                help: choiceHelp?.[value],
+                answer: answers?.[value],
+                isAlias: aliases?.includes(value),
+              }))
           : undefined,
       default: isOptionValue(fallback) ? fallback : undefined,
       required: !wrapped,
-      place: wrapped ? 'advanced' : 'main',
+      place: wrapped && !info.question ? 'advanced' : 'main',
       ...shown,
     };
   });

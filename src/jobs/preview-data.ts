@@ -3,18 +3,14 @@ import * as z from 'zod';
 import { Tally } from '../analysis/weights/distribution';
 import { firstSample } from '../data/dataset';
 import { findFiles } from '../data/find-files';
-import { isFolder } from '../data/folder/layout';
-import { entryOf, findPipeline } from '../data/folder/pipeline';
-import { roleOf } from '../data/folder/roles';
-import { readSources } from '../data/folder/sources';
 import { openDataset } from '../data/open-dataset';
 import type { Tensor } from '../ir/tensor';
-import { readModel, type ModelFile } from '../onnx/read-model';
 import type { DataKind, DataPreview, InputPreview } from '../protocol/data-preview';
 import { JobError } from '../protocol/errors';
 import type { OptionValues } from '../protocol/jobs';
 import { folderOptions, modelOptions } from './common-options';
 import { parseOptions } from './options';
+import { firstToTake } from './data/first-to-take';
 import { dataOptions } from './data/options';
 
 const PREVIEW_OPTIONS = z.object({ ...modelOptions, ...folderOptions, ...dataOptions });
@@ -46,17 +42,6 @@ export async function previewData(values: OptionValues): Promise<DataPreview> {
     if (!(error instanceof JobError)) throw error;
     return { kind, problem: error.message, warnings: [], inputs: [] };
   }
-}
-
-/** In a folder or a pipeline, the model that the samples go to first. */
-function firstToTake({ model, files, followLinks }: z.output<typeof PREVIEW_OPTIONS>, kind: DataKind): ModelFile {
-  if (isFolder(model)) {
-    const { pipeline, sources } = readSources(model, { files, followLinks }).groups[0]!;
-    return pipeline ? entryOf(pipeline) : sources[0]!.file;
-  }
-  const pipeline =
-    roleOf(model) && roleOf(model) !== 'encoder' && kind !== 'arrays' && findPipeline([model], { followLinks });
-  return pipeline ? entryOf(pipeline) : readModel(model, { followLinks });
 }
 
 function rangeOf(tensor: Tensor): InputPreview['range'] {

@@ -7,6 +7,7 @@ import {
   type JobRequest,
   type OptionField,
   type OptionValues,
+  type Outlook,
 } from './jobs';
 import type { ChoiceKind, LayerChoice, LayerTarget, LoopView } from './loop';
 import type { ReportView } from './report';
@@ -19,6 +20,8 @@ export interface JobPageRequests {
   'job/output': { params: OptionValues; result: string | undefined };
   /** Nothing if none could be made, or if a later request took its place. */
   'job/previewData': { params: OptionValues; result: DataPreview | undefined };
+  /** Likewise. */
+  'job/outlook': { params: OptionValues; result: Outlook | undefined };
   /** Settles when the run is over. Its course and its end arrive as events. */
   'job/run': { params: OptionValues; result: void };
   'job/cancel': { params: void; result: void };

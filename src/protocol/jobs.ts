@@ -11,16 +11,20 @@ export interface JobDescription {
   title: string;
   description: string;
   fields: OptionField[];
+  /** The job can say what it will do before it runs. */
+  hasOutlook?: boolean;
 }
 
 export interface OptionField {
   key: string;
   label: string;
   help: string;
+  /** The form asks this first, in place of the label and the help. A choice then shows all its answers. */
+  question?: string;
   /** What `--no-` does, for a switch that can be on without being asked for. */
   helpWhenOff?: string;
   kind: 'boolean' | 'number' | 'text' | 'choice' | 'list' | 'path';
-  choices?: { value: string; help?: string }[];
+  choices?: OptionChoice[];
   /** Absent where the job decides; `automatic` then says how. */
   default?: OptionValue;
   automatic?: string;
@@ -35,6 +39,25 @@ export interface OptionField {
   appliesWhen?: { key: string; values: string[] };
   shortFlag?: string;
   placeholder?: string;
+}
+
+export interface OptionChoice {
+  value: string;
+  help?: string;
+  /** Its plain words, under a question. */
+  answer?: string;
+  /** Another tool's name for something that has one of ours. It is accepted, but not offered. */
+  isAlias?: boolean;
+}
+
+/** What a job would do with a model and some options. */
+export interface Outlook {
+  /** Whole sentences, in order. */
+  steps?: string[];
+  /** What the job would choose for options that were left out. */
+  resolved?: OptionValues;
+  /** Why it could not run as the options stand. */
+  problem?: string;
 }
 
 export interface JobRequest {

@@ -23,6 +23,8 @@ export function preflight(recipe: Recipe, document: RecipeDocument): Recipe {
 }
 
 function conflictIn(given: OptionValues): string | undefined {
+  // The mode that a priority leads to depends on the step's model, which may not exist yet.
+  if (given.priority && !given.mode) return undefined;
   try {
     chooseMode(quantizeJob.parse(given));
     return undefined;

@@ -5,6 +5,7 @@ import { executeJob } from '../dispatch/execute';
 import {
   CheckpointNotification,
   connect,
+  OutlookRequest,
   PreviewRequest,
   ProgressNotification,
   RunRequest,
@@ -48,4 +49,5 @@ connection.onRequest(RunRequest, (request) =>
   }),
 );
 connection.onRequest(PreviewRequest, async (request) => (await import('../jobs/preview-data')).previewData(request));
+connection.onRequest(OutlookRequest, async (request) => (await import('../jobs/outlook')).outlookOf(request));
 connection.listen();

@@ -68,9 +68,23 @@ test('asks for a model, keeps the values of a refused form, and asks before repl
   await vscode.pick('layer.onnx');
   const form = vscode.webview(0);
   const submit = form.getByRole('button', { name: 'Quantize model' });
+  const filter = form.getByRole('searchbox', { name: 'Filter options' });
   const question = vscode.page.getByRole('dialog').filter({ hasText: 'layer.quant.onnx already exists' });
 
-  await form.getByRole('button', { name: 'Advanced' }).click();
+  await test.step('the form says what its answers lead to, and offers only the options that apply', async () => {
+    const outlook = form.getByRole('region', { name: 'What will be done' });
+    await expect(outlook).toContainText('1 matrix product are stored as 8-bit integers');
+    await form.getByRole('button', { name: 'Advanced' }).click();
+    await filter.fill('block size');
+    await expect(form.getByText('Block size applies only while Mode is int4 or nvfp4.')).toBeVisible();
+    await form.getByRole('radio', { name: 'Size' }).check();
+    await expect(outlook).toContainText('blocks of 4 bits');
+    await expect(form.getByRole('textbox', { name: 'Block size' })).toBeVisible();
+    await form.getByRole('radio', { name: 'Speed' }).check();
+    await filter.clear();
+  });
+
+  for (const name of ['Running', 'Precision', 'Nodes']) await form.getByRole('button', { name }).click();
   const threads = form.getByRole('textbox', { name: 'Threads' });
   await threads.fill('0');
   await threads.press('Enter');
@@ -96,7 +110,10 @@ test('asks for a model, keeps the values of a refused form, and asks before repl
   await expect(fact(vscode.webview(1), 'Q/DQ precisions')).toContainText('int8');
   await form.getByRole('button', { name: 'Change options' }).click();
   await form.getByRole('button', { name: 'Advanced 2 changed' }).click();
+  await filter.fill('threads');
   await expect(threads).toHaveValue('1');
+  await filter.fill('mode');
+  await expect(mode.locator('vscode-option')).toHaveCount(8);
   await expect(mode).toHaveJSProperty('value', 'auto');
 });
 
@@ -129,6 +146,7 @@ test('a cancelled job and a killed one leave nothing behind, and the editor work
 
   await test.step('run again', async () => {
     await form.getByRole('button', { name: 'Advanced' }).click();
+    await form.getByRole('searchbox', { name: 'Filter options' }).fill('verify');
     await form.getByRole('checkbox', { name: /^Verify/ }).press('Space');
     await submit.click();
     await expect(vscode.tab('endless.quant.onnx')).toBeVisible();

@@ -1,6 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
 import type { OptionField, OptionValue } from '../../src/protocol/jobs';
 import { Button, Checkbox, Dropdown, TextArea, TextField } from '../controls/toolkit';
+import { Answers } from './answers';
 
 export interface FieldProps {
   field: OptionField;
@@ -13,24 +14,29 @@ export interface FieldProps {
 interface FieldState {
   changed: boolean;
   invalid: boolean;
+  /** It has no effect as the other options stand. */
+  idle: boolean;
   /** Shown under the control. */
   children: ComponentChildren;
 }
 
 /** One option, laid out like a setting of VS Code. */
-export function Field({ changed, invalid, children, ...props }: FieldProps & FieldState): JSX.Element {
+export function Field({ changed, invalid, idle, children, ...props }: FieldProps & FieldState): JSX.Element {
   const { field } = props;
-  const Control = CONTROLS[field.kind];
+  const showsAnswers = field.question !== undefined && field.kind === 'choice';
+  const Control = showsAnswers ? Answers : CONTROLS[field.kind];
   return (
     <div class={`field field-${field.kind}${changed ? ' changed' : ''}${invalid ? ' invalid' : ''}`}>
       <div class="field-label">
-        {field.label}
-        {field.place !== 'advanced' && !field.required && field.default === undefined && (
+        {field.question ?? field.label}
+        {field.place !== 'advanced' && !showsAnswers && !field.required && field.default === undefined && (
           <span class="muted"> (optional)</span>
         )}
       </div>
-      {!isCheckbox(field) && <p class="muted">{field.help}</p>}
-      <Control {...props} />
+      {!isCheckbox(field) && !showsAnswers && <p class="muted">{field.help}</p>}
+      <div class="field-control" inert={idle}>
+        <Control {...props} />
+      </div>
       {children}
     </div>
   );
@@ -76,7 +82,7 @@ function BooleanControl(props: FieldProps): JSX.Element {
 }
 
 function ChoiceControl({ field, value = field.default, onChange }: FieldProps): JSX.Element {
-  const choices = field.choices ?? [];
+  const choices = (field.choices ?? []).filter((choice) => !choice.isAlias || choice.value === value);
   const options = choices.map((choice) => ({ value: choice.value, text: choice.value }));
   if (field.default === undefined) options.unshift({ value: AUTOMATIC, text: field.required ? 'Choose…' : AUTOMATIC });
   const note = value === undefined ? field.automatic : choices.find((choice) => choice.value === value)?.help;

@@ -1,16 +1,20 @@
 import type { JSX } from 'preact';
 import { useRef } from 'preact/hooks';
 import { DATA_KIND_KEY, type DataKind } from '../../src/protocol/data-preview';
+import { conditionOf, fieldsToShow } from '../../src/protocol/form-fields';
 import { appliesTo, isChanged, type JobPageState, type JobSetup } from '../../src/protocol/job-page';
 import type { OptionField, OptionValues } from '../../src/protocol/jobs';
 import { Disclosure, LinkButton, Notice } from '../controls/plain';
 import { Button } from '../controls/toolkit';
 import { useAnswer } from '../host/use-answer';
+import { Advanced } from './advanced';
 import { Field } from './field';
 import { Footer, Running } from './footer';
 import { host, send } from './job-host';
 import { Choices, Runs } from './loop';
+import { OutlookCard } from './outlook';
 import { SamplePreview, useDataPreview } from './sample-preview';
+import { usePausedAnswer } from './use-paused-answer';
 import './forms.css';
 
 const DATA_SECTIONS: Record<DataKind, string> = {
@@ -30,12 +34,18 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
   const values: OptionValues = { ...typed, [DATA_KIND_KEY]: kind };
   const problem = status.phase === 'editing' ? status.problem : undefined;
 
-  const fields = job.fields.filter((field) => appliesTo(field, values));
+  // A run ends the process that answers, so the question is asked again after it.
+  const question = job.hasOutlook && status.phase === 'editing' ? JSON.stringify(typed) : undefined;
+  const outlook = usePausedAnswer(question, () => host.request('job/outlook', typed));
+  const resolved = useLatest(outlook.answer?.resolved);
+
+  const fields = fieldsToShow(job.fields, values, resolved);
   const ofData = preview?.kind ? fields.filter(({ appliesWhen }) => appliesWhen?.key === DATA_KIND_KEY) : [];
+  const main = fields.filter(({ place }) => place !== 'advanced');
+  const first = main.filter((field) => field.question ?? !job.hasOutlook);
   const advanced = fields.filter((field) => field.place === 'advanced' && !ofData.includes(field));
-  const atFault = useEver(advanced.some(({ key }) => key === problem?.key));
-  const dataAtFault = useEver(ofData.length > 0 && Boolean(preview?.problem ?? preview?.warnings.length));
-  const hintFor = (some: OptionField[]): string | undefined => {
+  const dataAtFault = useLatest(ofData.length > 0 && (preview?.problem ?? preview?.warnings[0]) ? true : undefined);
+  const hintFor = (some: readonly OptionField[]): string | undefined => {
     const count = some.filter((field) => isChanged(field, values)).length;
     return count ? `${count} changed` : undefined;
   };
@@ -47,9 +57,11 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
       value={values[field.key]}
       changed={field.place === 'advanced' && isChanged(field, values)}
       invalid={field.key === problem?.key}
+      idle={!appliesTo(field, values)}
       onChange={(value) => onChange({ ...typed, [field.key]: value })}
       pickPath={(folder) => host.request('job/pickPath', { key: field.key, folder })}
     >
+      {!appliesTo(field, values) && <p class="muted">This {conditionOf(field, job.fields)}</p>}
       {field.key === 'data' && (preview ?? stale) && <SamplePreview preview={preview} stale={stale} />}
     </Field>
   );
@@ -67,23 +79,24 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
         </p>
       </header>
       <form aria-label={job.title} onSubmit={submit}>
-        <p class="job-description">{job.description}</p>
+        {!job.hasOutlook && <p class="job-description">{job.description}</p>}
         <div class="fields" inert={status.phase === 'running'}>
-          {fields.filter(({ place }) => place !== 'advanced').map(show)}
+          {first.map(show)}
+          {job.hasOutlook && <OutlookCard outlook={outlook.answer} stale={outlook.stale} />}
+          {main.filter((field) => !first.includes(field)).map(show)}
           {preview?.kind && ofData.length > 0 && (
-            <Disclosure title={DATA_SECTIONS[preview.kind]} hint={hintFor(ofData)} open={dataAtFault}>
+            <Disclosure title={DATA_SECTIONS[preview.kind]} hint={hintFor(ofData)} open={dataAtFault ?? false}>
               {ofData.map(show)}
             </Disclosure>
           )}
           {advanced.length > 0 && (
-            <Disclosure title="Advanced" hint={hintFor(advanced)} open={atFault}>
-              {[...new Set(advanced.map(({ group }) => group))].map((group) => (
-                <fieldset key={group}>
-                  {group && <legend>{group}</legend>}
-                  {advanced.filter((field) => field.group === group).map(show)}
-                </fieldset>
-              ))}
-            </Disclosure>
+            <Advanced
+              all={job.fields.filter((field) => !ofData.includes(field))}
+              fields={advanced}
+              fault={problem?.key}
+              hintFor={hintFor}
+              show={show}
+            />
           )}
           {loop?.runs && <Runs section={loop.runs} open={false} />}
         </div>
@@ -114,8 +127,8 @@ export function OptionsForm({ setup, values: typed, status, report, loop, onChan
   );
 }
 
-/** A section that a problem has opened must not close under the hands of someone who is solving it. */
-function useEver(condition: boolean): boolean {
-  const ever = useRef(false);
-  return (ever.current ||= condition);
+/** The last value that was defined. Sections and fields must not vanish under the hands of someone who is typing. */
+function useLatest<Value>(value: Value | undefined): Value | undefined {
+  const latest = useRef<Value>();
+  return (latest.current = value ?? latest.current);
 }

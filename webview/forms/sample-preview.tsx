@@ -1,14 +1,12 @@
 import type { JSX } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
 import { DATA_KIND_KEY, type DataPreview } from '../../src/protocol/data-preview';
 import { formatNumber } from '../../src/protocol/format';
-import type { OptionField, OptionValue, OptionValues } from '../../src/protocol/jobs';
+import type { OptionField, OptionValues } from '../../src/protocol/jobs';
 import { Notice } from '../controls/plain';
 import { host } from './job-host';
+import { usePausedAnswer } from './use-paused-answer';
 import './sample-preview.css';
 
-/** Each preview starts a process, so it waits for a pause in typing. */
-const PAUSE_MS = 350;
 const MOST_INPUTS = 4;
 /** Holds the place, so that the form's button does not move away under the pointer. */
 const AWAITED: DataPreview = { description: 'Reading the first sample…', warnings: [], inputs: [] };
@@ -22,28 +20,18 @@ interface PreviewState {
 }
 
 export function useDataPreview(fields: readonly OptionField[], values: OptionValues): PreviewState {
-  const [answer, setAnswer] = useState<{ asked: string; data: OptionValue; preview?: DataPreview }>();
   const source = fields.find(({ path }) => path === 'data');
   const data = source && values[source.key];
   const relevant = fields.filter(({ group, appliesWhen }) => group === 'Data' || appliesWhen?.key === DATA_KIND_KEY);
   const asked = JSON.stringify([data, ...relevant.map(({ key }) => values[key])]);
-  useEffect(() => {
-    if (!data) return undefined;
-    let wanted = true;
-    const ask = async (): Promise<void> => {
-      const preview = await host.request('job/previewData', { ...values, [DATA_KIND_KEY]: undefined });
-      if (wanted) setAnswer({ asked, data, preview });
-    };
-    const timer = setTimeout(() => void ask(), PAUSE_MS);
-    return () => {
-      wanted = false;
-      clearTimeout(timer);
-    };
-  }, [asked]);
+  const { answer, stale } = usePausedAnswer(data ? asked : undefined, async () => ({
+    data,
+    preview: await host.request('job/previewData', values),
+  }));
   if (!data) return { stale: false, kind: 'none' };
   const sameData = answer?.data === data;
   const preview = answer?.preview && { ...answer.preview, kind: sameData ? answer.preview.kind : undefined };
-  return { preview, stale: answer?.asked !== asked, kind: preview?.kind };
+  return { preview, stale, kind: preview?.kind };
 }
 
 /** The first sample, as the model will get it. */

@@ -89,6 +89,7 @@ export function Table({ section, selection, applier, menuFor }: TableLinks & { s
         <div class="table-tools">
           <input
             type="search"
+            class="filter"
             placeholder="Filter"
             aria-label={`Filter ${section.title}`}
             value={filter}

@@ -38,7 +38,7 @@ export class JobForm {
   }
 
   setup(): JobSetup {
-    const { id, title, description } = this.job;
+    const { id, title, description, hasOutlook } = this.job;
     const fields = this.job.fields
       .filter((field) => this.asksFor(field))
       .map((field) => ({
@@ -49,7 +49,7 @@ export class JobForm {
         automatic: field.automatic && this.reword(field.automatic),
       }));
     return {
-      job: { id, title: title.replace(/ with…$/, ' models'), description, fields },
+      job: { id, title: title.replace(/ with…$/, ' models'), description, fields, hasOutlook },
       subject: { name: path.basename(this.subject), path: this.subject },
     };
   }

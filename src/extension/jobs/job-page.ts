@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
+import type { RequestType } from 'vscode-jsonrpc/node';
 import { isFolder } from '../../data/folder/layout';
+import { OutlookRequest, PreviewRequest } from '../../jobs/process/channel';
 import type { JobPageEvent, JobPageRequests, JobPageState, ShownReport } from '../../protocol/job-page';
 import type { Handlers } from '../../protocol/messages';
 import { compareWithOriginal } from './compare-with-original';
@@ -15,7 +17,8 @@ export class JobPage {
   readonly panel: vscode.WebviewPanel;
   readonly graph: GraphLink;
   private readonly page: WebviewPage<JobPageRequests, JobPageEvent>;
-  private preview: AbortController | undefined;
+  /** The processes that are answering the form, by their request. */
+  private readonly previews = new Map<string, AbortController>();
 
   private readonly state: { [Part in keyof JobPageState]: () => JobPageState[Part] } = {
     values: () => this.session.values,
@@ -36,7 +39,7 @@ export class JobPage {
       light: vscode.Uri.joinPath(extensionUri, 'media', 'loupe-light.svg'),
       dark: vscode.Uri.joinPath(extensionUri, 'media', 'loupe-dark.svg'),
     };
-    this.panel.onDidDispose(() => this.preview?.abort());
+    this.panel.onDidDispose(() => this.stopPreviews());
     this.graph = new GraphLink(session, this.panel, editors, (nodes) => this.page.emit({ type: 'select', nodes }));
     this.page = new WebviewPage(this.panel, { extensionUri, bundle: 'job', handlers: this.handlers() });
   }
@@ -63,13 +66,15 @@ export class JobPage {
         return output && form.shorten(output);
       },
       'job/previewData': async (values) => {
-        this.preview?.abort();
-        this.preview = new AbortController();
-        const options = { ...form.toOptions(values), model: session.subject };
-        const preview = await services.runner.preview(options, this.preview.signal);
+        const preview = await this.preview(PreviewRequest, { ...form.toOptions(values), model: session.subject });
         return preview && form.toPreview(preview);
       },
+      'job/outlook': async (values) => {
+        const outlook = await this.preview(OutlookRequest, { job: job.id, options: form.toOptions(values) });
+        return outlook && { ...outlook, problem: outlook.problem && form.toProblem(outlook.problem).message };
+      },
       'job/run': (values) => {
+        this.stopPreviews();
         session.fill(values, 'typed');
         return session.run();
       },
@@ -94,6 +99,21 @@ export class JobPage {
       'loop/runAgain': () => loop.runAgain(loop.makerFor(session)),
       'loop/restore': (request) => loop.apply(request, true),
     };
+  }
+
+  /** Ends the process that was still answering the same request. */
+  private preview<Params, Answer>(
+    request: RequestType<Params, Answer, void>,
+    params: Params,
+  ): Promise<Answer | undefined> {
+    const controller = new AbortController();
+    this.previews.get(request.method)?.abort();
+    this.previews.set(request.method, controller);
+    return this.pages.services.runner.preview(request, params, controller.signal);
+  }
+
+  private stopPreviews(): void {
+    for (const controller of this.previews.values()) controller.abort();
   }
 
   private report(): ShownReport | null {

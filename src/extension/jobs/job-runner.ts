@@ -1,16 +1,10 @@
 import * as vscode from 'vscode';
+import type { RequestType } from 'vscode-jsonrpc/node';
 import { launchJob, type RunningJob } from '../../jobs/process/launch';
 import { previewInProcess } from '../../jobs/process/preview';
-import type { DataPreview } from '../../protocol/data-preview';
 import { messageOf } from '../../protocol/errors';
 import { describeProgress } from '../../protocol/job-page';
-import {
-  describeStage,
-  type JobOutcome,
-  type JobProgress,
-  type JobRequest,
-  type OptionValues,
-} from '../../protocol/jobs';
+import { describeStage, type JobOutcome, type JobProgress, type JobRequest } from '../../protocol/jobs';
 import { namingSettings, processSettings } from '../settings';
 import { selectedPython } from '../selected-python';
 
@@ -70,13 +64,17 @@ export class JobRunner implements vscode.Disposable {
     });
   }
 
-  /** A form works without its preview, so a failure goes only to the log. */
-  async preview(options: OptionValues, signal: AbortSignal): Promise<DataPreview | undefined> {
+  /** A form works without its previews, so a failure goes only to the log. */
+  async preview<Params, Answer>(
+    request: RequestType<Params, Answer, void>,
+    params: Params,
+    signal: AbortSignal,
+  ): Promise<Answer | undefined> {
     if (!vscode.workspace.isTrusted) return undefined;
     try {
-      return await previewInProcess(options, { workerPath: this.workerPath, ...processSettings() }, signal);
+      return await previewInProcess(request, params, { workerPath: this.workerPath, ...processSettings() }, signal);
     } catch (error) {
-      if (!signal.aborted) this.log.warn(`The data could not be previewed: ${messageOf(error)}`);
+      if (!signal.aborted) this.log.warn(`The form got no answer to ${request.method}: ${messageOf(error)}`);
       return undefined;
     }
   }

@@ -29,6 +29,8 @@ export class CalibrationCaches {
     const { model, data, labels, tokenizer, cache, keepIntermediate } = options;
     const field = fields.find(({ key }) => key === 'cache');
     if (!field || !appliesTo(field, options) || !data || cache || keepIntermediate) return undefined;
+    // Only the job knows the mode that a priority leads to, and most have no use for a cache.
+    if (options.priority && options.priority !== 'speed') return undefined;
     // A cache would keep the parts of a pipeline from being calibrated together.
     if (isFolder(String(model)) || roleOf(String(model)) || options.naming) return undefined;
     const companions = [model, labels, tokenizer ?? path.join(path.dirname(String(model)), 'tokenizer.json')];

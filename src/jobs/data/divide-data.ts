@@ -50,7 +50,7 @@ export async function divideOwnData(
   options: DataOptions & { testData?: string },
   model: Model,
   { learns, judges }: DataUse,
-  context: Context,
+  context: Pick<Context, 'progress' | 'warn'>,
 ): Promise<DividedData> {
   const { data, testData } = options;
   const given = data || !testData ? await openOwnData(options, model, context) : undefined;

@@ -17,7 +17,11 @@ export async function openData(options: DataOptions, model: Model, context: Cont
 }
 
 /** The same without the help of neighbours. */
-export async function openOwnData(options: DataOptions, model: Model, context: Context): Promise<Dataset | undefined> {
+export async function openOwnData(
+  options: DataOptions,
+  model: Model,
+  context: Pick<Context, 'progress' | 'warn'>,
+): Promise<Dataset | undefined> {
   if (!options.data) {
     for (const warning of idleOptions(options)) context.warn(warning);
     return undefined;

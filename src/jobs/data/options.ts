@@ -17,7 +17,7 @@ export const dataOptions = {
   data: option(z.string().min(1).optional(), {
     label: 'Sample data',
     help: 'Real inputs: an .npz or .npy file, a .txt, .jsonl or .csv file, or a folder of arrays, images or sound files.',
-    place: 'main',
+    question: 'Do you have sample data?',
     path: 'data',
   }),
   maxSamples: option(count(), {

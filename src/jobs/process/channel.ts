@@ -2,10 +2,11 @@
 import type { ChildProcess } from 'node:child_process';
 import * as rpc from 'vscode-jsonrpc/node';
 import type { DataPreview } from '../../protocol/data-preview';
-import type { JobOutcome, JobProgress, JobRequest, JobResult, OptionValues } from '../../protocol/jobs';
+import type { JobOutcome, JobProgress, JobRequest, JobResult, OptionValues, Outlook } from '../../protocol/jobs';
 
 export const RunRequest = new rpc.RequestType<JobRequest, JobOutcome, void>('job/run');
 export const PreviewRequest = new rpc.RequestType<OptionValues, DataPreview, void>('data/preview');
+export const OutlookRequest = new rpc.RequestType<JobRequest, Outlook, void>('job/outlook');
 export const ProgressNotification = new rpc.NotificationType<JobProgress>('job/progress');
 /** Names a folder of temporary files before it is made, so that the front can remove it if the process dies. */
 export const ScratchNotification = new rpc.NotificationType<{ folder: string }>('job/scratch');

@@ -1,22 +1,22 @@
-import type { DataPreview } from '../../protocol/data-preview';
-import type { OptionValues } from '../../protocol/jobs';
-import { connect, PreviewRequest } from './channel';
+import type { RequestType } from 'vscode-jsonrpc/node';
+import { connect } from './channel';
 import { forkWorker, type WorkerOptions } from './fork-worker';
 
-/** Decoders are native code and data may be large, so a job process reads the sample. `signal` ends that process. */
-export function previewInProcess(
-  options: OptionValues,
+/** Decoders are native code and data may be large, so a job process answers a form. `signal` ends that process. */
+export function previewInProcess<Params, Answer>(
+  request: RequestType<Params, Answer, void>,
+  params: Params,
   worker: WorkerOptions,
   signal: AbortSignal,
-): Promise<DataPreview> {
+): Promise<Answer> {
   const child = forkWorker(worker, signal);
   child.stderr?.resume();
   const connection = connect(child);
   connection.listen();
-  return new Promise<DataPreview>((resolve, reject) => {
+  return new Promise<Answer>((resolve, reject) => {
     child.on('error', reject);
     child.once('exit', (code, cause) => reject(new Error(`The process ended (${cause ?? code}).`)));
-    child.once('spawn', () => void connection.sendRequest(PreviewRequest, options).then(resolve, reject));
+    child.once('spawn', () => void connection.sendRequest<Answer>(request.method, params).then(resolve, reject));
   }).finally(() => {
     connection.dispose();
     child.kill('SIGKILL');

@@ -28,7 +28,7 @@ export function aliasOf(mode = ''): Alias | undefined {
   return isAlias(mode) ? ALIASES[mode] : undefined;
 }
 
-const ALIAS_NAMES = Object.keys(ALIASES).filter(isAlias);
+export const ALIAS_NAMES = Object.keys(ALIASES).filter(isAlias);
 
 /** Modes that quantize weights in blocks. */
 export const BLOCKED_MODES = ['int4', 'nvfp4', ...ALIAS_NAMES] as const;

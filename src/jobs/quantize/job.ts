@@ -3,10 +3,11 @@ import { defaultOutput, namingOptions, goalOptions, transformOptions } from '../
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
 import { blockedOptions } from './block-options';
-import { calibrationOptions, placementOptions, precisionOptions, selectionOptions } from './options';
+import { calibrationOptions, placementOptions, precisionOptions, priorityOptions, selectionOptions } from './options';
 
 const schema = z.strictObject({
   ...precisionOptions,
+  ...priorityOptions,
   ...blockedOptions,
   ...calibrationOptions,
   ...goalOptions,
@@ -26,6 +27,7 @@ export const quantizeJob = defineJob({
   title: 'Quantize model',
   description: 'Make a model smaller and faster with lower precision, and check the result.',
   schema,
+  hasOutlook: true,
   output: (options) => options.output ?? defaultOutput(options, 'quant'),
 });
 export type QuantizeOptions = OptionsOf<typeof quantizeJob>;

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { METHOD_NAMES } from '../../quantize/plan/method-names';
 import { opsetOptions } from '../common-options';
 import { option, textList } from '../options';
-import { BLOCKED_MODES } from './block-options';
+import { ALIAS_NAMES, BLOCKED_MODES } from './block-options';
 
 const STATIC = { key: 'mode', values: ['auto', 'int8', 'int16', 'fp8'] };
 const LINEAR = { key: 'mode', values: ['dynamic', ...STATIC.values] };
@@ -21,16 +21,19 @@ export const precisionOptions = {
       int4: '4-bit weights in blocks, for language models.',
       nvfp4: "NVIDIA's 4-bit floats in blocks of 16.",
     },
+    aliases: ALIAS_NAMES,
     group: 'Precision',
   }),
   target: option(z.enum(['cpu', 'web', 'tensorrt', 'qnn', 'vitis']).optional(), {
     label: 'Target',
     help: 'The hardware that will run the model, which decides types and placement.',
     automatic: 'cpu',
+    question: 'Where will it run?',
+    answers: { cpu: 'CPU', web: 'Browser', tensorrt: 'NVIDIA GPU', qnn: 'Qualcomm NPU', vitis: 'AMD NPU' },
     choiceHelp: {
-      cpu: "ONNX Runtime's CPU provider.",
+      cpu: "Servers, laptops and phones, through ONNX Runtime's CPU provider.",
       web: 'Browsers, through the WebAssembly build of onnxruntime-web.',
-      tensorrt: 'NVIDIA GPUs.',
+      tensorrt: 'NVIDIA GPUs, through TensorRT.',
       qnn: 'Qualcomm NPUs: every operator quantized.',
       vitis: 'AMD NPUs: power-of-two scales.',
     },
@@ -116,6 +119,23 @@ export const precisionOptions = {
     group: 'Precision',
   }),
   ...opsetOptions,
+};
+
+export const priorityOptions = {
+  priority: option(z.enum(['speed', 'accuracy', 'size']).optional(), {
+    label: 'Priority',
+    help: 'What matters most. It chooses the mode for the model and the target.',
+    automatic: 'speed',
+    question: 'What matters most?',
+    answers: { speed: 'Speed', accuracy: 'Accuracy', size: 'Size' },
+    choiceHelp: {
+      speed: 'Faster and smaller, with little loss of accuracy.',
+      accuracy: 'Smaller and as close to the original as can be, but perhaps no faster.',
+      size: 'As small as the model and the hardware allow, with more loss of accuracy.',
+    },
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: [] },
+  }),
 };
 
 export const calibrationOptions = {

@@ -30,11 +30,13 @@ import { runQuantize } from './run';
 import { write } from './write';
 import { refinementSection } from './view';
 import { chooseForPipeline, preparePart, settingsFor, type PipelineChoices } from './whole-pipeline';
+import { withPriority } from './priority';
 
 /** Each gives a decoder several samples, and has to be generated first. */
 const MOST_FOR_DECODER_RANGES = 32;
 
-export async function quantizeAny(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
+export async function quantizeAny(asked: QuantizeOptions, context: JobContext): Promise<JobResult> {
+  const given = withPriority(asked);
   if (isFolder(given.model) || given.files || given.naming) return quantizeFolder(given, context);
   const { settings, options } = chooseMode(given);
   // A cache and a goal are about the one file.

@@ -4,7 +4,7 @@ import { IR_OF_UNLISTED_WEIGHTS } from '../../onnx/ir-version';
 import type { Pass } from '../pass';
 
 /** Many exporters keep weights in Constant nodes. As initializers, every later step sees them as weights. */
-export const liftConstants: Pass = {
+export const liftConstants = {
   id: 'lift-constants',
   summary: 'Constant nodes made weights',
   run(model) {
@@ -20,4 +20,4 @@ export const liftConstants: Pass = {
     if (count) model.irVersion = Math.max(model.irVersion, IR_OF_UNLISTED_WEIGHTS);
     return count;
   },
-};
+} satisfies Pass;

@@ -50,6 +50,8 @@ function flagsOf(field: OptionField): Option[] {
   }
   const short = field.shortFlag ? `-${field.shortFlag}, ` : '';
   const option = new Option(`${short}--${flag} <${field.placeholder ?? PLACEHOLDERS[field.kind]}>`, helpOf(field));
+  // Commander takes any flag that starts with no- for the opposite of another.
+  option.negate = false;
   return [option.argParser<OptionValue>((text, previous) => parseValue(field, text, previous))];
 }
 

@@ -11,8 +11,8 @@ export interface GenerationFidelity {
   tokens: number;
   /** The share of steps at which the result picks the original's token, given the original's tokens so far. */
   agreement: Estimate;
-  /** The mean Kullback-Leibler divergence of a step's probabilities, in nats. */
-  divergence: Estimate;
+  /** The mean Kullback-Leibler divergence of a step's probabilities, in nats. Absent where the result gives only tokens. */
+  divergence?: Estimate;
   /** The share of samples for which the result, left to itself, writes the very same text. */
   sameTexts: number;
   /** Of a transcript, against the original's. */

@@ -55,18 +55,28 @@ function ownCopy(model: Model, branch: Graph, value: Value, readers: readonly No
   return feedsLayer ? Builder.before(model, branch.firstNode!).op('Identity', [value]) : undefined;
 }
 
+/** Equal weights of several subgraphs become one, in the graph that holds them. */
+export const shareAcrossGraphs = shareWeights(
+  SHARED_FROM_BYTES,
+  ({ tensor }) => tensor!.byteLength >= SHARED_FROM_BYTES,
+);
+
 export async function rejoinBranches(model: Model, context: Context): Promise<void> {
-  const isLarge = ({ tensor }: Value): boolean => tensor!.byteLength >= SHARED_FROM_BYTES;
-  if (switchOf(model)) await runPasses(model, [shareWeights(SHARED_FROM_BYTES, isLarge)], context);
+  if (switchOf(model)) await runPasses(model, [shareAcrossGraphs], context);
+}
+
+/** Leaves a merged decoder with one of its branches. Names must be unique. */
+export async function keepStep(model: Model, step: 'first' | 'later', context: Context): Promise<void> {
+  const node = switchOf(model);
+  node?.setInput(0, Builder.before(model, node).constant('step', Tensor.scalar('bool', Number(step === 'later'))));
+  await runPasses(model, [inlineBranches], context);
 }
 
 /** A copy of any decoder that computes only its first step, and only the named output. Names must be unique. */
 export async function firstStepOf(decoder: Model, output: string, context: Context): Promise<Model> {
   const model = cloneModel(decoder);
   const { graph } = model;
-  const node = switchOf(model);
-  node?.setInput(0, Builder.before(model, node).constant('first_step', Tensor.scalar('bool', 0)));
-  await runPasses(model, [inlineBranches], context);
+  await keepStep(model, 'first', context);
   graph.setOutputs(graph.outputs.filter(({ name }) => name === output));
   await runPasses(model, [removeDead], context);
   graph.setInputs(graph.inputs.filter(({ isUsed }) => isUsed));

@@ -14,11 +14,11 @@ function between({ interval }: Estimate): string {
 export function generationFigures({ generation, verdict, speed, data }: Verification): Figure[] {
   if (!generation) return [];
   const { kind, agreement, divergence, wordErrors, tokens, tokensPerSecond } = generation;
-  const byDivergence = kind === 'transcript' && data?.source === 'built-in';
+  const byDivergence = divergence && kind === 'transcript' && data?.source === 'built-in';
   const tone = byDivergence ? undefined : VERDICTS[verdict].tone;
   const [before, after] = [formatNumber(tokensPerSecond.reference, 3), formatNumber(tokensPerSecond.result, 3)];
   return [
-    kind === 'transcript'
+    divergence && kind === 'transcript'
       ? {
           label: 'Divergence',
           value: formatNumber(divergence.value, 2),

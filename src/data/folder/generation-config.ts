@@ -10,11 +10,14 @@ export interface GenerationConfig {
    */
   opening: number[][];
   ends: number[];
+  pad?: number;
   /** Never chosen, and not chosen as the first token. */
   suppressed: number[];
   suppressedAtFirst: number[];
   /** No run of this many tokens is written twice; 0 where any may be. */
   uniqueRun: number;
+  /** Beam search stops as soon as it has a finished text for each beam. */
+  stopsEarly: boolean;
   /** The most positions that the decoder has. */
   positions: number;
 }
@@ -25,6 +28,8 @@ const TOKENS = z.object({
   decoder_start_token_id: oneId,
   bos_token_id: oneId,
   eos_token_id: lenient(z.union([id, z.array(id)])),
+  pad_token_id: oneId,
+  early_stopping: lenient(z.boolean()),
   forced_bos_token_id: oneId,
   forced_decoder_ids: lenient(z.array(z.tuple([id, id.nullable()]))),
   suppress_tokens: ids,
@@ -67,6 +72,8 @@ export function generationConfig(settings: DataSettings): GenerationConfig {
         ? []
         : [start, ...after].filter((place) => place !== undefined).map((place) => [place].flat()),
     ends: [stated('eos_token_id') ?? []].flat(),
+    pad: stated('pad_token_id'),
+    stopsEarly: stated('early_stopping') ?? false,
     suppressed: stated('suppress_tokens') ?? [],
     suppressedAtFirst: stated('begin_suppress_tokens') ?? [],
     uniqueRun: stated('no_repeat_ngram_size') ?? 0,

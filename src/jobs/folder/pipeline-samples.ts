@@ -40,9 +40,13 @@ export async function verifyPipeline(
 ): Promise<Verification> {
   return test
     ? verifyGeneration({ ...test, original, result, settings, mostSamples }, context)
-    : unverified(
-        hasTokenizer(settings)
-          ? 'the built-in samples do not fit this model; give your own with --data'
-          : 'there is no tokenizer.json to feed it text with; give arrays with --data',
-      );
+    : withoutSamples(settings);
+}
+
+export function withoutSamples(settings: Options): Verification {
+  return unverified(
+    hasTokenizer(settings)
+      ? 'the built-in samples do not fit this model; give your own with --data'
+      : 'there is no tokenizer.json to feed it text with; give arrays with --data',
+  );
 }

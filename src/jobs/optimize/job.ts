@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { rootOf } from '../../data/folder/layout';
 import { defaultOutput, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option, textList } from '../options';
@@ -101,6 +102,28 @@ const interfaceOptions = {
   }),
 };
 
+const searchOptions = {
+  beamSearch: option(flag(), {
+    label: 'Beam search',
+    help: "Join a folder's encoder and decoder into one model that generates whole texts.",
+    group: 'Generating text',
+  }),
+  noRepeatNgramSize: option(z.int().min(0).optional(), {
+    label: 'No repeated runs of',
+    help: 'No run of this many tokens is written twice; 0 allows any.',
+    automatic: "as in the folder's configuration",
+    placeholder: 'tokens',
+    appliesWhen: { key: 'beamSearch', values: ['true'] },
+    group: 'Generating text',
+  }),
+  decoderPrompt: option(flag(), {
+    label: 'Decoder prompt',
+    help: "Take the decoder's first tokens, such as Whisper's language and task, as an input.",
+    appliesWhen: { key: 'beamSearch', values: ['true'] },
+    group: 'Generating text',
+  }),
+};
+
 const adapterOptions = {
   extractAdapters: option(z.enum(['inputs', 'initializers']).optional(), {
     label: 'Extract LoRA adapters',
@@ -123,7 +146,14 @@ export const optimizeJob = defineJob({
   id: 'optimize',
   title: 'Optimize model',
   description: 'Simplify and fuse a graph, or edit its inputs and outputs, and check the result.',
-  schema: z.strictObject({ ...graphOptions, ...interfaceOptions, ...adapterOptions, ...transformOptions }),
-  output: (options) => options.output ?? defaultOutput(options, 'opt'),
+  schema: z.strictObject({
+    ...graphOptions,
+    ...interfaceOptions,
+    ...searchOptions,
+    ...adapterOptions,
+    ...transformOptions,
+  }),
+  output: (options) =>
+    options.output ?? (options.beamSearch ? `${rootOf(options.model)}.beam.onnx` : defaultOutput(options, 'opt')),
 });
 export type OptimizeOptions = OptionsOf<typeof optimizeJob>;

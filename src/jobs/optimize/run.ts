@@ -16,12 +16,14 @@ import { InputError } from '../../protocol/errors';
 import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
 import { divideData } from '../data/divide-data';
+import { orFolder } from '../folder/transform-folder';
 import type { JobContext } from '../job-context';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { verifyGuarded } from '../transform/verify-guarded';
 import { AdapterFile } from './adapter-file';
+import { joinPipeline, withEdits } from './beam-search';
 import { check } from './check';
-import { edit, editsInterface } from './edit';
+import { edit } from './edit';
 import { optimizeJob, type OptimizeOptions } from './job';
 import {
   adapterFacts,
@@ -32,21 +34,31 @@ import {
   type OptimizeDetails,
 } from './view';
 
-export function runOptimize(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
+/** Beam search makes one model of a folder. Otherwise each of its models is optimized by itself. */
+export function optimizeAny(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
   requireConsistent(options);
+  return (options.beamSearch ? runOptimize : orFolder(optimizeJob, runOptimize))(options, context);
+}
+
+async function runOptimize(options: OptimizeOptions, context: JobContext): Promise<JobResult> {
   const fusions = options.transformers ? transformerFusions(options.skipFusions) : new Map<string, Pass>();
-  const opensData = editsInterface(options);
+  const joined = options.beamSearch ? await joinPipeline(options, context) : undefined;
+  const settings = { ...options, model: joined?.home ?? options.model };
   const optimize = async ({ file, target }: TransformInput): Promise<Transformation> => {
     let { model } = file;
-    const [before, domains] = [countOperators(model), domainsOf(model)];
+    const [before, domains] = [countOperators(model), joined ? new Set() : domainsOf(model)];
+    const unedited = joined && { source: cloneModel(model), bytes: file.bytes };
     context.progress('Editing');
-    const edited = await edit(model, options, context);
-    const isSpecial = options.transformers || options.extractAdapters;
+    const edited = await edit(model, settings, context);
+    const isSpecial = options.extractAdapters ?? (options.transformers && !joined);
     const reference = edited.reference ?? (isSpecial ? { sampled: cloneModel(model), cuts: [] } : undefined);
-    const data =
-      edited.reference &&
-      (await divideData(options, edited.reference.sampled, { learns: false, judges: options.verify }, context));
-    const changes = [...edited.changes, ...(await runPasses(model, requestedPasses(options), context))];
+    const use = { learns: false, judges: options.verify };
+    const data = joined ? joined.data : await divideData(settings, reference?.sampled ?? model, use, context);
+    const changes = [
+      ...(joined?.changes ?? []),
+      ...edited.changes,
+      ...(await runPasses(model, requestedPasses(options), context)),
+    ];
     const extracted = options.extractAdapters && new AdapterFile(model, target, options, context.runtime.scratch);
 
     if (extracted) changes.push(extracted.change);
@@ -69,15 +81,28 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
       addedDomains: [...domainsOf(model)].filter((domain) => domain && !domains.has(domain)),
       operators: operatorChanges(before, countOperators(model)),
       fusions: options.transformers ? countFusions(fusions, changes) : undefined,
-      interface: edited.reference || extracted?.areInputs ? interfaceOf(model) : undefined,
+      interface: edited.reference || joined || extracted?.areInputs ? interfaceOf(model) : undefined,
       adapters: extracted && adapterFacts(extracted),
     };
     warnOfLimits(details, options, context);
     const constants = extracted?.areInputs ? extracted.weights : undefined;
-    const usually = (usual: Comparison): Promise<Verification> =>
+    const beside = (usual: Comparison): Promise<Verification> =>
       reference
         ? check(usual, { reference, constants, padded: options.transformers }, context)
         : verify(usual, context);
+    const usually = async (usual: Comparison): Promise<Verification> => {
+      if (!joined || !unedited) return beside(usual);
+      if (!reference) return joined.verify(usual.result);
+      // The user's data is the pipeline's, and does not fit the edited inputs.
+      const { test } = await divideData(
+        { ...settings, data: undefined, testData: undefined },
+        reference.sampled,
+        use,
+        context,
+      );
+      const edits = await beside({ ...usual, dataset: undefined, ...test, original: unedited, home: joined.home });
+      return withEdits(await joined.verify(unedited), edits);
+    };
     return {
       model,
       changes: mergeChanges(changes),
@@ -88,10 +113,15 @@ export function runOptimize(options: OptimizeOptions, context: JobContext): Prom
       verify: changes.some(({ id }) => id === nativeQdq.id) ? (usual) => verifyGuarded(usual, usually) : usually,
     };
   };
-  return runTransform(optimizeJob, options, context, optimize, { opensData });
+  return runTransform(optimizeJob, options, context, optimize, { opensData: true, joined: joined?.file });
 }
 
-function requireConsistent({ level, transformers, skipFusions, extractAdapters, packAdapters }: OptimizeOptions): void {
+function requireConsistent(options: OptimizeOptions): void {
+  const { level, transformers, skipFusions, extractAdapters, packAdapters } = options;
+  if (!options.beamSearch && (options.decoderPrompt || options.noRepeatNgramSize !== undefined))
+    throw new InputError(
+      `${options.decoderPrompt ? '--decoder-prompt' : '--no-repeat-ngram-size'} has no effect by itself; add --beam-search.`,
+    );
   if (transformers && level === 'none')
     throw new InputError('--transformers finds its patterns in the simplified graph; leave out --level none.');
   if (skipFusions?.length && !transformers)

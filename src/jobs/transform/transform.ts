@@ -68,6 +68,8 @@ interface Course {
   opensData?: boolean;
   /** The job makes choices by the data, so some of it is held out. */
   learns?: boolean;
+  /** A model that the job has put together from several files, in place of the one that it would read. */
+  joined?: ModelFile;
 }
 
 export async function runTransform<Options extends TransformOptions & FidelityGoal & OptionValues>(
@@ -75,13 +77,13 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   options: Options,
   context: JobContext,
   transform: (input: TransformInput) => Promise<Transformation> | Transformation,
-  { opensData = false, learns = false }: Course = {},
+  { opensData = false, learns = false, joined }: Course = {},
 ): Promise<JobResult> {
   context.progress('Reading the model');
-  const file = readModel(options.model, { followLinks: options.followLinks });
+  const file = joined ?? readModel(options.model, { followLinks: options.followLinks });
   requireSound(file);
   const input = factsOf(file.model, file.path, file.bytes);
-  const former = runtimeOperators(file.model);
+  const former = joined ? new Set<string>() : runtimeOperators(file.model);
 
   if (/[\\/]$/.test(options.output ?? ''))
     throw new InputError(`The output ${options.output} is a folder; give a file name.`);

@@ -12,7 +12,7 @@ import type { Judgement } from '../verdict';
 import { agreeingTokens, type Generation } from './generator';
 
 /** docs/folders.md lists these. Where many next tokens would do, more of them are close calls. */
-const AGREEMENT: Record<TextKind, Limits> = {
+export const AGREEMENT: Record<TextKind, Limits> = {
   transcript: { good: 0.95, tolerated: 0.92, broken: 0.8 },
   answer: { good: 0.95, tolerated: 0.92, broken: 0.8 },
   continuation: { good: 0.9, tolerated: 0.85, broken: 0.6 },
@@ -34,13 +34,20 @@ export interface Runs {
   logits: readonly Float32Array[];
 }
 
+/** The milliseconds that the original and the result took for the tokens of one sample. */
+export interface Timing {
+  tokens: number;
+  before: number;
+  after: number;
+}
+
 export class GenerationMeter {
   readonly logits = new OutputMeter('logits');
   private readonly agreement = new Ratio();
   private readonly divergence = new Ratio();
   private readonly wordErrors = new Ratio();
   private readonly texts: { reference: string; result: string }[] = [];
-  private readonly times: { tokens: number; before: number; after: number }[] = [];
+  private readonly times: Timing[] = [];
 
   constructor(
     private readonly kind: TextKind,
@@ -90,32 +97,39 @@ export class GenerationMeter {
   }
 
   result(): Omit<GenerationFidelity, 'files' | 'otherRoutes'> {
-    const { kind, texts } = this;
-    const differing = texts.filter(({ reference, result }) => reference !== result);
-    const same = texts.filter((text) => !differing.includes(text));
-    const rate = (side: 'before' | 'after'): number =>
-      median(this.times.map((each) => (1000 * each.tokens) / each[side]));
     return {
-      kind,
+      kind: this.kind,
       tokens: this.agreement.denominator,
       agreement: this.agreement.share()!,
       divergence: this.divergence.mean(0)!,
-      sameTexts: same.length / texts.length,
       wordErrors: this.wordErrors.share(),
-      tokensPerSecond: { reference: rate('before'), result: rate('after') },
-      examples: [...differing.slice(0, EXAMPLES.differing), ...same, ...differing.slice(EXAMPLES.differing)].slice(
-        0,
-        EXAMPLES.inAll,
-      ),
+      tokensPerSecond: ratesOf(this.times),
+      ...examplesOf(this.texts),
     };
   }
 
   speed(): Speed {
-    const ratios = this.times.map(({ before, after }) => before / after);
-    // Texts differ in length, so the ratio of two medians could be that of two different samples.
-    const [beforeMs, speedup] = [median(this.times.map(({ before }) => before)), median(ratios)];
-    return { beforeMs, afterMs: beforeMs / speedup, speedup, interval: intervalOfMedian(ratios) };
+    return speedOf(this.times);
   }
+}
+
+export function examplesOf(texts: GenerationFidelity['examples']): Pick<GenerationFidelity, 'sameTexts' | 'examples'> {
+  const differing = texts.filter(({ reference, result }) => reference !== result);
+  const same = texts.filter((text) => !differing.includes(text));
+  const ordered = [...differing.slice(0, EXAMPLES.differing), ...same, ...differing.slice(EXAMPLES.differing)];
+  return { sameTexts: same.length / texts.length, examples: ordered.slice(0, EXAMPLES.inAll) };
+}
+
+export function ratesOf(times: readonly Timing[]): GenerationFidelity['tokensPerSecond'] {
+  const rate = (side: 'before' | 'after'): number => median(times.map((each) => (1000 * each.tokens) / each[side]));
+  return { reference: rate('before'), result: rate('after') };
+}
+
+export function speedOf(times: readonly Timing[]): Speed {
+  const ratios = times.map(({ before, after }) => before / after);
+  // Texts differ in length, so the ratio of two medians could be that of two different samples.
+  const [beforeMs, speedup] = [median(times.map(({ before }) => before)), median(ratios)];
+  return { beforeMs, afterMs: beforeMs / speedup, speedup, interval: intervalOfMedian(ratios) };
 }
 
 /** Kullback and Leibler's, between the probabilities that two rows of logits stand for. */

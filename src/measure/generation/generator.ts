@@ -55,7 +55,6 @@ interface Decoder {
 export class Generator {
   private readonly sessions = new Map<ModelFile, Session>();
   private readonly decoders = new Map<ModelFile, Decoder>();
-  private readonly config: GenerationConfig;
 
   /** `home` is a file beside which the configuration lies. Parts are loaded when they are first needed. */
   constructor(
@@ -64,9 +63,8 @@ export class Generator {
     private readonly home: string,
     private readonly runtime: Runtime,
     private readonly options: SessionOptions = {},
-  ) {
-    this.config = generationConfig({ model: home });
-  }
+    private readonly config: GenerationConfig = generationConfig({ model: home }),
+  ) {}
 
   async load(): Promise<void> {
     for (const part of [this.encoder, this.route.first, this.route.next]) if (part) await this.sessionOf(part);

@@ -39,14 +39,17 @@ export async function verifyGeneration(comparison: PipelineComparison, context: 
   try {
     return await new SideBySide(comparison, context).run();
   } catch (error) {
-    if (error instanceof RuntimeUnavailableError)
-      return unverified(`ONNX Runtime is not available (${runtimeNeeds()})`);
-    if (error instanceof InputError)
-      return unverified(`the original could not be run token by token. ${error.message}`);
-    if (!(error instanceof RuntimeError)) throw error;
-    const failure = unverified(`ONNX Runtime cannot ${error.phase} the result (${error.reason})`);
-    return { ...failure, verdict: 'broken', loads: error.phase !== 'load' };
+    return failedGeneration(error);
   }
+}
+
+/** What an error says of the result. One of the original's must have become an InputError. */
+export function failedGeneration(error: unknown): Verification {
+  if (error instanceof RuntimeUnavailableError) return unverified(`ONNX Runtime is not available (${runtimeNeeds()})`);
+  if (error instanceof InputError) return unverified(`the original could not be run token by token. ${error.message}`);
+  if (!(error instanceof RuntimeError)) throw error;
+  const failure = unverified(`ONNX Runtime cannot ${error.phase} the result (${error.reason})`);
+  return { ...failure, verdict: 'broken', loads: error.phase !== 'load' };
 }
 
 /** A RuntimeError from here is the result's fault. */
@@ -150,11 +153,11 @@ class SideBySide {
   }
 }
 
-function namesOf({ first, next }: Route): string[] {
+export function namesOf({ first, next }: Route): string[] {
   return [...new Set([first, next])].map((part) => path.basename(part.path));
 }
 
-function kindOf({ encoder }: Pipeline): TextKind {
+export function kindOf({ encoder }: Pipeline): TextKind {
   if (!encoder) return 'continuation';
   return encoder.model.graph.requiredInputs.some(({ name }) => name === 'input_ids') ? 'answer' : 'transcript';
 }

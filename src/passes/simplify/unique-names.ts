@@ -20,8 +20,10 @@ export function makeNamesUnique(model: Model): number {
       }
       nodeNames.add(node.name);
     }
+    // A vendor's operator, such as BeamSearch, may know the inputs and outputs of its subgraphs by name.
+    const fixed = new Set(graph.owner?.domain ? [...graph.inputs, ...graph.outputs] : []);
     for (const value of graph.values()) {
-      if (valueNames.has(value.name)) {
+      if (valueNames.has(value.name) && !fixed.has(value)) {
         value.name = model.names.value(value.name);
         count++;
       }

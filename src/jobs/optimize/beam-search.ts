@@ -1,0 +1,90 @@
+/** Reads a folder's pipeline as the one model that `--beam-search` makes of it. */
+import { generationConfig } from '../../data/folder/generation-config';
+import { isFolder } from '../../data/folder/layout';
+import { entryOf, partsOf, type Pipeline } from '../../data/folder/pipeline';
+import { requireSameWeights } from '../../data/folder/same-weights';
+import { requireSideFiles } from '../../data/folder/side-files';
+import { readSources } from '../../data/folder/sources';
+import { verifySearch } from '../../measure/generation/verify-search';
+import type { Subject, Verification } from '../../measure/verify';
+import type { ModelFile } from '../../onnx/read-model';
+import { joinForBeamSearch } from '../../passes/beam-search/join';
+import type { Change } from '../../passes/pass';
+import { InputError } from '../../protocol/errors';
+import { formatList } from '../../protocol/format';
+import type { DividedData } from '../data/divide-data';
+import { openPipelineSamples, withoutSamples } from '../folder/pipeline-samples';
+import type { JobContext } from '../job-context';
+import { requireSound } from '../transform/soundness';
+import type { OptimizeOptions } from './job';
+
+export interface JoinedPipeline {
+  /** The joined model, with the folder's path and the files that went into it. */
+  file: ModelFile;
+  changes: Change[];
+  /** A file beside which the tokenizer and the configuration lie. */
+  home: string;
+  data: DividedData;
+  verify(result: Subject): Promise<Verification>;
+}
+
+export async function joinPipeline(options: OptimizeOptions, context: JobContext): Promise<JoinedPipeline> {
+  context.progress('Reading the folder');
+  const { root, pipeline } = findOnePipeline(options);
+  const parts = partsOf(pipeline);
+  for (const part of parts) requireSound(part);
+  requireSameWeights(pipeline);
+  if (options.verify) await requireSideFiles(pipeline, options);
+  if (options.decoderPrompt && !pipeline.encoder)
+    throw new InputError(
+      '--decoder-prompt is for models with an encoder, and this one takes its prompt anyway; leave it out.',
+    );
+
+  const home = entryOf(pipeline).path;
+  const stated = generationConfig({ model: home });
+  const config = { ...stated, uniqueRun: options.noRepeatNgramSize ?? stated.uniqueRun };
+  context.progress('Inserting beam search');
+  const { model, changes } = await joinForBeamSearch(pipeline, { config, takesPrompt: options.decoderPrompt }, context);
+  const data = await openPipelineSamples(pipeline, options, { learns: false, judges: options.verify }, context);
+  const { test, settings } = data;
+  const bytes = parts.reduce((sum, part) => sum + part.bytes, 0);
+  return {
+    file: { model, path: root, files: parts.flatMap(({ files }) => files), bytes, problems: [] },
+    changes,
+    home,
+    data,
+    verify: async (result) =>
+      test
+        ? verifySearch({ ...test, original: pipeline, result, config, settings }, context)
+        : withoutSamples(settings),
+  };
+}
+
+/** With only the files that the search is made from. */
+function findOnePipeline(options: OptimizeOptions): { root: string; pipeline: Pipeline } {
+  const { model, files, followLinks, output, data, testData } = options;
+  if (!isFolder(model))
+    throw new InputError(`--beam-search joins the files of an export, and ${model} is no folder; give its folder.`);
+  const { root, groups } = readSources(model, { files, followLinks, without: [output, data, testData] });
+  const [found, ...others] = groups.filter(({ pipeline }) => pipeline);
+  if (!found?.pipeline)
+    throw new InputError(
+      `${root} holds no model that generates text; --beam-search takes Optimum's export of a model like T5, Whisper or GPT-2, with caches and its config.json.`,
+    );
+  if (others.length > 0)
+    throw new InputError(
+      `${root} holds several models that generate text (${formatList([found, ...others].map(({ sources }) => sources[0]!.name))}); choose one with --files.`,
+    );
+  const { encoder, routes } = found.pipeline;
+  const isChosen = ({ next }: Pipeline['routes'][0]): boolean =>
+    found.sources.some(({ file }) => file.path === next.path);
+  return { root, pipeline: { encoder, routes: [routes.find(isChosen) ?? routes[0]] } };
+}
+
+/** The search is judged before any edit, and the edits by themselves. */
+export function withEdits(search: Verification, edits: Verification): Verification {
+  if (search.verdict !== 'good') return { ...search, loads: edits.loads };
+  if (edits.verdict !== 'good') return edits;
+  const note = `That was before the inputs and outputs were edited. After it, ${edits.reason}.`;
+  return { ...search, loads: edits.loads, notes: [...search.notes, note, ...edits.notes] };
+}

@@ -1,5 +1,7 @@
 /** How users pick nodes: by operator type, or by a name that may be a pattern. */
+import { splitOp } from '../ir/builder';
 import type { Node } from '../ir/node';
+import { knownOperators } from '../onnx/schemas/lookup';
 import { InputError, unlessFailed } from '../protocol/errors';
 import { formatList } from '../protocol/format';
 
@@ -35,16 +37,33 @@ export function nodesNamed(patterns: readonly string[], nodes: readonly NodeName
   return ({ label }) => exact.has(label) || expressions.some((expression) => expression.test(label));
 }
 
-/** Operator types, with commas between them or not. Each must occur in the model. */
-export function nodesOfType(types: readonly string[], nodes: readonly NodeNames[], flag: string): NodeTest {
-  const present = [...new Set(nodes.map((node) => node.op))].sort();
+/** ONNX Runtime has this one in the standard domain, where the standard does not. */
+const UNLISTED_TYPES = ['SimplifiedLayerNormalization'];
+
+/**
+ * Operator types, with commas between them or not. A real one that the model lacks gets a `note`, so that one recipe
+ * serves many models. Any other that matches none of `nodes` is an error.
+ */
+export function nodesOfType(
+  types: readonly string[],
+  nodes: readonly NodeNames[],
+  flag: string,
+  note: (message: string) => void,
+): NodeTest {
+  const absent: string[] = [];
   const tests = splitList(types).map((type) => {
     const pattern = wildcard(type);
     const test: NodeTest = (node) => pattern.test(node.op) || pattern.test(node.qualifiedOp);
-    if (!nodes.some(test))
-      throw new InputError(`${flag} "${type}" matches no node; the model has ${formatList(present, 30)}.`);
+    if (nodes.some(test)) return test;
+    const real = [...knownOperators(), ...UNLISTED_TYPES].flatMap((name) => [name, splitOp(name).op]);
+    if (!real.some((name) => pattern.test(name))) {
+      const present = formatList([...new Set(nodes.map((node) => node.op))].sort(), 30);
+      throw new InputError(`${flag} "${type}" matches no node and is no operator type; the model has ${present}.`);
+    }
+    absent.push(type);
     return test;
   });
+  if (absent.length > 0) note(`The model has no node of a type that ${flag} names: ${formatList(absent, Infinity)}.`);
   return (node) => tests.some((test) => test(node));
 }
 

@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import path from 'node:path';
 import type { Model } from '../ir/model';
 import { readModel } from '../onnx/read-model';
-import { ModelImage, writeModel } from '../onnx/write-model';
-import { unlessFailed } from '../protocol/errors';
+import { ModelImage, writeModel, type DataLayout } from '../onnx/write-model';
+import { InputError, unlessFailed } from '../protocol/errors';
 import type { Scratch } from './scratch';
 import { discard, move, requireReleased } from './held-files';
 import { withLock } from './lock';
@@ -20,32 +20,31 @@ export interface Companion {
   refer?: (name: string) => void;
 }
 
-export interface StageOptions {
+export interface StageOptions extends DataLayout {
   force: boolean;
   /** Files that must not be replaced. */
   inputs: readonly string[];
-  externalData?: boolean;
-  /** For the data file, in place of the usual name. */
-  dataName?: string;
   companions?: readonly Companion[];
 }
 
 export interface StagedModel extends Pick<ModelImage, 'path' | 'bytes'> {
-  /** Where the data file will be, if the model has one. */
-  finalDataPath?: string;
+  /** Where the model's data files will be. */
+  finalDataPaths: string[];
   publish(): Promise<void>;
 }
 
 /** Writes a model among the job's temporary files, where it can be run before it is moved to `target`. */
 export function stageModel(model: Model, target: string, options: StageOptions, scratch: Scratch): StagedModel {
-  const { force, inputs, externalData, companions = [] } = options;
+  const { force, inputs, companions = [] } = options;
   const folder = scratch.file('staged');
   const staged = (name: string): string => path.join(folder, name);
   const final = (name: string): string => path.join(path.dirname(target), name);
   mkdirSync(folder);
-  const image = new ModelImage(model, staged(path.basename(target)), { externalData, dataName: options.dataName });
-  const { dataName } = image;
-  const sideFiles = [...(dataName ? [dataName] : []), ...companions.map(({ name }) => name)];
+  const image = new ModelImage(model, staged(path.basename(target)), options);
+  const { dataNames } = image;
+  const sideFiles = [...dataNames, ...companions.map(({ name }) => name)];
+  if (new Set([path.basename(target), ...sideFiles].map((name) => name.toLowerCase())).size <= sideFiles.length)
+    throw new InputError('The data file would have the name of another file that this job writes; choose another.');
   for (const file of [target, ...sideFiles.map(final)]) checkOutput(file, force, inputs);
   checkFreeSpace(folder, image.bytes);
   image.write();
@@ -54,7 +53,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
   /** Several files cannot be replaced at once. So the model first switches to the new ones under other names. */
   const switchToInterim = (): void => {
     const named = companions.filter(({ refer }) => refer);
-    if (!dataName && named.length === 0) return;
+    if (dataNames.length + named.length === 0) return;
     const made: string[] = [];
     const interim = (name: string): string => {
       const alias = `${name}${INTERIM}${process.pid}-${Date.now()}`;
@@ -65,7 +64,7 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
     const alias = `${image.path}.interim`;
     try {
       for (const { name, refer } of named) refer?.(interim(name));
-      if (dataName) image.writeAlias(alias, interim(dataName));
+      if (dataNames.length > 0) image.writeAlias(alias, new Map(dataNames.map((name) => [name, interim(name)])));
       else writeModel(model, alias);
       publishFile(alias, target, true);
     } catch (error) {
@@ -79,25 +78,39 @@ export function stageModel(model: Model, target: string, options: StageOptions, 
     await withLock(target, () => {
       const replaces = existsSync(target);
       if (replaces && !force) throw alreadyExists(target);
-      const obsolete = replaces && !dataName ? ownDataFile(target, inputs) : undefined;
+      const obsolete = replaces ? obsoleteDataFiles(target, dataNames, inputs) : [];
       if (force) for (const name of sideFiles) requireReleased(final(name));
       if (replaces) switchToInterim();
       for (const name of sideFiles) publishFile(staged(name), final(name), force);
       publishFile(image.path, target, force);
-      scratch.remove(obsolete);
-      const prefixes = [`${path.basename(target)}.data`, ...sideFiles].map((name) => name + INTERIM);
-      for (const name of readdirSync(path.dirname(target)))
-        if (prefixes.some((prefix) => name.startsWith(prefix))) discard(final(name));
+      for (const file of obsolete) scratch.remove(file);
+      const written = new Set(sideFiles);
+      for (const name of readdirSync(path.dirname(target))) {
+        const real = withoutInterim(name);
+        if (real !== name && (written.has(real) || isNamedAfter(target, real))) discard(final(name));
+      }
     });
   };
-  return { path: image.path, bytes: image.bytes, finalDataPath: dataName && final(dataName), publish };
+  return { path: image.path, bytes: image.bytes, finalDataPaths: dataNames.map(final), publish };
 }
 
-/** The data file of an earlier output, which goes when a single file replaces that output. */
-function ownDataFile(target: string, inputs: readonly string[]): string | undefined {
-  const data = `${target}.data`;
-  const isOwn = (file: string): boolean => file === data || file.startsWith(data + INTERIM);
+function withoutInterim(name: string): string {
+  const cut = name.lastIndexOf(INTERIM);
+  return cut < 0 ? name : name.slice(0, cut);
+}
+
+function isNamedAfter(target: string, name: string): boolean {
+  return name.replace(/\.\d+$/, '') === `${path.basename(target)}.data`;
+}
+
+/** The data files that only the earlier output needs. One with a name of the user's may serve other models too. */
+function obsoleteDataFiles(target: string, kept: readonly string[], inputs: readonly string[]): string[] {
+  const folder = path.dirname(target);
+  const candidates = readdirSync(folder)
+    .filter((name) => isNamedAfter(target, name) && !kept.includes(name))
+    .map((name) => path.join(folder, name));
   // A file that is not a readable model has no data file to remove.
-  const files = unlessFailed(() => (existsSync(data) && !isAmong(data, inputs) ? readModel(target).files : []));
-  return files?.some((file) => isOwn(file.path)) ? data : undefined;
+  const files = candidates.length > 0 ? unlessFailed(() => readModel(target).files) : undefined;
+  const named = new Set(files?.map((file) => withoutInterim(file.path)));
+  return candidates.filter((file) => named.has(file) && !isAmong(file, inputs));
 }

@@ -26,6 +26,8 @@ export function claimOutput(
   const inputs = [...models.flatMap(({ files }) => files.map((file) => file.path)), ...named.map(String)];
   const [target, force] = [path.resolve(job.outputOf(options) ?? ''), options.force === true];
   checkOutput(target, force, inputs);
+  if (typeof options.externalDataName === 'string' && !options.filePerTensor)
+    checkOutput(path.join(path.dirname(target), options.externalDataName), force, inputs);
   runtime.scratch.folder();
   return { target, force, inputs };
 }

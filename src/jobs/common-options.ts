@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { isFolder, rootOf } from '../data/folder/layout';
 import { TASK_NAMES } from '../measure/tasks/names';
 import { dataOptions } from './data/options';
+import { externalDataOptions } from './external-data-options';
 import { runtimeOptions } from './runtime-options';
 import { option, textList } from './options';
 
@@ -121,11 +122,7 @@ export const transformOptions = {
   ...modelOptions,
   ...folderOptions,
   ...outputOptions,
-  externalData: option(z.boolean().default(false), {
-    label: 'External data',
-    help: 'Put the weights in a data file beside the model. Above 2 GB that happens anyway.',
-    group: 'Files',
-  }),
+  ...externalDataOptions,
   ...dataOptions,
   ...testOptions,
   verify: option(z.boolean().default(true), {

@@ -1,4 +1,5 @@
 import { describeStage, type JobProgress, type JobResult, type OptionValues } from '../protocol/jobs';
+import { bindingOptionsFor } from '../runtime/provider-options';
 import { ProviderRuntime, requireProvider } from '../runtime/provider-runtime';
 import { Scratch } from '../files/scratch';
 import type { JobContext } from './job-context';
@@ -13,9 +14,11 @@ export interface JobListener {
 }
 
 export async function requireProviderOf(options: OptionValues): Promise<void> {
-  const { provider = 'cpu' } = runtimeSettingsOf(options);
+  const { provider = 'cpu', providerOptions } = runtimeSettingsOf(options);
   // Where even the CPU provider is missing, many jobs can still do their work and say that it is unverified.
   if (provider !== 'cpu') await requireProvider(provider);
+  // Throws for a value of the wrong kind.
+  bindingOptionsFor(provider, providerOptions);
 }
 
 export function newContext(options: OptionValues, scratchFolder: () => string, listener: JobListener): JobContext {

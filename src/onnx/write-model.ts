@@ -10,25 +10,40 @@ import { ModelEncoder } from './write/model-encoder';
 
 /** Smaller tensors stay in the model file, where shape inference in other tools can read them. */
 const EXTERNAL_FROM = 1024;
+/** The bytes of the pads of eight axes. */
+const LARGEST_SHAPE = 128;
 /** A runtime can map a tensor only at a multiple of the allocation granularity, which is largest on Windows. */
 const MAPPING_ALIGNMENT = 1 << 16;
 const MAPPED_FROM = 1 << 20;
 const ALIGNMENT = 64;
 
-export interface WriteOptions {
+/** Where a model's weights go. */
+export interface DataLayout {
   /** Weights go to a data file beside the model: always, or (the default) only when one file cannot hold them. */
   externalData?: boolean;
   /** What the model calls its data file. The default is its own file name and ".data". */
   dataName?: string;
+  /** The bytes from which a tensor leaves the model file. */
+  threshold?: number;
+  /** Each tensor gets a data file of its own, with a number after the name. */
+  filePerTensor?: boolean;
+}
+
+export interface WriteOptions extends DataLayout {
   /** Tensors that already are in a file which the written model can name. */
   placeOf?: (tensor: Tensor) => ExternalPlace | undefined;
 }
 
+interface DataFile {
+  name: string;
+  offsets: Map<ByteSource, number>;
+  bytes: number;
+}
+
 /** A model that is laid out but not yet written, so its size is known and no weight has been read. */
 export class ModelImage {
-  readonly dataName: string | undefined;
-  private readonly offsets = new Map<ByteSource, number>();
-  private dataBytes = 0;
+  private readonly files: DataFile[] = [];
+  private readonly places = new Map<ByteSource, ExternalPlace>();
   private readonly encoded: { parts: ByteSource[]; byteLength: number };
 
   constructor(
@@ -37,24 +52,27 @@ export class ModelImage {
     private readonly options: WriteOptions = {},
   ) {
     const single = options.externalData ? undefined : new ModelEncoder(options.placeOf).model(model).finish();
-    const dataName = options.dataName ?? `${basename(path)}.data`;
-    this.encoded = single && single.byteLength <= LIMITS.fileBytes ? single : this.encodeNaming(dataName);
-    this.dataName = this.offsets.size > 0 ? dataName : undefined;
+    this.encoded = single && single.byteLength <= LIMITS.fileBytes ? single : this.encodeWithData();
     if (this.encoded.byteLength > LIMITS.fileBytes) {
-      throw new JobError('The graph alone is over the 2 GB that an ONNX file can hold; split the model.');
+      const advice = options.threshold ? 'lower the threshold for external data' : 'split the model';
+      throw new JobError(`The graph alone is over the 2 GB that an ONNX file can hold; ${advice}.`);
     }
+  }
+
+  get dataNames(): string[] {
+    return this.files.map(({ name }) => name);
   }
 
   /** Model and data together. */
   get bytes(): number {
-    return this.encoded.byteLength + this.dataBytes;
+    return this.files.reduce((sum, { bytes }) => sum + bytes, this.encoded.byteLength);
   }
 
-  /** Replaces both files whole. Jobs write to a staging folder and publish from there. */
+  /** Replaces every file whole. Jobs write to a staging folder and publish from there. */
   write(): void {
-    if (this.dataName) {
-      FileSink.write(join(dirname(this.path), this.dataName), (sink) => {
-        for (const [data, offset] of this.offsets) {
+    for (const { name, offsets } of this.files) {
+      FileSink.write(join(dirname(this.path), name), (sink) => {
+        for (const [data, offset] of offsets) {
           sink.padTo(offset);
           sink.copy(data);
         }
@@ -63,28 +81,45 @@ export class ModelImage {
     writeParts(this.path, this.encoded.parts);
   }
 
-  /** Writes the model file alone, for the same data file under another name. */
-  writeAlias(target: string, dataName: string): void {
-    writeParts(target, this.encodeNaming(dataName).parts);
+  /** Writes the model file alone, for the same data files under other names. */
+  writeAlias(target: string, aliases: ReadonlyMap<string, string>): void {
+    writeParts(target, this.encodeWithData(aliases).parts);
   }
 
-  private encodeNaming(location: string): { parts: ByteSource[]; byteLength: number } {
+  private encodeWithData(aliases?: ReadonlyMap<string, string>): { parts: ByteSource[]; byteLength: number } {
     const placeOf = (tensor: Tensor): ExternalPlace | undefined => {
-      if (tensor.byteLength < EXTERNAL_FROM || tensor.type === 'string') return undefined;
-      return this.options.placeOf?.(tensor) ?? { location, offset: this.offsetOf(tensor.data) };
+      if (!this.leavesModel(tensor)) return undefined;
+      const known = this.options.placeOf?.(tensor);
+      if (known) return known;
+      const { location, offset } = this.places.get(tensor.data) ?? this.append(tensor.data);
+      return { location: aliases?.get(location) ?? location, offset };
     };
     return new ModelEncoder(placeOf).model(this.model).finish();
   }
 
-  private offsetOf(data: ByteSource): number {
-    let offset = this.offsets.get(data);
-    if (offset === undefined) {
-      const alignment = data.byteLength >= MAPPED_FROM ? MAPPING_ALIGNMENT : ALIGNMENT;
-      offset = Math.ceil(this.dataBytes / alignment) * alignment;
-      this.offsets.set(data, offset);
-      this.dataBytes = offset + data.byteLength;
-    }
-    return offset;
+  private leavesModel({ type, dims, byteLength }: Tensor): boolean {
+    // Shapes, axes and scale factors are among these, and ONNX Runtime cannot infer shapes from a data file.
+    const maySteerShapes = dims.length <= 1 && byteLength <= LARGEST_SHAPE;
+    return (
+      type !== 'string' && byteLength > 0 && !maySteerShapes && byteLength >= (this.options.threshold ?? EXTERNAL_FROM)
+    );
+  }
+
+  private append(data: ByteSource): ExternalPlace {
+    const { dataName = `${basename(this.path)}.data`, filePerTensor } = this.options;
+    if (filePerTensor || this.files.length === 0)
+      this.files.push({
+        name: filePerTensor ? `${dataName}.${this.files.length}` : dataName,
+        offsets: new Map(),
+        bytes: 0,
+      });
+    const file = this.files.at(-1)!;
+    const alignment = data.byteLength >= MAPPED_FROM ? MAPPING_ALIGNMENT : ALIGNMENT;
+    const place = { location: file.name, offset: Math.ceil(file.bytes / alignment) * alignment };
+    file.offsets.set(data, place.offset);
+    file.bytes = place.offset + data.byteLength;
+    this.places.set(data, place);
+    return place;
   }
 }
 

@@ -1,5 +1,6 @@
 import { isFolder } from '../data/folder/layout';
 import type { Model } from '../ir/model';
+import { dataLayoutOptions } from '../jobs/external-data-options';
 import { JobError } from '../protocol/errors';
 import type { JobResult, OptionValues } from '../protocol/jobs';
 import { STEP_RUNNERS } from '../jobs/runners';
@@ -23,6 +24,9 @@ export interface FinishedSteps {
   /** The first ONNX form: what the recipe names, or what its first step made of that. */
   first: string;
 }
+
+/** Only the last model's data files are the user's concern. */
+const USUAL_DATA_LAYOUT = Object.fromEntries(Object.keys(dataLayoutOptions).map((key) => [key, undefined]));
 
 /**
  * Beside the first model, at most two temporary ones exist at a time. The last is written straight to the target.
@@ -56,7 +60,11 @@ export async function runSteps(
     const isTemporary = target !== undefined && writes && step !== lastWriter;
     const next = isTemporary ? new Intermediate(recipe.model, target, context.runtime.scratch) : undefined;
     const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
-    const options: OptionValues = { ...withModels(step, first, current), ...(output && { output }) };
+    const options: OptionValues = {
+      ...withModels(step, first, current),
+      ...(output && { output }),
+      ...(next && USUAL_DATA_LAYOUT),
+    };
     // Once a step has written the chosen files, there are no others.
     if (current !== recipe.model) delete options.files;
     const start = performance.now();

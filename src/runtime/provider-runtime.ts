@@ -2,8 +2,10 @@ import type { Model } from '../ir/model';
 import { Tensor } from '../ir/tensor';
 import { encodeModel } from '../onnx/write-model';
 import { InputError } from '../protocol/errors';
+import { formatList } from '../protocol/format';
 import { loadBinding } from './binding';
 import { formulaModel } from './evaluate';
+import { bindingOptionsFor } from './provider-options';
 import { PROVIDERS, type ProviderName } from './providers';
 import { Runtime } from './runtime';
 import type { Scratch } from '../files/scratch';
@@ -11,20 +13,31 @@ import { RuntimeError, Session, type SessionOptions } from './session';
 
 const WITHOUT_CPU = { disable_cpu_ep_fallback: '1' };
 
+/** What the user can say about the sessions of a job. */
+export type RunSettings = Pick<
+  SessionOptions,
+  'provider' | 'providerOptions' | 'threads' | 'interOpThreads' | 'parallel' | 'arena' | 'memoryPattern'
+>;
+
 /** A runtime that runs models on the provider that the user chose, and says whenever something runs elsewhere. */
 export class ProviderRuntime extends Runtime {
   constructor(
     scratch: Scratch,
-    private readonly settings: Pick<SessionOptions, 'threads' | 'provider'>,
+    private readonly settings: RunSettings,
     private readonly warn: (message: string) => void,
   ) {
-    super(scratch, { threads: settings.threads });
+    super(scratch, { ...settings, provider: 'cpu' });
   }
 
   override async open(source: Model | string, options: SessionOptions = {}): Promise<Session> {
     const provider = options.provider ?? this.settings.provider ?? 'cpu';
-    if (provider === 'cpu') return super.open(source, options);
     const { title } = PROVIDERS[provider];
+    const { ignored, known } = bindingOptionsFor(provider, this.settings.providerOptions);
+    if (ignored.length > 0)
+      this.warn(
+        `${title} ran without ${formatList(ignored, Infinity)}: of this provider's options, ONNX Runtime for Node.js takes only ${formatList(known, Infinity)}.`,
+      );
+    if (provider === 'cpu') return super.open(source, options);
     if (options.provider === undefined && isInstrument(options)) {
       this.warn(
         `Work inside the graph, such as folding, calibrating and measuring layers, ran on the CPU and not on ${title}, so that it gives the same figures on every machine.`,

@@ -5,6 +5,7 @@ import { Tensor } from '../ir/tensor';
 import { JobError, messageOf } from '../protocol/errors';
 import { loadBinding } from './binding';
 import { forRuntime } from './long-path';
+import { bindingOptionsFor } from './provider-options';
 import { PROVIDERS, type ProviderName } from './providers';
 
 /** Tensors by input or output name. */
@@ -12,10 +13,14 @@ export type Feeds = ReadonlyMap<string, Tensor>;
 
 export interface SessionOptions {
   provider?: ProviderName;
+  /** Each is KEY=VALUE. */
+  providerOptions?: readonly string[];
   /** Runs independent branches of the graph at the same time. */
   parallel?: boolean;
   /** 0 or absent: one for each core. */
   threads?: number;
+  /** How many branches run at once, where `parallel` is on. */
+  interOpThreads?: number;
   optimization?: 'disabled' | 'basic' | 'extended' | 'all';
   /** Off, memory goes back to the system between runs, at some cost in speed. */
   arena?: boolean;
@@ -50,14 +55,17 @@ export class Session {
 
   static async open(source: string | Uint8Array, options: SessionOptions = {}, onClose?: () => void): Promise<Session> {
     const ort = await loadBinding();
+    const { provider = 'cpu' } = options;
+    const { taken } = bindingOptionsFor(provider, options.providerOptions);
     const settings: Ort.InferenceSession.SessionOptions = {
       logSeverityLevel: 4,
-      executionProviders: PROVIDERS[options.provider ?? 'cpu'].backends,
+      executionProviders: PROVIDERS[provider].backends.map((name) => ({ ...taken, name })),
       executionMode: options.parallel ? 'parallel' : 'sequential',
       intraOpNumThreads: options.threads ?? 0,
+      interOpNumThreads: options.interOpThreads ?? 0,
       graphOptimizationLevel: options.optimization ?? 'all',
-      enableCpuMemArena: options.arena ?? true,
-      enableMemPattern: options.memoryPattern ?? options.provider !== 'directml',
+      enableCpuMemArena: options.arena ?? taken.useArena !== false,
+      enableMemPattern: options.memoryPattern ?? provider !== 'directml',
       // Spinning threads would take the cores from the JavaScript that runs between two calls.
       extra: { session: { 'intra_op.allow_spinning': '0', ...options.config } },
       ...(options.saveOptimizedTo && { optimizedModelFilePath: forRuntime(options.saveOptimizedTo) }),

@@ -3,7 +3,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { JOBS } from '../../src/dispatch/catalog';
-import { executeJob } from '../../src/dispatch/execute';
+import { executeJob, runJob } from '../../src/dispatch/execute';
+import { pythonCode } from '../../src/jobs/tune/code';
+import { startingSettings } from '../../src/measure/tuning/settings';
+import { loadBinding } from '../../src/runtime/binding';
 import { ProviderRuntime } from '../../src/runtime/provider-runtime';
 import { RuntimeError, Session } from '../../src/runtime/session';
 import { CLI } from '../support/cli';
@@ -59,4 +62,48 @@ test('QUANTLOUPE_ONNXRUNTIME loads another runtime, or says why it cannot', () =
      module.exports = { ...ort, env: { versions: { node: 'of my own' } } };`,
   );
   expect(bench().stdout).toContain('ONNX Runtime of my own');
+});
+
+/** What the binding is given for each session of a job. */
+async function sessionsOf(job, options) {
+  const create = vi.spyOn((await loadBinding()).InferenceSession, 'create');
+  const { report } = await runJob({ job, options: { runs: 1, ...options } });
+  return { report, given: create.mock.calls.map(([, settings]) => settings) };
+}
+
+test.each([
+  ['bench', () => ({ models: [relu()], footprint: false })],
+  ['profile', () => ({ model: relu() })],
+])('%s runs with the session settings that it is given', async (job, subject) => {
+  const { report, given } = await sessionsOf(job, {
+    ...subject(),
+    interOpThreads: 2,
+    arena: false,
+    memoryPattern: false,
+  });
+  expect(given.at(-1)).toMatchObject({
+    executionMode: 'parallel',
+    interOpNumThreads: 2,
+    enableCpuMemArena: false,
+    enableMemPattern: false,
+  });
+  expect(report.setup).toMatchObject({ parallel: true, interOpThreads: 2, arena: false, memoryPattern: false });
+});
+
+test('a provider gets its own options, typed and named as the binding wants them', async () => {
+  const create = vi.spyOn((await loadBinding()).InferenceSession, 'create').mockResolvedValue({});
+  const providerOptions = ['device_id=1', 'directml.device_id=2', 'gpu_mem_limit=4096'];
+  const warn = vi.fn();
+  await new ProviderRuntime(undefined, { provider: 'cuda', providerOptions }, warn).open('whole.onnx');
+  expect(create.mock.lastCall[1].executionProviders).toEqual([{ name: 'cuda', deviceId: 1 }]);
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('CUDA ran without gpu_mem_limit')]]);
+  const code = pythonCode(startingSettings({ provider: 'cuda' }), 'm.onnx', providerOptions);
+  expect(code).toContain('[("CUDAExecutionProvider", {"device_id": "1", "gpu_mem_limit": "4096"})]');
+});
+
+test.each([
+  ['device_id', /write it as KEY=VALUE/],
+  ['use_arena=perhaps', /takes true or false/],
+])('--provider-option %s is refused', async (text, message) => {
+  await expect(sessionsOf('bench', { models: [relu()], providerOption: [text] })).rejects.toThrow(message);
 });

@@ -45,7 +45,7 @@ test('block lists keep nodes and their weights in fp32, and a mistyped one is re
   const byType = await halved(LAYERS, { weights, excludeOps: ['Tanh'] });
   expect(['a', 'b', 'y'].map(byType.typeAt)).toEqual(['float16', 'float', 'float16']);
   expect(await byType.sqnrOnCpu({ x })).toBeGreaterThan(55);
-  await expect(halved(LAYERS, { weights, excludeOps: ['Tan'] })).rejects.toThrow(/matches no node/);
+  await expect(halved(LAYERS, { weights, excludeOps: ['Tann'] })).rejects.toThrow(/matches no node/);
 });
 
 test('a weight that is read in both types is stored once', async () => {

@@ -201,12 +201,21 @@ describe('choosing nodes', () => {
 
   it.each([
     { excludeNodes: ['conv*'] },
-    { includeOps: ['LSTM'] },
+    { includeOps: ['LTSM'] },
     { nodeMethod: ['nothing=mse'] },
     { channelAxis: ['Foo=1'] },
   ])('refuses %j, which matches nothing', async (options) => {
     await expect(residual(options)).rejects.toThrow(/matches no node/);
   });
+
+  it.each([{ excludeOps: ['LSTM'] }, { floatOutputs: ['FastGelu'] }, { channelAxis: ['ConvTranspose=1'] }])(
+    'notes %j, a real type that the model lacks, and quantizes as without it',
+    async (options) => {
+      const [{ report }, plain] = [await residual({ ...options, format: 'qdq' }), await residual({ format: 'qdq' })];
+      expect(report.warnings).toContainEqual(expect.stringContaining('has no node of a type that'));
+      expect(report.nodes).toEqual(plain.report.nodes);
+    },
+  );
 
   it('keeps an excluded layer between integer ones in float in the runtime too', async () => {
     const ops = await fusedOps((await residual({ excludeNodes: ['c2'] })).path);

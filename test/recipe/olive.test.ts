@@ -74,7 +74,7 @@ test.each([
   ],
   [
     { type: 'onnxdynamicquantization', weight_type: 'QUInt8', op_types_to_quantize: ['MatMul', 'Conv'] },
-    { mode: 'dynamic', weightType: 'uint8', includeOps: ['MatMul'] },
+    { mode: 'dynamic', weightType: 'uint8', includeOps: ['MatMul', 'Conv'] },
   ],
   [
     { type: 'OnnxStaticQuantization', data_dir: 'data', activation_type: 'QUInt16', prepare_qnn_config: true },
@@ -101,9 +101,15 @@ test.each([
     { type: 'VitisAIQuantization', data_dir: 'data', calibrate_method: 'NonOverflow' },
     { target: 'vitis', scaleRule: 'no-overflow' },
   ],
+  [{ type: 'OnnxPeepholeOptimizer', cast_chain_elimination: true }, { level: 'basic' }],
+  [
+    { type: 'OnnxBlockWiseRtnQuantization', block_size: 32, is_symmetric: false, accuracy_level: 4 },
+    { mode: 'int4', algorithm: 'rtn', blockSize: 32, symmetricWeights: false, format: 'qoperator' },
+  ],
+  [{ type: 'DynamicToFixedShape', input_dim: ['batch'], dim_value: [3] }, { dim: ['batch=3'] }],
   [{ type: 'QNNPreprocess', fuse_layernorm: true }, { opset: 17 }],
   [{ type: 'OnnxFloatToFloat16', keep_io_types: 'DEFAULT_VALUE' }, { keepIoTypes: false }],
-  [{ type: 'OrtMixedPrecision' }, { excludeOps: ['Relu'] }],
+  [{ type: 'OrtMixedPrecision' }, { excludeOps: expect.arrayContaining(['Relu', 'Add']) }],
   [
     { type: 'DynamicToFixedShape', input_name: ['x'], input_shape: [[3, 64]] },
     { shape: ['x=3,64'], level: 'none' },
@@ -143,6 +149,52 @@ test('tuning, adapters, fp16 after fusing and a latency evaluator become their s
     ['tune', { shape: ['x=1,64'], provider: 'cpu', batch: 4 }],
     ['bench', { shape: ['x=1,64'] }],
   ]);
+});
+
+test.each([
+  [
+    { providers_list: [['CUDAExecutionProvider', { device_id: 1, use_tf32: false }], 'CPUExecutionProvider'] },
+    { providerOption: ['cuda.device_id=1', 'cuda.use_tf32=False'] },
+  ],
+  [
+    { providers_list: 'DmlExecutionProvider', provider_options_list: { device_id: 2 } },
+    { provider: 'directml', providerOption: ['device_id=2'] },
+  ],
+  [
+    { providers_list: ['OpenVINOExecutionProvider', 'CPUExecutionProvider'], intra_thread_num_list: 3 },
+    { provider: 'cpu', threads: 3 },
+  ],
+  [
+    { execution_mode_list: 1, inter_thread_num_list: [2] },
+    { executionMode: 'parallel', interOpThreads: 2 },
+  ],
+])('tunes with %j', (config, expected) => {
+  const [{ job, options }] = stepsOf(olive([{ type: 'OrtSessionParamsTuning', ...config }]));
+  expect([job.id, options]).toEqual(['tune', expected]);
+});
+
+test('TensorRT for RTX gets blocks behind DequantizeLinear, in the file that output_dir names', async () => {
+  const target = { type: 'LocalSystem', accelerators: [{ execution_providers: ['NvTensorRTRTXExecutionProvider'] }] };
+  const pass = { type: 'OnnxBlockWiseRtnQuantization', block_size: 64 };
+  const { run, at } = project(olive({ pass }, { target, output_dir: 'out/rtx.onnx' }));
+  const { report, outputModel } = await run({ verify: false });
+  expect([outputModel, report.steps[0].report.options.target]).toEqual([at('out/rtx.onnx'), 'tensorrt']);
+  expect(
+    readModel(outputModel)
+      .model.graph.nodeList()
+      .map(({ op }) => op),
+  ).toContain('DequantizeLinear');
+});
+
+test('only the last pass lays out data files, and only where it saves any', async () => {
+  const filesOf = async (last) => {
+    const first = { type: 'OnnxModelOptimizer', save_as_external_data: true, external_data_name: 'first.bin' };
+    const { run, at } = project(olive([first, { type: 'OnnxFloatToFloat16', ...last }], { output_dir: 'out' }));
+    await run({ verify: false });
+    return readdirSync(at('out')).sort();
+  };
+  expect(await filesOf({ size_threshold: 1024, all_tensors_to_one_file: false })).toEqual(['model.onnx']);
+  expect(await filesOf({ save_as_external_data: true, external_data_name: 'w.bin' })).toEqual(['model.onnx', 'w.bin']);
 });
 
 test('pre- and post-processing compute what their steps say', async () => {
@@ -204,7 +256,7 @@ test('passes run in the order of the text, or of their flow', () => {
 
 test.each([
   [{ type: 'OnnxConversion' }, /no pass OnnxConversion; export the model to ONNX/],
-  [{ type: 'OnnxMatMul4Quantizer' }, /no pass OnnxMatMul4Quantizer; use IncQuantization/],
+  [{ type: 'OnnxMatMul4Quantizer' }, /no pass OnnxMatMul4Quantizer; use OnnxBlockWiseRtnQuantization/],
   [{ type: 'OnnxFloatToFloat61' }, /did you mean "OnnxFloatToFloat16"/],
   [{ type: 'OnnxStaticQuantization', dataloader_func: 'read' }, /"dataloader_func" needs "user_script"/],
   [{ type: 'OnnxStaticQuantization', dataloader_func: 'read', user_script: 'a.py' }, /a\.py does not exist/],

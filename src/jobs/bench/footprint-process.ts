@@ -15,7 +15,7 @@ import type { Loadable } from '../../runtime/runtime';
 import type { Feeds } from '../../runtime/session';
 import type { JobContext } from '../job-context';
 import { launchJob } from '../process/launch';
-import { runtimeSettingsOf, type RuntimeOptions } from '../runtime-options';
+import { runtimeOptionsOf, runtimeSettingsOf, type RuntimeOptions } from '../runtime-options';
 
 /** An internal request to a job process. It is not in the catalog. */
 export const FOOTPRINT_TASK = 'bench/footprint';
@@ -31,7 +31,7 @@ interface Handover {
 export async function measureFootprint(
   model: string,
   feeds: Feeds,
-  { provider, threads }: RuntimeOptions,
+  options: RuntimeOptions,
   context: JobContext,
 ): Promise<Footprint | undefined> {
   const inputs = context.runtime.scratch.file('inputs.bin');
@@ -40,7 +40,7 @@ export async function measureFootprint(
   });
   const loadable = context.runtime.loadable(model);
   writeFileSync(inputs, serialize({ loadable, saved } satisfies Handover));
-  const request = { job: FOOTPRINT_TASK, options: { inputs, provider, threads } };
+  const request = { job: FOOTPRINT_TASK, options: { ...runtimeOptionsOf(options), inputs } };
   const outcome = await launchJob(request, { workerPath: path.join(__dirname, 'worker.js') }).outcome;
   context.runtime.scratch.remove(inputs, loadable.spill);
   if (outcome.status === 'done') return FOOTPRINT.parse(outcome.result.report);

@@ -2,7 +2,7 @@ import * as z from 'zod';
 import { modelOptions } from '../common-options';
 import { dataOptions } from '../data/options';
 import { option, textList } from '../options';
-import { runtimeOptions } from '../runtime-options';
+import { runtimeOptions, sessionOptions } from '../runtime-options';
 
 /** What a model is timed on, and how it is run: for bench, profile and tune alike. */
 export const workloadOptions = {
@@ -21,6 +21,7 @@ export const workloadOptions = {
   }),
   followLinks: modelOptions.followLinks,
   ...runtimeOptions,
+  ...sessionOptions,
 };
 export type WorkloadOptions = z.output<z.ZodObject<typeof workloadOptions>>;
 

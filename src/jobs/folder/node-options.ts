@@ -16,18 +16,29 @@ function* patternsOf(options: OptionValues): Generator<[key: string, items: stri
   }
 }
 
-function requireMatch(key: string, item: string, nodes: readonly NodeNames[]): true {
-  const pattern = ASSIGNMENTS.includes(key) ? item.replace(/=[^=]*$/, '') : item;
-  (BY_NAME.includes(key) ? nodesNamed : nodesOfType)([pattern], nodes, `--${flagName(key)}`);
-  return true;
+type Note = (message: string) => void;
+
+function requireMatch(key: string, items: readonly string[], nodes: readonly NodeNames[], note: Note): void {
+  const patterns = ASSIGNMENTS.includes(key) ? items.map((item) => item.replace(/=[^=]*$/, '')) : items;
+  if (BY_NAME.includes(key)) nodesNamed(patterns, nodes, `--${flagName(key)}`);
+  else nodesOfType(patterns, nodes, `--${flagName(key)}`, note);
+}
+
+function hasMatch(key: string, item: string, nodes: readonly NodeNames[]): boolean {
+  const found = unlessFailed(() => {
+    const notes: string[] = [];
+    requireMatch(key, [item], nodes, (note) => notes.push(note));
+    return notes.length === 0;
+  });
+  return found === true;
 }
 
 function nodesOf(models: readonly Model[]): NodeNames[] {
   return models.flatMap((model) => model.allGraphs().flatMap((graph) => graph.nodeList()));
 }
 
-export function requireMatches(options: OptionValues, models: readonly Model[]): void {
-  for (const [key, items] of patternsOf(options)) for (const item of items) requireMatch(key, item, nodesOf(models));
+export function requireMatches(options: OptionValues, models: readonly Model[], note: Note): void {
+  for (const [key, items] of patternsOf(options)) requireMatch(key, items, nodesOf(models), note);
 }
 
 /** The options without the patterns that are about other files. */
@@ -37,8 +48,8 @@ export function narrowedTo<Options extends OptionValues>(model: Model, options: 
   for (const [key, items] of patternsOf(options)) {
     const own = items
       // A list of names may be spread over several files.
-      .flatMap((item) => (unlessFailed(() => requireMatch(key, item, nodesOf([model]))) ? item : splitList([item])))
-      .filter((item) => unlessFailed(() => requireMatch(key, item, nodesOf([model]))));
+      .flatMap((item) => (hasMatch(key, item, nodesOf([model])) ? item : splitList([item])))
+      .filter((item) => hasMatch(key, item, nodesOf([model])));
     narrowed[key] = own.length > 0 ? own : undefined;
     includesNothing ||= key.startsWith('include') && own.length === 0;
   }

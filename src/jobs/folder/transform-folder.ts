@@ -77,7 +77,12 @@ export async function transformFolder<Given extends Options>(
   requireMatches(
     options,
     all.map(({ file }) => file.model),
+    (message) => context.warn(message),
   );
+  if (options.externalDataName && all.length > 1)
+    throw new InputError('Each model of a folder needs a data file of its own; leave out --external-data-name.');
+  if (options.naming && (options.externalDataName || options.filePerTensor))
+    throw new InputError('--naming decides what the data files are called; leave out the options for them.');
   for (const { pipeline } of sources.groups) {
     if (pipeline) requireSameWeights(pipeline);
     if (pipeline && (options.verify || (course.learns && (options.refine || data))))

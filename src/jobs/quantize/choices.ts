@@ -4,6 +4,7 @@ import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
 import { METHOD_NAMES } from '../../quantize/plan/method-names';
 import { NOT_INCLUDED, type NodeChoices } from '../../quantize/plan/node-choices';
+import type { Context } from '../../runtime/context';
 import { flagName } from '../options';
 import type { QuantizeOptions } from './job';
 
@@ -24,7 +25,13 @@ export function namesOfNodes(model: Model): Map<Node, NodeNames> {
  * Applies the options that pick nodes to the prepared model. `former` are the nodes as the user saw them: a pattern
  * for one that preparation has folded away is no mistake, and one that it has rewritten still answers to its old type.
  */
-export function chooseNodes(model: Model, former: ReadonlyMap<Node, NodeNames>, options: QuantizeOptions): NodeChoices {
+export function chooseNodes(
+  model: Model,
+  former: ReadonlyMap<Node, NodeNames>,
+  options: QuantizeOptions,
+  context: Context,
+): NodeChoices {
+  const note = (message: string): void => context.warn(message);
   const nodes = [...model.graph.allNodes()];
   const known = [...nodes, ...former.values()];
   const test = (
@@ -32,7 +39,7 @@ export function chooseNodes(model: Model, former: ReadonlyMap<Node, NodeNames>, 
   ): ((node: Node) => boolean) | undefined => {
     const items = options[key];
     if (!items?.length) return undefined;
-    const matches = (key.endsWith('Nodes') ? nodesNamed : nodesOfType)(items, known, `--${flagName(key)}`);
+    const matches = (key.endsWith('Nodes') ? nodesNamed : nodesOfType)(items, known, `--${flagName(key)}`, note);
     return (node) => matches(node) || matches(former.get(node) ?? node);
   };
   const [includedOp, includedNode, excludedOp, excludedNode, isWide] = [
@@ -43,7 +50,7 @@ export function chooseNodes(model: Model, former: ReadonlyMap<Node, NodeNames>, 
     test('int16Nodes'),
   ];
   test('floatOutputs');
-  nodesOfType([...channelAxesOf(options).keys()], known, '--channel-axis');
+  nodesOfType([...channelAxesOf(options).keys()], known, '--channel-axis', note);
   const reasonFor = (node: Node): string | undefined => {
     if (excludedNode?.(node)) return 'it was excluded by name';
     if (excludedOp?.(node)) return 'its operator type was excluded';

@@ -126,7 +126,7 @@ function quantizePart(given: QuantizeOptions, context: JobContext, choose: () =>
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
     separateBranches(model);
     const storeInHalf = halfStorageFor(model, halfSource);
-    const nodes = chooseNodes(model, former, options);
+    const nodes = chooseNodes(model, former, options, context);
     let survey = new Survey(model, settings, nodes);
     if (dataset && hasStaticLayers(survey, choices))
       survey = new Survey(model, settings, nodes, await inputShapesOf(dataset));

@@ -34,7 +34,7 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
 
     const storeInHalf = halfStorageFor(model, halfSource);
-    const ready = await learn(input, settings, chooseNodes(model, former, options), options, context);
+    const ready = await learn(input, settings, chooseNodes(model, former, options, context), options, context);
     const quantized = await write(ready, input, options, context);
     if (!options.floatType || options.floatType === 'fp32') storeInHalf(quantized.model ?? model);
     const result = await applyFloatType({ ...quantized, changes }, options, settings.target, input, context);

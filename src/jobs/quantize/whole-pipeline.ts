@@ -80,7 +80,7 @@ export async function chooseForPipeline(
   const settings = settingsFor(pipeline, given);
   context.progress('Preparing');
   const whole = await wholeOf(pipeline, settings, options, context);
-  const nodes = chooseNodes(whole.model, new Map(), narrowedTo(whole.model, options));
+  const nodes = chooseNodes(whole.model, new Map(), narrowedTo(whole.model, options), context);
   const { fixed, ...rule } = rangeRuleOf(options, settings);
   const learnFrom = async (inputs: Dataset | undefined): Promise<[Survey, Calibrated]> => {
     const most = settings.scheme === 'blocked' && !inputs?.builtIn ? MOST_SAMPLES.forBlocks : MOST_SAMPLES.forSchemes;

@@ -1,13 +1,7 @@
 import * as z from 'zod';
-import {
-  besideModel,
-  goalOptions,
-  modelOptions,
-  outputOptions,
-  testOptions,
-  transformOptions,
-} from '../common-options';
+import { besideModel, goalOptions, modelOptions, outputOptions, testOptions } from '../common-options';
 import { dataOptions } from '../data/options';
+import { externalDataOptions } from '../external-data-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option } from '../options';
 import { precisionOptions, selectionOptions } from '../quantize/options';
@@ -38,7 +32,7 @@ const schema = z.strictObject({
   ...goalOptions,
   excludeNodes: selectionOptions.excludeNodes,
   ...outputOptions,
-  externalData: transformOptions.externalData,
+  ...externalDataOptions,
   ...runtimeOptions,
 });
 

@@ -3,6 +3,7 @@ import { readModel } from '../../onnx/read-model';
 import { JobError, messageOf } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { divideData } from '../data/divide-data';
+import { dataLayoutOf } from '../external-data-options';
 import type { JobContext } from '../job-context';
 import { exitCodeOf } from '../../report/outcome';
 import { claimOutput, requireUnchanged } from '../claim-output';
@@ -82,7 +83,7 @@ export async function search(
         tried[index] = measured;
         requireUnchanged(file);
         if (best && !isBetter(measured, best, options.prefer)) return;
-        const placing = { force: options.force || best !== undefined, inputs, externalData: options.externalData };
+        const placing = { force: options.force || best !== undefined, inputs, ...dataLayoutOf(options) };
         await stageModel(model, target, placing, runtime.scratch).publish();
         context.checkpoint(resultWith((best = measured)));
       });

@@ -21,7 +21,8 @@ export interface TransformReport {
   formatVersion: number;
   job: string;
   input: ModelFacts;
-  output: ModelFacts & { dataPath?: string };
+  /** `dataPath` is the first of its data files. */
+  output: ModelFacts & { dataPath?: string; dataFiles?: number };
   /** With defaults, and the job's own choices, filled in. */
   options: OptionValues;
   /** The user's data, if there was any. */

@@ -13,6 +13,7 @@ import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { Section } from '../../protocol/report';
 import type { TransformOptions } from '../common-options';
 import { divideData, type DividedData } from '../data/divide-data';
+import { dataLayoutOf } from '../external-data-options';
 import type { Job } from '../job';
 import type { JobContext } from '../job-context';
 import { exitCodeOf } from '../../report/outcome';
@@ -24,7 +25,17 @@ import { presentTransform } from './view';
 
 const RECORD_VERSION = 1;
 /** These options do not change the result, and recording them would make equal results differ. */
-const INCIDENTAL = ['force', 'verify', 'threads', 'followLinks', 'provider', 'task', 'keepIntermediate'];
+const INCIDENTAL = [
+  'force',
+  'verify',
+  'threads',
+  'followLinks',
+  'provider',
+  'task',
+  'keepIntermediate',
+  'providerOption',
+  'externalDataName',
+];
 
 export interface TransformInput {
   /** Change its `model` in place. */
@@ -105,7 +116,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   const staged = stageModel(
     model,
     target,
-    { ...destination, externalData: options.externalData, dataName: context.dataName, companions },
+    { ...destination, ...dataLayoutOf(options, context.dataName), companions },
     context.runtime.scratch,
   );
 
@@ -134,7 +145,11 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
     formatVersion: REPORT_FORMAT_VERSION,
     job: job.id,
     input,
-    output: { ...factsOf(model, target, staged.bytes), dataPath: staged.finalDataPath },
+    output: {
+      ...factsOf(model, target, staged.bytes),
+      dataPath: staged.finalDataPaths[0],
+      dataFiles: staged.finalDataPaths.length || undefined,
+    },
     options: resolved,
     data: given && { samples: given.count, description: given.description },
     changes: result.changes,

@@ -45,7 +45,8 @@ function runSection({ input, output, data }: TransformReport): FactsSection {
   const change = (key: 'opset' | 'irVersion' | 'nodeCount'): string =>
     input[key] === output[key] ? `${input[key]}` : `${input[key]} → ${output[key]}`;
   const facts: FactsSection['facts'] = [['Written to', output.path]];
-  if (output.dataPath) facts.push(['Weights in', output.dataPath]);
+  const { dataPath, dataFiles = 1 } = output;
+  if (dataPath) facts.push(['Weights in', dataFiles > 1 ? `${dataPath} and ${dataFiles - 1} more` : dataPath]);
   if (data) facts.push(['Data', data.description]);
   // A model with only ai.onnx.ml operators imports no standard opset.
   if (output.opset > 0) facts.push(['Opset', change('opset')]);

@@ -7,11 +7,12 @@ import { readModel } from '../../onnx/read-model';
 import { ExitCode } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { whyMissing } from '../../runtime/provider-runtime';
-import { PROVIDER_NAMES } from '../../runtime/providers';
+import { PROVIDER_NAMES, PROVIDERS } from '../../runtime/providers';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
 import { setupOf } from '../bench/setup';
 import { factsOfWorkload, workloadFor } from '../bench/workload';
 import type { JobContext } from '../job-context';
+import { runtimeSettingsOf } from '../runtime-options';
 import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { climb, type Race } from '../../measure/tuning/climb';
 import { javascriptCode, pythonCode } from './code';
@@ -25,7 +26,8 @@ const WIDEST_USEFUL_INTERVAL = 1.25;
 export async function runTune(options: TuneOptions, context: JobContext): Promise<JobResult> {
   context.progress('Loading');
   const file = readModel(options.model, { followLinks: options.followLinks });
-  const start = startingSettings(options);
+  const fixed = runtimeSettingsOf(options);
+  const start = startingSettings(fixed);
   const withSession = <T>(settings: Settings, use: (session: Session) => Promise<T>): Promise<T> =>
     context.runtime.withSession(file.path, { ...settings, ...AS_DEPLOYED }, use);
   const { workload, difference } = await withSession(start, async (session) => {
@@ -36,11 +38,14 @@ export async function runTune(options: TuneOptions, context: JobContext): Promis
   const missingProviders: TuneReport['missingProviders'] = {};
   for (const provider of options.provider ? [] : PROVIDER_NAMES) {
     const reason = await whyMissing(provider);
-    if (reason) missingProviders[provider] = reason;
+    if (!reason) continue;
+    missingProviders[provider] = reason;
+    if (options.providerOption?.some((text) => text.startsWith(`${provider}.`)))
+      context.warn(`The ${PROVIDERS[provider].title} provider is not available here (${reason}), so it was not tried.`);
   }
   const setup = await setupOf(options);
   const present = PROVIDER_NAMES.filter((provider) => !(provider in missingProviders));
-  const changes = changesToTry(options, present, setup.logicalCores);
+  const changes = changesToTry(fixed, present, setup.logicalCores);
 
   let races = 0;
   const race: Race = (holder, challenger) => {
@@ -73,7 +78,10 @@ export async function runTune(options: TuneOptions, context: JobContext): Promis
     ...factsOfWorkload(workload),
     improved: found.best !== start,
     ...found,
-    code: { python: pythonCode(found.best, name), javascript: javascriptCode(found.best, name) },
+    code: {
+      python: pythonCode(found.best, name, options.providerOption),
+      javascript: javascriptCode(found.best, name, options.providerOption),
+    },
     missingProviders,
     warnings: context.warnings,
   };

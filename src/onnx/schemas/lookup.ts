@@ -15,6 +15,11 @@ export function newestOpset(domain: string): number | undefined {
   return Object.hasOwn(NewestOpsets, domain) ? NewestOpsets[domain] : undefined;
 }
 
+/** Every operator that the schemas know, as `Conv` or `com.microsoft::Gelu`. */
+export function knownOperators(): string[] {
+  return Object.keys(Signatures);
+}
+
 const decoded = new Map<string, readonly OperatorSchema[]>();
 
 /** Oldest first; empty for an unknown operator. */

@@ -14,14 +14,19 @@ const OWN_SEARCH = needless('our search tries the likeliest combinations first, 
 /** They count where they are named. */
 const DEFINITIONS: Rule = { read: () => ({}) };
 
-const NPU_TARGETS = { QNNExecutionProvider: { target: 'qnn' }, VitisAIExecutionProvider: { target: 'vitis' } };
+/** We can quantize for these, but not run on them. */
+const TARGETS = {
+  QNNExecutionProvider: { target: 'qnn' },
+  VitisAIExecutionProvider: { target: 'vitis' },
+  NvTensorRTRTXExecutionProvider: { target: 'tensorrt' },
+};
 const provider = oneOf({
   ...Object.fromEntries(PROVIDER_NAMES.map((name) => [PROVIDERS[name].python[0]!, { provider: name }])),
-  ...NPU_TARGETS,
+  ...TARGETS,
 });
 
 const providers = typed(z.tuple([z.string()]), 'one provider, so run it once for each', ([name], field) => {
-  if (name in NPU_TARGETS) field.notes.add(`Quantizing follows the rules of ${name}, and is checked on the CPU.`);
+  if (name in TARGETS) field.notes.add(`Quantizing follows the rules of ${name}, and is checked on the CPU.`);
   return provider.read(name, field);
 });
 

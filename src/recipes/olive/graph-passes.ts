@@ -1,20 +1,19 @@
 import * as z from 'zod';
 import type { Value } from '../../ir/value';
+import { externalDataOptions } from '../../jobs/external-data-options';
 import { NEWEST_OPSET_IN_RUNTIME } from '../../measure/newest-opset';
 import { InputError } from '../../protocol/errors';
-import { PROVIDER_NAMES, providerNamed, PROVIDERS } from '../../runtime/providers';
 import { convertOpsetJob } from '../../jobs/convert-opset/job';
 import { fp16Job } from '../../jobs/half/job';
 import { optimizeJob } from '../../jobs/optimize/job';
-import { tuneJob } from '../../jobs/tune/job';
-import { DATA, INPUT_SHAPES, withShapes } from './data';
-import { EXTERNAL_DATA, listOf, withPresentOps, type OlivePass } from './pass';
+import { INPUT_SHAPES, withShapes } from './data';
+import { EXTERNAL_DATA, listOf, type OlivePass } from './pass';
 import { count, flag, lacking, names, needless, nested, oneOf, typed, type Rule } from './rules';
+import { TUNING_PASS } from './tuning-pass';
 
 const LAYER_NORM_OPSET = 17;
 const FROM_GRAPH = needless('it is read from the graph');
 const RANGES_ARE_MEASURED = 'nodes whose values do not fit stay in fp32, so leave it out';
-const TUNE_TRIES_ALL = needless('tuning tries every value');
 const BERT_TYPES = ['bert', 'bert_tf', 'bert_keras', 'roberta', 'camembert', 'distilbert', 'tnlr', 'vit'];
 
 const fusion = (name: string): Rule => oneOf({ true: {}, false: { skipFusions: [name] } });
@@ -54,10 +53,11 @@ const transformers: OlivePass = {
     input_int32: lacking('inputs keep their types, so export the model with int32 ones', false),
   },
   steps({ float16, keepIoTypes, excludeOps, excludeNodes, ...options }) {
-    const half = { keepIoTypes, excludeOps, excludeNodes, externalData: options.externalData };
+    const files = Object.entries(options).filter(([key]) => key in externalDataOptions);
+    const half = { keepIoTypes, excludeOps, excludeNodes, ...Object.fromEntries(files) };
     return [
       { job: optimizeJob, options: { transformers: true, ...options } },
-      ...(float16 ? [{ job: fp16Job, options: half, adapt: withPresentOps }] : []),
+      ...(float16 ? [{ job: fp16Job, options: half }] : []),
     ];
   },
 };
@@ -94,6 +94,8 @@ const fixedShape: OlivePass = {
   rules: {
     ...EXTERNAL_DATA,
     dim_param: names('dimNames'),
+    // Olive's manual calls it so.
+    input_dim: names('dimNames'),
     dim_value: typed(z.array(z.int().min(0)), 'a list of sizes', (sizes) => ({ dimSizes: sizes.map(String) })),
     input_name: INPUT_SHAPES.input_names!,
     input_shape: INPUT_SHAPES.input_shapes!,
@@ -108,43 +110,7 @@ const fixedShape: OlivePass = {
   },
 };
 
-const perfTuning: OlivePass = {
-  rules: {
-    ...DATA,
-    ...INPUT_SHAPES,
-    batch_size: count('batch'),
-    providers_list: typed(
-      z.array(z.enum(PROVIDER_NAMES.map((name) => PROVIDERS[name].python[0]!))),
-      `a list of ${PROVIDER_NAMES.map((name) => PROVIDERS[name].python[0]).join(', ')}`,
-      (list, field) =>
-        list.length === 1
-          ? { provider: providerNamed(list[0]!) }
-          : needless('tuning tries every provider that is present').read(list, field),
-    ),
-    intra_thread_num_list: typed(z.array(z.int().min(0).nullable()), 'a list of numbers', (list, field) =>
-      list.length === 1 && list[0] ? { threads: list[0] } : TUNE_TRIES_ALL.read(list, field),
-    ),
-    inter_thread_num_list: lacking('parallel execution is tried with the default number, so leave it out', [null]),
-    execution_mode_list: TUNE_TRIES_ALL,
-    opt_level_list: TUNE_TRIES_ALL,
-    cpu_cores: needless('tuning tries from one thread to all'),
-    device: needless('the provider says which'),
-    force_evaluate_other_eps: needless('without "providers_list", every provider that is present is tried'),
-    io_bind: lacking('inputs are always passed from the CPU, so leave it out', false),
-    enable_cuda_graph: lacking('providers run with their default options, so leave it out', false),
-    trt_fp16_enable: lacking('put an OnnxFloatToFloat16 pass before this one', false),
-    extra_session_config: lacking('add those entries to the code that tuning prints', {}),
-    enable_profiling: lacking('use a profile step', false),
-  },
-  steps(given) {
-    const options = withShapes(given);
-    // Tuning generates inputs whenever it has none.
-    delete options.randomData;
-    return [{ job: tuneJob, options }];
-  },
-};
-
-const halfSteps: OlivePass['steps'] = (options) => [{ job: fp16Job, options, adapt: withPresentOps }];
+const halfSteps: OlivePass['steps'] = (options) => [{ job: fp16Job, options }];
 
 export const GRAPH_PASSES: Record<string, OlivePass> = {
   OnnxOpVersionConversion: {
@@ -155,9 +121,26 @@ export const GRAPH_PASSES: Record<string, OlivePass> = {
     rules: EXTERNAL_DATA,
     steps: (options) => [{ job: optimizeJob, options: { ...options, argmaxInt32: true } }],
   },
+  OnnxPeepholeOptimizer: {
+    rules: {
+      ...EXTERNAL_DATA,
+      onnxscript_optimize: flag('folds', { fallback: true }),
+      onnxoptimizer_optimize: flag('fuses', { fallback: true }),
+      fuse_reshape_operations: flag('joinsReshapes', { fallback: true }),
+      cast_chain_elimination: flag('dropsCasts'),
+      fix_com_microsoft_opset: needless('ONNX Runtime loads its own operators without that import'),
+    },
+    steps: ({ folds, fuses, joinsReshapes, dropsCasts, ...options }) => [
+      {
+        job: optimizeJob,
+        options: { ...options, level: folds || fuses || joinsReshapes || dropsCasts ? 'basic' : 'none' },
+      },
+    ],
+  },
   OrtTransformersOptimization: transformers,
   QNNPreprocess: qnnPreprocess,
-  OrtPerfTuning: perfTuning,
+  OrtPerfTuning: TUNING_PASS,
+  OrtSessionParamsTuning: TUNING_PASS,
   OnnxFloatToFloat16: {
     rules: {
       ...EXTERNAL_DATA,

@@ -55,9 +55,14 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
   );
   if (settings.benchmarks) steps.push(benchStep(settings));
   const named = (outputFolder ?? outputName) && steps.some(({ job }) => writesModel(job));
-  const fileName = `${String(outputName ?? 'model').replace(/\.onnx$/i, '')}.onnx`;
-  const output = named ? path.resolve(String(outputFolder ?? path.dirname(document.path)), fileName) : undefined;
+  const output = named ? outputPath(String(outputFolder ?? path.dirname(document.path)), outputName) : undefined;
   return { model, output, steps: steps.map((step) => withLoader(step, reader)), notes: [...reader.notes] };
+}
+
+/** An "output_dir" that ends in .onnx is the file itself, unless "output_name" makes it a folder. */
+function outputPath(location: string, name: OptionValues[string]): string {
+  if (name === undefined && /\.onnx$/i.test(location)) return location;
+  return path.resolve(location, `${String(name ?? 'model').replace(/\.onnx$/i, '')}.onnx`);
 }
 
 function readInputModel(entry: Entry | undefined, reader: Reader): string {

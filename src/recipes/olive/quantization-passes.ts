@@ -4,7 +4,7 @@ import { appliesTo } from '../../protocol/job-page';
 import type { OptionValues } from '../../protocol/jobs';
 import { quantizeJob } from '../../jobs/quantize/job';
 import { DATA, SAVE_SAMPLES } from './data';
-import { EXTERNAL_DATA, withPresentOps, type OlivePass, type StepDraft } from './pass';
+import { EXTERNAL_DATA, type OlivePass, type StepDraft } from './pass';
 import { flag, lacking, names, needless, nested, oneOf, SEARCHED, typed, type Rule, type Rules } from './rules';
 
 const INTEGER_TYPES = ['Int8', 'UInt8', 'Int16', 'UInt16'];
@@ -21,6 +21,9 @@ function integerType(ours: string, defaults?: Parameters<typeof oneOf>[1]): Rule
 
 const formatRule = (fallback: string, other: string): Rule =>
   oneOf({ QDQ: { format: 'qdq' }, QOperator: { format: 'qoperator' } }, { fallback, choices: [fallback, other] });
+
+const blockSizeRule = (defaults?: Parameters<typeof oneOf>[1]): Rule =>
+  oneOf(Object.fromEntries([16, 32, 64, 128, 256].map((blockSize) => [blockSize, { blockSize }])), defaults);
 
 const SELECTION: Rules = {
   op_types_to_quantize: names('includeOps'),
@@ -103,7 +106,7 @@ const INC: Rules = {
   op_type_dict: lacking('use a quantize step with "excludeOps"', {}),
   weight_only_config: nested({
     bits: oneOf({ 4: { bits: 4 }, 8: { bits: 8 } }),
-    group_size: oneOf(Object.fromEntries([16, 32, 64, 128, 256].map((blockSize) => [blockSize, { blockSize }]))),
+    group_size: blockSizeRule(),
     scheme: oneOf({ asym: { zeroPoints: true }, sym: { zeroPoints: false } }),
     algorithm: oneOf({ RTN: { algorithm: 'rtn' }, GPTQ: { algorithm: 'gptq' }, AWQ: { algorithm: 'awq-lite' } }),
   }),
@@ -158,10 +161,24 @@ function quantizeSteps({ zeroPoints = true, ...given }: OptionValues): StepDraft
     {
       job: quantizeJob,
       options: Object.fromEntries(kept.map(({ key }) => [key, options[key]])),
-      adapt: withPresentOps,
     },
   ];
 }
+
+const blockwise: OlivePass = {
+  rules: {
+    ...EXTERNAL_DATA,
+    bits: oneOf({ 4: { bits: 4 }, 8: { bits: 8 } }),
+    block_size: blockSizeRule({ fallback: 128 }),
+    is_symmetric: oneOf({ true: { zeroPoints: false }, false: { zeroPoints: true } }, { fallback: true }),
+    axis: needless('blocks run along the axis that a layer sums'),
+    accuracy_level: needless('the fast kernel is used, and the result is measured with it'),
+    nodes_to_include: names('includeNodes'),
+    nodes_to_exclude: names('excludeNodes'),
+  },
+  // Only ONNX Runtime's own providers have MatMulNBits.
+  steps: (options, { target }) => quantizeSteps({ ...options, mode: 'int4', format: target ? 'qdq' : 'qoperator' }),
+};
 
 const quantization = (rules: Rules): OlivePass => ({ rules, steps: quantizeSteps });
 
@@ -176,5 +193,6 @@ export const QUANTIZATION_PASSES: Record<string, OlivePass> = {
     ...INC,
     ...INC_STATIC,
   }),
+  OnnxBlockWiseRtnQuantization: blockwise,
   VitisAIQuantization: quantization(VITIS),
 };

@@ -1,3 +1,4 @@
+import { dataLayoutOptions } from '../../jobs/external-data-options';
 import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
@@ -28,16 +29,15 @@ export const OLIVE_PASSES: Record<string, OlivePass> = {
   ...QUANTIZATION_PASSES,
 };
 
-const WEIGHT_ONLY = 'use IncQuantization with "approach": "weight_only", or a quantize step with "mode": "int4"';
+const WEIGHT_ONLY = 'use OnnxBlockWiseRtnQuantization, or a quantize step with "mode": "int4"';
 /** For types that we lack, by a part of their name. */
 const NEAREST: [RegExp, string][] = [
   [
     /^(Onnx|Optimum)Conversion$|ModelBuilder|Exporter/i,
     'export the model to ONNX first, and give that as "model_path"',
   ],
-  [/MatMul4|Bnb4|Rtn|Hqq|Gptq|Awq|NVModelOpt/i, WEIGHT_ONLY],
-  [/Peephole|OnnxScriptFusion|QuantizationPreprocess/i, 'use OnnxModelOptimizer'],
-  [/SessionParamsTuning/i, 'use OrtPerfTuning'],
+  [/MatMul4|Bnb4|Rtn|Hqq|Gptq|Awq|KQuant|NVModelOpt/i, WEIGHT_ONLY],
+  [/OnnxScriptFusion|QuantizationPreprocess/i, 'use OnnxPeepholeOptimizer'],
   [/Surgeries|SplitModel/i, 'use an optimize step, with "inputs", "outputs" or "nodes"'],
   [/MixedPrecisionOverrides/i, 'use a quantize step with "int16Nodes"'],
   [/IOFloat16|IODataType/i, 'use OnnxFloatToFloat16 with "keep_io_types": true'],
@@ -91,9 +91,9 @@ export function readPass(
   const problemsBefore = document.problems.length;
   const variants = candidateGrid({ job: 'quantize', options: {} }, searched).flatMap(({ options: chosen }) => {
     for (const [key, choice] of Object.entries(chosen)) entries.set(key, { value: choice, location });
-    const options = translate(entries, { ...EVERY_PASS, ...pass.rules }, found, reader);
+    const options = withoutIdleLayout(translate(entries, { ...EVERY_PASS, ...pass.rules }, found, reader));
     try {
-      return [pass.steps(options).map((draft) => completed(draft, engine.shared))];
+      return [pass.steps(options, engine.shared).map((draft) => completed(draft, engine.shared))];
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       refusals.push(error);
@@ -147,6 +147,13 @@ function resolvePlaceholders(
   for (const key of Object.keys(searched)) entries.set(key, { value: null, location });
   for (const [key, entry] of written) entries.set(key, entry);
   return searched;
+}
+
+/** In Olive the layout of data files counts only beside "save_as_external_data". Ours would ask for them. */
+function withoutIdleLayout(options: OptionValues): OptionValues {
+  return Object.fromEntries(
+    Object.entries(options).filter(([key]) => options.externalData || !(key in dataLayoutOptions)),
+  );
 }
 
 function completed<Draft extends StepDraft>(draft: Draft, shared: OptionValues): Draft {

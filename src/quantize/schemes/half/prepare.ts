@@ -26,7 +26,7 @@ export async function prepareForHalf(
 ): Promise<{ survey: HalfSurvey; changes: Change[] }> {
   const inlined = { id: 'inline-functions', summary: 'Local functions inlined', count: model.functions.length };
   const callers = inlineFunctions(model);
-  const excluded = excludedNodes([...model.graph.allNodes()], callers, lists);
+  const excluded = excludedNodes([...model.graph.allNodes()], callers, lists, context);
   const passes = [unlistWeights, uniqueNames, liftConstants, removeDead, rescaleBiases(HALF_FORMATS[type])];
   const changes = mergeChanges([inlined, ...(await runPasses(model, passes, context))]);
   const survey = new HalfSurvey(model, type);
@@ -60,11 +60,12 @@ function excludedNodes(
   nodes: readonly Node[],
   callers: ReadonlyMap<Node, Node>,
   { excludeOps = [], excludeNodes = [] }: BlockLists,
+  context: Context,
 ): Map<Node, string> {
   const known = [...nodes, ...new Set(callers.values())];
   const [hasName, hasType] = [
     nodesNamed(excludeNodes, known, '--exclude-nodes'),
-    nodesOfType(excludeOps, known, '--exclude-ops'),
+    nodesOfType(excludeOps, known, '--exclude-ops', (message) => context.warn(message)),
   ];
   const reasonFor = (node: Node | undefined): string | undefined => {
     if (!node) return undefined;

@@ -6,9 +6,9 @@ import { flagName } from '../../src/jobs/options';
 
 const PAGES = [
   'README.md',
-  ...readdirSync('docs')
+  ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
+    .map((name) => `docs/${name.replaceAll('\\', '/')}`),
 ];
 const text = (page) => readFileSync(page, 'utf8');
 
@@ -19,19 +19,34 @@ it.each(PAGES)('%s links only to files that exist', (page) => {
   expect(targets.filter((target) => !existsSync(target))).toEqual([]);
 });
 
-it('lists every page in the README', () => {
-  expect(PAGES.slice(1).filter((page) => !text('README.md').includes(`(${page})`))).toEqual([]);
+it.each(PAGES)('%s links only to headings that exist', (page) => {
+  const anchorsOf = (file) =>
+    [...text(file).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...text(page).matchAll(/\]\((?!https?:)([^)#\s]*)#([^)]+)\)/g)].filter(
+    ([, file, anchor]) => !anchorsOf(file ? path.join(path.dirname(page), file) : page).includes(anchor),
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+it('lists every page in the contents', () => {
+  const pages = PAGES.filter((page) => !page.endsWith('README.md')).map((page) => page.slice('docs/'.length));
+  expect(pages.filter((page) => !text('docs/README.md').includes(`(${page})`))).toEqual([]);
 });
 
 it('shows commands with only the flags that they have', () => {
   const commands = PAGES.flatMap((page) => [
     ...text(page)
       .replaceAll('\\\n', ' ')
-      .matchAll(/^(?:\$ )?quantloupe (\S+)([^#\n]*)/gm),
+      .matchAll(/^ *(?:\$ )?quantloupe (\S+)([^#\n]*)/gm),
   ]);
   const unknown = commands.flatMap(([line, name, rest]) => {
     const keys = ['inspect', 'check'].includes(name)
-      ? ['followLinks', ...(name === 'check' ? ['target'] : [])]
+      ? ['followLinks', name === 'check' ? 'target' : 'dim']
       : JOBS.find(({ id }) => id === name)?.fields.map(({ key }) => key);
     const known = new Set([...(keys ?? []).map(flagName), 'json', 'verbose', 'help']);
     return keys && [...rest.matchAll(/ --(?:no-)?([\w-]+)/g)].every(([, flag]) => known.has(flag)) ? [] : [line];

@@ -8,34 +8,56 @@ import { flagName } from '../../src/jobs/options';
 const isData = ({ key }) => key in dataOptions && key !== 'data';
 const cell = (text) => text.replace(/[|*<_]/g, '\\$&');
 
-function row(field) {
-  const name = flagName(field.key);
-  const flag =
-    field.place === 'argument' ? name.toUpperCase() : `${field.shortFlag ? `-${field.shortFlag}, ` : ''}--${name}`;
-  const takes =
-    field.choices?.map(({ value }) => `\`${value}\``).join(', ') ??
-    (field.kind === 'boolean' ? '' : (field.placeholder ?? field.kind));
-  const usual = typeof field.default === 'boolean' ? (field.default ? 'on' : 'off') : String(field.default ?? '');
-  const off = field.helpWhenOff ? ` \`--no-${name}\`: ${cell(field.helpWhenOff)}` : '';
-  return `| \`${flag}\` | ${takes}${field.kind === 'list' ? ', repeatable' : ''} | ${cell(field.automatic ?? (field.required ? 'required' : usual))} | ${cell(field.help)}${off} |`;
+function flagOf({ key, place, shortFlag }) {
+  const name = flagName(key);
+  return place === 'argument' ? name.toUpperCase() : `${shortFlag ? `-${shortFlag}, ` : ''}--${name}`;
 }
 
-const table = (fields) => ['| Flag | Takes | Default | Meaning |', '|-|-|-|-|', ...fields.map(row)].join('\n');
+function item(field) {
+  const { kind, choices, help, helpWhenOff, automatic } = field;
+  const isOn = kind === 'boolean' && field.default === true;
+  const takes = choices?.map(({ value }) => value).join('|') ?? (field.placeholder ?? kind).toUpperCase();
+  const flag =
+    flagOf(field) + (kind === 'boolean' || field.place === 'argument' ? '' : ` ${takes}${kind === 'list' ? '…' : ''}`);
+  if (isOn) return `- \`--no-${flagName(field.key)}\` ${cell(helpWhenOff)}`;
+  const usual = automatic ?? (kind === 'boolean' ? undefined : field.default);
+  const note =
+    field.required && field.place !== 'argument' ? ' Required.' : usual ? ` Default: ${cell(String(usual))}.` : '';
+  return `- \`${flag}\` ${cell(help)}${note}`;
+}
+
+const list = (fields) => fields.map(item).join('\n');
+const ALL = JOBS.flatMap(({ fields }) => fields).filter((field) => field.place !== 'argument' && !isData(field));
+const uses = (field) => ALL.filter((other) => item(other) === item(field)).length;
+
+/** For each flag that several jobs have alike, its most common form. */
+const SHARED = [
+  ...new Map(
+    ALL.filter((field) => uses(field) > 1)
+      .toSorted((a, b) => uses(a) - uses(b))
+      .map((field) => [field.key, field]),
+  ).values(),
+].sort((a, b) => a.key.localeCompare(b.key));
 
 function section({ id, description, fields }) {
-  const reads = fields.some(isData) ? ' It also takes the [data options](#data-options).' : '';
-  const ordered = fields
-    .filter((field) => !isData(field))
+  const shared = fields.filter((field) => SHARED.some((other) => item(other) === item(field)));
+  const own = fields
+    .filter((field) => !isData(field) && !shared.includes(field))
     .sort((a, b) => Number(b.place === 'argument') - Number(a.place === 'argument'));
-  return `## ${id}\n\n${description}${reads}\n\n${table(ordered)}`;
+  const others = [
+    ...shared.map(({ key }) => `\`--${flagName(key)}\``),
+    ...(fields.some(isData) ? ['the [data options](#data-options)'] : []),
+  ];
+  return `## ${id}\n\n${description}\n\n${list(own)}\n\n[Shared](#shared-options): ${others.join(', ')}.`;
 }
 
 it('lists every option of every job', async () => {
   const page = [
     '# Options',
-    "Generated from the jobs' schemas. A switch turns off with `--no-` before its name. In a recipe, `--per-channel` is `perChannel`.",
+    "Generated from the jobs' schemas. A flag that ends in … may be repeated, and a switch turns off with `--no-` before its name. In a recipe, `--per-channel` is `perChannel`.",
     ...JOBS.map(section),
-    `## Data options\n\n[Sample data](data.md) explains them.\n\n${table(JOBS[0].fields.filter(isData))}`,
+    `## Shared options\n\n${list(SHARED)}`,
+    `## Data options\n\n[Sample data](data.md) explains them.\n\n${list(JOBS[0].fields.filter(isData))}`,
   ];
   await expect(await format(page.join('\n\n'), { parser: 'markdown', printWidth: 120 })).toMatchFileSnapshot(
     '../../docs/options.md',

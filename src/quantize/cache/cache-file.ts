@@ -1,4 +1,4 @@
-/** The calibration cache: one JSON object. docs/calibration.md describes it, and every release must read version 1. */
+/** The calibration cache: one JSON object. Every release must read each earlier version. */
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import { DATA_LIMITS } from '../../data/limits';

@@ -13,9 +13,8 @@ const KEPT_PADDING = 2;
  * A decoder's windows are also cut to `longestWindow` tokens, since each token has a score for every word.
  */
 export function trimTexts(dataset: Dataset, inputs: readonly ModelInput[], longestWindow = Infinity): Dataset {
-  const perToken = inputs.filter(({ element, shape }) => element.includes('int') && shape?.length === 2);
-  const mask = perToken.find(({ name }) => /mask/i.test(name));
-  if (!mask || perToken.some(({ shape }) => fixedSize(shape?.[1]))) return dataset;
+  const mask = perTokenInputs(inputs).find(({ name }) => /mask/i.test(name));
+  if (!mask || !takesAnyLength(inputs)) return dataset;
   return {
     ...dataset,
     async *samples(indices) {
@@ -23,6 +22,14 @@ export function trimTexts(dataset: Dataset, inputs: readonly ModelInput[], longe
         yield trimmed(sample, mask.name, sample.tokenIds ? longestWindow : Infinity);
     },
   };
+}
+
+export function takesAnyLength(inputs: readonly ModelInput[]): boolean {
+  return perTokenInputs(inputs).every(({ shape }) => !fixedSize(shape?.[1]));
+}
+
+function perTokenInputs(inputs: readonly ModelInput[]): ModelInput[] {
+  return inputs.filter(({ element, shape }) => element.includes('int') && shape?.length === 2);
 }
 
 function trimmed(sample: Sample, maskName: string, longest: number): Sample {

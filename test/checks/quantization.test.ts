@@ -133,6 +133,11 @@ describe('saturation', () => {
     expect(stored(Tensor.vector('int32', [5, 2 ** 31 - 1]))).toEqual(['saturated-weights']);
   });
 
+  test('is not a pile of equal factors', () => {
+    const factors = 'opset 21; input x float[64,64]; const s float[] = 0.01; f = DequantizeLinear(w, s); y = Mul(x, f)';
+    expect(codesOf(factors, { w: codes([64, 64], 100) })).toEqual([]);
+  });
+
   test('is not what sound scaling gives', () => {
     const sound = [
       codes([64, 64], 35),

@@ -1,13 +1,13 @@
 import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { firstSample, type Dataset } from '../../data/dataset';
-import { fixedSize, modelInputs } from '../../data/model-inputs';
+import { modelInputs } from '../../data/model-inputs';
 import type { Model } from '../../ir/model';
 import { holdOut, type TestSamples } from '../../measure/test-samples';
 import type { Context } from '../../runtime/context';
 import { entryFor } from './neighbours';
 import { openOwnData } from './open-data';
 import type { DataOptions } from './options';
-import { SHORT_WINDOW } from '../../data/trim-texts';
+import { SHORT_WINDOW, takesAnyLength } from '../../data/trim-texts';
 
 export interface DividedData {
   /** All of --data. */
@@ -67,8 +67,8 @@ export async function divideOwnData(
   if (given) {
     const parts = holdOut(given);
     const { feeds, labels, tokenIds = [] } = await firstSample(given);
-    const takesAnyLength = modelInputs(model).every(({ shape }) => shape?.length !== 2 || !fixedSize(shape[1]));
-    if (!parts && tokenIds.length > SHORT_WINDOW && takesAnyLength && !options.sequenceLength && !options.maxSamples) {
+    const isOpen = takesAnyLength(modelInputs(model));
+    if (!parts && tokenIds.length > SHORT_WINDOW && isOpen && !options.sequenceLength && !options.maxSamples) {
       const shorter = await divideOwnData(
         { ...options, sequenceLength: SHORT_WINDOW },
         model,

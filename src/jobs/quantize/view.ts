@@ -105,7 +105,7 @@ export function refinementSection(steps: readonly RefinementStep[], builtIn: str
     : '';
   const method =
     steps.length > 0
-      ? 'Each step ran on top of those kept before it, and had to gain enough to be worth its cost. Class probabilities were softened first.'
+      ? 'Each step ran on top of those kept before it, and had to gain enough to be worth its cost. These figures only compare the steps; the verdict has its own.'
       : 'The choices follow from estimated errors alone.';
   return {
     kind: 'table',

@@ -24,6 +24,7 @@ export function* saturation({ quantizations, types }: Subject): Iterable<Finding
     const weight = weightUnder(quantization, types);
     if (!weight?.scaling || seen.has(weight.value)) continue;
     seen.add(weight.value);
+    if (isFactors(weight)) continue;
     if (weight.source instanceof Tensor && mayDecode(weight.source)) weights.push(weight);
   }
   const most = Math.min(MOST_OF_ONE, shareOf(WEIGHTS_READ, weights.length));
@@ -34,6 +35,12 @@ export function* saturation({ quantizations, types }: Subject): Iterable<Finding
     const message = `${formatPercent(share)} of the values of ${quote(value.name)} ${fault}, so larger ones are clipped; quantize it with a larger scale.`;
     yield { code: 'saturated-weights', node: quantization?.node, value, message };
   }
+}
+
+/** Smoothing leaves the factors of all quiet channels at 1, so a pile of them at the largest code is no sign of clipping. */
+function isFactors({ quantization, scaling }: Weight): boolean {
+  const readers = quantization?.node.output().users ?? [];
+  return !scaling?.isStoredInFloat && readers.length > 0 && readers.every((node) => node.is('Mul', 'Div'));
 }
 
 /** The share of values that are clipped, or 0 when that is no more than sound scaling gives. */

@@ -1,4 +1,5 @@
 import type { OptionValues } from './jobs';
+import { shortNames } from './short-names';
 
 /** A report as it is shown. Each job builds one; the terminal and the editor draw it without knowing the job. */
 export interface ReportView {
@@ -125,4 +126,14 @@ export interface HeatMap {
   title: string;
   /** `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
   nodes: { name: string; level: number; text: string }[];
+}
+
+/** Whether a row is about one layer and starts with its name, unlike a row about all nodes of a kind. */
+export function namesLayer({ cells, nodes, originalNodes }: TableRow): boolean {
+  return cells[0] === (originalNodes ?? nodes)?.[0];
+}
+
+/** Shortens the names that a table's rows start with. Other text stays as it is. */
+export function shortLeads({ rows }: TableSection): (lead: string) => string {
+  return shortNames(rows.filter(namesLayer).flatMap(({ cells }) => cells.slice(0, 1)));
 }

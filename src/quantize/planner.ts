@@ -3,7 +3,7 @@ import { isFloat } from '../ir/element-type';
 import type { Node } from '../ir/node';
 import { operatorOf } from '../ops/operators';
 import { TWO_ACTIVATIONS, weightBytesOf, type Layer } from './plan/layers';
-import { NOT_INCLUDED } from './plan/node-choices';
+import { EXCLUDED_BY_NAME, NOT_INCLUDED, withoutSingleNodes } from './plan/node-choices';
 import { PairBuilder } from './plan/pair-builder';
 import { NO_FASTER, SHARES_A_FLOAT_WEIGHT, type Decision, type Overrides, type Plan } from './plan/plan';
 import type { Survey } from './plan/survey';
@@ -21,13 +21,14 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
   const { settings, layers } = survey;
   const decisions = new Map<Node, Decision>();
   const candidates = new Set<Node>();
-  const pinned = pinnedWeights(survey, demoted);
+  const general = withoutSingleNodes(survey.choices).excluded;
+  const pinned = pinnedWeights(survey, ({ name }) => general.has(name) || demoted.get(name)?.scheme === 'float');
   for (const node of survey.nodes) {
     const layer = layers.get(node);
     const [refusal, excluded, demotion] = [
       survey.refused.get(node) ??
         (settings.scheme === 'static' && operatorOf(node).kernel?.isFaulty?.(node) ? FAULTY_KERNEL : undefined),
-      survey.choices.excluded.get(node.name),
+      general.get(node.name),
       demoted.get(node.name),
     ];
     // Of the nodes without weights that are merely not included, there would be too many to list.
@@ -52,26 +53,44 @@ export function place(survey: Survey, overrides: Overrides = new Map()): Plan {
     else decisions.set(node, { scheme: 'float', reason: refusal });
     if (decisions.get(node)?.scheme === 'static') candidates.add(node);
   }
-  if (settings.scheme !== 'static')
-    return planFor(survey, new Set(), settleBlocks(spareSmallest(decisions, survey, overrides), survey));
-
-  const allowed = (node: Node): boolean =>
-    !decisions.has(node) && !survey.choices.excluded.has(node.name) && !demoted.has(node.name);
-  const chosen = settings.target.choose(survey, candidates, allowed, (node, reason) =>
-    decisions.set(node, { scheme: 'float', reason }),
-  );
-  for (const node of candidates) {
+  const choose = (offered: ReadonlySet<Node>, excluded: ReadonlyMap<string, string>, takesAll: boolean): Set<Node> =>
+    settings.scheme !== 'static'
+      ? new Set()
+      : settings.target.choose(
+          survey,
+          offered,
+          (node) => !decisions.has(node) && !excluded.has(node.name) && !demoted.has(node.name),
+          (node, reason) => decisions.set(node, { scheme: 'float', reason }),
+          takesAll,
+        );
+  const usual = choose(candidates, general, false);
+  for (const node of settings.scheme === 'static' ? candidates : []) {
     const layer = layers.get(node);
-    if (layer && !chosen.has(node) && decisions.get(node)?.scheme === 'static')
+    if (layer && !usual.has(node) && decisions.get(node)?.scheme === 'static')
       decisions.set(node, storedOrFloat(layer, survey, NO_FASTER));
   }
+  spareSmallest(decisions, survey, overrides);
+
+  // Only now, or the neighbours of a layer that the user keeps in float would follow it there.
+  const kept = keptByName(survey);
+  for (const [node, decision] of kept) decisions.set(node, decision);
+  const remaining = new Set([...candidates].filter((node) => usual.has(node) && !kept.has(node)));
+  const chosen = kept.size > 0 ? choose(remaining, survey.choices.excluded, true) : usual;
   const widened = [...overrides].flatMap(([name, { wide }]) => (wide ? name : []));
-  return planFor(
-    survey,
-    chosen,
-    settleBlocks(spareSmallest(decisions, survey, overrides), survey),
-    new Set([...survey.choices.wide, ...widened]),
-  );
+  return planFor(survey, chosen, settleBlocks(decisions, survey), new Set([...survey.choices.wide, ...widened]));
+}
+
+/** The nodes that the user has named to stay in float, and those that share a weight with them. */
+function keptByName(survey: Survey): Map<Node, Decision> {
+  const { excluded } = survey.choices;
+  const isNamed = ({ name }: Node): boolean => excluded.get(name) === EXCLUDED_BY_NAME;
+  const sharing = [...pinnedWeights(survey, isNamed)].filter(({ name }) => !excluded.has(name));
+  return new Map([
+    ...sharing.map((node): [Node, Decision] => [node, { scheme: 'float', reason: SHARES_A_FLOAT_WEIGHT }]),
+    ...survey.nodes
+      .filter(isNamed)
+      .map((node): [Node, Decision] => [node, { scheme: 'float', reason: EXCLUDED_BY_NAME }]),
+  ]);
 }
 
 /** The plan in which exactly the `chosen` nodes are between Q/DQ pairs. */
@@ -120,7 +139,7 @@ function decide(layer: Layer, survey: Survey): Decision {
 }
 
 /** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
-function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey, overrides: Overrides): Map<Node, Decision> {
+function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey, overrides: Overrides): void {
   const bySize = [...layers.values()].sort((a, b) => weightBytesOf(a) - weightBytesOf(b));
   let left = SPARED_SHARE * bySize.reduce((sum, layer) => sum + weightBytesOf(layer), 0);
   for (const layer of bySize) {
@@ -132,15 +151,12 @@ function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey, overr
     if (left < 0) break;
     decisions.set(layer.node, { scheme: 'float', reason: decision.reason ?? 'it is too small to save anything' });
   }
-  return decisions;
 }
 
 /** A weight is stored once, so a node that must keep it in float keeps it so for all. */
-function pinnedWeights(survey: Survey, demoted: Overrides): Set<Node> {
+function pinnedWeights(survey: Survey, staysFloat: (node: Node) => boolean): Set<Node> {
   const layers = [...survey.layers.values()];
-  const inFloat = layers.filter(
-    ({ node }) => survey.choices.excluded.has(node.name) || demoted.get(node.name)?.scheme === 'float',
-  );
+  const inFloat = layers.filter(({ node }) => staysFloat(node));
   const sources = new Set(inFloat.flatMap(({ weights }) => weights.map(({ source }) => source)));
   return new Set(
     layers.filter(({ weights }) => weights.some(({ source }) => sources.has(source))).map(({ node }) => node),

@@ -5,6 +5,7 @@ import type { Speed } from '../measure/speed';
 import type { Interval } from '../measure/intervals';
 import { gradeOutput, UNCOMPARED } from '../measure/output-grades';
 import type { Measure } from '../measure/tasks/task';
+import type { TaskFidelity } from '../measure/side-by-side';
 import type { SampleFacts } from '../measure/test-samples';
 import type { Verification } from '../measure/verify';
 import {
@@ -23,6 +24,8 @@ import { rowTone, VERDICTS } from './outcome';
 /** Ratios nearer to 1 than this are within what timing can tell apart. */
 const SAME_SPEED = 1.05;
 const SAME_SIZE = 1.005;
+/** An output that is this much more faithful than its logits comes from a saturated Softmax. */
+const SATURATED_DB = 10;
 
 export function formatDecibels(sqnr: number): string {
   return sqnr >= EXACT_DB ? 'exact' : `${sqnr.toFixed(1)} dB`;
@@ -71,18 +74,31 @@ const UNITS: Record<Measure['unit'], (value: number) => string> = {
   number: (value) => value.toFixed(4),
 };
 
+/** After a saturated Softmax the error lies in a few close calls, which the samples may well lack. */
+function logitsBelow({ name, sqnr }: OutputFidelity, tasks: readonly TaskFidelity[]): Measure | undefined {
+  const logits = tasks.find((task) => task.outputs.includes(name))?.measures.find(({ id }) => id === 'logitSqnr');
+  return logits && logits.value < sqnr ? logits : undefined;
+}
+
+/** Says where an output's SQNR cannot be trusted. */
+function saturationNote(output: OutputFidelity, tasks: readonly TaskFidelity[]): string | undefined {
+  const logits = logitsBelow(output, tasks);
+  if (!logits || output.sqnr - logits.value < SATURATED_DB) return undefined;
+  return (
+    `The probabilities of "${output.name}" are nearly all 0 or 1, so its SQNR rests on the one or two closest calls, ` +
+    `and more samples may give a far lower one. Go by the SQNR of the logits, ${formatDecibels(logits.value)}.`
+  );
+}
+
 /** An output that changed its shape now and then has figures only of the other samples. */
 function fidelityFigure({ outputs, verdict, tasks = [] }: Verification): Figure[] {
   const compared = outputs.filter(({ uncompared }) => !uncompared);
   const floats = compared.filter(({ equalShare }) => equalShare === undefined);
   const [lowest] = (floats.length > 0 ? floats : compared).toSorted((a, b) => a.sqnr - b.sqnr);
   if (!lowest) return [];
-  const { name, sqnr, sqnrInterval, shapeMismatches } = lowest;
-  // After a saturated Softmax the error lies in a few close calls, which the samples may well lack.
-  const logits = tasks
-    .find((task) => task.outputs.includes(name))
-    ?.measures.find((measure) => measure.id === 'logitSqnr');
-  if (logits && logits.value < sqnr) {
+  const { sqnr, sqnrInterval, shapeMismatches } = lowest;
+  const logits = logitsBelow(lowest, tasks);
+  if (logits) {
     const detail = ['SQNR of the logits', formatInterval(logits.interval, formatDecibels)].filter(Boolean).join('; ');
     return [{ label: 'Fidelity', value: formatDecibels(logits.value), detail }];
   }
@@ -172,7 +188,7 @@ export function outputsSection(verification: Verification): Section[] {
   if (outputs.length === 0 || !data) return [];
   const agreementOf = (output: OutputFidelity): number | undefined => output.top1Agreement ?? output.equalShare;
   const figures: [string, (output: OutputFidelity) => string | undefined][] = [
-    ['SQNR', ({ sqnr }) => formatDecibels(sqnr)],
+    ['SQNR', (output) => formatDecibels(output.sqnr) + (saturationNote(output, tasks) ? ' (unreliable)' : '')],
     ['Small channels', ({ smallChannels }) => smallChannels && formatDecibels(smallChannels.sqnr)],
     ['Cosine', ({ cosine }) => cosine.toFixed(5)],
     ['MSE', ({ mse }) => formatNumber(mse, 3)],
@@ -191,7 +207,9 @@ export function outputsSection(verification: Verification): Section[] {
     {
       kind: 'table',
       title: 'Outputs',
-      note: [samplesNote(data), ...notes].join(' '),
+      note: [samplesNote(data), ...outputs.flatMap((output) => saturationNote(output, tasks) ?? []), ...notes].join(
+        ' ',
+      ),
       columns: [{ label: 'Output' }, ...shown.map(([label]) => ({ label, numeric: true })), ...remarks],
       rows: outputs.map((output) => ({
         cells: [

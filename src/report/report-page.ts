@@ -1,6 +1,14 @@
 /** Any report as one HTML file that loads nothing. */
 import { createHash } from 'node:crypto';
-import type { Chart, FactsSection, ReportView, Section, TableRow, TableSection } from '../protocol/report';
+import {
+  shortLeads,
+  type Chart,
+  type FactsSection,
+  type ReportView,
+  type Section,
+  type TableRow,
+  type TableSection,
+} from '../protocol/report';
 import { VERDICTS } from './outcome';
 import { CHART_HEIGHTS, chartCaption, drawChart } from './drawing/chart';
 import { Markup, markup } from './drawing/markup';
@@ -66,7 +74,9 @@ function factList(facts: FactsSection['facts']): Markup {
   return markup`<dl>${facts.map(([label, value]) => markup`<dt>${label}</dt><dd>${value}</dd>`)}</dl>`;
 }
 
-function table({ columns, rows }: TableSection): Markup {
+function table(section: TableSection): Markup {
+  const { columns, rows } = section;
+  const shorten = shortLeads(section);
   const sortable = rows.every(({ sortKeys }) => sortKeys);
   const align = (column: number): string | undefined => (columns[column]?.numeric ? 'numeric' : undefined);
   const headings = columns.map(
@@ -76,14 +86,18 @@ function table({ columns, rows }: TableSection): Markup {
   const body = rows.map((row, index) => {
     const cells = row.cells.map(
       (cell, column) =>
-        markup`<td class="${align(column)}">${column === 0 ? leadCell(row, cell, index < ROWS_WITH_CHARTS) : cell}</td>`,
+        markup`<td class="${align(column)}">${column === 0 ? leadCell(row, named(cell, shorten(cell)), index < ROWS_WITH_CHARTS) : cell}</td>`,
     );
     return markup`<tr class="${row.tone}" data-keys="${JSON.stringify(row.sortKeys ?? [])}">${cells}</tr>\n`;
   });
   return markup`<table><thead><tr>${headings}</tr></thead><tbody>${body}</tbody></table>`;
 }
 
-function leadCell({ detail }: TableRow, text: string, withChart: boolean): Markup | string {
+function named(name: string, short: string): Markup | string {
+  return short === name ? name : markup`<span title="${name}">${short}</span>`;
+}
+
+function leadCell({ detail }: TableRow, text: Markup | string, withChart: boolean): Markup | string {
   if (!detail) return text;
   const { facts, chart } = detail;
   return markup`<details><summary>${text}</summary>${facts && factList(facts)}${withChart && chart && chartFigure(chart)}</details>`;

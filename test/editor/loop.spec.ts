@@ -46,7 +46,7 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     await expect(graph.getByText('Error added')).toBeVisible();
     await expect(page.getByRole('img', { name: 'Error by depth' })).toBeVisible();
     await layers.getByRole('button', { name: 'Depth' }).click();
-    await expect(layers.getByRole('row').nth(1)).toContainText(STEM);
+    await expect(layers.getByRole('row').nth(1)).toContainText('stem/conv');
 
     await rowOf('/block1/conv1/Conv').click();
     await expect(
@@ -62,7 +62,7 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     await vscode.page.mouse.down({ button: 'right' });
     await vscode.page.mouse.up({ button: 'right' });
     await vscode.chooseFromMenu('Keep in float');
-    await expect(choices.getByRole('group', { name: 'Keep in float' })).toHaveText(STEM);
+    await expect(choices.getByRole('group', { name: 'Keep in float' })).toHaveText('stem/conv');
 
     await rowOf('/block1/conv2/Conv').click({ button: 'right' });
     await vscode.chooseFromMenu('Use another range method');
@@ -74,7 +74,7 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
   await test.step('running again replaces the output and renews the comparison', async () => {
     await page.getByRole('button', { name: 'Run again' }).click();
     await expect(rowOf(STEM)).toContainText('float32', JOB);
-    await expect(runs.nth(1)).toContainText(/1 in float.*smaller.*dB.*on disk/);
+    await expect(runs.nth(1)).toContainText(/stem\/conv kept in float.*in float from 0 to 1.*smaller.*dB.*on disk/);
     await expect(graph.getByText('Error added')).toBeVisible();
   });
 
@@ -93,6 +93,43 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     const recipe = JSON.parse(await acceptSaveDialog(vscode, 'net.quantloupe.json'));
     expect(recipe).toMatchObject({ model: 'net.onnx' });
     expect(recipe.steps).toEqual([{ job: 'quantize', data: 'net.npz' }]);
+  });
+});
+
+test.describe('in a small window', () => {
+  test.use({ windowSize: { width: 1100, height: 700 } });
+
+  test('a long name leaves room for the other columns, and Restore is in sight', async ({ vscode }) => {
+    const long = 'a_very_long_name_without_a_slash'.repeat(3);
+    addModel(
+      vscode,
+      'two.onnx',
+      TWO_LAYERS.replace('[bend] bent = Tanh(hidden)', `[${long}] bent = MatMul(hidden, hidden)`).replaceAll(
+        '[1,64]',
+        '[64,64]',
+      ),
+    );
+    await vscode.openFile('two.onnx');
+    await expect(fact(vscode.webview(), 'Nodes')).toBeVisible();
+    await vscode.runCommand('QuantLoupe: Quantize model');
+    await vscode.webview(1).getByRole('button', { name: 'Quantize model' }).click();
+    await expect(vscode.tab(/^two\.quant\.onnx/)).toBeVisible(JOB);
+    await expect(fact(vscode.webview(1), 'Nodes')).toBeVisible();
+    const page = vscode.webview(0);
+    const overflowOf = (table) => table.evaluate((it) => it.scrollWidth - it.parentElement.clientWidth);
+
+    const inFloat = page.getByRole('grid', { name: 'What stayed in float' });
+    await expect(inFloat).toContainText(long);
+    expect(await overflowOf(inFloat)).toBeLessThanOrEqual(0);
+    expect((await inFloat.getByRole('columnheader', { name: 'Why' }).boundingBox()).width).toBeGreaterThan(90);
+
+    await inFloat.getByRole('row').nth(1).click();
+    await page.getByRole('button', { name: 'Keep in float' }).click();
+    await page.getByRole('button', { name: 'Run again' }).click();
+    const runs = page.getByRole('table', { name: 'Runs' });
+    await runs.scrollIntoViewIfNeeded(JOB);
+    expect(await overflowOf(runs)).toBeLessThanOrEqual(0);
+    await expect(runs.getByRole('button', { name: 'Restore' })).toBeInViewport({ ratio: 1 });
   });
 });
 

@@ -25,13 +25,26 @@ function setUp() {
 }
 
 describe('history', () => {
+  test('says what became of the layers, and not only what was asked for', () => {
+    const { history, model, record } = setUp();
+    const report = (...schemes) => ({
+      options: { mode: 'int8' },
+      nodes: schemes.map((scheme, at) => ({ name: `n${at}`, scheme, weightBytes: 4 })),
+    });
+    record({}, 'a', report('static', 'static', 'static'));
+    record({ excludeNodes: ['/net/block.1/fc/Gemm'] }, 'bb', report('float', 'float', 'static'));
+    expect(runsTable(history.runsOf(model)).rows[0].cells[1]).toBe(
+      'int8, block.1/fc kept in float. Layers since run 1: in integers from 3 to 1, in float from 0 to 2',
+    );
+  });
+
   test('lists runs side by side, and a restored run keeps its place', () => {
     const { history, model, record } = setUp();
     record({}, 'a');
     record({ excludeNodes: ['x', 'y'], refine: false }, 'bb');
     const rows = () => runsTable(history.runsOf(model)).rows.map(({ cells, apply }) => [...cells, apply !== undefined]);
     expect(rows()).toEqual([
-      ['2', 'int8, refine off, 2 in float', 'bb', false],
+      ['2', 'int8, refine off, 2 kept in float', 'bb', false],
       ['1', 'int8', 'a', true],
     ]);
     record({}, 'a');

@@ -143,4 +143,9 @@ it('shows the fidelity of the logits where a saturated Softmax hides their error
   const shown = view.figures.find(({ label }) => label === 'Fidelity');
   expect(shown.detail).toContain('logits');
   expect(parseFloat(shown.value)).toBeLessThan(report.verification.outputs[0].sqnr - 20);
+  const outputs = view.sections.find(({ title }) => title === 'Outputs');
+  expect(outputs).toMatchObject({
+    note: expect.stringContaining(`Go by the SQNR of the logits, ${shown.value}.`),
+    rows: [{ cells: expect.arrayContaining([expect.stringMatching(/ dB \(unreliable\)$/)]) }],
+  });
 });

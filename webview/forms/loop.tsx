@@ -2,6 +2,7 @@
 import type { JSX } from 'preact';
 import { CHOICE_LABELS, type ListedChoice } from '../../src/protocol/loop';
 import type { TableSection } from '../../src/protocol/report';
+import { shortNames } from '../../src/protocol/short-names';
 import { Disclosure, IconButton, LinkButton, useFirstItems } from '../controls/plain';
 import { Table } from '../report/table';
 import { send } from './job-host';
@@ -41,6 +42,8 @@ export function Choices({ choices }: { choices: readonly ListedChoice[] }): JSX.
 
 function ChoiceRow({ label, choices }: { label: string; choices: ListedChoice[] }): JSX.Element {
   const [shown, more] = useFirstItems(choices, FIRST_CHOICES);
+  // A pattern means what it says only as it was typed.
+  const shorten = shortNames(choices.map(({ layer }) => layer).filter((layer) => !layer.includes('*')));
   const kept = choices.filter(({ state }) => state !== 'removed');
   return (
     <>
@@ -49,7 +52,7 @@ function ChoiceRow({ label, choices }: { label: string; choices: ListedChoice[] 
         {shown.map((choice) => (
           <span key={choice.layer} class={`chip ${choice.state}`} title={`${choice.layer}\n${STATES[choice.state]}`}>
             <span class="name-end">
-              <bdi>{choice.layer}</bdi>
+              <bdi>{shorten(choice.layer)}</bdi>
             </span>
             <IconButton
               icon={choice.state === 'removed' ? 'discard' : 'close'}

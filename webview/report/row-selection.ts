@@ -1,5 +1,5 @@
 import { useMemo, useState } from 'preact/hooks';
-import type { Referent, ReportView, TableRow } from '../../src/protocol/report';
+import { namesLayer, type Referent, type ReportView, type TableRow } from '../../src/protocol/report';
 
 /** The one selection of a report. Its tables, its charts and the graph all show it and all change it. */
 export interface RowSelection {
@@ -49,11 +49,6 @@ export function useRowSelection(report: ReportView, showNodes: (nodes: string[])
       },
     };
   }, [report, state]);
-}
-
-/** Unlike a row about all nodes of a kind. */
-export function namesLayer({ cells, nodes, originalNodes }: TableRow): boolean {
-  return cells[0] === (originalNodes ?? nodes)?.[0];
 }
 
 /** Equal for a row and a point that stand for the same thing. */

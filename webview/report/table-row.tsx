@@ -1,10 +1,9 @@
 import type { HTMLAttributes, JSX } from 'preact';
 import type { JobRequest } from '../../src/protocol/jobs';
-import type { TableRow, TableSection } from '../../src/protocol/report';
+import { namesLayer, type TableRow, type TableSection } from '../../src/protocol/report';
 import { ToneIcon } from '../controls/icon';
 import { Facts, LinkButton } from '../controls/plain';
 import { ChartFigure } from './chart';
-import { namesLayer } from './row-selection';
 
 /** Text of up to this many characters is not broken across lines. */
 const SHORT_CELL = 16;
@@ -19,6 +18,8 @@ export interface Applier {
 
 interface RowProps {
   row: TableRow;
+  /** Shortens the name that the row starts with. */
+  shorten: (lead: string) => string;
   columns: TableSection['columns'];
   applier: Applier | undefined;
   selected: boolean;
@@ -31,37 +32,49 @@ export function isSelectable({ nodes, originalNodes, detail }: TableRow): boolea
   return Boolean(nodes?.length || originalNodes?.length || detail);
 }
 
-export function Row({ row, columns, applier, selected, opened, events }: RowProps): JSX.Element {
+export function Row({ row, shorten, columns, applier, selected, opened, events }: RowProps): JSX.Element {
   const { cells, tone, detail, apply, nodes } = row;
   const [lead = '', ...rest] = cells;
   const isName = namesLayer(row);
   return (
     <>
       <tr class={selected ? 'selected' : undefined} aria-selected={events && selected} {...events}>
-        <td class={isName ? 'name-cell' : undefined} title={isName ? lead : undefined}>
+        <td
+          class={isName ? 'name-cell' : lead.length > SHORT_CELL ? 'long' : undefined}
+          title={isName ? lead : undefined}
+        >
           <span class="row-lead">
             {tone && <ToneIcon tone={tone} />}
-            <span class={`${isName ? 'name-end' : ''} ${nodes?.length ? 'leads-to-graph' : ''}`}>
-              <bdi>{lead}</bdi>
+            <span class={nodes?.length ? 'leads-to-graph' : undefined}>
+              <Breakable text={shorten(lead)} />
             </span>
           </span>
         </td>
         {rest.map((cell, index) => (
           <td
             key={index}
-            class={columns[index + 1]?.numeric ? 'numeric' : cell.length <= SHORT_CELL ? 'short' : undefined}
+            class={
+              columns[index + 1]?.numeric
+                ? 'numeric'
+                : cell.length <= SHORT_CELL
+                  ? 'short'
+                  : isName
+                    ? undefined
+                    : 'long'
+            }
+            data-label={columns[index + 1]?.label}
           >
             {isName && !columns[index + 1]?.numeric ? (
               <span class="brief" title={cell}>
                 {cell}
               </span>
             ) : (
-              cell
+              <Breakable text={cell} />
             )}
           </td>
         ))}
         {applier && (
-          <td class="numeric muted" onClick={(event) => event.stopPropagation()}>
+          <td class="numeric muted row-action" onClick={(event) => event.stopPropagation()}>
             {apply ? <LinkButton onClick={() => applier.run(apply)}>{applier.label}</LinkButton> : applier.otherwise}
           </td>
         )}
@@ -78,4 +91,9 @@ export function Row({ row, columns, applier, selected, opened, events }: RowProp
       )}
     </>
   );
+}
+
+/** A name may be broken after a slash, and only then anywhere. */
+function Breakable({ text }: { text: string }): JSX.Element {
+  return <>{text.split(/(?<=\/)/).flatMap((part, index) => (index === 0 ? part : [<wbr key={index} />, part]))}</>;
 }

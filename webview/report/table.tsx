@@ -1,7 +1,7 @@
 import type { JSX, TargetedMouseEvent } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { formatWhole } from '../../src/protocol/format';
-import type { TableRow, TableSection } from '../../src/protocol/report';
+import { shortLeads, type TableRow, type TableSection } from '../../src/protocol/report';
 import { Icon } from '../controls/icon';
 import { IconButton } from '../controls/plain';
 import { arrangeRows, nextOrder, type RowOrder } from './row-order';
@@ -26,6 +26,7 @@ export function Table({ section, selection, applier, menuFor }: TableLinks & { s
   const [wantedPage, setPage] = useState(0);
   const body = useRef<HTMLTableSectionElement>(null);
   const rows = useMemo(() => arrangeRows(section.rows, filter, order), [section, filter, order]);
+  const shorten = useMemo(() => shortLeads(section), [section]);
   const selected = useMemo(() => new Set(selection?.rows), [selection]);
   const page = Math.max(0, Math.min(wantedPage, Math.ceil(rows.length / PAGE) - 1));
   const shown = rows.slice(page * PAGE, (page + 1) * PAGE);
@@ -117,6 +118,7 @@ export function Table({ section, selection, applier, menuFor }: TableLinks & { s
               <Row
                 key={index}
                 row={row}
+                shorten={shorten}
                 columns={section.columns}
                 applier={applies}
                 selected={selected.has(row)}

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { groupBy } from '../../protocol/collections';
 import type { JobRequest, JobResult } from '../../protocol/jobs';
 import { stampOf } from './storage-folder';
 
@@ -20,13 +21,15 @@ export const runSchema = request.extend({
   mode: z.string().optional(),
   /** The nodes that the job made a decision on. */
   layers: z.array(z.string()).optional(),
+  /** How many layers with weights got each scheme. */
+  schemes: z.record(z.string(), z.number()).optional(),
 });
 export type Run = z.output<typeof runSchema>;
 
 const reportSchema = z.object({
   options: z.object({ mode: z.string().optional() }).optional(),
   nodes: z
-    .array(z.object({ name: z.string() }))
+    .array(z.object({ name: z.string(), scheme: z.string().optional(), weightBytes: z.number().optional() }))
     .optional()
     .catch(undefined),
   chosen: request.optional(),
@@ -36,6 +39,10 @@ const reportSchema = z.object({
 export function runOf(given: JobRequest, output: string, { report, view }: JobResult): Omit<Run, 'number'> {
   const { chosen, nodes, options: resolved } = reportSchema.safeParse(report).data ?? {};
   const { job, options } = chosen ?? given;
+  const byScheme = groupBy(
+    nodes?.flatMap(({ scheme, weightBytes }) => (scheme && weightBytes ? scheme : [])) ?? [],
+    String,
+  );
   return {
     job,
     options,
@@ -45,6 +52,8 @@ export function runOf(given: JobRequest, output: string, { report, view }: JobRe
     figures: Object.fromEntries(view.figures.map(({ label, value }) => [label, value])),
     mode: resolved?.mode ?? options.mode?.toString(),
     layers: nodes?.map(({ name }) => name),
+    schemes:
+      byScheme.size > 0 ? Object.fromEntries([...byScheme].map(([scheme, { length }]) => [scheme, length])) : undefined,
   };
 }
 

@@ -3,7 +3,7 @@ import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import { InputError } from '../../protocol/errors';
 import { METHOD_NAMES } from '../../quantize/plan/method-names';
-import { NOT_INCLUDED, type NodeChoices } from '../../quantize/plan/node-choices';
+import { EXCLUDED_BY_NAME, NOT_INCLUDED, type NodeChoices } from '../../quantize/plan/node-choices';
 import type { Context } from '../../runtime/context';
 import { flagName } from '../options';
 import type { QuantizeOptions } from './job';
@@ -52,7 +52,7 @@ export function chooseNodes(
   test('floatOutputs');
   nodesOfType([...channelAxesOf(options).keys()], known, '--channel-axis', note);
   const reasonFor = (node: Node): string | undefined => {
-    if (excludedNode?.(node)) return 'it was excluded by name';
+    if (excludedNode?.(node)) return EXCLUDED_BY_NAME;
     if (excludedOp?.(node)) return 'its operator type was excluded';
     if (!options.subgraphs && node.graph !== model.graph) return NOT_INCLUDED;
     // Saturation takes the place of a Relu or Clip after a quantized layer, whether or not that is listed.

@@ -5,6 +5,7 @@ import { formatDecibels } from '../../report/fidelity-view';
 import { groupBy } from '../group-by';
 import type { NodeReport } from './node-report';
 import { rescalingInWords, schemeInWords, whyScheme } from './scheme-notes';
+import { shortNames } from '../../protocol/short-names';
 
 /** The JSON report has them all. */
 const MOST_ROWS = 2000;
@@ -24,8 +25,10 @@ function operators(nodes: readonly NodeReport[]): string {
   return formatList(heaviestFirst(nodes, ({ op }) => op).map((group) => `${group.length} ${group[0]?.op}`));
 }
 
-function nodeOrOperators(nodes: readonly NodeReport[]): string {
-  return nodes.length === 1 ? `${nodes[0]!.op} ${nodes[0]!.name}` : operators(nodes);
+function nodeOrOperators(nodes: readonly NodeReport[], shorten: (name: string) => string): string {
+  if (nodes.length !== 1) return operators(nodes);
+  const { op, name } = nodes[0]!;
+  return shorten(name).includes(op) ? shorten(name) : `${op} ${shorten(name)}`;
 }
 
 /** A weight with several readers counts once, with the first. */
@@ -38,6 +41,7 @@ function weights(nodes: readonly NodeReport[]): string {
 const names = (nodes: readonly NodeReport[]): string[] => nodes.slice(0, MOST_ROWS).map(({ name }) => name);
 
 export function placementSections(nodes: readonly NodeReport[]): Section[] {
+  const shorten = shortNames(nodes.map(({ name }) => name));
   const inFloat = nodes.filter(({ reason }) => reason);
   const inBlocks = nodes.some(({ scheme }) => scheme === 'dynamic' || scheme === 'static')
     ? nodes.filter(({ scheme }) => scheme === 'blocked')
@@ -57,7 +61,7 @@ export function placementSections(nodes: readonly NodeReport[]): Section[] {
       title: 'Layers in blocks, and why',
       columns: [{ label: 'Nodes' }, { label: 'Why' }],
       rows: heaviestFirst(inBlocks, whyScheme).map((group) => ({
-        cells: [nodeOrOperators(group), whyScheme(group[0]!)],
+        cells: [nodeOrOperators(group, shorten), whyScheme(group[0]!)],
         nodes: names(group),
       })),
     },
@@ -75,7 +79,7 @@ export function placementSections(nodes: readonly NodeReport[]): Section[] {
               ? 'quantized'
               : `${stored} of ${group.length} quantized`;
         return {
-          cells: [nodeOrOperators(group), group[0]!.reason ?? '', storage],
+          cells: [nodeOrOperators(group, shorten), group[0]!.reason ?? '', storage],
           nodes: names(group),
         };
       }),

@@ -11,3 +11,17 @@ export interface NodeChoices {
 }
 
 export const NOT_INCLUDED = 'it is not among the nodes to include';
+export const EXCLUDED_BY_NAME = 'it was excluded by name';
+
+/**
+ * Without what the user said about single nodes. All other nodes are decided on as if that had not been said, so that
+ * changing one layer changes no other.
+ */
+export function withoutSingleNodes({ excluded }: NodeChoices): NodeChoices {
+  const general = [...excluded].filter(([, reason]) => reason !== EXCLUDED_BY_NAME);
+  return { excluded: new Map(general), wide: new Set(), methods: new Map() };
+}
+
+export function namesSingleNodes({ excluded, wide, methods }: NodeChoices): boolean {
+  return wide.size > 0 || methods.size > 0 || [...excluded.values()].includes(EXCLUDED_BY_NAME);
+}

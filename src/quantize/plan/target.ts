@@ -32,6 +32,8 @@ export interface Placement {
     layers: ReadonlySet<Node>,
     allowed: (node: Node) => boolean,
     explain: (node: Node, reason: string) => void,
+    /** None of `layers` is passed over. */
+    takesAll: boolean,
   ): Set<Node>;
   /** Marks the values around one chosen node. */
   mark(node: Node, pairs: PairBuilder, survey: Survey): void;

@@ -41,9 +41,7 @@ export function alternativesOf(
   plan: Plan,
   statistics: ReadonlyMap<Node, LayerStatistics>,
 ): Variant[][] {
-  const { settings, choices, layers } = survey;
-  const isFree = (node: Node): boolean =>
-    !choices.wide.has(node.name) && !choices.methods.has(node.name) && !settings.target.everyOperator;
+  const { settings, layers } = survey;
   const groups = new Map<Rescalable | Node, Node[]>();
   const rescalables = new Map<Value, Rescalable | undefined>();
   for (const [node, { input }] of statistics) {
@@ -59,7 +57,7 @@ export function alternativesOf(
     const { input } = statistics.get(nodes[0]!)!;
     const offered = (node: Node, alternatives: Alternative[]): [Node, Alternative[]] => [
       node,
-      isFree(node) ? alternatives : alternatives.slice(0, 1),
+      settings.target.everyOperator ? alternatives.slice(0, 1) : alternatives,
     ];
     if (!input!.layout.last)
       return [

@@ -11,6 +11,7 @@ import { valuesToCalibrate, type Calibration } from '../calibrate/calibrate';
 import { calibrateForRefinement, type Wanted } from '../calibrate/for-refinement';
 import { measureLayers } from '../calibrate/layer-statistics';
 import type { RangeRule } from '../calibrate/methods';
+import { namesSingleNodes, withoutSingleNodes } from '../plan/node-choices';
 import { readersOf } from '../plan/plan';
 import type { Survey } from '../plan/survey';
 import { place } from '../planner';
@@ -45,11 +46,12 @@ export interface Refined {
 }
 
 export function refine(
-  survey: Survey,
+  given: Survey,
   dataset: Dataset,
   request: RefinementRequest,
   context: Context,
 ): Promise<Refined> {
+  const survey = namesSingleNodes(given.choices) ? given.of(given.model, withoutSingleNodes(given.choices)) : given;
   return context.inSteps(STEPS, async (steps) => {
     steps.next();
     const cost = new TrialCost(survey);
@@ -65,7 +67,7 @@ export function refine(
     const proposal = new Proposal(survey, statistics, numbers * measured.count);
 
     steps.next();
-    const wanted = valuesFor(proposal, survey, request);
+    const wanted = valuesFor(proposal, survey, given, request);
     // A pass over all samples is not worth making for the means alone.
     const convolutions = [...statistics].flatMap(([node, { input }]) =>
       input?.layout.last === false && wanted.plain.length > 0 ? node : [],
@@ -113,15 +115,25 @@ function divide(all: Dataset, cost: TrialCost): [measured: Dataset, tried: Datas
   return [spread(rest, measured), subset(all, [...apart])];
 }
 
-/** The values that any version needs which may be tried. */
-function valuesFor(proposal: Proposal, survey: Survey, { known, forCache }: RefinementRequest): Omit<Wanted, 'means'> {
+/** The values that any version needs which may be tried, and the one with the user's choices in `given`. */
+function valuesFor(
+  proposal: Proposal,
+  survey: Survey,
+  given: Survey,
+  { known, forCache }: RefinementRequest,
+): Omit<Wanted, 'means'> {
   const { start, smoothing, equalisation } = proposal;
   // Any other choice of schemes has fewer static layers.
   const overrides = forCache ? undefined : proposal.overridesOf(start);
   if (survey.settings.scheme !== 'static') return { plain: [], rescaled: new Map() };
-  const copy = rescaledCopy(survey, new Map([...smoothing.factors, ...equalisation]));
+  const factors = new Map([...smoothing.factors, ...equalisation]);
+  const copy = rescaledCopy(survey, factors);
   const ofPlain = valuesToCalibrate(place(survey, overrides));
   const ofCopy = new Set(valuesToCalibrate(place(copy.survey, overrides)));
+  if (given !== survey) {
+    ofPlain.push(...valuesToCalibrate(place(given)));
+    for (const name of valuesToCalibrate(place(rescaledCopy(given, factors).survey))) ofCopy.add(name);
+  }
   const names = new Set([...ofPlain, ...[...ofCopy].filter((name) => !copy.changed.has(name))]);
   return {
     plain: [...names].filter((name) => !known.has(name)),

@@ -26,10 +26,10 @@ export const cpu: Target = {
   refuses: ({ node, kind }) =>
     kind === 'convolution' && !operatorOf(node).kernel ? `the CPU provider has no integer ${node.op}` : undefined,
 
-  choose(survey, layers, allowed) {
+  choose(survey, layers, allowed, _explain, takesAll) {
     const { allLayers, forceDataMovement, activations } = survey.settings;
     // Only 8-bit integers have kernels, so for other types there is no speed to weigh.
-    const takeAll = allLayers || isTooSmallToTime(survey) || !activations.type.endsWith('int8');
+    const takeAll = takesAll || allLayers || isTooSmallToTime(survey) || !activations.type.endsWith('int8');
     // What follows the last layer, such as a detector's decoding, is little work and often needs float.
     const body = survey.upstreamOf(layers);
     const forced = (node: Node): boolean => forceDataMovement && keepsQuantization(node);

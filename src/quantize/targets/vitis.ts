@@ -12,6 +12,6 @@ export const vitis: Target = {
   rules: VITIS_RULES,
   fusesRelu: true,
   // Seven bits would round most probabilities to zero, and these NPUs leave a Softmax to the CPU in any case.
-  choose: (survey, layers, allowed, explain) =>
-    everyOperator.choose(survey, layers, (node) => allowed(node) && !node.is('Softmax'), explain),
+  choose: (survey, layers, allowed, explain, takesAll) =>
+    everyOperator.choose(survey, layers, (node) => allowed(node) && !node.is('Softmax'), explain, takesAll),
 };

@@ -8,11 +8,12 @@ import {
   fsyncSync,
   linkSync,
   openSync,
+  readFileSync,
   statfsSync,
   statSync,
 } from 'node:fs';
 import path from 'node:path';
-import { codeOf, InputError, JobError } from '../protocol/errors';
+import { codeOf, InputError, JobError, unlessFailed } from '../protocol/errors';
 import { formatBytes } from '../protocol/format';
 import { move, onceReleased } from './held-files';
 
@@ -98,4 +99,9 @@ export function flush(file: string): void {
 
 export function alreadyExists(target: string): InputError {
   return new InputError(`${target} already exists; replace it with --force, or choose another name with -o.`);
+}
+
+/** For small files, such as a configuration. False if either is missing. */
+export function hasSameBytes(one: string, other: string): boolean {
+  return unlessFailed(() => readFileSync(one).equals(readFileSync(other))) ?? false;
 }

@@ -12,6 +12,7 @@ import { profileJob } from './profile/job';
 import { quantizeJob } from './quantize/job';
 import { searchJob } from './search/job';
 import { tuneJob } from './tune/job';
+import { exportJob } from './export/job';
 
 type Runner<Options> = (options: Options, context: JobContext) => Promise<JobResult>;
 
@@ -40,6 +41,7 @@ export const STEP_RUNNERS = new Map([
   transformer(fp16Job, async () => (await import('./half/run')).runFp16),
   transformer(bf16Job, async () => (await import('./half/run')).runBf16),
   runner(optimizeJob, async () => (await import('./optimize/run')).optimizeAny),
+  runner(exportJob, async () => (await import('./export/run')).runExport),
   runner(benchJob, async () => (await import('./bench/folders')).benchAny),
   runner(profileJob, async () => (await import('./profile/run')).runProfile),
   runner(tuneJob, async () => (await import('./tune/run')).runTune),

@@ -3,7 +3,7 @@ import { isFolder } from '../data/folder/layout';
 import { unverified, type Verification } from '../measure/verify';
 import { ExitCode, InputError } from '../protocol/errors';
 import type { JobResult, OptionValues } from '../protocol/jobs';
-import type { Verdict } from '../protocol/report';
+
 import type { JobContext } from '../jobs/job-context';
 import { contextWithin, requireProviderOf } from '../jobs/new-context';
 import { requireUnchanged } from '../jobs/claim-output';
@@ -23,8 +23,7 @@ import { runSteps } from './run-steps';
 import { importsModel, writesModel } from './step-jobs';
 import { presentRecipe } from './view';
 import { LoadedSamples, requireConsent } from './scripts';
-
-const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
+import { WORST_FIRST } from '../report/outcome';
 
 export async function runRecipe(options: RecipeOptions, context: JobContext): Promise<JobResult> {
   context.progress('Checking the recipe');

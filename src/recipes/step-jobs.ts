@@ -10,6 +10,7 @@ import { profileJob } from '../jobs/profile/job';
 import { quantizeJob } from '../jobs/quantize/job';
 import { searchJob } from '../jobs/search/job';
 import { tuneJob } from '../jobs/tune/job';
+import { exportJob } from '../jobs/export/job';
 
 /** Every job but the one that runs recipes, in the order that help shows them. */
 export const STEP_JOBS: readonly Job[] = [
@@ -24,6 +25,7 @@ export const STEP_JOBS: readonly Job[] = [
   benchJob,
   profileJob,
   tuneJob,
+  exportJob,
 ];
 
 /** Such a job hands a new model to the next step. The others only look at the one that they are given. */

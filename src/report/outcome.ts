@@ -10,6 +10,8 @@ export const VERDICTS: Record<Verdict, { word: string; tone?: Tone }> = {
   unverified: { word: 'Not verified' },
 };
 
+export const WORST_FIRST: readonly Verdict[] = ['broken', 'check', 'unverified', 'good'];
+
 /** For a row of a table, where only trouble stands out. */
 export function rowTone(verdict: Verdict | undefined): Tone | undefined {
   return verdict && verdict !== 'good' ? VERDICTS[verdict].tone : undefined;

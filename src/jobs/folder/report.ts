@@ -11,7 +11,7 @@ import type { JobResult, OptionValues } from '../../protocol/jobs';
 import type { FactsSection, ReportView, Section, Verdict } from '../../protocol/report';
 import { outputsSection, sizeFigure, verificationFigures, verificationHeadline } from '../../report/fidelity-view';
 import { generationSections } from '../../report/generation-view';
-import { exitCodeOf, rowTone, shownVerdict, VERDICTS } from '../../report/outcome';
+import { exitCodeOf, rowTone, shownVerdict, VERDICTS, WORST_FIRST } from '../../report/outcome';
 import type { Job } from '../job';
 import { REPORT_FORMAT_VERSION, type TransformReport } from '../transform/report';
 
@@ -48,8 +48,6 @@ export interface FolderReport {
   variants: string[];
   warnings: readonly string[];
 }
-
-const WORST_FIRST: Verdict[] = ['broken', 'check', 'unverified', 'good'];
 
 export function worstOf<Item extends { verdict: Verdict }>(items: readonly Item[]): Item {
   return items.toSorted((a, b) => WORST_FIRST.indexOf(a.verdict) - WORST_FIRST.indexOf(b.verdict))[0]!;

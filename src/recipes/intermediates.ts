@@ -4,6 +4,7 @@ import { isFolder } from '../data/folder/layout';
 import { findBeside } from '../data/model-config';
 import { discard, move } from '../files/held-files';
 import type { Scratch } from '../files/scratch';
+import { hasSameBytes } from '../files/publish';
 
 /** What jobs look for beside a model to learn how to read its data. */
 const CONFIGURATIONS = [
@@ -35,13 +36,17 @@ export class Intermediate {
   }
 
   /** Sets aside what its step wrote besides the model, such as extracted adapters. By its place beside the last model. */
-  takeExtras(): Map<string, string> {
-    const own = [...CONFIGURATIONS, path.basename(this.path), `${path.basename(this.path)}.data`];
+  takeExtras(isImported: boolean): Map<string, string> {
+    // A model that was imported as one file has no earlier place where its configuration could be found.
+    const bringsOwn = isImported && !isFolder(this.path);
+    const own = [...(bringsOwn ? [] : CONFIGURATIONS), path.basename(this.path), `${path.basename(this.path)}.data`];
     const extras = new Map<string, string>();
     for (const name of readdirSync(this.folder).filter((file) => !own.includes(file))) {
       const aside = this.scratch.file(name);
-      move(path.join(this.folder, name), aside);
-      extras.set(path.join(path.dirname(this.target), name), aside);
+      const [staged, final] = [path.join(this.folder, name), path.join(path.dirname(this.target), name)];
+      if (bringsOwn && hasSameBytes(staged, final)) continue;
+      (bringsOwn ? copyFileSync : move)(staged, aside);
+      extras.set(final, aside);
     }
     return extras;
   }

@@ -5,6 +5,7 @@ import { RECIPE_FIELDS, RECIPE_FORMAT_VERSION, recipeOptions, type Recipe, type 
 import { readOptions } from './read-options';
 import { modelFields, STEP_JOBS, stepFields } from './step-jobs';
 import { suggestion } from './suggest';
+import { flagName } from '../jobs/options';
 
 const JOB_IDS = STEP_JOBS.map(({ id }) => id);
 
@@ -54,7 +55,9 @@ function readStep(
   const own: JsonObject = {};
   for (const [key, value] of Object.entries(given)) {
     const supplied = job.fields.some((field) => field.key === key && !fields.includes(field));
-    const instead = key === 'force' ? 'run the recipe with --force' : 'put it at the top of the recipe';
+    const instead = ['force', 'allowScripts'].includes(key)
+      ? `run the recipe with --${flagName(key)}`
+      : 'put it at the top of the recipe';
     if (supplied) document.report([...location, key], `A ${job.id} step cannot set "${key}"; ${instead}.`);
     else own[key] = value;
   }

@@ -15,7 +15,7 @@ import { Intermediate } from './intermediates';
 import { readModels, type Models } from './models';
 import { ownOutput, withModels } from './plan';
 import type { FinishedStep } from './report';
-import { writesModel } from './step-jobs';
+import { importsModel, writesModel } from './step-jobs';
 import { stepLabel } from './view';
 import type { LoadedSamples } from './scripts';
 
@@ -58,7 +58,7 @@ export async function runSteps(
     const label = stepLabel(step, index);
     const writes = writesModel(step.job);
     const isTemporary = target !== undefined && writes && step !== lastWriter;
-    const next = isTemporary ? new Intermediate(recipe.model, target, context.runtime.scratch) : undefined;
+    const next = isTemporary ? new Intermediate(first, target, context.runtime.scratch) : undefined;
     const output = writes ? (next?.path ?? target) : ownOutput(step, recipe);
     const options: OptionValues = {
       ...withModels(step, first, current),
@@ -88,7 +88,7 @@ export async function runSteps(
     if (!writes) continue;
     const written = result.outputModel ?? result.outputFolder;
     if (!written) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
-    for (const [final, staged] of next?.takeExtras() ?? []) {
+    for (const [final, staged] of next?.takeExtras(importsModel(step.job)) ?? []) {
       checkOutput(final, force, inputs);
       extras.set(final, staged);
     }

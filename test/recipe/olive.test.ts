@@ -255,7 +255,7 @@ test('passes run in the order of the text, or of their flow', () => {
 });
 
 test.each([
-  [{ type: 'OnnxConversion' }, /no pass OnnxConversion; export the model to ONNX/],
+  [{ type: 'OnnxConversion' }, /takes an HfModel or a PyTorchModel/],
   [{ type: 'OnnxMatMul4Quantizer' }, /no pass OnnxMatMul4Quantizer; use OnnxBlockWiseRtnQuantization/],
   [{ type: 'OnnxFloatToFloat61' }, /did you mean "OnnxFloatToFloat16"/],
   [{ type: 'OnnxStaticQuantization', dataloader_func: 'read' }, /"dataloader_func" needs "user_script"/],

@@ -10,11 +10,12 @@ import { stageModel } from '../../files/stage-model';
 import type { ModelFile } from '../../onnx/read-model';
 import { InputError } from '../../protocol/errors';
 import type { ExportOptions } from './job';
+import { dataLayoutOf } from '../external-data-options';
 
 /** What programs load beside a model. A module of Sentence Transformers has a numbered folder. */
 const SIDE_FILE =
   /^((\w+_)?config(_\w+)?|tokenizer|vocab|merges|special_tokens_map|added_tokens|normalizer|modules|chat_template)\.(json|txt|jinja)$|^[\w.]+\.(model|spm)$|^\d+_\w+\//;
-const MODEL_FILE = /^((en|de)coder_(with_past_)?)?model(_merged)?\.onnx([._]data)?$/;
+const MODEL_FILE = /^((en|de)coder_(with_past_)?)?model(_merged)?\.onnx([._]data[\d._-]*)?$/;
 
 export function sideFilesIn(folder: string): string[] {
   const within = (name: string): string[] =>
@@ -37,19 +38,26 @@ export interface Destination {
 /** Refuses, before any long work, an output that may not be written. */
 export function claimDestination(output: string, options: ExportOptions, scratch: Scratch): Destination {
   const target = path.resolve(output);
-  const { force, externalData } = options;
+  const { force, externalDataName } = options;
   const inputs = [options.model, options.script].filter((file) => file !== undefined);
   if (!/\.onnx$/i.test(target) || isFolder(target)) {
-    const writes = (name: string): boolean => MODEL_FILE.test(name) || SIDE_FILE.test(name);
+    const writes = (name: string): boolean =>
+      MODEL_FILE.test(name) ||
+      SIDE_FILE.test(name) ||
+      (externalDataName !== undefined && name.startsWith(externalDataName));
     const staged = new StagedFolder(target, { force, inputs, writes }, scratch);
     const publish = async (models: ModelFile[]): Promise<string[]> => {
       const from = path.dirname(models[0]!.path);
-      const names = [...readdirSync(from).filter((name) => MODEL_FILE.test(name)), ...sideFilesIn(from)];
-      for (const name of names) move(path.join(from, name), staged.place(name));
+      const names = [...readdirSync(from).filter((name) => !isFolder(path.join(from, name))), ...sideFilesIn(from)];
+      for (const name of new Set(names)) move(path.join(from, name), staged.place(name));
       await staged.publish();
       return models.map((model) => path.join(target, path.basename(model.path)));
     };
-    return { target, isFolder: true, check: () => undefined, publish };
+    const check = (_: unknown, models = 1): void => {
+      if (models > 1 && externalDataName)
+        throw new InputError(`--external-data-name names one file, and this model becomes ${models}; leave it out.`);
+    };
+    return { target, isFolder: true, check, publish };
   }
 
   checkOutput(target, force, inputs);
@@ -68,7 +76,7 @@ export function claimDestination(output: string, options: ExportOptions, scratch
       const from = path.dirname(file!.path);
       const sideFiles = stillNeeded(sideFilesIn(from).map((name) => [name, path.join(from, name)]));
       const companions = sideFiles.map(([name, staged]) => ({ name, staged }));
-      await stageModel(file!.model, target, { force, inputs, externalData, companions }, scratch).publish();
+      await stageModel(file!.model, target, { force, inputs, ...dataLayoutOf(options), companions }, scratch).publish();
       return [target];
     },
   };

@@ -1,7 +1,8 @@
 import path from 'node:path';
 import * as z from 'zod';
 import { isFolder } from '../../data/folder/layout';
-import { outputOptions } from '../common-options';
+import { modelOptions, outputOptions } from '../common-options';
+import { externalDataOptions } from '../external-data-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option, textList } from '../options';
 import { pythonOptions } from '../python-options';
@@ -108,11 +109,8 @@ export const exportJob = defineJob({
       choiceHelp: { trace: 'Through TorchScript.', dynamo: 'Through torch.export.' },
       group: 'Running',
     }),
-    externalData: option(z.boolean().default(false), {
-      label: 'External data',
-      help: 'Put the weights in a data file beside the model. Above 2 GB that happens anyway.',
-      group: 'Files',
-    }),
+    ...externalDataOptions,
+    followLinks: modelOptions.followLinks,
     verify: option(z.boolean().default(true), {
       label: 'Verify',
       help: "Compare the result with PyTorch's outputs, at several sizes.",

@@ -18,6 +18,8 @@ import { exportJob, type ExportOptions } from './job';
 import { interfaceOf, type ExportReport } from './report';
 import { ANSWER, requestFor, type Answer, type ExportRequest } from './request';
 import { presentExport } from './view';
+import { dataLayoutOf } from '../external-data-options';
+import { requireOwnSideFiles } from '../../data/folder/sources';
 
 interface Attempt {
   answer: Answer;
@@ -28,6 +30,13 @@ interface Attempt {
 
 export async function runExport(options: ExportOptions, context: JobContext): Promise<JobResult> {
   const request = requestFor(options);
+  if (isFolder(request.source) && !options.followLinks)
+    requireOwnSideFiles({
+      root: request.source,
+      models: ['config.json'],
+      variants: [],
+      sideFiles: sideFilesIn(request.source),
+    });
   const destination = claimDestination(exportJob.outputOf(options)!, options, context.runtime.scratch);
   destination.check(placesOf(request.source));
 
@@ -105,13 +114,14 @@ function placesOf(folder: string): Map<string, string> {
 }
 
 /** Gives a model the opset that was asked for, and at most one data file, where PyTorch writes one for each tensor. */
-function finish(raw: string, target: string, { opset, externalData }: ExportOptions, context: JobContext): ModelFile {
+function finish(raw: string, target: string, options: ExportOptions, context: JobContext): ModelFile {
+  const { opset } = options;
   const { model } = readModel(raw);
   if (opset && opset !== model.opset)
     convertOpset(
       model,
       chooseExactOpset(model, opset, (message) => context.warn(message)),
     );
-  writeModel(model, target, { externalData });
+  writeModel(model, target, dataLayoutOf(options));
   return readModel(target);
 }

@@ -6,6 +6,7 @@ import { benchJob } from '../../jobs/bench/job';
 import type { JsonObject, RecipeDocument } from '../document';
 import type { Recipe, RecipeStep } from '../format';
 import { writesModel } from '../step-jobs';
+import { isPyTorchModel, readPyTorchModel, withLoading, type SourceModel } from './conversion';
 import { pathRule, withLoader } from './data';
 import { ENGINE } from './engine';
 import { listOf } from './pass';
@@ -18,6 +19,7 @@ import {
   take,
   text,
   translate,
+  type Entries,
   type Entry,
   type Reader,
   type Rules,
@@ -26,7 +28,7 @@ import {
 type NamedPass = [name: string | undefined, entry: Entry];
 
 const INPUT_MODEL: Rules = {
-  type: oneOf({ ONNXModel: {} }, {}, ', and export the model to ONNX first'),
+  type: oneOf({ ONNXModel: {} }, {}, ', HfModel, PyTorchModel'),
   model_path: pathRule('path'),
   onnx_file_name: text('fileName'),
   model_attributes: needless('they are read from the graph'),
@@ -44,7 +46,7 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
   const reader: Reader = { document, notes: new Set(), loaders: new Map() };
 
   const top = entriesOf(content, [], ['engine']);
-  const model = readInputModel(take(top, 'input_model'), reader);
+  const source = readInputModel(take(top, 'input_model'), reader);
   const passes = inFlowOrder(listPasses(take(top, 'passes'), document), take(top, 'pass_flows'), document);
   const settings = translate(top, ENGINE, 'an Olive configuration', reader);
   const { outputFolder, outputName, searches, provider, target, budget } = settings;
@@ -56,7 +58,8 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
   if (settings.benchmarks) steps.push(benchStep(settings));
   const named = (outputFolder ?? outputName) && steps.some(({ job }) => writesModel(job));
   const output = named ? outputPath(String(outputFolder ?? path.dirname(document.path)), outputName) : undefined;
-  return { model, output, steps: steps.map((step) => withLoader(step, reader)), notes: [...reader.notes] };
+  const completed = withLoading(steps, source, reader).map((step) => withLoader(step, reader));
+  return { model: source.model, output, steps: completed, notes: [...reader.notes] };
 }
 
 /** An "output_dir" that ends in .onnx is the file itself, unless "output_name" makes it a folder. */
@@ -65,8 +68,12 @@ function outputPath(location: string, name: OptionValues[string]): string {
   return path.resolve(location, `${String(name ?? 'model').replace(/\.onnx$/i, '')}.onnx`);
 }
 
-function readInputModel(entry: Entry | undefined, reader: Reader): string {
+function readInputModel(entry: Entry | undefined, reader: Reader): SourceModel {
   const entries = entriesOf(isObject(entry?.value) ? entry.value : {}, ['input_model'], ['config']);
+  return isPyTorchModel(entries) ? readPyTorchModel(entries, reader) : { model: readOnnxModel(entries, reader) };
+}
+
+function readOnnxModel(entries: Entries, reader: Reader): string {
   const location = entries.get('model_path')?.location;
   const { path: given, fileName } = translate(entries, INPUT_MODEL, '"input_model"', reader);
   if (!location) reader.document.report(['input_model'], '"input_model" needs "model_path", an .onnx file.');

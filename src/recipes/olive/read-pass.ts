@@ -7,6 +7,7 @@ import { searchJob } from '../../jobs/search/job';
 import type { Location } from '../document';
 import type { RecipeStep } from '../format';
 import { suggestion } from '../suggest';
+import { CONVERSION_PASSES } from './conversion';
 import { GRAPH_PASSES } from './graph-passes';
 import type { OlivePass, StepDraft } from './pass';
 import { PROCESSING_PASS } from './processing-pass';
@@ -24,6 +25,7 @@ import {
 } from './rules';
 
 export const OLIVE_PASSES: Record<string, OlivePass> = {
+  ...CONVERSION_PASSES,
   ...GRAPH_PASSES,
   AppendPrePostProcessingOps: PROCESSING_PASS,
   ...QUANTIZATION_PASSES,
@@ -32,10 +34,7 @@ export const OLIVE_PASSES: Record<string, OlivePass> = {
 const WEIGHT_ONLY = 'use OnnxBlockWiseRtnQuantization, or a quantize step with "mode": "int4"';
 /** For types that we lack, by a part of their name. */
 const NEAREST: [RegExp, string][] = [
-  [
-    /^(Onnx|Optimum)Conversion$|ModelBuilder|Exporter/i,
-    'export the model to ONNX first, and give that as "model_path"',
-  ],
+  [/ModelBuilder|Exporter/i, 'export the model to ONNX first, and give that as "model_path"'],
   [/MatMul4|Bnb4|Rtn|Hqq|Gptq|Awq|KQuant|NVModelOpt/i, WEIGHT_ONLY],
   [/OnnxScriptFusion|QuantizationPreprocess/i, 'use OnnxPeepholeOptimizer'],
   [/Surgeries|SplitModel/i, 'use an optimize step, with "inputs", "outputs" or "nodes"'],

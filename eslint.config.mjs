@@ -16,6 +16,7 @@ const LAYERS = [
   ['passes'],
   ['measure'],
   ['quantize'],
+  ['import'],
   ['report'],
   ['jobs'],
   ['recipes'],

@@ -3,6 +3,7 @@ import type { TransformOptions } from './common-options';
 import type { Job } from './job';
 import type { JobContext } from './job-context';
 import { benchJob } from './bench/job';
+import { buildJob } from './build/job';
 import { calibrateJob } from './calibrate/job';
 import { compareJob } from './compare/job';
 import { convertOpsetJob } from './convert-opset/job';
@@ -42,6 +43,7 @@ export const STEP_RUNNERS = new Map([
   transformer(bf16Job, async () => (await import('./half/run')).runBf16),
   runner(optimizeJob, async () => (await import('./optimize/run')).optimizeAny),
   runner(exportJob, async () => (await import('./export/run')).runExport),
+  runner(buildJob, async () => (await import('./build/run')).runBuild),
   runner(benchJob, async () => (await import('./bench/folders')).benchAny),
   runner(profileJob, async () => (await import('./profile/run')).runProfile),
   runner(tuneJob, async () => (await import('./tune/run')).runTune),

@@ -63,7 +63,7 @@ export async function runSteps(
     const options: OptionValues = {
       ...withModels(step, first, current),
       ...(output && { output }),
-      ...(next && USUAL_DATA_LAYOUT),
+      ...(next && 'externalData' in step.job.schema.shape && USUAL_DATA_LAYOUT),
     };
     // Once a step has written the chosen files, there are no others.
     if (current !== recipe.model) delete options.files;

@@ -1,5 +1,6 @@
 import type { OptionField } from '../protocol/jobs';
 import { benchJob } from '../jobs/bench/job';
+import { buildJob } from '../jobs/build/job';
 import { calibrateJob } from '../jobs/calibrate/job';
 import { compareJob } from '../jobs/compare/job';
 import { convertOpsetJob } from '../jobs/convert-opset/job';
@@ -22,6 +23,7 @@ export const STEP_JOBS: readonly Job[] = [
   fp16Job,
   bf16Job,
   optimizeJob,
+  buildJob,
   benchJob,
   profileJob,
   tuneJob,

@@ -75,7 +75,11 @@ export function readFolder(location: string, { files: chosen, without = [] }: Fo
   );
   const found = all.filter((name) => MODEL.test(name));
   if (found.length === 0)
-    throw new InputError(`The folder ${root} holds no .onnx file; export the model to ONNX, or choose another folder.`);
+    throw new InputError(
+      all.some((name) => /^[^/]*\.(safetensors|bin|pth?)$/.test(name))
+        ? `The folder ${root} holds a checkpoint and no .onnx file; make one with "quantloupe build" for a language model such as Llama or GPT-2, or with "quantloupe export" for any other.`
+        : `The folder ${root} holds no .onnx file; export the model to ONNX, or choose another folder.`,
+    );
   const isVariant = (name: string): boolean => {
     const source = sourceNameOf(name);
     return source !== undefined && (found.includes(source) || isVariant(source));

@@ -171,7 +171,7 @@ function warnOfSlowdown({ speed }: Verification, context: JobContext): void {
 }
 
 /** Notes in the model's metadata how it was made. Paths are left out, for privacy. */
-function recordProvenance(model: Model, job: Job, options: OptionValues): void {
+export function recordProvenance(model: Model, job: Job, options: OptionValues): void {
   const kept = job.fields.filter(
     ({ key, path, default: usual }) =>
       !path && !INCIDENTAL.includes(key) && options[key] !== undefined && String(options[key]) !== String(usual),

@@ -22,7 +22,7 @@ const LOOKALIKES: { matches: (head: string) => boolean; what: string }[] = [
   },
   {
     matches: (head) => head.startsWith('\0\0\0\0{', 4),
-    what: 'a safetensors file, which holds weights but no graph; export the model to ONNX, for example with Optimum',
+    what: 'a safetensors file, which holds weights but no graph; give its folder to "quantloupe build" or "quantloupe export"',
   },
   { matches: (head) => head.startsWith('TFL3', 4), what: 'a TensorFlow Lite model; convert it with tf2onnx' },
   {

@@ -39,7 +39,7 @@ export function* saturation({ quantizations, types }: Subject): Iterable<Finding
 
 /** Smoothing leaves the factors of all quiet channels at 1, so a pile of them at the largest code is no sign of clipping. */
 function isFactors({ quantization, scaling }: Weight): boolean {
-  const readers = quantization?.node.output().users ?? [];
+  const readers = quantization?.node?.output().users ?? [];
   return !scaling?.isStoredInFloat && readers.length > 0 && readers.every((node) => node.is('Mul', 'Div'));
 }
 

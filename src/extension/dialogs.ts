@@ -19,7 +19,7 @@ const MODELS: FileKind = {
 };
 const MOST_LISTED_FILES = 500;
 
-export async function findInWorkspace({ ending }: FileKind): Promise<vscode.Uri[]> {
+export async function findInWorkspace({ ending }: Pick<FileKind, 'ending'>): Promise<vscode.Uri[]> {
   const skipped = '**/{node_modules,site-packages,.git,.quantloupe-*}/**';
   const found = await vscode.workspace.findFiles(`**/*${ending}`, skipped, MOST_LISTED_FILES);
   return found.sort((a, b) => a.path.localeCompare(b.path));
@@ -37,7 +37,19 @@ function findInTabs({ ending }: FileKind): vscode.Uri[] {
 /** Offers the open files, the workspace's and a file dialog, or goes straight to the dialog when there are none. */
 export async function askForFile(kind: FileKind, title: string, except?: string): Promise<vscode.Uri | undefined> {
   const all = [...findInTabs(kind), ...(await findInWorkspace(kind))];
-  const found = [...new Map(all.map((uri) => [uri.fsPath, uri])).values()].filter(({ fsPath }) => fsPath !== except);
+  return choose(
+    all.filter(({ fsPath }) => fsPath !== except),
+    kind,
+    { title, filters: kind.filters },
+  );
+}
+
+async function choose(
+  offered: readonly vscode.Uri[],
+  kind: Pick<FileKind, 'name' | 'icon'>,
+  dialog: vscode.OpenDialogOptions,
+): Promise<vscode.Uri | undefined> {
+  const found = [...new Map(offered.map((uri) => [uri.fsPath, uri])).values()];
   if (found.length > 0) {
     const files = found.map((uri) => {
       const folder = path.dirname(vscode.workspace.asRelativePath(uri));
@@ -46,23 +58,27 @@ export async function askForFile(kind: FileKind, title: string, except?: string)
     });
     const browse = { label: 'Browse…', iconPath: new vscode.ThemeIcon('folder-opened'), alwaysShow: true };
     const picked = await vscode.window.showQuickPick<vscode.QuickPickItem & { uri?: vscode.Uri }>([...files, browse], {
-      title,
+      title: dialog.title,
       placeHolder: `Choose a ${kind.name}`,
       matchOnDescription: true,
     });
     if (picked !== browse) return picked?.uri;
   }
-  return (await vscode.window.showOpenDialog({ title, filters: kind.filters, openLabel: 'Choose' }))?.[0];
+  return (await vscode.window.showOpenDialog({ ...dialog, openLabel: 'Choose' }))?.[0];
 }
 
 export function askForModel(title: string, except?: string): Promise<vscode.Uri | undefined> {
   return askForFile(MODELS, title, except);
 }
 
-/** The folder of a checkpoint. */
+/** Offers the workspace's folders that hold safetensors, and a dialog for any other. */
 export async function askForSource(title: string): Promise<vscode.Uri | undefined> {
-  const options = { title, openLabel: 'Choose', canSelectFiles: false, canSelectFolders: true };
-  return (await vscode.window.showOpenDialog(options))?.[0];
+  const folders = (await findInWorkspace({ ending: '.safetensors' })).map((uri) => vscode.Uri.joinPath(uri, '..'));
+  return choose(
+    folders,
+    { name: 'checkpoint', icon: 'folder' },
+    { title, canSelectFiles: false, canSelectFolders: true },
+  );
 }
 
 export async function askForRangeMethod(layers: string): Promise<string | undefined> {

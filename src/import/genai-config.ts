@@ -1,9 +1,13 @@
-/** The file from which ONNX Runtime GenAI learns how to run a model. */
+/** The files from which ONNX Runtime GenAI learns how to run a model. */
 import path from 'node:path';
 import * as z from 'zod';
 import { lenient, readJsonFile } from '../data/model-config';
+import { isObject } from '../protocol/collections';
+import { InputError, unlessFailed } from '../protocol/errors';
 import { fitsFusedAttention } from './decoder/fused-attention';
 import type { Checkpoint } from './open-checkpoint';
+
+export const TOKENIZER_CONFIG = 'tokenizer_config.json';
 
 const id = z.int().min(0);
 const SEARCH = z.object({
@@ -20,7 +24,12 @@ const GENERATION = SEARCH.extend({
 });
 type Generation = z.output<typeof GENERATION>;
 
-export function genaiConfigOf({ folder, architecture, sideFiles }: Checkpoint, modelName: string): object {
+/** `search` has the user's settings, as name=value. */
+export function genaiConfigOf(
+  { folder, architecture, sideFiles }: Checkpoint,
+  modelName: string,
+  search: readonly string[],
+): object {
   const { contextLength, rope, modules } = architecture;
   const files = ['generation_config.json', 'config.json']
     .filter((name) => sideFiles.includes(name))
@@ -59,6 +68,21 @@ export function genaiConfigOf({ folder, architecture, sideFiles }: Checkpoint, m
       max_length: longest,
       past_present_share_buffer: fitsFusedAttention(architecture),
       ...Object.fromEntries(SEARCH.keyof().options.map((key) => [key, stated(key)])),
+      ...Object.fromEntries(search.map(parseSetting)),
     },
   };
+}
+
+function parseSetting(text: string): [string, number | boolean] {
+  const [, name, given = ''] = /^(\w+)=(.+)$/.exec(text) ?? [];
+  const value = unlessFailed((): unknown => JSON.parse(given));
+  if (name && (typeof value === 'number' || typeof value === 'boolean')) return [name, value];
+  throw new InputError(`--search cannot be "${text}"; write it as max_length=2048 or do_sample=true.`);
+}
+
+/** Where no file names the tokenizer's class, Transformers goes by the family, and GenAI fails. Else undefined. */
+export function completeTokenizerConfig({ folder, architecture, sideFiles }: Checkpoint): object | undefined {
+  const given = sideFiles.includes(TOKENIZER_CONFIG) ? readJsonFile(path.join(folder, TOKENIZER_CONFIG)) : {};
+  if (!sideFiles.includes('tokenizer.json') || !isObject(given) || given.tokenizer_class) return undefined;
+  return { ...given, tokenizer_class: architecture.tokenizerClass };
 }

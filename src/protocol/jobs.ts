@@ -30,7 +30,7 @@ export interface OptionField {
   automatic?: string;
   required: boolean;
   /** What a path names, which decides the dialog that picks it. A `source` is what a job makes a model from. */
-  path?: 'model' | 'source' | 'data' | 'file' | 'output';
+  path?: 'model' | 'source' | 'data' | 'folder' | 'file' | 'output';
   /** `argument` is positional on the command line; `hidden` has a flag but no place in the form. */
   place: 'argument' | 'main' | 'advanced' | 'hidden';
   /** A heading among the advanced options. */

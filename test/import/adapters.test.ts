@@ -9,7 +9,8 @@ import { saveModel } from '../support/files';
 import { parseModel } from '../support/graph-text';
 import { mapped, randomTensor, sqnr } from '../support/numbers';
 import { run } from '../support/run';
-import { checkpointOf, configOf, folderNamed, randomTensors, safetensors, shapesOf, type Tensors } from './checkpoints';
+import { checkpointOf, folderNamed } from './checkpoints';
+import { configOf, randomTensors, safetensors, shapesOf, type Tensors } from './tensors';
 import { builtLogits, lowestSqnr, PROMPT, referenceLogits, TOKENS } from './reference';
 
 const CONFIG = configOf('llama');

@@ -6,11 +6,13 @@ import { Tensor } from '../../src/ir/tensor';
 import { buildJob } from '../../src/jobs/build/job';
 import { runBuild } from '../../src/jobs/build/run';
 import { verifyBuilt } from '../../src/jobs/build/verify';
+import { readModel } from '../../src/onnx/read-model';
 import { filesIn, job, letterTokenizer } from '../folders/support';
 import { saveModel } from '../support/files';
 import { mapped } from '../support/numbers';
 import { testContext } from '../support/run';
-import { checkpointOf, configOf, HIDDEN, randomTensors, safetensors, shapesOf } from './checkpoints';
+import { checkpointOf } from './checkpoints';
+import { configOf, HIDDEN, randomTensors, safetensors, shapesOf } from './tensors';
 import { builtLogits, lowestSqnr, PROMPT, referenceLogits, TOKENS } from './reference';
 
 const LLAMA = configOf('llama');
@@ -26,7 +28,7 @@ test('writes the model, the tokenizer and what GenAI needs, and does not call ra
   const { report, outputFolder } = await job('build', { model });
   expect(outputFolder).toBe(`${model}.fp32`);
   expect(filesIn(outputFolder).join(' ')).toBe(
-    'config.json genai_config.json generation_config.json model.onnx model.onnx.data tokenizer.json',
+    'config.json genai_config.json generation_config.json model.onnx model.onnx.data tokenizer.json tokenizer_config.json',
   );
   expect(JSON.parse(readFileSync(path.join(outputFolder, 'genai_config.json'), 'utf8'))).toMatchObject({
     model: { type: 'llama', eos_token_id: [5, 6], pad_token_id: 5, decoder: { head_size: 16, num_key_value_heads: 2 } },
@@ -89,6 +91,20 @@ test('a recipe builds, and quantizes the folder', async () => {
 
   writeFileSync(recipe, JSON.stringify({ model: 'checkpoint', steps: steps.toReversed() }));
   await expect(job('run', { recipe })).rejects.toThrow(/A build step takes no ONNX model; make it the first step/);
+});
+
+test("Olive's ModelBuilder is a build step, whose folder is the output_dir", async () => {
+  const folder = path.dirname(withTokenizer());
+  const recipe = path.join(folder, 'olive.json');
+  const pass = { type: 'ModelBuilder', config: { precision: 'int4', int4_block_size: 16, search: { max_length: 40 } } };
+  const input_model = { type: 'HfModel', model_path: 'checkpoint', task: 'text-generation' };
+  writeFileSync(recipe, JSON.stringify({ input_model, passes: { builder: pass }, output_dir: 'out' }));
+  await job('run', { recipe, verify: false });
+  const products = readModel(path.join(folder, 'out', 'model.onnx'))
+    .model.graph.nodeList()
+    .filter(({ op }) => op === 'MatMulNBits');
+  expect(products.map((node) => node.int('block_size'))).toEqual(Array(15).fill(16));
+  expect(JSON.parse(readFileSync(path.join(folder, 'out', 'genai_config.json'), 'utf8')).search.max_length).toBe(40);
 });
 
 test('quantize points from a checkpoint to build and export', async () => {

@@ -1,7 +1,8 @@
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { job } from '../folders/support';
-import { checkpointOf, configOf, randomTensors, shapesOf } from './checkpoints';
+import { checkpointOf } from './checkpoints';
+import { configOf, randomTensors, shapesOf } from './tensors';
 import { builtLogits, lowestSqnr, PROMPT, referenceLogits, TOKENS, usualFrequencies, type Traits } from './reference';
 
 const [SHORT, LONG] = [1.2, 3].map((growth) => Array.from({ length: 8 }, (_, pair) => 1 + pair * growth));

@@ -2,7 +2,7 @@
 import { Tensor } from '../../src/ir/tensor';
 import { readModel } from '../../src/onnx/read-model';
 import { run } from '../support/run';
-import { HEADS, LAYERS, VOCABULARY, type Tensors } from './checkpoints';
+import { HEADS, LAYERS, VOCABULARY, type Tensors } from './tensors';
 
 export interface Traits {
   /** Radians for each position, by the length of the text when the token came. */

@@ -144,7 +144,7 @@ function PathButtons({ field, pickPath, onPicked }: FieldProps & { onPicked: (pa
   );
   return (
     <>
-      {field.path && button(field.path === 'data' ? 'File…' : 'Browse…', false)}
+      {field.path && button(field.path === 'data' ? 'File…' : 'Browse…', field.path === 'folder')}
       {field.path === 'data' && button('Folder…', true)}
     </>
   );

@@ -8,6 +8,8 @@ export interface Architecture {
   family: string;
   /** The `model.type` under which ONNX Runtime GenAI runs it. */
   genaiType: string;
+  /** Transformers' usual class for the family's tokenizers. */
+  tokenizerClass: string;
   vocabularySize: number;
   hiddenSize: number;
   intermediateSize: number;

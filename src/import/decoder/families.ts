@@ -49,9 +49,11 @@ function mistral(config: Settings): Architecture {
   };
 }
 
+const QWEN = { contextLength: 32_768, tokenizerClass: 'Qwen2Tokenizer' };
+
 function qwen2(config: Settings): Architecture {
   return {
-    ...likeLlama(config, { family: 'Qwen2', genaiType: 'qwen2', contextLength: 32_768 }),
+    ...likeLlama(config, { family: 'Qwen2', genaiType: 'qwen2', ...QWEN }),
     biases: { queryKeyValue: true, attentionOutput: false, mlp: false },
     windowOf: qwenWindows(config),
   };
@@ -60,7 +62,7 @@ function qwen2(config: Settings): Architecture {
 function qwen3(config: Settings): Architecture {
   const inAttention = config.flag('attention_bias');
   return {
-    ...likeLlama(config, { family: 'Qwen3', genaiType: 'qwen3', contextLength: 32_768, headSize: 128 }),
+    ...likeLlama(config, { family: 'Qwen3', genaiType: 'qwen3', ...QWEN, headSize: 128 }),
     biases: { queryKeyValue: inAttention, attentionOutput: inAttention, mlp: false },
     windowOf: qwenWindows(config),
     modules: { ...LLAMA_MODULES, headNorms: ['self_attn.q_norm', 'self_attn.k_norm'] },
@@ -86,6 +88,7 @@ function gpt2(config: Settings): Architecture {
     family: 'GPT-2',
     // Its type "gpt2" wants each layer's keys and values in one tensor.
     genaiType: 'decoder',
+    tokenizerClass: 'GPT2Tokenizer',
     vocabularySize: config.required('vocab_size', COUNT),
     hiddenSize,
     intermediateSize: config.optional('n_inner', COUNT) ?? 4 * hiddenSize,
@@ -135,6 +138,7 @@ const GPT2_MODULES: Modules = {
 };
 
 interface Defaults extends Pick<Architecture, 'family' | 'genaiType' | 'contextLength'> {
+  tokenizerClass?: string;
   keyValueHeads?: number;
   headSize?: number;
   epsilon?: number;
@@ -150,6 +154,7 @@ function likeLlama(config: Settings, usual: Defaults): Architecture {
   return {
     family: usual.family,
     genaiType: usual.genaiType,
+    tokenizerClass: usual.tokenizerClass ?? 'LlamaTokenizer',
     vocabularySize: config.required('vocab_size', COUNT),
     hiddenSize,
     intermediateSize: config.required('intermediate_size', COUNT),

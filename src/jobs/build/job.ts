@@ -3,7 +3,7 @@ import path from 'node:path';
 import * as z from 'zod';
 import { modelOptions, outputOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
-import { option } from '../options';
+import { option, textList } from '../options';
 import { runtimeOptions } from '../runtime-options';
 
 const schema = z.strictObject({
@@ -33,10 +33,23 @@ const schema = z.strictObject({
     shortFlag: 'o',
   }),
   force: outputOptions.force,
+  blockSize: option(z.int().optional(), {
+    label: 'Block size',
+    help: 'How many weights share a scale: 16, 32, 64, 128 or 256.',
+    automatic: '32 for int4, and 64 for int8',
+    appliesWhen: { key: 'precision', values: ['int8', 'int4'] },
+    group: 'Precision',
+  }),
+  search: option(textList(), {
+    label: 'Generation settings',
+    help: 'A setting for the "search" section of genai_config.json, such as max_length=2048.',
+    placeholder: 'name=value',
+    group: 'Files',
+  }),
   adapter: option(z.string().min(1).optional(), {
     label: 'Adapter',
     help: "The folder of a PEFT adapter, whose LoRA branches go beside the checkpoint's layers.",
-    path: 'data',
+    path: 'folder',
     group: 'Adapters',
   }),
   forModel: option(z.string().min(1).optional(), {

@@ -13,7 +13,7 @@ import type { Context } from '../../runtime/context';
 import { quantizeJob } from '../quantize/job';
 import { chooseMode } from '../quantize/mode';
 import { rangeRuleOf } from '../quantize/settings';
-import type { Precision } from './job';
+import type { BuildOptions } from './job';
 
 /** At 4 bits, small blocks lose much less. At 8 bits they would only take more room. */
 const BLOCKS = { int4: { bits: 4, blockSize: 32 }, int8: { bits: 8, blockSize: 64 } };
@@ -28,13 +28,14 @@ export interface Built {
 /** `texts` show which values are too large for fp16, and which channels before the head for 8 bits. */
 export async function inPrecision(
   checkpoint: Checkpoint,
-  precision: Precision,
+  { precision, blockSize }: BuildOptions,
   texts: Dataset | undefined,
   context: Context,
 ): Promise<Built> {
   if (precision === 'fp32') return { model: checkpoint.model({}) };
   if (precision === 'fp16') return inHalf(checkpoint.model({}), texts, context);
-  return { model: await inBlocks(checkpoint.model({ asStored: true }), BLOCKS[precision], texts, context) };
+  const blocks = { ...BLOCKS[precision], ...(blockSize !== undefined && { blockSize }) };
+  return { model: await inBlocks(checkpoint.model({ asStored: true }), blocks, texts, context) };
 }
 
 async function inHalf(source: Model, texts: Dataset | undefined, context: Context): Promise<Built> {

@@ -6,7 +6,7 @@ import { checkFreeSpace } from '../../files/publish';
 import { StagedFolder } from '../../files/stage-folder';
 import { Adapter } from '../../import/adapters/peft';
 import { fitsFusedAttention } from '../../import/decoder/fused-attention';
-import { genaiConfigOf } from '../../import/genai-config';
+import { completeTokenizerConfig, genaiConfigOf, TOKENIZER_CONFIG } from '../../import/genai-config';
 import { openCheckpoint, SIDE_FILES, type Checkpoint } from '../../import/open-checkpoint';
 import type { Tensor } from '../../ir/tensor';
 import { kernelFacts } from '../../measure/kernel-facts';
@@ -36,6 +36,8 @@ export async function runBuild(options: BuildOptions, context: JobContext): Prom
   if (options.forModel)
     throw new InputError(`--for-model is for the folder of a PEFT adapter, and ${folder} is none; leave it out.`);
   const { precision } = options;
+  if (options.blockSize !== undefined && !precision.startsWith('int'))
+    throw new InputError('--block-size is for the precisions int8 and int4; leave it out, or choose one of them.');
   const { scratch, limits } = context.runtime;
   limits.segmentBytes = SEGMENT_BYTES;
 
@@ -47,7 +49,7 @@ export async function runBuild(options: BuildOptions, context: JobContext): Prom
   const staged = stage(checkpoint, options, context);
   const texts = await openBuiltInSamples(reference, { model: staged.place(MODEL) });
 
-  const built = await inPrecision(checkpoint, precision, texts?.tuning, context);
+  const built = await inPrecision(checkpoint, options, texts?.tuning, context);
   recordProvenance(built.model, buildJob, options);
   context.progress('Writing');
   const image = new ModelImage(built.model, staged.place(MODEL), { externalData: true });
@@ -96,6 +98,11 @@ function stage(checkpoint: Checkpoint, options: BuildOptions, context: JobContex
     context.runtime.scratch,
   );
   for (const name of sideFiles) staged.copy(path.join(folder, name), name);
-  writeFileSync(staged.place(GENAI_CONFIG), `${JSON.stringify(genaiConfigOf(checkpoint, MODEL), undefined, 2)}\n`);
+  const written = {
+    [GENAI_CONFIG]: genaiConfigOf(checkpoint, MODEL, options.search ?? []),
+    [TOKENIZER_CONFIG]: completeTokenizerConfig(checkpoint),
+  };
+  for (const [name, content] of Object.entries(written))
+    if (content) writeFileSync(staged.place(name), `${JSON.stringify(content, undefined, 2)}\n`);
   return staged;
 }

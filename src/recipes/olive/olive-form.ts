@@ -3,6 +3,7 @@ import path from 'node:path';
 import { isObject } from '../../protocol/collections';
 import type { OptionValues } from '../../protocol/jobs';
 import { benchJob } from '../../jobs/bench/job';
+import { buildJob } from '../../jobs/build/job';
 import type { JsonObject, RecipeDocument } from '../document';
 import type { Recipe, RecipeStep } from '../format';
 import { writesModel } from '../step-jobs';
@@ -57,7 +58,8 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
   );
   if (settings.benchmarks) steps.push(benchStep(settings));
   const named = (outputFolder ?? outputName) && steps.some(({ job }) => writesModel(job));
-  const output = named ? outputPath(String(outputFolder ?? path.dirname(document.path)), outputName) : undefined;
+  const location = String(outputFolder ?? path.dirname(document.path));
+  const output = named ? (steps[0]?.job === buildJob ? builtPath : outputPath)(location, outputName) : undefined;
   const completed = withLoading(steps, source, reader).map((step) => withLoader(step, reader));
   return { model: source.model, output, steps: completed, notes: [...reader.notes] };
 }
@@ -66,6 +68,11 @@ export function readOliveForm(content: JsonObject, document: RecipeDocument): Re
 function outputPath(location: string, name: OptionValues[string]): string {
   if (name === undefined && /\.onnx$/i.test(location)) return location;
   return path.resolve(location, `${String(name ?? 'model').replace(/\.onnx$/i, '')}.onnx`);
+}
+
+/** A built model is a folder, with model.onnx in it. */
+function builtPath(location: string, name: OptionValues[string]): string {
+  return path.resolve(location, String(name ?? ''));
 }
 
 function readInputModel(entry: Entry | undefined, reader: Reader): SourceModel {

@@ -9,6 +9,7 @@ import type { RecipeStep } from '../format';
 import { suggestion } from '../suggest';
 import { CONVERSION_PASSES } from './conversion';
 import { GRAPH_PASSES } from './graph-passes';
+import { MODEL_BUILDER } from './model-builder';
 import type { OlivePass, StepDraft } from './pass';
 import { PROCESSING_PASS } from './processing-pass';
 import { QUANTIZATION_PASSES } from './quantization-passes';
@@ -26,6 +27,7 @@ import {
 
 export const OLIVE_PASSES: Record<string, OlivePass> = {
   ...CONVERSION_PASSES,
+  ModelBuilder: MODEL_BUILDER,
   ...GRAPH_PASSES,
   AppendPrePostProcessingOps: PROCESSING_PASS,
   ...QUANTIZATION_PASSES,
@@ -34,7 +36,7 @@ export const OLIVE_PASSES: Record<string, OlivePass> = {
 const WEIGHT_ONLY = 'use OnnxBlockWiseRtnQuantization, or a quantize step with "mode": "int4"';
 /** For types that we lack, by a part of their name. */
 const NEAREST: [RegExp, string][] = [
-  [/ModelBuilder|Exporter/i, 'export the model to ONNX first, and give that as "model_path"'],
+  [/Exporter/i, 'export the model to ONNX first, and give that as "model_path"'],
   [/MatMul4|Bnb4|Rtn|Hqq|Gptq|Awq|KQuant|NVModelOpt/i, WEIGHT_ONLY],
   [/OnnxScriptFusion|QuantizationPreprocess/i, 'use OnnxPeepholeOptimizer'],
   [/Surgeries|SplitModel/i, 'use an optimize step, with "inputs", "outputs" or "nodes"'],

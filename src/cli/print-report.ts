@@ -33,7 +33,10 @@ export function formatReport(view: ReportView, terminal: Terminal, verbose: bool
       '',
     ),
     ...view.sections
-      .filter(({ secondary }) => verbose || !secondary)
+      .filter(
+        (section) =>
+          verbose || !(section.secondary === true || (section.kind === 'table' && section.terminalRows === 0)),
+      )
       .map((section) => formatSection(verbose ? section : shortened(section), terminal)),
   ];
   return `${blocks

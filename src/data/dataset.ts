@@ -1,4 +1,5 @@
 import type { Tensor } from '../ir/tensor';
+import type { DataPreview } from '../protocol/data-preview';
 
 export interface Sample {
   /** Position in the whole data set. */
@@ -11,8 +12,23 @@ export interface Sample {
   tokenIds?: readonly number[];
 }
 
+/** What shows a processed sample to a person, where the reader of the data knows how. */
+export interface Depicting {
+  /** With `large`, a picture is large enough to draw on. */
+  readonly depict?: (sample: Sample, large?: boolean) => Promise<Depiction> | Depiction;
+  readonly tokenizer?: TokenSpelling;
+}
+
+export type Depiction = Pick<DataPreview, 'image' | 'tokens'>;
+
+export interface TokenSpelling {
+  spell(id: number): string;
+  /** Without special tokens. */
+  decode(ids: readonly number[]): string;
+}
+
 /** Inputs for one model, read one sample at a time and as often as needed. */
-export interface Dataset {
+export interface Dataset extends Depicting {
   readonly count: number;
   /** Made up, so that figures measured on it are only indicative. */
   readonly generated: boolean;
@@ -32,13 +48,15 @@ export function allIndices(count: number): number[] {
 
 /** The samples at the given ascending positions. */
 export function subset(dataset: Dataset, positions: readonly number[]): Dataset {
-  const { generated, builtIn, description, warnings } = dataset;
+  const { generated, builtIn, description, warnings, depict, tokenizer } = dataset;
   return {
     count: positions.length,
     generated,
     builtIn,
     description,
     warnings,
+    depict,
+    tokenizer,
     samples: (indices) => dataset.samples(indices?.map((index) => positions[index]!) ?? positions),
   };
 }

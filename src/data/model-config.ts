@@ -34,6 +34,7 @@ const CONFIG = z.object({
   num_attention_heads: size,
   n_head: size,
   num_mel_bins: size,
+  sampling_rate: size,
   /** How timm describes a model's images. */
   pretrained_cfg: lenient(
     z.object({
@@ -88,6 +89,16 @@ const POOLING_CONFIG = z.object({
 /** The symbol that parts words, in the vocabulary of a CTC model. */
 export function wordDelimiter(settings: DataSettings): number | undefined {
   return readBeside(settings, 'vocab.json', z.object({ '|': lenient(z.number().int()) }))['|'];
+}
+
+/** The vocabulary of a CTC model, by id. Its word delimiter is a space, and its special symbols are nothing. */
+export function symbolsOf(settings: DataSettings): string[] {
+  const symbols: string[] = [];
+  for (const [symbol, id] of Object.entries(
+    readBeside(settings, 'vocab.json', z.record(z.string(), z.int().min(0).max(1e6))),
+  ))
+    symbols[id] = symbol === '|' ? ' ' : symbol.replace(/^<.+>$/, '');
+  return symbols;
 }
 
 /** How Sentence Transformers makes one vector of a text. */

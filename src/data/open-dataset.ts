@@ -22,14 +22,12 @@ const READERS: Record<Format, (source: Source) => Promise<Samples> | Samples> = 
   text: openText,
 };
 
-export type UserDataset = Dataset & Pick<Samples, 'depict'>;
-
 /** Opens the user's data for a model and checks that the two fit. */
 export async function openDataset(
   data: string | FoundData,
   model: Model,
   settings: DataSettings = {},
-): Promise<UserDataset> {
+): Promise<Dataset> {
   const { location, format, files, strays, labelsFile } = typeof data === 'string' ? findFiles(data) : data;
   const inputs = modelInputs(model);
   if (inputs.length === 0) throw new InputError('The model has no inputs, so it takes no data; leave out --data.');
@@ -58,5 +56,5 @@ export async function openDataset(
   const dataset = spread(whole, count);
   // Headers do not show every mismatch, such as fractions for an integer input.
   await firstSample(dataset);
-  return { ...dataset, depict: samples.depict };
+  return { ...dataset, depict: samples.depict, tokenizer: samples.tokenizer };
 }

@@ -1,7 +1,6 @@
 /** What the reader of one kind of data is given, and what it gives back. */
 import type { Model } from '../ir/model';
-import type { DataPreview } from '../protocol/data-preview';
-import type { Sample } from './dataset';
+import type { Depicting, Sample } from './dataset';
 import type { ModelInput } from './model-inputs';
 import type { DataSettings } from './settings';
 
@@ -16,16 +15,12 @@ export interface Source {
   notes: Notes;
 }
 
-export type Depiction = Pick<DataPreview, 'image' | 'tokens'>;
-
-export interface Samples {
+export interface Samples extends Depicting {
   count: number;
   /** Completes "12 samples from". */
   origin: string;
   /** The indices ascend. */
   read(indices: readonly number[]): AsyncIterable<Sample> | Iterable<Sample>;
-  /** Shows a processed sample to a person. */
-  depict?: (sample: Sample) => Promise<Depiction> | Depiction;
 }
 
 /** A choice, and who made it: the user (no `from`), a file, the model, or nobody. */

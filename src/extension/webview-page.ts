@@ -72,6 +72,7 @@ function pageHtml(folder: vscode.Uri, bundle: Bundle): string {
     `font-src data:`,
     // Saving a graph as PNG draws its SVG as an image.
     `img-src blob: data:`,
+    `media-src data:`,
     // A webview can start a worker only from a blob.
     `worker-src blob:`,
     `base-uri 'none'`,

@@ -4,6 +4,7 @@ import type { Model } from '../ir/model';
 import type { Context } from '../runtime/context';
 import { releaseMemory } from '../runtime/memory';
 import type { Feeds, Session } from '../runtime/session';
+import { changeOfPicture, type ChangedSamples } from './changed-samples';
 import { OutputMeter, type OutputFidelity } from './fidelity';
 import { isSettled, type Grade } from './grades';
 import { withoutCaches, type LanguageFidelity } from './language';
@@ -39,6 +40,8 @@ export interface Setting extends Basis {
   /** The original's file, beside which its configuration may lie. */
   home?: string;
   task?: TaskChoice;
+  /** Is told how each sample changed. */
+  changed?: ChangedSamples;
 }
 
 /** Compares the outputs of two models, sample by sample, as numbers and in the terms of their task. */
@@ -54,12 +57,14 @@ export class ComparisonMeter {
   }
 
   add(expected: Feeds, actual: Feeds, sample: Sample): void {
-    const { original, home, generated, task } = this.setting;
+    const { original, home, generated, task, changed } = this.setting;
     for (const meter of this.meters) meter.add(expected.get(meter.name)!, actual.get(meter.name)!, sample.labels);
     this.tasks ??= recogniseTasks({ original, settings: { model: home }, generated, sample, outputs: expected }, task);
     const keepsShape = (name: string): boolean => expected.get(name)!.dims.join() === actual.get(name)!.dims.join();
-    for (const meter of this.tasks.values())
-      if (meter.takesAnyShape ?? meter.outputs.every(keepsShape)) meter.add(expected, actual, sample);
+    const changes = [...this.tasks.values()].map((meter) =>
+      (meter.takesAnyShape ?? meter.outputs.every(keepsShape)) ? meter.add(expected, actual, sample) : undefined,
+    );
+    changed?.add(sample, changes.length > 0 ? changes[0] : changeOfPicture(expected, actual));
   }
 
   result(): { findings: Findings; grade: Grade } {

@@ -30,6 +30,7 @@ import {
   type SampleSource,
   type TestSamples,
 } from './test-samples';
+import type { ChangedSamples } from './changed-samples';
 
 /** The runtime keeps a packed copy of many weights beside the mapped file. */
 const MEMORY_PER_BYTE = 1.5;
@@ -77,6 +78,8 @@ export interface Comparison {
   task?: TaskChoice;
   /** The original's file, where `original` is a model that was made from it. */
   home?: string;
+  /** Collects the samples that changed most. */
+  changed?: ChangedSamples;
 }
 
 interface Prepared extends Comparison {
@@ -177,7 +180,7 @@ async function runBoth(
   if (original.outputNames.length === 0)
     return unverified('the result loads, but its outputs are sequences or maps, which cannot be compared');
   context.progress('Verifying');
-  const { reference, home, task, isRandom, searched } = comparison;
+  const { reference, home, task, isRandom, searched, changed } = comparison;
   let test: TestSamples;
   try {
     const { dataset, source = 'data' } = comparison;
@@ -190,7 +193,7 @@ async function runBoth(
   try {
     const rounds = await roundsFor(reference, test.dataset, comparison);
     const quantizes = isQuantized(comparison.model) && !isQuantized(reference);
-    const setting = { original: reference, home, task, quantizes, generated: dataset.generated };
+    const setting = { original: reference, home, task, changed, quantizes, generated: dataset.generated };
     const { findings, times, settled } = await runSideBySide(original, result, rounds, setting, context);
     if (task && task !== 'none' && findings.tasks?.length === 0)
       context.warn(`No output fits --task ${task}, so the outputs were compared as plain numbers.`);

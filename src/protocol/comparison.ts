@@ -15,12 +15,25 @@ export interface LayerComparison {
   ownSqnr: number;
   /** In dB: the error at its output when the whole model runs. */
   accumulatedSqnr: number;
+  /** Its estimated share of the error at the model's outputs. Absent where that could not be estimated. */
+  errorShare?: number;
   weightSqnr?: number;
   /** The largest share of values that one of its quantizers cuts off. Absent where it has none with a fixed range. */
   clippedShare?: number;
   /** The other model holds this output with a factor on each channel and undoes that later. The figures allow for it. */
   rescaled: boolean;
   histogram?: PairedHistogram;
+}
+
+/** The few layers that are most worth keeping in float. All figures are estimates. */
+export interface NextStep {
+  /** By their names in the reference. */
+  layers: { name: string; errorShare: number }[];
+  /** In dB. */
+  gain: number;
+  addedBytes: number;
+  /** As a share of the other model's time. Absent where that was not measured. */
+  addedTime?: number;
 }
 
 /** A layer's output in both models, over the same equal bins. */

@@ -42,6 +42,8 @@ export interface JobPageRequests {
   'report/share': { params: ShareAction; result: void };
 
   'loop/choose': { params: { kind: ChoiceKind; target: LayerTarget }; result: void };
+  /** Keeps the layers in float and runs again. */
+  'loop/takeStep': { params: LayerTarget; result: void };
   /** Takes back choices that the next run would have, and puts back those that it would not. */
   'loop/toggle': { params: LayerChoice[]; result: void };
   'loop/runAgain': { params: void; result: void };

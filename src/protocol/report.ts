@@ -1,3 +1,4 @@
+import type { Example } from './examples';
 import type { OptionValues } from './jobs';
 import { shortNames } from './short-names';
 
@@ -41,8 +42,12 @@ export interface TableSection extends SectionBase {
   columns: { label: string; numeric?: boolean }[];
   /** In the order that matters most. */
   rows: TableRow[];
-  /** The terminal prints only this many rows without --verbose. */
+  /** The terminal prints only this many rows without --verbose. With 0 it leaves the table out. */
   terminalRows?: number;
+  /** A page draws these in place of the rows. */
+  examples?: Example[];
+  /** Its rows are layers to keep in float, which a front may offer to do. */
+  advisesFloat?: boolean;
 }
 
 /** What a row or a point stands for, so that a front can act on it. */

@@ -4,6 +4,7 @@ import type { Verification } from '../measure/verify';
 import { formatNumber, formatPercent, plural } from '../protocol/format';
 import type { Figure, Section } from '../protocol/report';
 import { VERDICTS } from './outcome';
+import { markDifferences } from './text-diff';
 
 const LONGEST_EXAMPLE = 160;
 
@@ -65,6 +66,10 @@ export function generationSections({ generation }: Verification): Section[] {
       rows: examples.map(({ reference, result }) => ({
         cells: [shown(reference), reference === result ? '(the same)' : shown(result)],
       })),
+      examples: examples.map(({ reference, result }) => {
+        const [before, after] = markDifferences(shown(reference), shown(result));
+        return { sides: [{ text: before }, { text: after }] };
+      }),
     },
   ];
 }

@@ -1,4 +1,5 @@
 /** The style and the script of an exported report. */
+import { EXAMPLES_STYLE } from './drawing/examples';
 
 export const STYLE = `
 :root { color-scheme: light dark; --text: #1f2328; --muted: #59636e; --page: #fff; --card: #f6f8fa; --line: #d8dee4;
@@ -36,7 +37,7 @@ svg line { stroke: var(--line); }
 svg polyline, svg path { stroke: currentColor; stroke-width: 1.5; fill: none; }
 svg path { fill: currentColor; fill-opacity: 0.18; }
 svg circle { fill: currentColor; } .scatter circle.plain { fill: var(--muted); fill-opacity: 0.6; }
-`;
+${EXAMPLES_STYLE}`;
 
 /** Sorts a table by the heading that was clicked. */
 export const SCRIPT = `

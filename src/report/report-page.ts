@@ -11,6 +11,7 @@ import {
 } from '../protocol/report';
 import { VERDICTS } from './outcome';
 import { CHART_HEIGHTS, chartCaption, drawChart } from './drawing/chart';
+import { drawExamples } from './drawing/examples';
 import { Markup, markup } from './drawing/markup';
 import { SCRIPT, STYLE } from './page-assets';
 
@@ -29,7 +30,7 @@ export function reportPage({ title, headline, verdict, figures, warnings, charts
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src ${hash(STYLE)}; script-src ${hash(SCRIPT)}">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; media-src data:; style-src ${hash(STYLE)}; script-src ${hash(SCRIPT)}">
 <title>${title}</title>
 <style>${new Markup(STYLE)}</style>
 </head>
@@ -66,7 +67,7 @@ function bodyOf(section: Section): Markup {
     case 'list':
       return markup`<ul>${section.items.map((item) => markup`<li>${item}</li>`)}</ul>`;
     case 'table':
-      return table(section);
+      return section.examples ? drawExamples(section.examples) : table(section);
   }
 }
 

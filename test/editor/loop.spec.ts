@@ -85,6 +85,19 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
     expectSameBytes(output, first);
   });
 
+  await test.step('the samples that changed most are shown, and the next step is one click', async () => {
+    await expect(page.locator('.example').first().getByRole('img', { name: 'Input' })).toBeVisible();
+    await page
+      .getByRole('region', { name: 'Next step' })
+      .getByRole('button', { name: 'in float and run again' })
+      .click();
+    await expect(runs.nth(1)).toContainText(/^3.*kept in float.*on disk/, JOB);
+    await expect(page.getByRole('article', { name: 'Report' })).toHaveAttribute('aria-busy', 'false', JOB);
+    await runs.last().getByRole('button', { name: 'Restore' }).click();
+    await expect(runs.last()).toContainText('on disk', JOB);
+    await expect(page.getByRole('article', { name: 'Report' })).toHaveAttribute('aria-busy', 'false', JOB);
+  });
+
   await test.step('the report and the recipe', async () => {
     await page.getByRole('button', { name: 'Export as HTML or JSON' }).click();
     expect(await acceptSaveDialog(vscode, 'net.quant.compare.html')).toContain(STEM);

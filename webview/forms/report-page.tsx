@@ -1,8 +1,8 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useState } from 'preact/hooks';
 import type { JobStatus, ShareAction, ShownReport } from '../../src/protocol/job-page';
 import { CHOICE_LABELS, type LayerTarget, type LoopView } from '../../src/protocol/loop';
-import type { Referent } from '../../src/protocol/report';
+import type { Referent, ReportView, TableSection } from '../../src/protocol/report';
 import { CopyButton, IconButton, Segments } from '../controls/plain';
 import { Button } from '../controls/toolkit';
 import { Report } from '../report/report';
@@ -10,6 +10,7 @@ import { useRowSelection } from '../report/row-selection';
 import { Footer, Running } from './footer';
 import { host, send } from './job-host';
 import { Choices, Runs } from './loop';
+import { NextStep } from './next-step';
 
 const SHARE_BUTTONS: Record<ShareAction, { icon: string; label: string }> = {
   export: { icon: 'export', label: 'Export as HTML or JSON…' },
@@ -26,7 +27,8 @@ interface ReportPageProps {
 
 /** A report, and all that can be done from it. */
 export function ReportPage({ report, status, loop }: ReportPageProps): JSX.Element {
-  const selection = useRowSelection(report.view, (nodes) => send('report/showModel', { nodes }));
+  const [view, step] = useMemo(() => withoutNextStep(report.view), [report]);
+  const selection = useRowSelection(view, (nodes) => send('report/showModel', { nodes }));
   useLayoutEffect(() => window.scrollTo(0, 0), []);
   useLayoutEffect(
     // While the focus is here, the graph only echoes what was selected here.
@@ -57,13 +59,22 @@ export function ReportPage({ report, status, loop }: ReportPageProps): JSX.Eleme
         <p class="job-files muted">{report.view.title}</p>
       </header>
       <Report
-        report={report.view}
+        report={view}
         outdated={progress !== undefined}
         selection={selection}
         menuFor={menuFor}
         applier={{ label: 'Write', run: (request) => send('report/apply', request) }}
       >
         <Actions report={report} />
+        {step && (
+          <NextStep
+            section={step}
+            onShow={({ originalNodes = [] }) => selection.selectLayer(originalNodes)}
+            onTake={
+              loop?.kinds.includes('float') && !progress ? () => send('loop/takeStep', targetOf(step.rows)) : undefined
+            }
+          />
+        )}
         {loop?.runs && <Runs section={loop.runs} open />}
       </Report>
       {progress ? (
@@ -75,6 +86,12 @@ export function ReportPage({ report, status, loop }: ReportPageProps): JSX.Eleme
       )}
     </main>
   );
+}
+
+/** The next step gets a place of its own, above the charts. */
+function withoutNextStep(view: ReportView): [ReportView, TableSection | undefined] {
+  const step = view.sections.filter((section) => section.kind === 'table').find(({ advisesFloat }) => advisesFloat);
+  return [{ ...view, sections: view.sections.filter((section) => section !== step) }, step];
 }
 
 function ShareButton({ action }: { action: ShareAction }): JSX.Element {

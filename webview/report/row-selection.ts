@@ -9,6 +9,8 @@ export interface RowSelection {
   /** A single row also leads the graph to its nodes, unless that would close a menu. */
   select(rows: readonly TableRow[], inGraph?: boolean): void;
   selectPoint(point: Referent): void;
+  /** By its names in the original model. */
+  selectLayer(names: readonly string[]): void;
   /** The graph's own selection has changed. */
   follow(nodes: readonly string[]): void;
 }
@@ -37,6 +39,11 @@ export function useRowSelection(report: ReportView, showNodes: (nodes: string[])
         const row = all().find((candidate) => keyOf(candidate) === key);
         if (row) setState({ report, rows: [row], fromElsewhere: true });
         show(point);
+      },
+      selectLayer(names) {
+        const row = all().find((candidate) => namesLayer(candidate) && names.includes(candidate.cells[0] ?? ''));
+        if (row) setState({ report, rows: [row], fromElsewhere: true });
+        show(row);
       },
       follow(nodes) {
         const wanted = new Set(nodes);

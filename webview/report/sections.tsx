@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import type { CodeSection, ListSection, Section } from '../../src/protocol/report';
 import { CopyButton, Disclosure, Facts, useFirstItems } from '../controls/plain';
+import { Examples } from './examples';
 import { Table, type TableLinks } from './table';
 
 const FIRST_ITEMS = 15;
@@ -20,7 +21,7 @@ export function ReportSection(props: SectionProps): JSX.Element {
 function SectionBody({ section, ...links }: SectionProps): JSX.Element {
   switch (section.kind) {
     case 'table':
-      return <Table section={section} {...links} />;
+      return section.examples ? <Examples examples={section.examples} /> : <Table section={section} {...links} />;
     case 'list':
       return <List section={section} />;
     case 'facts':

@@ -52,6 +52,8 @@ async function checkedDataset(part: PartSamples): Promise<Dataset> {
     builtIn: true,
     description: plural(part.count, `built-in ${part.noun}`),
     warnings: [],
+    depict: part.depict,
+    tokenizer: part.tokenizer,
     samples: (indices) => part.read(indices ?? allIndices(part.count)),
   };
   await firstSample(dataset);

@@ -5,7 +5,7 @@ import type { Samples, Source } from '../source';
 
 export type Part = 'tuning' | 'verifying';
 
-export interface PartSamples extends Pick<Samples, 'count' | 'read'> {
+export interface PartSamples extends Pick<Samples, 'count' | 'read' | 'depict' | 'tokenizer'> {
   /** What one sample is, for the report. */
   noun: string;
 }

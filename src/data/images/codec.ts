@@ -29,6 +29,7 @@ export interface Decoding {
 }
 
 const THUMBNAIL_SIDE = 192;
+const LARGE_SIDE = 640;
 /** Training pipelines ignore colour profiles, so the model knows the stored values. */
 const READING = {
   limitInputPixels: DATA_LIMITS.imagePixels,
@@ -75,12 +76,14 @@ export class ImageCodec {
     });
   }
 
-  async thumbnail(rgb: Uint8ClampedArray, size: Size): Promise<string> {
-    const png = await this.sharp(rgb, { raw: { ...size, channels: 3 } })
-      .resize(THUMBNAIL_SIDE, THUMBNAIL_SIDE, { fit: 'inside', withoutEnlargement: true })
-      .png()
+  /** As a data URI. A large one is a JPEG, since a report holds several. */
+  async thumbnail(rgb: Uint8ClampedArray, size: Size, large = false): Promise<string> {
+    const [side, format] = large ? ([LARGE_SIDE, 'jpeg'] as const) : ([THUMBNAIL_SIDE, 'png'] as const);
+    const bytes = await this.sharp(rgb, { raw: { ...size, channels: 3 } })
+      .resize(side, side, { fit: 'inside', withoutEnlargement: true })
+      .toFormat(format)
       .toBuffer();
-    return `data:image/png;base64,${png.toString('base64')}`;
+    return `data:image/${format};base64,${bytes.toString('base64')}`;
   }
 
   private open(file: string): ReturnType<typeof Sharp> {

@@ -87,11 +87,15 @@ export async function openImages(source: Source, viewsOf?: (file: string, size: 
   return {
     ...batches,
     origin: plural(files.length, 'image'),
-    async depict({ feeds }) {
+    async depict({ feeds }, large) {
       const tensor = feeds.get(input.name)!;
       const [height = 1, width = 1] = tensor.dims.slice(layout === 'nchw' ? -2 : -3);
       return {
-        image: await codec.thumbnail(format.read(tensor.floats(0, height * width * channels)), { width, height }),
+        image: await codec.thumbnail(
+          format.read(tensor.floats(0, height * width * channels)),
+          { width, height },
+          large,
+        ),
       };
     },
   };

@@ -79,6 +79,7 @@ export function tokenizePassages(
   );
   return {
     ...batches,
+    tokenizer,
     depict: ({ feeds }) => ({
       tokens: feeds
         .get(input.name)!

@@ -6,6 +6,7 @@ import { InputError, messageOf } from '../../protocol/errors';
 import { findBeside, lenient, readJsonFile } from '../model-config';
 import type { DataSettings } from '../settings';
 import { findChatTemplate, type ChatTemplate } from './chat-template';
+import type { TokenSpelling } from '../dataset';
 
 const FILE_NAME = 'tokenizer.json';
 const count = z.number().int().positive();
@@ -31,7 +32,7 @@ export interface Encoding {
   typeIds?: number[];
 }
 
-export interface TextTokenizer {
+export interface TextTokenizer extends TokenSpelling {
   file: string;
   vocabularySize: number;
   unknownId?: number;
@@ -46,9 +47,6 @@ export interface TextTokenizer {
   encode(text: string): number[];
   /** Two encoded texts with the special tokens of a pair. */
   pair(first: readonly number[], second: readonly number[]): Encoding;
-  spell(id: number): string;
-  /** Without special tokens. */
-  decode(ids: readonly number[]): string;
 }
 
 export async function loadTokenizer(settings: DataSettings): Promise<TextTokenizer> {

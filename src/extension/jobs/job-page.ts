@@ -95,6 +95,7 @@ export class JobPage {
       'report/share': (action) => share(action, session),
 
       'loop/choose': ({ kind, target }) => loop.choose(kind, target),
+      'loop/takeStep': (target) => loop.takeStep(target),
       'loop/toggle': (choices) => loop.toggle(session, choices),
       'loop/runAgain': () => loop.runAgain(loop.makerFor(session)),
       'loop/restore': (request) => loop.apply(request, true),

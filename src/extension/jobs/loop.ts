@@ -63,6 +63,14 @@ export class Loop {
     if (!this.pages.inSight.some((session) => this.makerFor(session) === maker)) this.pages.show(maker, true);
   }
 
+  async takeStep(target: LayerTarget): Promise<void> {
+    const maker = this.makerOf(target.model);
+    const { values } = maker;
+    await this.choose('float', target);
+    // Otherwise the user has been told why nothing could be chosen.
+    if (maker.values !== values) await this.runAgain(maker);
+  }
+
   toggle(session: JobSession, choices: readonly LayerChoice[]): void {
     const maker = this.makerFor(session);
     maker?.fill(toggleChoices(maker.values, choices));

@@ -3,7 +3,7 @@ import type { GoalStatus } from '../../measure/goal';
 import type { Speed } from '../../measure/speed';
 import type { SampleFacts } from '../../measure/test-samples';
 import type { Findings } from '../../measure/side-by-side';
-import type { LayerComparison, StructureDiff } from '../../protocol/comparison';
+import type { LayerComparison, NextStep, StructureDiff } from '../../protocol/comparison';
 import type { ModelFacts } from '../transform/report';
 
 /** What `compare --json` prints. These names are public. */
@@ -17,6 +17,7 @@ export interface CompareReport extends Findings, KernelFacts {
   goal?: GoalStatus;
   /** The one that adds the most error comes first. */
   layers: LayerComparison[];
+  nextStep?: NextStep;
   structure: StructureDiff;
   warnings: readonly string[];
 }

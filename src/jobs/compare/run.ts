@@ -2,9 +2,11 @@ import { diffStructure, type TypedModel } from '../../analysis/diff/structure';
 import { inferTypes } from '../../analysis/inference/infer-types';
 import { inputShapesOf, type Dataset } from '../../data/dataset';
 import type { Model } from '../../ir/model';
+import { ChangedSamples } from '../../measure/changed-samples';
 import { checkGoal, hasGoal } from '../../measure/goal';
 import { kernelFacts, runtimeOperators } from '../../measure/kernel-facts';
 import { compareLayers, type LayerFindings } from '../../measure/layers/compare-layers';
+import { chooseNextStep } from '../../measure/layers/next-step';
 import { runnableSamplesAt } from '../../measure/runnable-data';
 import { readModel } from '../../onnx/read-model';
 import { inlineFunctions } from '../../passes/inline-functions';
@@ -12,6 +14,7 @@ import { ExitCode, JobError } from '../../protocol/errors';
 import type { JobResult } from '../../protocol/jobs';
 import { RuntimeError } from '../../runtime/session';
 import { divideData } from '../data/divide-data';
+import { examplesSection } from '../examples/section';
 import { reportFormatOf, renderReport } from '../../report/render-report';
 import type { JobContext } from '../job-context';
 import { claimOutput, requireUnchanged } from '../claim-output';
@@ -26,7 +29,7 @@ import { presentComparison } from './view';
 
 /** Comparing may spend this many times as long on samples as the verification at the end of other jobs. */
 const EFFORT = 2;
-const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], samples: 0 };
+const NO_LAYERS: LayerFindings = { layers: [], correspondences: [], candidates: [], samples: 0 };
 
 export async function runCompare(options: CompareOptions, context: JobContext): Promise<JobResult> {
   const { output, force, followLinks } = options;
@@ -42,6 +45,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
   const renamed = alignInterface(reference.model, other.model, context);
   const divided = await divideData(options, reference.model, { learns: false, judges: true }, context);
   const { dataset, source } = await runnableSamplesAt(reference, context.runtime, divided.test);
+  const changed = new ChangedSamples();
   const verification = await verifierFor(reference.model, other.model)(
     {
       original: { source: reference.path, bytes: reference.bytes },
@@ -52,6 +56,7 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
       mostSamples: options.maxSamples,
       effort: EFFORT,
       task: options.task,
+      changed,
     },
     context,
   );
@@ -83,11 +88,13 @@ export async function runCompare(options: CompareOptions, context: JobContext): 
     speed,
     goal,
     layers: found.layers,
+    nextStep: chooseNextStep(found.candidates, other.bytes, speed),
     structure: diffStructure(before, after, found.correspondences),
     warnings: context.warnings,
   };
   requireUnchanged(reference, other);
-  const view = presentComparison(report, { ...verification, ...kernels });
+  const examples = await examplesSection(changed, { model: reference.model, settings: options, dataset });
+  const view = presentComparison(report, { ...verification, ...kernels }, examples);
   if (output && format) saveText(output, renderReport({ report, view }, format), force);
   return { report, view, exitCode: goal?.met === false ? ExitCode.shortOfGoal : ExitCode.done };
 }

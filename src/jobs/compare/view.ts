@@ -7,9 +7,14 @@ import { outputsSection, sizeFigure, verificationFigures, verificationHeadline }
 import { groupBy } from '../group-by';
 import { shownVerdict } from '../../report/outcome';
 import { depthChart, heatMaps, layersSection, worstLayerSentence } from './layer-views';
+import { nextStepSection } from './next-step-view';
 import type { CompareReport } from './report';
 
-export function presentComparison(report: CompareReport, verification: Verification): ReportView {
+export function presentComparison(
+  report: CompareReport,
+  verification: Verification,
+  examples: readonly Section[],
+): ReportView {
   const { reference, other, goal, layers, verdict } = report;
   const nameOf = distinctNames([reference.path, other.path]);
   return {
@@ -19,8 +24,10 @@ export function presentComparison(report: CompareReport, verification: Verificat
     figures: [sizeFigure(reference.bytes, other.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],
     sections: [
+      ...examples,
       ...outputsSection(verification),
       ...(layers.length > 0 ? [layersSection(layers, report.data.layerSamples)] : []),
+      ...(report.nextStep ? [nextStepSection(report.nextStep, other.bytes)] : []),
       ...structureSections(report.structure),
     ],
     charts: layers.length > 1 ? [depthChart(layers)] : [],

@@ -1,6 +1,7 @@
 /** The course of every job that turns one model into another: read, change, write, verify, publish, report. */
 import type { Dataset } from '../../data/dataset';
 import type { OutputFidelity } from '../../measure/fidelity';
+import { ChangedSamples } from '../../measure/changed-samples';
 import { checkGoal, hasGoal, type FidelityGoal } from '../../measure/goal';
 import { kernelFacts, runtimeOperators } from '../../measure/kernel-facts';
 import type { TestSamples } from '../../measure/test-samples';
@@ -22,6 +23,7 @@ import { stageModel, type Companion } from '../../files/stage-model';
 import { requireSound } from './soundness';
 import { factsOf, REPORT_FORMAT_VERSION, type TransformReport } from './report';
 import { presentTransform } from './view';
+import { examplesSection } from '../examples/section';
 
 const RECORD_VERSION = 1;
 /** These options do not change the result, and recording them would make equal results differ. */
@@ -120,6 +122,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
     context.runtime.scratch,
   );
 
+  const changed = new ChangedSamples();
   const comparison: Comparison = {
     original: { source: file.path, bytes: file.bytes },
     result: { source: staged.path, bytes: staged.bytes },
@@ -127,6 +130,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
     ...test,
     task: options.task,
     home: file.path,
+    changed,
     searched: result.goal && true,
   };
   const check = result.verify ?? ((usual: Comparison) => verify(usual, context));
@@ -136,6 +140,8 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   const instead = options.verify && verification.verdict === 'unverified' ? result.whenUnverified?.() : undefined;
   const goal =
     result.goal && checkGoal(result.goal.wanted, options.verify ? verification.outputs : result.goal.measured);
+
+  const examples = await examplesSection(changed, { model, settings: options, dataset: test?.dataset });
 
   requireUnchanged(file);
   context.progress('Saving');
@@ -159,7 +165,7 @@ export async function runTransform<Options extends TransformOptions & FidelityGo
   };
   return {
     report: { ...report, ...result.details, ...instead?.details },
-    view: presentTransform(job, report, [...(result.sections ?? []), ...(instead?.sections ?? [])]),
+    view: presentTransform(job, report, [...(result.sections ?? []), ...(instead?.sections ?? [])], examples),
     exitCode: exitCodeOf(verification.verdict, goal),
     outputModel: target,
   };

@@ -7,7 +7,12 @@ import { generationSections } from '../../report/generation-view';
 import { shownVerdict } from '../../report/outcome';
 import type { TransformReport } from './report';
 
-export function presentTransform(job: Job, report: TransformReport, own: readonly Section[]): ReportView {
+export function presentTransform(
+  job: Job,
+  report: TransformReport,
+  own: readonly Section[],
+  examples: readonly Section[],
+): ReportView {
   const { input, output, verification, goal } = report;
   return {
     title: `${path.basename(input.path)} → ${path.basename(output.path)}`,
@@ -16,6 +21,7 @@ export function presentTransform(job: Job, report: TransformReport, own: readonl
     figures: [sizeFigure(input.bytes, output.bytes), ...verificationFigures(verification)],
     warnings: [...report.warnings],
     sections: [
+      ...examples,
       ...generationSections(verification),
       ...outputsSection(verification),
       ...own,

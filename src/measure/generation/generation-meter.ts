@@ -114,7 +114,11 @@ export class GenerationMeter {
 }
 
 export function examplesOf(texts: GenerationFidelity['examples']): Pick<GenerationFidelity, 'sameTexts' | 'examples'> {
-  const differing = texts.filter(({ reference, result }) => reference !== result);
+  const distanceOf = ({ reference, result }: (typeof texts)[number]): number =>
+    editDistance(wordsOf(reference), wordsOf(result));
+  const differing = texts
+    .filter(({ reference, result }) => reference !== result)
+    .sort((a, b) => distanceOf(b) - distanceOf(a));
   const same = texts.filter((text) => !differing.includes(text));
   const ordered = [...differing.slice(0, EXAMPLES.differing), ...same, ...differing.slice(EXAMPLES.differing)];
   return { sameTexts: same.length / texts.length, examples: ordered.slice(0, EXAMPLES.inAll) };

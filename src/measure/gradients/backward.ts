@@ -4,7 +4,7 @@
  * element, is then on average the noise over signal that the error causes at the outputs.
  */
 import { inferTypes } from '../../analysis/inference/infer-types';
-import type { Dataset } from '../../data/dataset';
+import type { Dataset, Sample } from '../../data/dataset';
 import { Random } from '../../data/random';
 import { attribute } from '../../ir/attribute';
 import { Builder } from '../../ir/builder';
@@ -34,6 +34,7 @@ export interface Backward {
   /** The length of the first output, by which the gradients were divided. */
   length: string;
   /** Adds the signs, which differ from sample to sample. */
+  feedsFor(sample: Sample): Sample['feeds'];
   withSigns(dataset: Dataset): Dataset;
 }
 
@@ -101,16 +102,17 @@ export function withBackwardPass(
 
   const [length] = lengths.values();
   if (!length) return undefined;
+  const feedsFor = ({ feeds, index }: Sample): Sample['feeds'] => new Map([...feeds, [signs.name, signsFor(index)]]);
   return {
     model,
+    feedsFor,
     ofValue: new Map([...gradients].map(([value, gradient]) => [value.name, gradient.name])),
     throughNode,
     length: length.name,
     withSigns: (dataset) => ({
       ...dataset,
       async *samples(indices) {
-        for await (const sample of dataset.samples(indices))
-          yield { ...sample, feeds: new Map([...sample.feeds, [signs.name, signsFor(sample.index)]]) };
+        for await (const sample of dataset.samples(indices)) yield { ...sample, feeds: feedsFor(sample) };
       },
     }),
   };

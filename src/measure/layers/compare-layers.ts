@@ -16,15 +16,21 @@ import { sketchActivations } from './sketches';
 import { activationsOf } from './activations';
 import { weightSqnr } from './weight-error';
 import { weightOf } from './weights';
+import { errorShares } from './error-shares';
+import { candidatesOf, type Candidate } from './next-step';
 
 /** Models with large activations get fewer samples: each costs more, and fewer give a stable figure. */
 const SAMPLES = { fewest: 2, most: 32, elementsInAll: 150e6 };
+/** Above this SQNR, a difference is the rounding of float32. */
+const ROUNDING_DB = 100;
 const SCALING = new Set(['BatchNormalization', 'Mul', 'Div']);
 
 export interface LayerFindings {
   /** The one that adds the most error comes first. */
   layers: LayerComparison[];
   correspondences: Correspondence[];
+  /** For a next step. */
+  candidates: Candidate[];
   samples: number;
 }
 
@@ -43,18 +49,24 @@ export async function compareLayers(
   const affordable = Math.floor(SAMPLES.elementsInAll / layers.reduce((sum, { elements }) => sum + elements, 1));
   const dataset = spread(data, samples ?? Math.max(SAMPLES.fewest, affordable));
 
-  const meter = new LayerMeter({ reference, other, layers, axes: rescalableAxes(layers), dataset }, context);
+  const setup = { reference, other, layers, axes: rescalableAxes(layers), dataset };
+  const meter = new LayerMeter(setup, context);
   const plain = await meter.measure(layers, { stage: 'Measuring layers', gains: new Map() });
   const gains = await findRescalings(meter, plain);
   const touched = new Set(layers.filter((layer) => [layer, ...layer.inputs].some((end) => gains.has(end))));
   const again = await meter.measure([...touched], { stage: 'Measuring rescaled layers', gains });
+  const lossy = layers.filter(
+    (layer) => (again.get(layer) ?? plain.get(layer)!).own.sqnr(gains.get(layer)) < ROUNDING_DB,
+  );
+  const shares = await errorShares(setup, lossy, gains, context);
+  const nameOf = (layer: Layer): string => reference.originals([layer.reference.main])[0]!.label;
 
   const compared: LayerComparison[] = [];
   for (const layer of layers) {
     context.progress('Comparing weights', compared.length, layers.length);
     const { own, accumulated, histogram, clippedShare } = again.get(layer) ?? plain.get(layer)!;
     compared.push({
-      name: reference.originals([layer.reference.main])[0]!.label,
+      name: nameOf(layer),
       op: layer.reference.main.op,
       nodes: labelsOf(layer.reference, reference),
       otherNodes: labelsOf(layer.other, other),
@@ -62,6 +74,7 @@ export async function compareLayers(
       precision: describePrecision(layer.other.main, other.types),
       ownSqnr: own.sqnr(gains.get(layer)),
       accumulatedSqnr: accumulated.sqnr(gains.get(layer)),
+      errorShare: shares && (shares.get(layer) ?? 0),
       weightSqnr: await compareWeights(layer, touched.has(layer), reference, other, context),
       clippedShare,
       rescaled: gains.has(layer),
@@ -75,6 +88,7 @@ export async function compareLayers(
       { before: reference.originals([before.main]), after: other.originals([after.main]) },
       { before: reference.originals(before.nodes), after: other.originals(after.nodes) },
     ]),
+    candidates: shares ? candidatesOf(shares, setup, nameOf) : [],
     samples: dataset.count,
   };
 }

@@ -58,7 +58,12 @@ export interface LayerRun {
   gains: ReadonlyMap<Layer, Gains>;
   /** Leaves out all but the layers' own error. */
   ownOnly?: boolean;
+  /** Gives whoever wants to see the layers' own results for a sample. */
+  listen?: (sample: Sample) => Promise<OwnListener>;
 }
+
+/** `own` is without any rescaling. */
+type OwnListener = (layer: Layer, expected: Float32Array, own: Float32Array) => void;
 
 /** Run the two uncut models, one segment at a time. */
 type Runners = Record<'reference' | 'other', SegmentRunner>;
@@ -123,8 +128,9 @@ export class LayerMeter {
         entering.set(layer.other.activation.value.name, inputs.get(name)!);
       }
       const [own, actual] = [await isolated.run(inputs), await whole?.(sample)];
+      const listener = await run.listen?.(sample);
       for (const [layer, reading] of readings) {
-        this.record(layer, reading, run.gains.get(layer), { expected, own, actual });
+        this.record(layer, reading, run.gains.get(layer), { expected, own, actual }, listener);
         for (const { value, range } of run.ownOnly ? [] : layer.quantizers)
           reading.countClipped(value, (entering.get(value.name) ?? own.get(value.name)!).floats(), range);
       }
@@ -147,6 +153,7 @@ export class LayerMeter {
     reading: Reading,
     gains: Gains | undefined,
     runs: { expected: Feeds; own: Feeds; actual?: Feeds },
+    listener: OwnListener | undefined,
   ): void {
     const { activation } = layer.other;
     const tensor = runs.expected.get(layer.reference.activation.value.name)!;
@@ -157,10 +164,11 @@ export class LayerMeter {
       const result = results?.get(activation.value.name);
       return tensor.size > 0 && result?.dims.join() === dims.join() ? realAt(activation, result) : undefined;
     });
+    const inverse = gains?.map((gain) => 1 / gain);
     if (own) reading.own.add(dims, expected, own);
+    if (own) listener?.(layer, expected, this.scaled(layer, dims, own, inverse));
     if (!actual) return;
     reading.accumulated.add(dims, expected, actual);
-    const inverse = gains?.map((gain) => 1 / gain);
     reading.histogram.add(expected, this.scaled(layer, dims, actual, inverse));
     if (activation.grid)
       reading.countClipped(activation.value, this.scaled(layer, dims, expected, gains), activation.grid.range);

@@ -18,6 +18,7 @@ import {
 } from '../grades';
 import { formatShare, Ratio, type Estimate } from '../intervals';
 import { floatOutputs, measuresOf, tokenMask, type Task, type TaskFinding } from './task';
+import { likeliest, type Contrast, type SampleChange } from './contrast';
 
 /**
  * The share of the probability that goes to other classes: the total variation distance. It also estimates how many
@@ -57,7 +58,10 @@ export const classes: Task = (clues) => {
   return {
     outputs: tallies.map(({ name }) => name),
     add(expected, actual, sample) {
-      for (const tally of tallies) tally.add(expected.get(tally.name)!, actual.get(tally.name)!, sample);
+      const changes = tallies.flatMap(
+        (tally) => tally.add(expected.get(tally.name)!, actual.get(tally.name)!, sample) ?? [],
+      );
+      return changes.sort((a, b) => b.amount - a.amount)[0];
     },
     result(outputs) {
       const findings = tallies.flatMap(
@@ -83,9 +87,11 @@ class ClassTally {
     private readonly isProbability: boolean,
   ) {}
 
-  add(expected: Tensor, actual: Tensor, sample: Sample): void {
+  add(expected: Tensor, actual: Tensor, sample: Sample): SampleChange | undefined {
     const count = classCount(expected.dims);
-    if (count < 2) return;
+    if (count < 2) return undefined;
+    const rowsOfItem = expected.dims.length > 2 ? expected.size / count / expected.dims[0]! : 1;
+    let change: SampleChange | undefined;
     const mask = tokenMask(sample, expected.dims);
     this.hasTokens ||= mask !== undefined;
     const sums = { rows: 0, agreeing: 0, moved: 0, lead: 0, signal: 0, noise: 0 };
@@ -97,7 +103,10 @@ class ClassTally {
       const { signal, noise } = centredEnergy(a, b);
       sums.rows++;
       sums.agreeing += Number(first === other);
-      sums.moved += movedShare(a, a[first]!, b, b[other]!);
+      const moved = movedShare(a, a[first]!, b, b[other]!);
+      sums.moved += moved;
+      if (row < rowsOfItem && moved > (change?.amount ?? -1))
+        change = { amount: moved, read: () => this.contrast(a, b, moved, mask && row) };
       // A class that is ruled out would make the average infinite.
       sums.lead += Math.min(2 * CLEAR_LEAD, a[first]! - runnerUp(a, first));
       sums.signal += signal;
@@ -107,6 +116,18 @@ class ClassTally {
     this.moved.add(sums.moved, sums.rows);
     this.lead.add(sums.lead, sums.rows);
     this.logitNoise.add(sums.noise, sums.signal);
+    return change;
+  }
+
+  /** Which end of an answer it scores, if any. */
+  private get side(): string | undefined {
+    return /^(start|end)/i.exec(this.name)?.[0].toLowerCase();
+  }
+
+  private contrast(a: Float32Array, b: Float32Array, moved: number, position: number | undefined): Contrast {
+    const kind = this.side ? 'positions' : 'classes';
+    const summary = `${formatPercent(moved)} of the probability moves${this.side ? `, for the ${this.side} of the answer` : ''}`;
+    return { summary, sides: [likeliest(kind, a), likeliest(kind, b)], position };
   }
 
   /** Floats keep the smallest probabilities, so their logarithms show what a saturated Softmax hides. */
@@ -129,8 +150,9 @@ class ClassTally {
 
   private grade(agreement: Estimate, moved: Estimate, logits: Estimate | undefined, { sqnr }: OutputFidelity): Grade {
     if (sqnr >= EXACT_DB) return certain('good', `"${this.name}" is identical`);
-    const side = /^(start|end)/i.exec(this.name)?.[0].toLowerCase();
-    const [what, of] = side ? [`${side} of the answer`, 'cases'] : ['class', this.hasTokens ? 'tokens' : 'cases'];
+    const [what, of] = this.side
+      ? [`${this.side} of the answer`, 'cases']
+      : ['class', this.hasTokens ? 'tokens' : 'cases'];
     const reason = `it picks the same ${what} in ${formatShare(agreement, of)}, and ${formatPercent(moved.value)} of the probability moves`;
     if (this.showsRareFlips(agreement, moved, logits)) return certain('good', reason);
     const winners = gradeOf(agreement, AGREEMENT, reason);

@@ -1,10 +1,12 @@
 /** Detectors: are the same objects found, in whatever order, before or after non-maximum suppression? */
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
+import { formatPercent, plural } from '../../protocol/format';
 import { gradeOf, worstOf, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
 import { findBoxes, type Box } from './boxes';
 import { measuresOf, type Task } from './task';
+import type { Reading, SampleChange } from './contrast';
 
 const MATCHED: Limits = { good: 0.95, tolerated: 0.88, broken: 0.6 };
 /** Intersection over union, of the boxes that match. */
@@ -26,8 +28,8 @@ export const detection: Task = ({ original, outputs, isNamed }) => {
     ),
     takesAnyShape: true,
     add(expected, actual) {
-      for (const lists of found.read(expected, actual, SCORE.least - SCORE.slack)) {
-        const [before, after] = withCorners(lists);
+      const pictures = found.read(expected, actual, SCORE.least - SCORE.slack).map(withCorners);
+      for (const [before, after] of pictures) {
         // Both ways, so that a box too many counts like one too few.
         const overlaps = [...bestOverlaps(before, after), ...bestOverlaps(after, before)];
         const matches = overlaps.filter((share) => share >= SAME_OBJECT);
@@ -37,6 +39,7 @@ export const detection: Task = ({ original, outputs, isNamed }) => {
           matches.length,
         );
       }
+      return pictures[0] && changeOf(...pictures[0]);
     },
     result() {
       const [share, closeness] = [matched.share(), overlap.mean(0, 1)];
@@ -77,14 +80,42 @@ function withCorners([before, after]: [Box[], Box[]]): [Box[], Box[]] {
   return [before.map(convert), after.map(convert)];
 }
 
-/** For each object that `boxes` show, how well the best of `others` covers it. */
-function bestOverlaps(boxes: readonly Box[], others: readonly Box[]): number[] {
+/** Undefined where neither model finds anything. */
+function changeOf(before: readonly Box[], after: readonly Box[]): SampleChange | undefined {
+  const overlaps = [bestOverlaps(before, after), bestOverlaps(after, before)] as const;
+  const all = overlaps.flat();
+  if (all.length === 0) return undefined;
+  const readingOf = (boxes: readonly Box[], side: 0 | 1): Reading => ({
+    kind: 'boxes',
+    boxes: objectsOf(boxes).map((box, at) => ({ ...box, isMatched: overlaps[side][at]! >= SAME_OBJECT })),
+  });
+  const [lost = 0, added = 0] = overlaps.map((shares) => shares.filter((share) => share < SAME_OBJECT).length);
+  const overlap = all.reduce((sum, share) => sum + share, 0) / all.length;
+  return {
+    amount: lost + added + 1 - overlap,
+    read: () => ({
+      summary:
+        lost + added > 0
+          ? `${plural(lost, 'box', 'boxes')} of the original and ${added} of the result have no match`
+          : `the boxes overlap by ${formatPercent(overlap)}`,
+      sides: [readingOf(before, 0), readingOf(after, 1)],
+    }),
+  };
+}
+
+/** The best box of each object. */
+function objectsOf(boxes: readonly Box[]): Box[] {
   const objects: Box[] = [];
   for (const box of boxes.filter(({ score }) => score >= SCORE.least).sort((a, b) => b.score - a.score)) {
     if (objects.length === MOST_OBJECTS) break;
     if (objects.every((object) => overlapOf(object, box) < SAME_OBJECT)) objects.push(box);
   }
-  return objects.map((object) =>
+  return objects;
+}
+
+/** For each object that `boxes` show, how well the best of `others` covers it. */
+function bestOverlaps(boxes: readonly Box[], others: readonly Box[]): number[] {
+  return objectsOf(boxes).map((object) =>
     others.reduce(
       (best, other) =>
         Math.abs(other.score - object.score) <= SCORE.slack ? Math.max(best, overlapOf(object, other)) : best,

@@ -34,13 +34,17 @@ export const embeddings: Task = (clues) => {
     outputs: [name],
     add(expected, actual, sample) {
       const vectors = pooled(actual.get(name)!, sample, pooling);
-      for (const [at, vector] of pooled(expected.get(name)!, sample, pooling).entries()) {
+      const originals = pooled(expected.get(name)!, sample, pooling);
+      for (const [at, vector] of originals.entries()) {
         if (!(dot(vector, vector) > 0)) continue;
         cosines.add(dot(vector, vectors[at]!) || 0);
         if (before.length === NEIGHBOURS.mostVectors) continue;
         before.push(vector);
         after.push(vectors[at]!);
       }
+      const cosine = originals[0] && dot(originals[0], vectors[0]!);
+      if (cosine === undefined) return undefined;
+      return { amount: -cosine, read: () => ({ summary: `the two embeddings have a cosine of ${cosine.toFixed(4)}` }) };
     },
     result([output]) {
       const [cosine, neighbours] = [cosines.mean(-1, 1), sameNeighbours(before, after)];

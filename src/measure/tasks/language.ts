@@ -6,6 +6,7 @@ import { winner } from '../class-scores';
 import { gradeOf, type Limits } from '../grades';
 import { Ratio, type Estimate } from '../intervals';
 import { measuresOf, type Clues, type Task, type TaskFinding } from './task';
+import { likeliest, type SampleChange } from './contrast';
 
 /** The factor by which the perplexity changes, either way. */
 const CHANGE: Limits = { good: 1.05, tolerated: 1.07, broken: 2 };
@@ -23,8 +24,8 @@ export const language: Task = (clues) => {
     outputs: names,
     add(expected, actual, sample) {
       const [before, after, tokens] = [expected.get(logits)!, actual.get(logits)!, idsOf(sample)];
-      if (before.size < tokens.length * vocabulary || tokens.some((id) => id >= vocabulary)) return;
-      meter.add(tokens.slice(1), (at) => [
+      if (before.size < tokens.length * vocabulary || tokens.some((id) => id >= vocabulary)) return undefined;
+      return meter.add(tokens.slice(1), (at) => [
         before.floats(at * vocabulary, vocabulary),
         after.floats(at * vocabulary, vocabulary),
       ]);
@@ -56,18 +57,33 @@ class PerplexityMeter {
   private readonly agreeing = new Ratio();
 
   /** `logitsFor` gives both versions' scores for the token at a position. */
-  add(tokens: readonly number[], logitsFor: (position: number) => [Float32Array, Float32Array]): void {
+  add(tokens: readonly number[], logitsFor: (position: number) => [Float32Array, Float32Array]): SampleChange {
     let [surprise, added, agreeing] = [0, 0, 0];
+    let worst = { amount: 0, position: 0 };
     for (const [position, token] of tokens.entries()) {
       const [before, after] = logitsFor(position);
       const [expected, actual] = [prediction(before, token), prediction(after, token)];
       surprise += expected.surprise;
       added += actual.surprise - expected.surprise;
       agreeing += Number(expected.likeliest === actual.likeliest);
+      // Another winner counts before any change of odds.
+      const amount = Math.abs(expected.share - actual.share) + Number(expected.likeliest !== actual.likeliest);
+      if (amount > worst.amount) worst = { amount, position };
     }
     this.surprise.add(surprise, tokens.length);
     this.added.add(added, tokens.length);
     this.agreeing.add(agreeing, tokens.length);
+    return {
+      amount: 1 - agreeing / tokens.length + worst.amount / 1000,
+      read() {
+        const [before, after] = logitsFor(worst.position);
+        return {
+          summary: `the likeliest next token differs at ${tokens.length - agreeing} of ${plural(tokens.length, 'place')}`,
+          sides: [likeliest('next-tokens', before), likeliest('next-tokens', after)],
+          position: worst.position,
+        };
+      },
+    };
   }
 
   finding(): TaskFinding | undefined {
@@ -98,11 +114,11 @@ class PerplexityMeter {
   }
 }
 
-/** `surprise` is −ln of the probability given to the token that did come. */
-function prediction(logits: Float32Array, next: number): { likeliest: number; surprise: number } {
-  const likeliest = winner(logits, 0, logits.length);
-  const top = logits[likeliest]!;
+/** `surprise` is −ln of the probability given to the token that did come, and `share` the probability of the likeliest. */
+function prediction(logits: Float32Array, next: number): { likeliest: number; share: number; surprise: number } {
+  const best = winner(logits, 0, logits.length);
+  const top = logits[best]!;
   let sum = 0;
   for (let id = 0; id < logits.length; id++) sum += Math.exp(logits[id]! - top);
-  return { likeliest, surprise: Math.log(sum) + top - logits[next]! };
+  return { likeliest: best, share: 1 / sum, surprise: Math.log(sum) + top - logits[next]! };
 }

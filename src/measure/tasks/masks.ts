@@ -1,6 +1,7 @@
 /** Masks and maps of classes: how much of the marked area is the same? */
 import { modelConfig } from '../../data/model-config';
 import type { Tensor } from '../../ir/tensor';
+import { formatPercent } from '../../protocol/format';
 import { gradeOf, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
 import { floatOutputs, measuresOf, type Task } from './task';
@@ -34,8 +35,23 @@ export const masks: Task = (clues) => {
     const overlap = new Ratio();
     return {
       outputs: [name],
-      add: (expected, actual) =>
-        overlap.add(...intersectionAndUnion(labelsOf(expected.get(name)!), labelsOf(actual.get(name)!))),
+      add(expected, actual) {
+        const [before, after] = [labelsOf(expected.get(name)!), labelsOf(actual.get(name)!)];
+        const [intersection, union] = intersectionAndUnion(before, after);
+        overlap.add(intersection, union);
+        if (union === 0) return undefined;
+        const [height = 1, width = 1] = expected.get(name)!.dims.slice(-2);
+        return {
+          amount: 1 - intersection / union,
+          read: () => ({
+            summary: `the masks overlap by ${formatPercent(intersection / union)}`,
+            sides: [
+              { kind: 'mask', width, height, labels: before },
+              { kind: 'mask', width, height, labels: after },
+            ],
+          }),
+        };
+      },
       result() {
         const share = overlap.mean(0, 1);
         if (!share) return 'neither model marks anything in any sample';

@@ -1,4 +1,5 @@
 /** Rerankers give each pair of texts one score, of which the order matters. */
+import { formatNumber } from '../../protocol/format';
 import { AGREEMENT, gradeOf, worstOf } from '../grades';
 import { formatShare, Ratio, type Estimate } from '../intervals';
 import { gradeBySqnr } from '../output-grades';
@@ -21,6 +22,17 @@ export const reranking: Task = (clues) => {
       const room = SCORES.most - before.length;
       before.push(...expected.get(name)!.floats().subarray(0, room));
       after.push(...actual.get(name)!.floats().subarray(0, room));
+      const [score = 0, other = 0] = [expected, actual].map((outputs) => outputs.get(name)!.floats()[0]);
+      return {
+        amount: Math.abs(other - score),
+        read: () => ({
+          summary: `the score moves by ${formatNumber(Math.abs(other - score), 2)}`,
+          sides: [
+            { kind: 'number', value: score },
+            { kind: 'number', value: other },
+          ],
+        }),
+      };
     },
     result([output]) {
       const order = before.length >= SCORES.fewest ? sameOrder(before, after) : undefined;

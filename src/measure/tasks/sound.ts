@@ -30,9 +30,20 @@ export const sound: Task = (clues) => {
     takesAnyShape: true,
     add(expected, actual) {
       const [before, after] = [expected.get(name)!.floats(), actual.get(name)!.floats()];
-      if (!before.some((value) => value !== 0)) return;
-      distance.add(alignedDistance(spectrogram(before), spectrogram(after)));
+      if (!before.some((value) => value !== 0)) return undefined;
+      const apart = alignedDistance(spectrogram(before), spectrogram(after));
+      distance.add(apart);
       length.add(Math.abs(after.length - before.length), before.length);
+      return {
+        amount: apart,
+        read: () => ({
+          summary: `the spectrograms differ by ${apart.toFixed(1)} dB`,
+          sides: [
+            { kind: 'sound', values: before },
+            { kind: 'sound', values: after },
+          ],
+        }),
+      };
     },
     result() {
       const [apart, longer] = [distance.mean(0), length.mean(0)];

@@ -9,6 +9,7 @@ import type { OutputFidelity } from '../fidelity';
 import type { Grade } from '../grades';
 import type { Estimate } from '../intervals';
 import type { LanguageFidelity } from '../language';
+import type { SampleChange } from './contrast';
 
 /** What a task is recognised by. */
 export interface Clues {
@@ -31,7 +32,7 @@ export interface TaskMeter {
   readonly outputs: readonly string[];
   /** It also takes samples in which those differ in shape, which is then no fault. */
   readonly takesAnyShape?: boolean;
-  add(expected: Feeds, actual: Feeds, sample: Sample): void;
+  add(expected: Feeds, actual: Feeds, sample: Sample): SampleChange | undefined;
   /** `outputs` are the plain figures of its outputs. A clause says why there was nothing to measure. */
   result(outputs: readonly OutputFidelity[]): TaskFinding | string;
 }

@@ -2,11 +2,13 @@
 import { allIndices } from '../../data/dataset';
 import { modelConfig, wordDelimiter } from '../../data/model-config';
 import type { Tensor } from '../../ir/tensor';
+import { plural } from '../../protocol/format';
 import { isNormalised, winner } from '../class-scores';
 import { editDistance } from '../edit-distance';
 import { atWorstCheck, gradeOf, NEAR_TIES, type Limits } from '../grades';
 import { formatShare, Ratio } from '../intervals';
 import { floatOutputs, measuresOf, takesTokens, type Clues, type Task, type TaskMeter } from './task';
+import type { SampleChange } from './contrast';
 
 const CHARACTER_ERRORS: Limits = { good: 0.005, tolerated: 0.015, broken: 0.1 };
 const FEWEST = { frames: 8, symbols: 8 };
@@ -48,11 +50,13 @@ function textMeter(name: string, blank: number, space: number | undefined): Task
     outputs: [name],
     add(expected, actual) {
       const texts = winnersOf(actual.get(name)!).map(spell);
-      for (const [at, text] of winnersOf(expected.get(name)!).map(spell).entries()) {
+      const originals = winnersOf(expected.get(name)!).map(spell);
+      for (const [at, text] of originals.entries()) {
         const distance = editDistance(text, texts[at]!);
         errors.add(distance, text.length);
         if (text.length + distance > 0) same.add(Number(distance === 0));
       }
+      return changeOf(originals[0] ?? [], texts[0] ?? []);
     },
     result([output]) {
       const rate = errors.share();
@@ -70,6 +74,22 @@ function textMeter(name: string, blank: number, space: number | undefined): Task
         grade: output!.sqnr >= NEAR_TIES ? atWorstCheck(grade) : grade,
       };
     },
+  };
+}
+
+/** Undefined where neither model reads anything. */
+function changeOf(before: number[], after: number[]): SampleChange | undefined {
+  if (before.length + after.length === 0) return undefined;
+  const distance = editDistance(before, after);
+  return {
+    amount: distance,
+    read: () => ({
+      summary: distance > 0 ? `the texts differ in ${plural(distance, 'character')}` : 'the texts are the same',
+      sides: [
+        { kind: 'symbols', ids: before },
+        { kind: 'symbols', ids: after },
+      ],
+    }),
   };
 }
 

@@ -48,7 +48,7 @@ export const ARITHMETIC: Entries = {
   'Sin Cos': { ...bounded, periodic: true },
   Tan: { elementwise: true, periodic: true },
   'QuantizeLinear DequantizeLinear': { elementwise: true },
-  Range: { arithmetic: true, sizeInputs: [0, 1, 2] },
+  Range: { arithmetic: true, fills: true, sizeInputs: [0, 1, 2] },
   'CumSum ReduceProd': { arithmetic: true },
   ReduceSum: { arithmetic: true, homogeneous: true, caption },
   'ReduceMax ReduceMin': { arithmetic: true, homogeneous: true, freeBetweenPairs: true, caption },

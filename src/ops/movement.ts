@@ -35,7 +35,8 @@ export const MOVEMENT: Entries = {
   'Reshape Squeeze Unsqueeze': { ...onIntegers('reshape'), hoistsQuantize: true },
   Flatten: onIntegers('reshape'),
   Transpose: { ...onIntegers('transpose'), hoistsQuantize: true, caption: (node) => [node.ints('perm')?.join(' ')] },
-  'Expand Tile DepthToSpace SpaceToDepth': onIntegers('select'),
+  'Expand Tile': { ...onIntegers('select'), fills: true },
+  'DepthToSpace SpaceToDepth': onIntegers('select'),
   Slice: { ...onIntegers('select'), hoistsQuantize: true },
   Split: { ...onIntegers('select'), caption: axis },
   Gather: {
@@ -54,7 +55,9 @@ export const MOVEMENT: Entries = {
   },
   Where: { moves: 'merge', kernel: { op: 'com.microsoft::QLinearWhere' } },
   Pad: { moves: 'merge', freeBetweenPairs: true, hasSettings: true, addends: [2], caption: mode },
-  'Trilu ScatterElements ScatterND ConstantOfShape': { moves: 'merge' },
+  'Trilu ScatterElements ScatterND': { moves: 'merge' },
+  ConstantOfShape: { moves: 'merge', fills: true },
+  'HannWindow HammingWindow BlackmanWindow MelWeightMatrix': { fills: true },
   Resize: {
     keepsQuantization: (node) =>
       (node.string('mode') ?? 'nearest') === 'nearest' &&
@@ -69,6 +72,6 @@ export const MOVEMENT: Entries = {
   'GridSample com.microsoft::GridSample RoiAlign MaxRoiPool com.microsoft::CropAndResize': { coordinateInputs: [1] },
   'AffineGrid NonMaxSuppression': { coordinateInputs: [0] },
   TopK: { hasSettings: true },
-  OneHot: { sizeInputs: [0, 1] },
+  OneHot: { sizeInputs: [0, 1], fills: true },
   'Shape Size': { takesAnyType: true },
 };

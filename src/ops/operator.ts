@@ -103,6 +103,8 @@ export interface Operator {
   addends?: readonly number[] | 'all';
   /** The type of its first input has no bearing on the type of its result. */
   takesAnyType?: boolean;
+  /** The size of its result follows from the values of an input, so a few numbers can make a large tensor. */
+  fills?: boolean;
   /** It can make an image larger. */
   upsamples?: boolean;
 

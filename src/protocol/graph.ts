@@ -68,6 +68,8 @@ export interface GraphView {
   edgeLabels: EdgeLabel[];
   boxes: BoxColumns;
   edges: EdgeColumns;
+  /** The work of its boxes is for inputs of an assumed size. */
+  isWorkEstimated: boolean;
 }
 
 /** What a box shows, apart from its name. Repeated layers share one. */
@@ -78,10 +80,26 @@ export interface Face {
   op: string;
   /** Absent for a value. */
   precision?: Precision;
+  role?: Role;
+  /** It has a stride, or makes an image larger. */
+  resamples?: boolean;
   /** The attributes that matter most, or the type of a value. */
   detail: string;
   weights: WeightRow[];
 }
+
+/** Kinds of operator that share a colour. */
+export type Role =
+  | 'embedding'
+  | 'convolution'
+  | 'linear'
+  | 'attention'
+  | 'recurrent'
+  | 'normalization'
+  | 'activation'
+  | 'resampling'
+  | 'arithmetic'
+  | 'other';
 
 /** Precisions that share a colour. `other` is for shapes, indices, booleans and unknown types. */
 export type PrecisionFamily =
@@ -109,7 +127,18 @@ export interface EdgeLabel {
   badge?: Precision;
 }
 
-/** Inputs, then nodes in the order of the file, then outputs. */
+/** A branch of an If, drawn in place. */
+export interface BranchRange {
+  graph: GraphId;
+  label: string;
+  /** Its boxes, those of nested branches included, run from `start` to before `end`. */
+  start: number;
+  end: number;
+  /** The box of the If. */
+  owner: number;
+}
+
+/** Inputs, then nodes in the order of the file, with the branches of an If before it, then outputs. */
 export interface BoxColumns {
   /** A NodeId or a ValueId, as the kind of the face says. */
   id: number[];
@@ -124,8 +153,13 @@ export interface BoxColumns {
   weightQuantizers: NodeId[];
   /** Pairs of a node that has no box of its own and the index of the box that stands for it. */
   folded: number[];
-  /** The subgraphs or the function that a box opens. */
+  /** The body or the function that a box opens. */
   bodies: (Body & { box: number })[];
+  /** Outer ones first. */
+  branches: BranchRange[];
+  parameters: number[];
+  /** Multiply-adds. */
+  work: number[];
 }
 
 export interface EdgeColumns {

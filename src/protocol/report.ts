@@ -129,8 +129,10 @@ export interface HeatMap {
   model: string;
   /** For the legend, such as "Error added". */
   title: string;
-  /** `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
-  nodes: { name: string; level: number; text: string }[];
+  /** What the shares are of, in a word, such as "error". Absent where the figures do not add up. */
+  whole?: string;
+  /** `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB"; all shares add up to 1. */
+  nodes: { name: string; level: number; text: string; share?: number }[];
 }
 
 /** Whether a row is about one layer and starts with its name, unlike a row about all nodes of a kind. */

@@ -16,9 +16,9 @@ test('a bias with several axes does not make a layer', () => {
   expect(figures.filter(({ card }) => card.isWeighty).map(({ card }) => card.title)).toEqual(['MatMul']);
 });
 
-test('a group of one precision names its layers', () => {
+test('a group names its layers', () => {
   const group = '[/g/a] a = MatMul(x, w); [/g/b] b = MatMul(a, w); [/g/c] c = Relu(b); d = Neg(c); e = Neg(d)';
-  expect(sceneOf(group).figures[1].card.note).toBe('fp32 · 2 MatMul');
+  expect(sceneOf(group).figures[1].card.note).toBe('2 MatMul');
 });
 
 test('a value that leaves both quantized and not has its shape once', () => {
@@ -33,7 +33,7 @@ test('a value that leaves both quantized and not has its shape once', () => {
 
 test.each([
   ['p2o.DynamicDimension.12×3×unk__214', 'p2o…12×3×unk__214'],
-  ['batch_size×sequence_length×1234567890123', 'batch_size×sequence_length×1234567890123'],
+  ['batch_size×sequence_length×1234567890123', 'batch×seq×1234567890123'],
 ])('the shape %s reads %s', (shape, expected) => {
   expect(ruler.fitShape(shape, TINY, 1000)).toBe(expected);
 });

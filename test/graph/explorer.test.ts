@@ -1,21 +1,15 @@
 import { expect, test } from 'vitest';
 import { toSvg } from '../../webview/graph/draw/export';
 import { Theme } from '../../webview/graph/draw/theme';
-import { Explorer } from '../../webview/graph/explorer';
 import { centreOf } from '../../webview/graph/model/drawing';
 import { heatByFigure, litBoxes, markersByFigure } from '../../webview/graph/model/emphasis';
 import { trace } from '../../webview/graph/model/graph-data';
-import { layOut } from '../../webview/layout/layout';
-import { chainOf, layerNames, ruler, viewsOf } from './support';
+import { chainOf, explore, groupsOf, layerNames, viewsOf } from './support';
 
-const large = viewsOf(chainOf(layerNames(60)));
-
-async function explore(views, state?) {
-  const explorer = new Explorer(views, state, { layOut: async (request) => layOut(request) }, ruler);
-  explorer.viewport.resize(800, 600);
-  await explorer.load(views);
-  return explorer;
-}
+/** Its layers are not numbered, so they make no stack. */
+const namesOf = (count) => layerNames(count).map((name) => name.replace(/s\.(\d+)/, (_, at) => '_'.repeat(Number(at))));
+const names = namesOf(61);
+const large = viewsOf(chainOf(namesOf(60)));
 
 const onScreen = ({ drawing, viewport }, unit) => viewport.toScreen(drawing.placeOf(unit).rect);
 
@@ -40,7 +34,7 @@ test('a jump stops at the end of the drawing, and goes aside to where there are 
 
 test('a group opens where it is', async () => {
   const explorer = await explore(large);
-  const group = explorer.drawing.scene.tree.groups[3];
+  const group = groupsOf(explorer.drawing.scene.tree)[3];
   const before = onScreen(explorer, group);
   await explorer.toggle(group);
   expect(explorer.drawing.placeOf(group).figure.isFrame).toBe(true);
@@ -49,20 +43,20 @@ test('a group opens where it is', async () => {
 
 test('revealing a node opens its group and puts it under the middle of the pane', async () => {
   const explorer = await explore(large);
-  await explorer.reveal(large.locate({ kind: 'name', name: '/model/layers.40/b' }));
+  await explorer.reveal(large.locate({ kind: 'name', name: names[121] }));
   const hit = explorer.drawing.hitAt(explorer.viewport.toDrawing({ x: 400, y: 300 }));
-  expect(hit.figure.unit.name).toBe('/model/layers.40/b');
+  expect(hit.figure.unit.name).toBe(names[121]);
 });
 
 test('a saved state, and a reload, give the same view', async () => {
   const explorer = await explore(large);
-  await explorer.reveal(large.locate({ kind: 'name', name: '/model/layers.40/b' }));
+  await explorer.reveal(large.locate({ kind: 'name', name: names[121] }));
   explorer.viewport.zoomBy(0.5);
   const state = JSON.parse(JSON.stringify(explorer.state()));
-  expect(state.places[0]).toMatchObject({ open: ['/model/layers.40/'], zoom: 0.5 });
+  expect(state.places[0]).toMatchObject({ open: [names[121].slice(0, -1)], zoom: 0.5 });
   expect((await explore(large, state)).state()).toEqual(state);
-  await explorer.load(viewsOf(chainOf(layerNames(61))));
-  expect(explorer.drawing.scene.tree.groups).toHaveLength(61);
+  await explorer.load(viewsOf(chainOf(names)));
+  expect(groupsOf(explorer.drawing.scene.tree)).toHaveLength(61);
   expect(explorer.state()).toEqual(state);
 });
 
@@ -79,23 +73,24 @@ test('of two changes in quick succession, the later wins', async () => {
 
 test('a closed group shows the worst marker and the most heat in it', async () => {
   const { scene } = (await explore(large)).drawing;
-  const figure = scene.figureOf(scene.tree.groups[0]);
+  const figure = scene.figureOf(groupsOf(scene.tree)[0]);
   const markers = ['warning', 'error'].map((severity, id) => ({
     item: { kind: 'node', id },
     severity,
     message: severity,
   }));
-  const nodes = new Map([0.2, 0.9, 0.4].map((level, at) => [layerNames(1)[at], { level, text: `${level}` }]));
+  const nodes = new Map([0.2, 0.9, 0.4].map((level, at) => [names[at], { level, text: `${level}` }]));
   expect(markersByFigure(scene, markers).get(figure)[0].severity).toBe('error');
   expect(heatByFigure(scene, { title: '', nodes }).get(figure).text).toBe('0.9');
 });
 
 test('a trace follows one direction, and the legend narrows it', async () => {
   const views = viewsOf('input x float[4]; a = Relu(x); b = Neg(x); s = Shape(a); output s int64; output b float');
-  const { boxes } = (await explore(views)).drawing.scene.data;
+  const { data } = (await explore(views)).drawing.scene;
+  const { boxes } = data;
   const names = (found) => [...found].map(({ name }) => name);
   expect(names(trace([boxes[3]], 'inputs'))).toEqual(['s', 'a', 'x']);
-  expect(names(litBoxes(boxes, new Set(['fp32']), trace([boxes[1]], 'outputs')))).toEqual(['a']);
+  expect(names(litBoxes(data, new Set(['activation']), trace([boxes[1]], 'outputs')))).toEqual(['a']);
 });
 
 test('names stay text in an exported SVG', async () => {

@@ -5,7 +5,7 @@ import { GroupTree } from '../../webview/graph/model/groups';
 import { Scene } from '../../webview/graph/model/scene';
 import { layOut } from '../../webview/layout/layout';
 import { parseModel } from '../support/graph-text';
-import { chainOf, dataOf, layerNames, ruler, viewsOf } from './support';
+import { chainOf, dataOf, groupsOf, layerNames, ruler, viewsOf } from './support';
 
 const treeOf = (names) => new GroupTree(dataOf(viewsOf(chainOf(names))).boxes, true);
 const outline = (tree, group = tree.root) =>
@@ -69,10 +69,14 @@ test('whatever the names, and whichever groups are open, every edge is drawn and
     );
     const data = dataOf(viewsOf(['input v0 float[4]', ...lines].join('\n')));
     const tree = new GroupTree(data.boxes, true);
-    const open = new Set(tree.groups.filter((_, at) => (openBits >> at) & 1).map(({ key }) => key));
+    const open = new Set(
+      groupsOf(tree)
+        .filter((_, at) => (openBits >> at) & 1)
+        .map(({ key }) => key),
+    );
     const scene = new Scene(data, tree, open, ruler);
     const layout = layOut(scene.layoutRequest());
-    expect(new Set(tree.groups.map(({ key }) => key)).size).toBe(tree.groups.length);
+    expect(new Set(groupsOf(tree).map(({ key }) => key)).size).toBe(groupsOf(tree).length);
     expect(layout.wires.filter(({ broken }) => broken)).toEqual([]);
     for (const edge of data.edges) {
       const [from, to] = [scene.figureOf(edge.from), scene.figureOf(edge.to)];

@@ -1,6 +1,8 @@
 import { GraphViews } from '../../src/analysis/graph-view/graph-views';
+import { Explorer } from '../../webview/graph/explorer';
 import { GraphData } from '../../webview/graph/model/graph-data';
 import { Ruler } from '../../webview/graph/model/text';
+import { layOut } from '../../webview/layout/layout';
 import { parseModel } from '../support/graph-text';
 
 export const ruler = new Ruler((_, { size }) => size * 0.6);
@@ -22,4 +24,15 @@ export function chainOf(names) {
 
 export function layerNames(count, parts = ['a', 'b', 'c']) {
   return Array.from({ length: count }, (_, layer) => parts.map((part) => `/model/layers.${layer}/${part}`)).flat();
+}
+
+export function groupsOf(tree) {
+  return tree.groupsWithin(tree.root);
+}
+
+export async function explore(views, state?) {
+  const explorer = new Explorer(views, state, { layOut: async (request) => layOut(request) }, ruler);
+  explorer.viewport.resize(800, 600);
+  await explorer.load(views);
+  return explorer;
 }

@@ -115,22 +115,82 @@ test('an integer operator shows its weight, with the parameters behind the badge
   expect(boxNamed(data, 'y').face).toMatchObject({ detail: '', weights: [{ text: '4×8', badge: { label: 'int8' } }] });
 });
 
-test('a subgraph has a trail, and shows what it takes from outside', () => {
+test('a loop body has a trail, and shows what it takes from outside', () => {
+  const views = viewsOf(`
+    input x float[4]; input n int64[]; const k float[] = 2
+    r = Relu(x)
+    [again] y = Loop<body={ input i int64[]; input c bool[]; a = Mul(r, k); output c bool; output a float }>(n)
+    output y float`);
+  const main = dataOf(views);
+  expect(edges(main)).toContain('r > again');
+  const [{ graph }] = boxNamed(main, 'again').bodies;
+  const body = dataOf(views, graph);
+  expect(body.trail.map(({ label }) => label)).toEqual(['Main graph', 'again · body']);
+  expect(boxNamed(body, 'r').face.kind).toBe('outer');
+  const place = views.locate({ kind: 'name', name: 'a' });
+  expect(place.graph).toBe(graph);
+  expect(main.boxOfNode(place.item.id).name).toBe('again');
+});
+
+test('the branches of an If, nested ones too, are drawn in place', () => {
   const views = viewsOf(`
     input x float[4]; input c bool[]; const k float[] = 2
     r = Relu(x)
-    [choice] y = If<else_branch={ b = Neg(r); output b float }, then_branch={ a = Mul(r, k); output a float }>(c)
+    [choice] y = If<else_branch={ b = Neg(r); output b float }, then_branch={ d = Not(c); a = If<then_branch={ m = Mul(r, k); output m float }, else_branch={ output r float }>(d); output a float }>(c)
     output y float[4]`);
-  const main = dataOf(views);
-  expect(edges(main)).toContain('r > choice');
-  const { bodies } = boxNamed(main, 'choice');
-  expect(bodies.map(({ label }) => label)).toEqual(['then_branch', 'else_branch']);
-  const branch = dataOf(views, bodies[0].graph);
-  expect(branch.trail.map(({ label }) => label)).toEqual(['Main graph', 'choice · then_branch']);
-  expect(branch.boxes.map(({ name, face }) => `${face.kind} ${name}`)).toEqual(['outer r', 'node a', 'output a']);
-  const place = views.locate({ kind: 'name', name: 'a' });
-  expect(place.graph).toBe(bodies[0].graph);
-  expect(main.boxOfNode(place.item.id).name).toBe('choice');
+  const data = dataOf(views);
+  expect(edges(data).sort()).toEqual(
+    [
+      'x > r',
+      'c > d',
+      'r > m',
+      'd > a',
+      'm > a',
+      'r > a',
+      'r > b',
+      'a > choice',
+      'b > choice',
+      'c > choice',
+      'choice > y',
+    ].sort(),
+  );
+  expect(['r', 'd', 'm', 'b'].map((name) => boxNamed(data, name).branch?.label)).toEqual([
+    undefined,
+    'if c',
+    'then',
+    'else',
+  ]);
+  const place = views.locate({ kind: 'name', name: 'm' });
+  expect([place.graph, data.boxOf(place).name]).toEqual([0, 'm']);
+});
+
+describe('arithmetic on sizes', () => {
+  const SIZES = `input x float[batch,length,8]; const zero int64[1] = 0; const two int64[1] = 2; const tail int64[2] = 2 4
+    shape = Shape(x); head = Slice(shape, zero, two); target = Concat<axis=0>(head, tail)`;
+
+  test('is folded into the node that it serves, and is there when raw', () => {
+    const views = viewsOf(`${SIZES}; r = Relu(x); split = Reshape(r, target); output split float`);
+    const data = dataOf(views);
+    expect(edges(data).sort()).toEqual(['r > split', 'split > split', 'x > r']);
+    expect(boxNamed(data, 'split').face.detail).toBe('[b, l, 2, 4]');
+    for (const name of ['shape', 'head', 'target'])
+      expect(data.boxOf(views.locate({ kind: 'name', name })).name).toBe('split');
+    expect(names(dataOf(views, 0, true))).toContain('head');
+  });
+
+  test('ends where sizes become a tensor, which hangs from what was measured', () => {
+    const data = dataOf(viewsOf(`${SIZES}; ones = ConstantOfShape(target); y = Neg(ones); output y float`));
+    expect(edges(data).sort()).toEqual(['ones > y', 'x > ones', 'y > y']);
+  });
+
+  test('leaves an edge from an input that only lends its shape', () => {
+    const data = dataOf(viewsOf(`${SIZES}; input flat float[?]; y = Reshape(flat, target); output y float`));
+    expect(edges(data)).toContain('x > y');
+  });
+
+  test('keeps its boxes where it is the result', () => {
+    expect(names(dataOf(viewsOf(`${SIZES}; output target int64`)))).toEqual(['x', 'shape', 'head', 'target', 'target']);
+  });
 });
 
 test('a call opens its function', () => {

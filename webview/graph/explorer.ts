@@ -4,9 +4,11 @@ import type { LayoutClient } from '../layout/layout-client';
 import { Listeners } from './listeners';
 import { centreOf, Drawing, type PlacedFigure } from './model/drawing';
 import { GraphData, type Box } from './model/graph-data';
-import { boxesOf, GroupTree, type Group, type Unit } from './model/groups';
+import { GroupTree } from './model/groups';
+import { shownRepeat } from './model/repeats';
 import { Scene } from './model/scene';
 import type { Ruler } from './model/text';
+import { boxesOf, type Group, type Unit } from './model/units';
 import type { GraphViewState, SavedPlace } from './props';
 import { Viewport } from './viewport';
 
@@ -70,7 +72,31 @@ export class Explorer {
   }
 
   toggle(group: Group): Promise<void> {
-    const adjust = (open: Set<string>): void => void (open.delete(group.key) || open.add(group.key));
+    return this.changeAt(group, (open, tree) => {
+      if (open.delete(group.key)) return;
+      // A group that is little more than one other would only ask for a second click.
+      for (let inner: Group | undefined = group; inner; inner = tree.coreOf(inner)) open.add(inner.key);
+    });
+  }
+
+  /** Draws a stack as one of its repeats, with the groups open that were open in the one before. */
+  showRepeat(stack: Group, repeat: Group): Promise<void> {
+    return this.changeAt(stack, (open, tree) => {
+      const before = shownRepeat(stack, open) ?? repeat;
+      const labels = new Set(tree.groupsWithin(before).flatMap(({ key, label }) => (open.has(key) ? label : [])));
+      for (const { key, label } of tree.groupsWithin(repeat))
+        void (labels.has(label) ? open.add(key) : open.delete(key));
+      for (const { key } of stack.repeats) open.delete(key);
+      open.add(stack.key).add(repeat.key);
+    });
+  }
+
+  /** Closes groups, and keeps the first of them where it is. */
+  async close(groups: readonly Group[]): Promise<void> {
+    if (groups[0]) await this.changeAt(groups[0], (open) => groups.forEach(({ key }) => open.delete(key)));
+  }
+
+  private changeAt(group: Group, adjust: Change['adjust']): Promise<void> {
     const before = this.drawing?.placeOf(group);
     if (!before) return this.show({ adjust });
     const { viewport } = this;
@@ -78,15 +104,20 @@ export class Explorer {
     const aim = (drawing: Drawing): void => {
       const after = drawing.placeOf(group)?.rect;
       if (!after) return;
-      viewport.pin({ x: centreOf(after).x, y: after.y }, { x: centreOf(screen).x, y: screen.y });
-      viewport.scrollTo({ ...after, height: 0 });
+      // The strip of a stack stays under the pointer.
+      const across = before.figure.isFrame && drawing.placeOf(group)?.figure.isFrame ? 0 : 0.5;
+      viewport.pin(
+        { x: after.x + across * after.width, y: after.y },
+        { x: screen.x + across * screen.width, y: screen.y },
+      );
+      if (across) viewport.scrollTo({ ...after, height: 0 });
     };
     return this.show({ adjust, aim });
   }
 
   setAllOpen(isOpen: boolean, keep: Unit | undefined): Promise<void> {
-    const adjust: Change['adjust'] = (open, { groups }) =>
-      isOpen ? groups.forEach(({ key }) => open.add(key)) : open.clear();
+    const adjust: Change['adjust'] = (open, tree) =>
+      isOpen ? tree.groupsWithin(tree.root).forEach(({ key }) => open.add(key)) : open.clear();
     return this.show({ adjust, aim: this.holdStill(keep) });
   }
 
@@ -96,7 +127,11 @@ export class Explorer {
       graph: place.graph,
       adjust(open, tree, data) {
         box = data.boxOf(place);
-        if (box) for (const { key } of tree.ancestors(box)) open.add(key);
+        for (const group of box ? tree.ancestors(box) : []) {
+          // A stack that is drawn once stays so, and turns to the repeat that holds the box.
+          if (!open.has(group.key) || shownRepeat(group, open)) for (const { key } of group.repeats) open.delete(key);
+          open.add(group.key);
+        }
       },
       aim: (drawing) => {
         const placed = drawing.placeOf(box);

@@ -8,12 +8,14 @@ import { canvasRuler } from './draw/canvas-painter';
 import { toPng, toSvg } from './draw/export';
 import { Explorer } from './explorer';
 import './graph.css';
+import { sharesOf } from './model/colours';
+import { hottestOf } from './model/emphasis';
 import type { Direction } from './model/graph-data';
-import type { Group } from './model/groups';
-import { sharesOf } from './model/precisions';
 import { selectionOf } from './model/selection';
+import type { Group } from './model/units';
 import type { GraphPaneProps, GraphPicture } from './props';
 import type { Actions } from './ui/actions';
+import { Breadcrumbs } from './ui/breadcrumbs';
 import { Legend, ZoomControls } from './ui/footer';
 import { useTheme, useUpdates, useWhenSettled } from './ui/hooks';
 import { Minimap } from './ui/minimap';
@@ -38,14 +40,14 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
   const [tracing, setTracing] = useState<Direction>();
   const [hits, setHits] = useState<readonly SearchHit[]>([]);
   const [chosen, setChosen] = useState<ReadonlySet<string>>(new Set());
-  const shares = useMemo(() => sharesOf(data?.boxes ?? []), [data]);
-  const precisions = useMemo(
+  const shares = useMemo(() => (data ? sharesOf(data.boxes, data.colouring) : []), [data]);
+  const labels = useMemo(
     () => new Set(shares.map(({ label }) => label).filter((label) => chosen.has(label))),
     [shares, chosen],
   );
-  const emphasis = useEmphasis(drawing?.scene, { ...props, group, tracing, precisions, hits });
+  const emphasis = useEmphasis(drawing?.scene, { ...props, group, tracing, labels, hits });
   const subject = useMemo(() => drawing && theme && { drawing, theme, emphasis }, [drawing, theme, emphasis]);
-  useLayoutEffect(() => setGroup(undefined), [selection]);
+  useLayoutEffect(() => selection && setGroup(undefined), [selection]);
 
   const { unit: chosenUnit } = emphasis;
   useLayoutEffect(
@@ -60,6 +62,14 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
     onSelect(place.item);
     void explorer.reveal(place);
   };
+  const hottest = useMemo(() => hottestOf(props.heat?.nodes.values() ?? []), [props.heat]);
+  // Only when heat appears: turning to another measure, or running again, leaves the view where it is.
+  useLayoutEffect(() => {
+    let wanted = true;
+    const found = hottest?.level ? source.locate({ kind: 'name', name: hottest.name }) : undefined;
+    found?.then((place) => wanted && place && void explorer.reveal(place), fail);
+    return () => (wanted = false);
+  }, [hottest === undefined]);
   useLayoutEffect(() => {
     let wanted = true;
     if (reveal) source.locate(reveal).then((place) => wanted && place && goTo(place), fail);
@@ -71,6 +81,7 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
     choose(unit) {
       setGroup(unit?.kind === 'group' ? unit : undefined);
       if (unit?.kind !== 'group') onSelect(unit?.item);
+      else if (selection) onSelect(undefined);
       if (!unit) setTracing(undefined);
     },
     select: onSelect,
@@ -79,7 +90,7 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
         target && { value: target.quantized.value, quantizer: target.quantized.quantizer, anchor: target.anchor },
       ),
     menuContext(unit) {
-      const group = unit?.kind === 'group' ? unit.prefix : undefined;
+      const group = unit?.kind === 'group' ? unit.prefix || undefined : undefined;
       const context: GraphMenuContext = { model: props.model ?? '', group, ...selectionOf(unit, tracing) };
       const webviewSection = context.nodes.length > 0 ? 'graphNodes' : 'graph';
       return { ...context, webviewSection, preventDefaultContextMenuItems: true };
@@ -108,6 +119,7 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
         onTrace={setTracing}
         onExport={onExport && ((format) => void exportPicture(format).catch(fail))}
       >
+        <Breadcrumbs actions={actions} current={emphasis.current} />
         <SearchBox
           input={searchInput}
           source={source}
@@ -128,8 +140,9 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
       </div>
       <div class="graph-footer">
         <Legend
+          colouring={data?.colouring}
           shares={shares}
-          chosen={precisions}
+          chosen={labels}
           onChange={setChosen}
           heatTitle={props.heat?.title}
           onClearHeat={props.onClearHeat}

@@ -1,5 +1,6 @@
 import type { GraphSelection } from '../../src/protocol/editor-page';
 import type { GraphId, GraphItem, GraphSource, LocateRequest, NodeId, ValueId } from '../../src/protocol/graph';
+import type { HeatMap } from '../../src/protocol/report';
 import type { Rect } from '../layout/types';
 
 /** All contact between the graph pane and the rest of the editor. The pane fills its parent, which must have a size. */
@@ -24,6 +25,7 @@ export interface GraphPaneProps {
   markers?: readonly Marker[];
   /** The markers of the current box, those of the nodes folded into it included. */
   onCurrentMarkers?: (markers: readonly Marker[]) => void;
+  /** The view goes to the hottest node when one is first given. */
   heat?: HeatOverlay;
   onClearHeat?: () => void;
   /** The current node or group, or the trace from it, has changed. */
@@ -52,7 +54,7 @@ export interface GraphViewState {
 }
 
 export interface SavedPlace {
-  /** Paths of the open groups. */
+  /** Keys of the open groups. */
   open: string[];
   /** The point of the drawing at the middle of the pane. */
   x: number;
@@ -74,6 +76,8 @@ export interface Marker {
 export interface HeatOverlay {
   /** For the legend, such as "Error added". */
   title: string;
-  /** By node name (`Node.label`). `level` runs from 0 to 1; `text` is the figure, such as "12.3 dB". */
-  nodes: ReadonlyMap<string, { level: number; text: string }>;
+  /** What the shares are of, such as "error". */
+  whole?: string;
+  /** By node name (`Node.label`). */
+  nodes: ReadonlyMap<string, HeatMap['nodes'][number]>;
 }

@@ -11,6 +11,8 @@ export interface Camera extends Point {
 const MARGIN = 28;
 const MOST_ZOOM = 3;
 const READABLE_ZOOM = 0.8;
+/** Small print is worth it to see all of a graph at once. */
+const OVERVIEW_ZOOM = 0.62;
 
 function clamp(value: number, a: number, b: number): number {
   return Math.min(Math.max(a, b), Math.max(Math.min(a, b), value));
@@ -90,7 +92,7 @@ export class Viewport {
   /** The whole drawing if it can be read like that, else as much of its first screen as fits round the inputs. */
   showStart(drawing: Drawing): void {
     const first = drawing.first()?.rect;
-    if (this.fittingZoom() >= READABLE_ZOOM || !first) return this.fit();
+    if (this.fittingZoom() >= OVERVIEW_ZOOM || !first) return this.fit();
     const [left, right] = drawing.spanAbove(this.height / READABLE_ZOOM);
     const [inputsLeft, inputsRight] = drawing.spanAbove(first.height + LABEL_HEIGHT);
     const zoom = clamp((this.width - 2 * MARGIN) / (right - left), READABLE_ZOOM, 1);

@@ -67,7 +67,8 @@ function levelOf(
   const nets = [...contents.parts].map(([net, part]): LevelNet => {
     const { before = 0, after = 0 } = reaches[net] ?? {};
     const from = end(part.from, 'entry', before);
-    const to = [...part.to].map((box) => end(box, 'exit', after));
+    // The path beyond may be the one through its readers in this frame, which are then the ones to keep straight.
+    const to = [...part.to].map((box) => end(box, 'exit', part.to.size > 1 ? after - 0.5 : after));
     const labelWidth = from.kind === 'box' ? (request.nets[net]?.labelWidth ?? 0) : 0;
     const levelNet = {
       net,

@@ -127,8 +127,8 @@ export function EditorPage(): JSX.Element {
   );
 }
 
-function overlayOf({ title, nodes }: HeatMap): HeatOverlay {
-  return { title, nodes: new Map(nodes.map((node) => [node.name, node])) };
+function overlayOf({ title, whole, nodes }: HeatMap): HeatOverlay {
+  return { title, whole, nodes: new Map(nodes.map((node) => [node.name, node])) };
 }
 
 async function locateFirst(names: readonly string[]): Promise<GraphItem | undefined> {

@@ -18,6 +18,11 @@ export interface BodyContent {
   layers: LayerCount[];
 }
 
+/** The branches of an If are drawn in place. Other bodies run many times, or for many callers, and open by themselves. */
+export function hasBranches(node: Node | undefined): boolean {
+  return node?.op === 'If' && !node.domain;
+}
+
 export function contentOf(body: Graph | undefined, { types, folding }: FaceContext): BodyContent {
   const nodes = [...(body?.allNodes() ?? [])];
   const isLayer = (node: Node): boolean =>

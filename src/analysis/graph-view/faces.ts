@@ -4,6 +4,7 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
 import { operatorOf } from '../../ops/operators';
+import { resamples, roleOf } from '../../ops/roles';
 import { formatNumber } from '../../protocol/format';
 import type { Face, WeightRow } from '../../protocol/graph';
 import type { Types } from '../inference/infer-types';
@@ -49,6 +50,7 @@ export function nodeFace(node: Node, context: FaceContext): { face: Face; weight
   const showsParameters = kind === 'quantize' || kind === 'dequantize';
   const rows: Row[] = [];
   const inline = node.inputs.map((input, index) => {
+    if (folding.isSize(input)) return sizesOf(input, types);
     const weight = folding.weightOf(input);
     if (!input || !weight) return undefined;
     const operand = operands.find((candidate) => isPartOf(candidate, input, index));
@@ -66,6 +68,8 @@ export function nodeFace(node: Node, context: FaceContext): { face: Face; weight
     kind: 'node',
     op: node.op,
     precision: describePrecision(computePrecision(node, types)),
+    role: roleOf(node, rows.length > 0),
+    resamples: resamples(node) || undefined,
     detail: own ?? captionOf(node, inline),
     weights: shown.map(({ row }) => row),
   };
@@ -114,6 +118,14 @@ function numbersOf(value: Value): string | undefined {
     Math.abs(number) === 2 ** 63 ? `${number < 0 ? '-' : ''}∞` : formatNumber(number),
   );
   return texts.length === 1 ? texts[0] : `[${texts.join(', ')}]`;
+}
+
+/** A computed shape, with the initial of each named size, as in "[b, s, -1, 64]". */
+function sizesOf(value: Value | undefined, types: Types): string {
+  const content = types.content(value);
+  if (!content || content.length < 2) return typeof content?.[0] === 'number' ? String(content[0]) : 'size';
+  const initials = content.map((size) => (typeof size === 'string' ? /^([a-z])[\w.]*$/i.exec(size)?.[1] : size));
+  return `[${initials.map((size) => size ?? '?').join(', ')}]`;
 }
 
 /** Rows that read the same, such as the four of a BatchNormalization, become one. */

@@ -3,8 +3,10 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { rearranges } from '../../ops/operators';
 import { isDequantize, isQuantize } from '../../ops/quantized';
+import type { Types } from '../inference/infer-types';
 import { scaledCastAt } from '../quantization/scaled-cast';
 import { isIntegerProduct, rescalingAt } from './rescaling';
+import { measuredBy, sizeArithmeticIn } from './size-arithmetic';
 
 /** A constant as its reader sees it, and where that comes from. */
 export interface Weight {
@@ -18,18 +20,19 @@ function dequantizesItself({ op }: Node): boolean {
   return op === 'MatMulIntegerToFloat';
 }
 
-/** Decides which nodes get no box: those that prepare a weight or dequantize a layer's result, and Q/DQ pairs. */
+/** Decides which nodes get no box: those that prepare a weight, dequantize a result or work out a size, and Q/DQ pairs. */
 export class Folding {
   private readonly weights = new Map<Value, Weight>();
   private readonly hidden = new Set<Node>();
   /** The Gather of an embedding table or the integer product, for each node that dequantizes its result. */
   private readonly layers = new Map<Node, Node>();
   private readonly dequantizers = new Map<Node, Node>();
+  private readonly sizes: Map<Node, Value | undefined>;
   /** A file has its outputs after its weights, so one without outputs was cut off and may have lost weights. */
   private readonly isCutOff: boolean;
 
   /** Outer graphs come before those nested in them. With no graphs, nothing is folded. */
-  constructor(graphs: readonly Graph[]) {
+  constructor(graphs: readonly Graph[], types: Types) {
     this.isCutOff = graphs[0]?.outputs.length === 0;
     for (const graph of graphs) {
       const nodes = graph.nodeList();
@@ -38,10 +41,21 @@ export class Folding {
       }
       for (const node of nodes) if (node.op === 'DynamicQuantizeLinear') this.foldDynamicQuantizer(node);
     }
+    this.sizes = measuredBy(sizeArithmeticIn(graphs, types, (value) => this.weightOf(value) !== undefined));
   }
 
   hides(node: Node): boolean {
-    return this.hidden.has(node);
+    return this.hidden.has(node) || this.sizes.has(node);
+  }
+
+  /** Whether folded arithmetic on sizes gives this value. */
+  isSize(value: Value | undefined): boolean {
+    return value?.producer !== undefined && this.sizes.has(value.producer);
+  }
+
+  /** For such a value, a tensor whose shape it comes from. */
+  measuredFor({ producer }: Value): Value | undefined {
+    return producer && this.sizes.get(producer);
   }
 
   weightOf(value: Value | undefined): Weight | undefined {
@@ -53,7 +67,7 @@ export class Folding {
 
   /** The folded Q or DynamicQuantizeLinear that gives this value. */
   quantizerBefore({ producer }: Value): Node | undefined {
-    if (!producer || !this.hides(producer)) return undefined;
+    if (!producer || !this.hidden.has(producer)) return undefined;
     if (producer.is('DynamicQuantizeLinear') || isQuantize(producer)) return producer;
     return isDequantize(producer) ? producer.inputs[0]?.producer : undefined;
   }

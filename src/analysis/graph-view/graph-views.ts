@@ -14,6 +14,8 @@ import type {
   ViewRequest,
 } from '../../protocol/graph';
 import { inferTypes, type Types } from '../inference/infer-types';
+import { hasBranches } from './bodies';
+import { Work } from './costs';
 import { Folding } from './folding';
 import { ModelIds } from './model-ids';
 import { SearchIndex } from './search-index';
@@ -27,6 +29,7 @@ export class GraphViews {
   readonly ids: ModelIds;
   private readonly folding: Folding;
   private readonly calleeOf: CalleeFinder;
+  private work: Work | undefined;
   private index: SearchIndex | undefined;
 
   constructor(
@@ -34,7 +37,7 @@ export class GraphViews {
     private readonly types: Types = inferTypes(model),
   ) {
     this.ids = new ModelIds(model);
-    this.folding = new Folding(this.ids.graphs.items);
+    this.folding = new Folding(this.ids.graphs.items, types);
     this.calleeOf = calleeFinder(model.functions);
   }
 
@@ -45,6 +48,7 @@ export class GraphViews {
     let outermost = graph;
     for (; outermost.owner && outermost.parent; outermost = outermost.parent) {
       const { owner } = outermost;
+      if (outermost !== graph && hasBranches(owner)) continue;
       const body = this.subgraphsOf(owner).find((link) => this.ids.graphs.get(link.graph) === outermost);
       if (body) trail.unshift({ ...body, label: `${owner.label.split('/').at(-1)} · ${body.label}` });
     }
@@ -53,8 +57,9 @@ export class GraphViews {
     const builder = new ViewBuilder(graph, {
       ids: this.ids,
       types: this.types,
-      folding: raw ? new Folding([]) : this.folding,
+      folding: raw ? new Folding([], this.types) : this.folding,
       opsets: (local ?? this.model).opsets,
+      work: (this.work ??= new Work(this.model, this.types)),
       bodiesOf: (node) => this.bodiesOf(node),
     });
     return { trail, ...builder.build() };
@@ -84,7 +89,8 @@ export class GraphViews {
     const near = value?.producer ?? reader;
     // A weight is drawn where it is read.
     const home = value?.tensor ? (reader?.graph ?? value.graph) : (value?.graph ?? reader?.graph);
-    const graph = item.kind === 'node' ? nodes.get(item.id)?.graph : home;
+    let graph = item.kind === 'node' ? nodes.get(item.id)?.graph : home;
+    while (graph?.parent && hasBranches(graph.owner)) graph = graph.parent;
     return graph ? { graph: graphs.idOf(graph), item, near: near && nodes.idOf(near) } : null;
   }
 
@@ -100,7 +106,7 @@ export class GraphViews {
       if (kind === 'graphs') links.push(...value.map((graph, index) => this.link(graph, `${name}[${index}]`)));
     }
     // Files list attributes by name, which puts "else" first.
-    return node.is('If') ? links.sort((a, b) => b.label.localeCompare(a.label)) : links;
+    return hasBranches(node) ? links.sort((a, b) => b.label.localeCompare(a.label)) : links;
   }
 
   private link(graph: Graph, label: string): GraphLink {

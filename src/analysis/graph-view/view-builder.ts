@@ -4,13 +4,15 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphId, GraphLink, GraphView } from '../../protocol/graph';
 import { quantizationsAt } from '../quantization/parameters';
-import { contentOf, mainPrecision, type BodyContent } from './bodies';
+import { contentOf, hasBranches, mainPrecision, type BodyContent } from './bodies';
+import { parameterCounts, parametersOf, type Work } from './costs';
 import { nodeFace, valueFace, type FaceContext } from './faces';
 import { Numbering, type ModelIds } from './model-ids';
 import { badgeOf, shortType } from './wording';
 
 export interface ViewContext extends FaceContext {
   ids: ModelIds;
+  work: Work;
   bodiesOf: (node: Node) => GraphLink[];
 }
 
@@ -39,10 +41,17 @@ export class ViewBuilder {
     weightQuantizers: [],
     folded: [],
     bodies: [],
+    branches: [],
+    parameters: [],
+    work: [],
   };
   private readonly edges: EdgeColumns = { from: [], to: [], value: [], label: [], quantizer: [] };
   private readonly boxOfNode = new Map<Node, number>();
   private readonly boxOfValue = new Map<Value, number>();
+  /** The graph and the branches that are drawn in it. */
+  private readonly drawn = new Set<Graph | undefined>();
+  /** Their nodes, folded ones too, with the branches of an If before it. */
+  private readonly nodes: Node[] = [];
   /** Many nodes may call one function. */
   private readonly contents = new Map<GraphId, BodyContent>();
 
@@ -52,17 +61,87 @@ export class ViewBuilder {
   ) {}
 
   build(): Omit<GraphView, 'trail'> {
-    const { graph } = this;
-    const { folding } = this.context;
-    const shown = graph.nodeList().filter((node) => !folding.hides(node));
-    const reads = shown.map(valuesReadBy);
+    const { graph, boxes, edges } = this;
+    const { folding, work } = this.context;
+    this.collect(graph);
+    const shown = this.nodes.filter((node) => !folding.hides(node));
+    const reads = this.readsOf(shown);
     for (const input of graph.requiredInputs) this.boxOfValue.set(input, this.addValue('input', input));
     for (const values of [...reads, graph.outputs]) for (const value of values) this.addIfOuter(value);
-    for (const node of shown) this.addNode(node);
+    this.addNodes(graph);
     for (const output of graph.outputs) this.connect(this.addValue('output', output), [output]);
     shown.forEach((node, index) => this.connect(this.boxOfNode.get(node) ?? 0, reads[index] ?? []));
+    this.addCosts(shown);
     this.hostFoldedNodes();
-    return { faces: this.faces.items, edgeLabels: this.edgeLabels.items, boxes: this.boxes, edges: this.edges };
+    const { faces, edgeLabels } = this;
+    return { faces: faces.items, edgeLabels: edgeLabels.items, boxes, edges, isWorkEstimated: work.isEstimated };
+  }
+
+  private collect(graph: Graph): void {
+    this.drawn.add(graph);
+    for (const node of graph.nodeList()) {
+      if (hasBranches(node)) for (const branch of this.branchesOf(node)) this.collect(branch);
+      this.nodes.push(node);
+    }
+  }
+
+  private branchesOf(node: Node): Graph[] {
+    return this.context.bodiesOf(node).flatMap(({ graph }) => this.context.ids.graphs.get(graph) ?? []);
+  }
+
+  /** A tensor that only lends its shape gets an edge where it, or the node that it serves, would otherwise have none. */
+  private readsOf(shown: readonly Node[]): Value[][] {
+    const { folding } = this.context;
+    const givesOnlySizes = (value: Value): boolean => {
+      for (const reader of value.readers) if (!folding.isSize(reader.outputs[0])) return false;
+      return !value.isOutput;
+    };
+    const tied = new Set<Value>();
+    return shown.map((node) => {
+      const all = hasBranches(node) ? inputsOfMerge(node) : valuesReadBy(node);
+      if (!all.some((value) => folding.isSize(value))) return all;
+      const data = all.filter((value) => !folding.isSize(value) && !folding.weightOf(value));
+      for (const measured of all.flatMap((value) => folding.measuredFor(value) ?? [])) {
+        if (data.length > 0 && (tied.has(measured) || !givesOnlySizes(measured))) continue;
+        tied.add(measured);
+        data.push(measured);
+      }
+      return data;
+    });
+  }
+
+  private addNodes(graph: Graph): void {
+    const { ids, folding } = this.context;
+    for (const node of graph.nodeList()) {
+      if (folding.hides(node)) continue;
+      const ranges = (hasBranches(node) ? this.branchesOf(node) : []).map((branch) => {
+        const start = this.boxes.id.length;
+        const range = { graph: ids.graphs.idOf(branch), label: branchLabel(node, branch), start, end: 0, owner: 0 };
+        this.boxes.branches.push(range);
+        this.addNodes(branch);
+        range.end = this.boxes.id.length;
+        return range;
+      });
+      for (const range of ranges) range.owner = this.boxes.id.length;
+      this.addNode(node);
+    }
+  }
+
+  /** The body of a loop counts once. */
+  private addCosts(shown: readonly Node[]): void {
+    const { boxes, context } = this;
+    const readers = shown.flatMap((host) => {
+      const bodies = host.attributes.size && !hasBranches(host) ? host.subgraphs : [];
+      const nested = bodies.flatMap((body) => [...body.allNodes()]).filter((node) => !context.folding.hides(node));
+      const box = this.boxOfNode.get(host) ?? 0;
+      return [host, ...nested].map((node) => ({ box, node, weights: parametersOf(node, context) }));
+    });
+    const counts = parameterCounts(readers);
+    [boxes.parameters, boxes.work] = [boxes.id.map(() => 0), boxes.id.map(() => 0)];
+    readers.forEach(({ box, node }, at) => {
+      boxes.parameters[box]! += Math.ceil(counts[at] ?? 0);
+      boxes.work[box]! += context.work.of(node);
+    });
   }
 
   private addBox(id: number, name: string, face: Face): number {
@@ -78,9 +157,9 @@ export class ViewBuilder {
 
   private addIfOuter(read: Value): void {
     const { folding } = this.context;
-    if (folding.weightOf(read)) return;
+    if (folding.weightOf(read) || folding.isSize(read)) return;
     const value = this.quantizerBefore(read)?.inputs[0] ?? read;
-    if (value.graph === this.graph || this.boxOfValue.has(value)) return;
+    if (this.drawn.has(value.graph) || this.boxOfValue.has(value)) return;
     this.boxOfValue.set(value, this.addValue(value.graph ? 'outer' : 'undefined', value));
   }
 
@@ -99,7 +178,7 @@ export class ViewBuilder {
       this.boxes.weights.push(ids.values.idOf(stored));
       this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
-    for (const body of bodies) {
+    for (const body of hasBranches(node) ? [] : bodies) {
       this.boxes.bodies.push({ ...body, box, nodeCount: this.contentOf(body.graph).nodeCount });
     }
   }
@@ -111,7 +190,7 @@ export class ViewBuilder {
   }
 
   private quantizerBefore(value: Value): Node | undefined {
-    return value.graph === this.graph ? this.context.folding.quantizerBefore(value) : undefined;
+    return this.drawn.has(value.graph) ? this.context.folding.quantizerBefore(value) : undefined;
   }
 
   private connect(to: number, reads: readonly Value[]): void {
@@ -142,13 +221,14 @@ export class ViewBuilder {
       hosts.set(node, box);
       this.boxes.folded.push(ids.nodes.idOf(node), box);
     };
-    for (const node of this.graph.nodeList().reverse()) {
+    for (const node of this.nodes.toReversed()) {
       if (folding.hides(node)) {
         const [reader] = node.outputs[0]?.readers ?? [];
         const source = node.inputs[0];
         const next = folding.layerBefore(node) ?? reader;
-        host(node, (next && hosts.get(next)) ?? (source && this.sourceBox(source)));
-      } else if (node.attributes.size) {
+        const owner = node.graph?.owner;
+        host(node, (next && hosts.get(next)) ?? (source && this.sourceBox(source)) ?? (owner && hosts.get(owner)));
+      } else if (node.attributes.size && !hasBranches(node)) {
         for (const body of node.subgraphs) for (const nested of body.allNodes()) host(nested, hosts.get(node));
       }
     }
@@ -158,6 +238,17 @@ export class ViewBuilder {
   private sourceBox(value: Value): number | undefined {
     return this.boxOfValue.get(value) ?? this.boxOfValue.get(value.producer?.inputs[0] ?? value);
   }
+}
+
+/** With its branches drawn in place, an If takes its condition and what each of them gives. */
+function inputsOfMerge({ inputs, subgraphs }: Node): Value[] {
+  return [...inputs.filter((input) => input !== undefined), ...subgraphs.flatMap(({ outputs }) => outputs)];
+}
+
+function branchLabel(node: Node, branch: Graph): string {
+  if (node.attribute('then_branch')?.value !== branch) return 'else';
+  const [condition] = node.inputs;
+  return condition && !condition.producer ? `if ${condition.name}` : 'then';
 }
 
 /** PyTorch names nodes by operator alone, and records `['', 'layer1', 'layer1.0', 'add']` beside them. */

@@ -128,6 +128,14 @@ export function best(...dims: readonly (Dim | undefined)[]): Dim {
   return dims.find((dim) => typeof dim === 'number') ?? dims.find((dim) => typeof dim === 'string') ?? null;
 }
 
+/** What a symbolic size comes to, if all of its names are given. */
+export function valueAt(dim: string, sizes: ReadonlyMap<string, number>): number | undefined {
+  let total = 0;
+  for (const [term, coefficient] of parse(dim) ?? [['', NaN]])
+    total += namesIn(term).reduce((value, name) => value * (sizes.get(name) ?? NaN), coefficient);
+  return total >= 0 ? total : undefined;
+}
+
 function exact(a: number, b: number, result: number): Dim {
   return [a, b, result].every(Number.isSafeInteger) ? result : null;
 }

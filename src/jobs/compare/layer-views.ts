@@ -115,14 +115,32 @@ export function heatMaps(layers: readonly LayerComparison[], reference: string, 
       const bestFirst = layers.toSorted((a, b) => b[key] - a[key]);
       const hottest = Math.max(0, Math.min(HEAT.hot, bestFirst.at(-1)?.[key] ?? 0));
       const figures = new Map(bestFirst.flatMap((layer) => layer[names].map((name) => [name, layer[key]] as const)));
+      const shares = key === 'ownSqnr' ? errorShares(layers, names) : undefined;
       const nodes = [...figures].map(([name, sqnr]) => ({
         name,
         level: heatOf(sqnr - hottest),
         text: formatDecibels(sqnr),
+        share: shares?.get(name),
       }));
-      return { model, title, nodes };
+      return { model, title, whole: shares && 'error', nodes };
     }),
   );
+}
+
+/** Each layer's own noise as a share of all layers', on its main node. Undefined where all is rounding. */
+function errorShares(
+  layers: readonly LayerComparison[],
+  names: 'nodes' | 'otherNodes',
+): Map<string, number> | undefined {
+  const noisy = layers.filter(({ ownSqnr }) => ownSqnr < ROUNDING);
+  const noiseOf = ({ ownSqnr }: LayerComparison): number => 10 ** (-Math.max(0, ownSqnr) / 10);
+  const total = noisy.reduce((sum, layer) => sum + noiseOf(layer), 0);
+  const shares = new Map<string, number>();
+  for (const layer of noisy) {
+    const [main] = layer[names];
+    if (main !== undefined) shares.set(main, (shares.get(main) ?? 0) + noiseOf(layer) / total);
+  }
+  return noisy.length > 0 ? shares : undefined;
 }
 
 function heatOf(decibelsBelowWorst: number): number {

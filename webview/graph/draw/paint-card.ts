@@ -1,24 +1,28 @@
 import { badgeWidth, CHEVRON_WIDTH, HEADER_HEIGHT, NOTE_HEIGHT, PADDING, rowsTop, SPACE } from '../model/cards';
 import { centreOf, rowRect, type PlacedFigure } from '../model/drawing';
 import type { Box } from '../model/graph-data';
+import type { Figure } from '../model/scene';
 import { inflate } from '../model/spatial-index';
 import { SMALL, TINY, TITLE, type Font } from '../model/text';
+import type { Group } from '../model/units';
+import { paintShares } from './paint-shares';
 import { paintBox, polyline } from './painter';
 import { DETAIL, paintBadge, shadesOf, type Stage } from './stage';
 
 const RADIUS = 5;
 const FRAME_RADIUS = 8;
-const BAR_HEIGHT = 4;
+const BAR_HEIGHT = 3;
 /** For when the ordinary title would be too small to read. */
 const FAR_TITLE: Font = { size: 20 };
 const FAR_SMALL: Font = { size: 15 };
 
 export function radiusOf({ figure: { unit, isFrame } }: PlacedFigure): number {
-  if (unit.kind === 'box' && unit.face.kind !== 'node') return HEADER_HEIGHT / 2;
+  if (unit.kind === 'box' ? unit.face.kind !== 'node' : unit.sort === 'bundle' && !isFrame) return HEADER_HEIGHT / 2;
   return isFrame ? FRAME_RADIUS : RADIUS;
 }
 
-export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure): void {
+export function paintFrame(stage: Stage, placed: PlacedFigure): void {
+  const { figure, rect } = placed;
   const { painter, theme, zoom, area } = stage;
   // A frame may be millions of pixels tall.
   const top = Math.max(rect.y, area.y - 2 * FRAME_RADIUS);
@@ -27,15 +31,22 @@ export function paintFrame(stage: Stage, { figure, rect }: PlacedFigure): void {
     fill: theme.ground(figure.depth + 1),
     stroke: theme.border,
     lineWidth: Math.max(1, 0.7 / zoom),
+    dashed: figure.unit.kind === 'group' && figure.unit.sort === 'branch',
   });
   if (zoom < DETAIL.titles) return;
   const middle = rect.y + HEADER_HEIGHT / 2;
   if (zoom < DETAIL.everything) {
-    const title = stage.drawing.scene.ruler.fit(figure.card.title, FAR_SMALL, rect.width - 2 * PADDING);
+    const title = stage.drawing.scene.ruler.fit(
+      `${figure.card.title} ${figure.card.tag}`,
+      FAR_SMALL,
+      rect.width - 2 * PADDING,
+    );
     return painter.text(title, rect.x + PADDING, middle, FAR_SMALL, theme.muted);
   }
   paintChevron(stage, rect.x + PADDING, middle, 'down');
   painter.text(figure.card.title, rect.x + PADDING + CHEVRON_WIDTH, middle, TITLE, theme.muted);
+  painter.text(figure.card.tag, rect.x + figure.card.width - PADDING, middle, TITLE, theme.text, 'right');
+  paintShares(stage, placed);
 }
 
 export function paintFarCard(stage: Stage, placed: PlacedFigure): void {
@@ -49,14 +60,15 @@ export function paintFarCard(stage: Stage, placed: PlacedFigure): void {
   const { x, y } = centreOf(rect);
   const room = rect.width - 8;
   const font = ruler.width(title, FAR_TITLE) <= room ? FAR_TITLE : FAR_SMALL;
-  const lift = isWeighty && rect.height > 2 * FAR_TITLE.size ? FAR_TITLE.size / 2 + 1 : 0;
+  const isTagged = tag && (isWeighty || figure.card.repeats.length > 0);
+  const lift = isTagged && rect.height > 2 * FAR_TITLE.size ? FAR_TITLE.size / 2 + 1 : 0;
   painter.text(ruler.fit(title, font, room), x, y - lift, font, theme.text, 'center');
   if (lift) painter.text(ruler.fit(tag, FAR_SMALL, room), x, y + lift, FAR_SMALL, shades.text, 'center');
 }
 
 export function paintCard(stage: Stage, placed: PlacedFigure): void {
   const { unit } = placed.figure;
-  if (unit.kind === 'group') paintClosedGroup(stage, placed);
+  if (unit.kind === 'group') paintClosedGroup(stage, placed, unit);
   else if (unit.face.kind === 'node') paintNode(stage, placed, unit);
   else paintValue(stage, placed, unit);
 }
@@ -76,7 +88,7 @@ function paintNode(stage: Stage, placed: PlacedFigure, box: Box): void {
   const { title, detail, tag, note, rows, isWeighty } = figure.card;
   const shades = shadesOf(figure, stage);
   const outline = inflate(rect, -0.5);
-  const muted = stage.emphasis.heat?.has(figure) ? theme.text : theme.muted;
+  const muted = mutedOn(figure, stage);
   paintBox(painter, outline, RADIUS, { fill: isWeighty ? shades.strongFill : shades.fill });
   if (rows.length) {
     const y = rect.y + rowsTop(figure.card);
@@ -93,6 +105,7 @@ function paintNode(stage: Stage, placed: PlacedFigure, box: Box): void {
   painter.text(detail, left + drawing.scene.ruler.width(title, TITLE) + SPACE - 2, middle, SMALL, muted);
   painter.text(tag, rect.x + rect.width - PADDING, middle, TINY, shades.text, 'right');
   painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, muted);
+  paintShares(stage, placed);
   rows.forEach((_, row) => paintRow(stage, placed, box, row));
 }
 
@@ -122,27 +135,42 @@ function paintRow(stage: Stage, placed: PlacedFigure, box: Box, index: number): 
   else painter.text(row.element, right, y, TINY, theme.muted, 'right');
 }
 
-function paintClosedGroup(stage: Stage, { rect, figure }: PlacedFigure): void {
+function paintClosedGroup(stage: Stage, placed: PlacedFigure, { sort }: Group): void {
   const { painter, theme } = stage;
-  const { title, tag, note, shares } = figure.card;
-  const { fill, border, strongBorder } = shadesOf(figure, stage);
-  // A second sheet shows behind it, as in a stack.
-  paintBox(painter, inflate({ ...rect, x: rect.x + 3, y: rect.y + 3 }, -0.5), RADIUS, { fill, stroke: border });
-  paintBox(painter, inflate(rect, -0.5), RADIUS, { fill, stroke: strongBorder });
+  const { rect, figure } = placed;
+  const { title, tag, note, shares, parts } = figure.card;
+  // The parts of a stack have colours of their own.
+  const { fill, border, strongBorder } = parts.length ? theme.shades('other') : shadesOf(figure, stage);
+  const [radius, stroke] = [radiusOf(placed), sort === 'bundle' ? theme.muted : strongBorder];
+  // More sheets show behind it, as in a pile.
+  for (const shift of sort === 'stack' ? [6, 3] : [3]) {
+    const sheet = { ...rect, x: rect.x + shift, y: rect.y + shift };
+    paintBox(painter, inflate(sheet, -0.5), radius, { fill, stroke: border });
+  }
+  paintBox(painter, inflate(rect, -0.5), radius, { fill, stroke });
   const left = rect.x + PADDING;
   const middle = rect.y + HEADER_HEIGHT / 2;
+  const [right, muted] = [rect.x + rect.width - PADDING, mutedOn(figure, stage)];
   paintChevron(stage, left, middle, 'right');
   painter.text(title, left + CHEVRON_WIDTH, middle, TITLE, theme.text);
-  painter.text(tag, rect.x + rect.width - PADDING, middle, TINY, theme.muted, 'right');
-  painter.text(note, left, rect.y + rect.height - 12, TINY, theme.muted);
+  if (sort === 'stack') painter.text(tag, right, middle, TITLE, theme.text, 'right');
+  else painter.text(tag, right, middle, TINY, muted, 'right');
+  painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, muted);
+  paintShares(stage, placed);
+  if (shares.length < 2 || stage.emphasis.heat) return;
   const total = shares.reduce((sum, { count }) => sum + count, 0);
   let x = left;
-  for (const { family, count } of shares) {
+  for (const { colour, count } of shares) {
     const width = ((rect.width - 2 * PADDING + 1) * count) / total;
-    const bar = { x, y: rect.y + HEADER_HEIGHT, width: Math.max(1, width - 1), height: BAR_HEIGHT };
-    paintBox(painter, bar, 1, { fill: theme.shades(family, 0.85).solid });
+    const bar = { x, y: rect.y + rect.height - BAR_HEIGHT - 1, width: Math.max(1, width - 1), height: BAR_HEIGHT };
+    paintBox(painter, bar, 1, { fill: theme.shades(colour, 0.85).solid });
     x += width;
   }
+}
+
+/** Grey text cannot be read on red. */
+function mutedOn(figure: Figure, { emphasis, theme }: Stage): string {
+  return emphasis.heat?.get(figure)?.level ? theme.text : theme.muted;
 }
 
 const CHEVRONS = {

@@ -26,7 +26,7 @@ export function paintWires(stage: Stage, withEnds: boolean): void {
     const reader = drawing.scene.figures[wire.target ?? -1];
     const touchesCurrent =
       net.from === emphasis.current || (reader ? reader === emphasis.current : intoCurrent.has(net));
-    if (isNetFaded(net, reader, emphasis)) faded.push(placed);
+    if (isNetFaded(net, reader, drawing.scene, emphasis)) faded.push(placed);
     else (touchesCurrent || isNetSelected(net, emphasis) ? marked : plain).push(placed);
   }
   painter.opacity = FADED;
@@ -83,7 +83,7 @@ export function paintCaptions(stage: Stage): void {
     };
     painter.opacity = 1;
     paintBox(painter, behind, focus ? 9 : 0, { fill: theme.ground(net.from.depth), stroke: focus?.solid });
-    painter.opacity = isNetFaded(net, undefined, emphasis) ? FADED : 1;
+    painter.opacity = isNetFaded(net, undefined, drawing.scene, emphasis) ? FADED : 1;
     const x = badge ? rect.x + paintBadge(stage, badge, rect.x, y) + CAPTION_SPACE : rect.x;
     painter.text(text, x, y - 0.5, TINY, focus ? theme.text : theme.muted);
   }

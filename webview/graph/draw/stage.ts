@@ -1,6 +1,6 @@
 import type { Precision } from '../../../src/protocol/graph';
 import type { Rect } from '../../layout/types';
-import { badgeWidth } from '../model/cards';
+import { badgeWidth, type Part } from '../model/cards';
 import type { Drawing } from '../model/drawing';
 import type { Emphasis } from '../model/emphasis';
 import type { Figure } from '../model/scene';
@@ -28,11 +28,10 @@ export const DETAIL = { everything: 0.55, titles: 0.25, lines: 0.04 };
 export const FADED = 0.22;
 const BADGE_HEIGHT = 14;
 
-/** By heat while there is an overlay, else by precision. */
-export function shadesOf(figure: Figure, { theme, emphasis }: Subject): Shades {
-  const heat = emphasis.heat?.get(figure);
-  if (emphasis.heat) return heat ? theme.heat(heat.level) : theme.shades('other');
-  return theme.shades(figure.card.family);
+/** By heat while there is an overlay, else by its own colour. */
+export function shadesOf(thing: Figure | Part, { theme, emphasis }: Subject): Shades {
+  if (emphasis.heat) return theme.heat(emphasis.heat.get(thing)?.level ?? 0);
+  return theme.shades('card' in thing ? thing.card.colour : thing.colour);
 }
 
 /** `y` is its middle. Returns its width. */

@@ -1,7 +1,7 @@
-import type { PrecisionFamily } from '../../../src/protocol/graph';
+import type { Colour } from '../model/colours';
 
 type Rgb = readonly number[];
-type Hue = PrecisionFamily | 'heat' | 'error' | 'warning' | 'focus' | 'match';
+type Hue = Colour | 'heat' | 'error' | 'warning' | 'focus' | 'match';
 
 /** The shades of one hue that a box is made of. */
 export interface Shades {
@@ -21,6 +21,8 @@ export class Theme {
   readonly wire: string;
   readonly border: string;
   readonly surface: string;
+  /** The empty part of a meter. */
+  readonly track: string;
   private readonly frame: string;
   private readonly paper: Rgb;
   private readonly ink: Rgb;
@@ -42,6 +44,7 @@ export class Theme {
     this.wire = grey(0.48, 0.9);
     this.border = grey(0.26, 0.8);
     this.surface = grey(0.07, 0);
+    this.track = grey(0.17, 0.3);
     this.frame = grey(0.025, 0);
   }
 
@@ -70,9 +73,10 @@ export class Theme {
     return shades;
   }
 
-  /** From faint to strong in a few steps, with text that stays readable on all of them. */
+  /** From grey to strong in a few steps, with text that stays readable on all of them. */
   heat(level: number): Shades {
-    const step = Math.round(Math.min(1, Math.max(0, level)) * 8) / 8;
+    const step = Math.round(Math.min(1, Math.max(0, level)) * 16) / 16;
+    if (step === 0) return this.shades('other');
     const fill = this.shades('heat', 0.04 + 0.5 * step).solid;
     const { solid } = this.shades('heat', 0.3 + 0.7 * step);
     return { solid, text: this.text, border: solid, strongBorder: solid, fill, strongFill: fill };

@@ -1,8 +1,8 @@
 import { LABEL_HEIGHT, type Layout, type Rect, type Wire } from '../../layout/types';
-import { HEADER_HEIGHT, ROW_HEIGHT, rowsTop } from './cards';
-import type { Unit } from './groups';
+import { HEADER_HEIGHT, NOTE_HEIGHT, PADDING, ROW_HEIGHT, rowsTop, STRIP_HEIGHT } from './cards';
 import type { Figure, Net, Scene } from './scene';
 import { inflate, SpatialIndex } from './spatial-index';
+import type { Unit } from './units';
 
 export interface Point {
   x: number;
@@ -26,6 +26,7 @@ export interface PlacedWire extends PlacedNet {
 export type Hit =
   | ({ kind: 'figure' } & PlacedFigure)
   | ({ kind: 'row'; row: number } & PlacedFigure)
+  | ({ kind: 'repeat'; repeat: number } & PlacedFigure)
   | ({ kind: 'caption' | 'wire' } & PlacedNet);
 
 const WIRE_REACH = 4;
@@ -36,6 +37,20 @@ export function centreOf({ x, y, width, height }: Rect): Point {
 
 export function rowRect({ figure, rect }: PlacedFigure, row: number): Rect {
   return { ...rect, y: rect.y + rowsTop(figure.card) + 2 + row * ROW_HEIGHT, height: ROW_HEIGHT };
+}
+
+/** The cell of one repeat in the strip of a stack. */
+export function repeatRect({ figure: { card, isFrame }, rect }: PlacedFigure, repeat: number): Rect {
+  const width = ((isFrame ? card.width : rect.width) - 2 * PADDING) / card.repeats.length;
+  const y = rect.y + HEADER_HEIGHT + (card.note ? NOTE_HEIGHT : 0);
+  return { x: rect.x + PADDING + repeat * width, y, width, height: STRIP_HEIGHT - 3 };
+}
+
+function repeatAt(placed: PlacedFigure, { x, y }: Point): Hit | undefined {
+  const first = repeatRect(placed, 0);
+  const repeat = Math.floor((x - first.x) / first.width);
+  if (!placed.figure.card.repeats[repeat] || y < first.y || y > first.y + first.height) return undefined;
+  return { kind: 'repeat', repeat, ...placed };
 }
 
 /** A scene with everything in its place. */
@@ -96,6 +111,8 @@ export class Drawing {
   hitAt(point: Point): Hit | undefined {
     const spot = { ...point, width: 0, height: 0 };
     const placed = this.figures.within(spot).at(-1);
+    const cell = placed && repeatAt(placed, point);
+    if (cell) return cell;
     if (placed && !placed.figure.isFrame) {
       const row = Math.floor((point.y - rowRect(placed, 0).y) / ROW_HEIGHT);
       if (placed.figure.card.rows[row]) return { kind: 'row', row, figure: placed.figure, rect: rowRect(placed, row) };

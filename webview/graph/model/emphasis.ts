@@ -1,19 +1,24 @@
 import type { GraphItem } from '../../../src/protocol/graph';
 import type { HeatOverlay, Marker } from '../props';
-import type { Box } from './graph-data';
-import { boxesOf } from './groups';
-import { legendLabel } from './precisions';
+import type { Part } from './cards';
+import { legendLabel } from './colours';
+import type { Box, GraphData } from './graph-data';
 import type { Figure, Net, Scene } from './scene';
+import { boxesOf } from './units';
 
 export interface Heat {
   level: number;
   text: string;
+  /** Of all that it holds, where the figures add up. */
+  share?: number;
 }
 
 /** What is laid over the drawing. A closed group shows the worst of what it holds. */
 export interface Overlays {
   markers: ReadonlyMap<Figure, Marker[]>;
-  heat: ReadonlyMap<Figure, Heat> | undefined;
+  heat: ReadonlyMap<Figure | Part, Heat> | undefined;
+  /** What the shares of the heat are of. */
+  heatWhole?: string;
   /** When there is a filter or a trace: the boxes that do not fade. */
   lit: ReadonlySet<Box> | undefined;
   matches: ReadonlySet<Figure>;
@@ -29,11 +34,9 @@ export function isFaded({ unit }: Figure, { lit }: Overlays): boolean {
   return lit !== undefined && !boxesOf(unit).some((box) => lit.has(box));
 }
 
-export function isNetFaded({ edges }: Net, reader: Figure | undefined, { lit }: Overlays): boolean {
+export function isNetFaded({ edges }: Net, reader: Figure | undefined, scene: Scene, { lit }: Overlays): boolean {
   if (!lit) return false;
-  return !edges.some(
-    ({ from, to }) => lit.has(from) && lit.has(to) && (reader?.unit.kind !== 'box' || reader.unit === to),
-  );
+  return !edges.some(({ from, to }) => lit.has(from) && lit.has(to) && (!reader || scene.standInFor(to) === reader));
 }
 
 export function isNetSelected({ edges }: Net, { selection }: Emphasis): boolean {
@@ -42,12 +45,12 @@ export function isNetSelected({ edges }: Net, { selection }: Emphasis): boolean 
 }
 
 export function litBoxes(
-  boxes: readonly Box[],
-  precisions: ReadonlySet<string>,
+  { boxes, colouring }: GraphData,
+  labels: ReadonlySet<string>,
   traced: ReadonlySet<Box> | undefined,
 ): ReadonlySet<Box> | undefined {
-  if (precisions.size === 0) return traced;
-  return new Set([...(traced ?? boxes)].filter((box) => precisions.has(legendLabel(box) ?? '')));
+  if (labels.size === 0) return traced;
+  return new Set([...(traced ?? boxes)].filter((box) => labels.has(legendLabel(box, colouring) ?? '')));
 }
 
 /** Errors first. */
@@ -62,12 +65,32 @@ export function markersByFigure(scene: Scene, markers: readonly Marker[]): Map<F
   return found;
 }
 
-export function heatByFigure(scene: Scene, { nodes }: HeatOverlay): Map<Figure, Heat> {
-  const found = new Map<Figure, Heat>();
-  for (const box of scene.data.boxes) {
-    const heat = box.face.kind === 'node' ? nodes.get(box.name) : undefined;
-    const figure = heat && scene.figureOf(box);
-    if (figure && heat.level > (found.get(figure)?.level ?? -1)) found.set(figure, heat);
+/** For cards, the frames of stacks, and the repeats and parts that those list. */
+export function heatByFigure(scene: Scene, overlay: HeatOverlay): Map<Figure | Part, Heat> {
+  const found = new Map<Figure | Part, Heat>();
+  const add = (key: Figure | Part, boxes: readonly Box[]): void => {
+    const heat = heatOf(boxes, overlay);
+    if (heat) found.set(key, heat);
+  };
+  for (const figure of scene.figures) {
+    if (!figure.isFrame || figure.shown) add(figure, boxesOf(figure.unit));
+    for (const part of [...figure.card.repeats, ...figure.card.parts]) add(part, part.boxes);
   }
   return found;
+}
+
+function heatOf(boxes: readonly Box[], { nodes }: HeatOverlay): Heat | undefined {
+  // The two branches of an If may use the same names.
+  const heats = new Set(boxes.flatMap(({ face, name }) => (face.kind === 'node' && nodes.get(name)) || []));
+  const worst = hottestOf(heats);
+  return worst && { ...worst, share: [...heats].reduce((sum, { share = 0 }) => sum + share, 0) };
+}
+
+/** Of equals, the one with the largest share, and then the first. */
+export function hottestOf<T extends Heat>(heats: Iterable<T>): T | undefined {
+  let worst: T | undefined;
+  for (const heat of heats) {
+    if (!worst || (heat.level - worst.level || (heat.share ?? 0) - (worst.share ?? 0)) > 0) worst = heat;
+  }
+  return worst;
 }

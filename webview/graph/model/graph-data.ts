@@ -2,6 +2,7 @@ import type {
   Body,
   EdgeLabel,
   Face,
+  GraphId,
   GraphItem,
   GraphLink,
   GraphPlace,
@@ -9,6 +10,8 @@ import type {
   NodeId,
   ValueId,
 } from '../../../src/protocol/graph';
+import { colouringOf, type Colouring } from './colours';
+import { shareOut, type Cost } from './costs';
 
 export interface Box {
   kind: 'box';
@@ -21,8 +24,21 @@ export interface Box {
   /** Beside the weight rows of the face. */
   weights: Quantized[];
   bodies: Body[];
+  /** The innermost branch of an If that it is in. */
+  branch: Branch | undefined;
+  /** Its shares of a run that takes this branch. */
+  cost: Cost;
   inputs: Edge[];
   outputs: Edge[];
+}
+
+export interface Branch {
+  graph: GraphId;
+  label: string;
+  /** The If. */
+  owner: Box;
+  /** It has more work than the other branch. */
+  isHeavier: boolean;
 }
 
 /** A value, and the node that holds its scale and zero point if it has any. */
@@ -40,13 +56,21 @@ export interface Edge extends Quantized {
 /** The columns of a view, as linked objects. */
 export class GraphData {
   readonly trail: GraphLink[];
+  readonly colouring: Colouring;
+  readonly isWorkEstimated: boolean;
   readonly boxes: Box[] = [];
   readonly edges: Edge[] = [];
   private readonly boxByNode = new Map<NodeId, Box>();
 
   constructor(view: GraphView) {
     this.trail = view.trail;
+    this.colouring = colouringOf(
+      view.faces,
+      view.edgeLabels.some(({ badge }) => badge),
+    );
+    this.isWorkEstimated = view.isWorkEstimated;
     this.readBoxes(view);
+    shareOut(this.boxes, this.readBranches(view));
     this.readEdges(view);
   }
 
@@ -76,7 +100,21 @@ export class GraphData {
       const item: GraphItem = { kind: face.kind === 'node' ? 'node' : 'value', id };
       // TensorFlow Lite's converter joins the names of all the nodes that it has fused.
       const path = boxes.paths[index] ?? name.replace(/(?<=.);.*/s, '');
-      const box: Box = { kind: 'box', index, item, name, path, face, weights, bodies: [], inputs: [], outputs: [] };
+      const cost = { parameters: boxes.parameters[index] ?? 0, work: boxes.work[index] ?? 0 };
+      const box: Box = {
+        kind: 'box',
+        index,
+        item,
+        name,
+        path,
+        face,
+        weights,
+        bodies: [],
+        branch: undefined,
+        cost,
+        inputs: [],
+        outputs: [],
+      };
       this.boxes.push(box);
       if (face.kind === 'node') this.boxByNode.set(id, box);
     });
@@ -85,6 +123,16 @@ export class GraphData {
       const host = this.boxes[boxes.folded[at + 1] ?? -1];
       if (host) this.boxByNode.set(boxes.folded[at] ?? -1, host);
     }
+  }
+
+  private readBranches({ boxes }: GraphView): Branch[] {
+    return boxes.branches.flatMap(({ graph, label, start, end, owner: at }) => {
+      const owner = this.boxes[at];
+      if (!owner) return [];
+      const branch = { graph, label, owner, isHeavier: false };
+      for (const box of this.boxes.slice(start, end)) box.branch = branch;
+      return branch;
+    });
   }
 
   private readEdges({ edges, edgeLabels }: GraphView): void {

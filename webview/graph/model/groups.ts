@@ -1,158 +1,149 @@
+import { costOf } from './costs';
 import { splitCycles } from './cycles';
 import type { Box } from './graph-data';
-import { scopesOf, type Scope } from './scopes';
+import { WRAPPER_SHARE, type Scope } from './named-scopes';
+import { findStacks } from './repeats';
+import { isWorthAGroup, Scopes } from './scopes';
+import { boxesOf, type Group, type Unit } from './units';
 
-export interface Group {
-  kind: 'group';
-  /** Unique in its graph, and the same when the file is opened again. */
-  key: string;
-  /** The start that the names of its nodes share. */
-  prefix: string;
-  label: string;
-  /** It is beside the point, and starts closed. */
-  isAside: boolean;
-  /** At any depth. */
-  boxes: Box[];
+/** A large graph starts with those groups open that hold this share of it, while no more than so many boxes show. */
+const AT_FIRST = { share: 0.1, boxes: 28 };
+
+/** Where a group's members are looked for, and what their keys start with to set them apart from another part's. */
+interface Origin {
+  scope: Scope | undefined;
+  lead: string;
 }
 
-export type Unit = Box | Group;
-
-const FEWEST_NODES = 3;
-/** Groups start open for as long as no more than this many boxes show. */
-const MOST_BOXES_AT_FIRST = 90;
-
-export function boxesOf(unit: Unit): Box[] {
-  return unit.kind === 'box' ? [unit] : unit.boxes;
-}
-
-/** The groups that the names of nodes describe. They are found level by level, as far down as anything asks. */
+/** The groups of a graph. Each is divided when something first asks for its members. */
 export class GroupTree {
   readonly root: Group;
-  private readonly found: Group[] = [];
-  private readonly members = new Map<Group, Unit[]>();
+  private readonly scopes: Scopes;
+  private readonly origins = new Map<Group, Origin>();
+  private readonly members = new Map<Group, readonly Unit[]>();
   private readonly parents = new Map<Unit, Group>();
-  private readonly scopes: (Scope | undefined)[];
-  private readonly partCounts = new Map<string, number>();
-  /** The lowest level so far, each group with the depth of its scope. */
-  private undivided: [Group, number][] = [];
 
   constructor(boxes: Box[], grouped: boolean) {
-    this.scopes = scopesOf(boxes);
-    this.root = { kind: 'group', key: '', prefix: '', label: '', isAside: false, boxes };
-    if (grouped) this.undivided = this.divide(this.root, 0);
-    else this.members.set(this.root, boxes);
+    this.scopes = new Scopes(boxes, grouped);
+    this.root = { kind: 'group', sort: 'wrapper', key: '', prefix: '', label: '', boxes, repeats: [] };
+    this.origins.set(this.root, { scope: undefined, lead: '' });
   }
 
   get hasGroups(): boolean {
-    return this.found.length > 0;
+    return this.groupsIn(this.root).length > 0;
   }
 
-  /** Outer ones first, without the root. */
-  get groups(): Group[] {
-    this.divideUntil(() => false);
-    return this.found;
+  /** Outer ones first, without the one given. */
+  groupsWithin(group: Group): Group[] {
+    const found = this.groupsIn(group);
+    for (const outer of found) for (const inner of this.groupsIn(outer)) found.push(inner);
+    return found;
   }
 
-  membersOf(group: Group): Unit[] {
-    this.divideUntil(() => this.members.has(group));
-    return this.members.get(group) ?? [];
+  membersOf(group: Group): readonly Unit[] {
+    let members = this.members.get(group);
+    if (members) return members;
+    this.members.set(group, (members = group.sort === 'stack' ? group.repeats : this.divide(group)));
+    for (const member of members) this.parents.set(member, group);
+    return members;
   }
 
-  /** The groups that hold a unit, from the inside out. */
+  /** The groups that hold a unit, from the outside in. */
   ancestors(unit: Unit): Group[] {
-    this.divideUntil(() => false);
+    const [box] = boxesOf(unit);
     const groups: Group[] = [];
-    for (let group = this.parents.get(unit); group; group = this.parents.get(group)) groups.push(group);
+    const holding = (outer: Group): Group | undefined =>
+      this.groupsIn(outer).find(({ boxes }) => box && boxes.includes(box));
+    for (let group = holding(this.root); group && group !== unit; group = holding(group)) groups.push(group);
     return groups;
+  }
+
+  /** The group in it that holds nearly all of its nodes, unless that is a stack. */
+  coreOf(group: Group): Group | undefined {
+    const least = group.boxes.length * WRAPPER_SHARE;
+    return this.groupsIn(group).find(({ boxes, sort }) => sort !== 'stack' && boxes.length >= least);
   }
 
   /** A box's name without what its frames, or the whole graph, already say. */
   shortName(box: Box): string {
-    let wrapper = this.scopes[box.index];
-    while (wrapper && wrapper.kind !== 'wrapper') wrapper = wrapper.parent;
-    const prefix = this.parents.get(box)?.prefix ?? (wrapper?.prefix.endsWith('/') ? wrapper.prefix : '/');
-    return box.path.startsWith(prefix) ? box.path.slice(prefix.length) : box.name;
+    return this.scopes.shortName(box, this.parents.get(box)?.prefix);
   }
 
-  /** Opens level by level, so that repeated layers look alike. */
+  /** All of a small graph. Of a large one its outline: the main parts open, down to their numbered blocks. */
   openAtFirst(): Set<string> {
+    const { root } = this;
+    if (this.scopes.isSmall)
+      return new Set(this.groupsWithin(root).flatMap(({ sort, key }) => (sort === 'bundle' ? [] : key)));
     const open = new Set<string>();
-    const within = (groups: readonly Group[]): Group[] =>
-      groups
-        .flatMap((group) => this.membersOf(group).filter((member) => member.kind === 'group'))
-        .filter(({ isAside }) => !isAside);
-    let count = this.membersOf(this.root).length;
-    for (let level = within([this.root]); level.length && count <= MOST_BOXES_AT_FIRST; level = within(level)) {
-      count += level.reduce((sum, group) => sum + this.membersOf(group).length - 1, 0);
-      if (count > MOST_BOXES_AT_FIRST) break;
-      for (const { key } of level) open.add(key);
+    const waiting = this.groupsIn(root);
+    let count = this.membersOf(root).length;
+    for (const group of waiting) {
+      if (!this.isMainPart(group)) continue;
+      const more = this.membersOf(group).length - 1;
+      if (count + more > AT_FIRST.boxes) continue;
+      count += more;
+      open.add(group.key);
+      waiting.push(...this.groupsIn(group));
     }
     return open;
   }
 
-  /** The outermost scope below a depth that is worth a group. A wrapper would only frame the whole picture. */
-  private scopeBelow(box: Box, depth: number): Scope | undefined {
-    let found: Scope | undefined;
-    for (let scope = this.scopes[box.index]; scope && scope.depth > depth; scope = scope.parent) {
-      if (scope.size >= FEWEST_NODES && scope.kind !== 'wrapper') found = scope;
-    }
-    return found;
+  private isMainPart(group: Group): boolean {
+    if (group.sort === 'stack' || group.sort === 'bundle') return false;
+    if (group.sort !== 'branch' && /\d$/.test(group.label)) return false;
+    const { parameters, work } = costOf(group.boxes);
+    const nodes = group.boxes.length / this.root.boxes.length;
+    if (Math.max(parameters, work, nodes) < AT_FIRST.share) return false;
+    const leadsOn = ({ sort }: Group): boolean => sort === 'stack' || sort === 'branch' || nodes > 0.5;
+    return group.sort === 'branch' || this.groupsIn(group).some(leadsOn);
   }
 
-  /** A whole level at a time, so that the parts of a scope get the same numbers whichever is opened first. */
-  private divideUntil(isDone: () => boolean): void {
-    while (this.undivided.length > 0 && !isDone())
-      this.undivided = this.undivided.flatMap(([group, depth]) => this.divide(group, depth));
+  groupsIn(group: Group): Group[] {
+    return this.membersOf(group).filter((member) => member.kind === 'group');
   }
 
-  private divide(group: Group, depth: number): [Group, number][] {
+  private divide(group: Group): Unit[] {
+    const { boxes } = group;
+    const origin = this.origins.get(group) ?? { scope: undefined, lead: '' };
     const sets = new Map<Scope | Box, number>();
     const setOf = new Map<Box, number>();
-    for (const box of group.boxes) {
-      const key = this.scopeBelow(box, depth) ?? box;
+    for (const box of boxes) {
+      const key = this.scopes.below(box, origin.scope) ?? box;
       if (!sets.has(key)) sets.set(key, sets.size);
       setOf.set(box, sets.get(key) ?? 0);
     }
-    const inner: [Group, number][] = [];
-    const parts = sets.size < group.boxes.length ? splitCycles(group.boxes, setOf, sets.size) : [];
-    const grouped = new Map<Box, Group>();
-    for (const part of parts) {
-      const made = part.length >= FEWEST_NODES ? this.groupOf(part, depth) : undefined;
-      if (!made) continue;
-      inner.push(made);
-      for (const box of part) grouped.set(box, made[0]);
-    }
-    const members = [...new Set(group.boxes.map((box) => grouped.get(box) ?? box))];
-    this.members.set(group, members);
-    if (group !== this.root) for (const member of members) this.parents.set(member, group);
-    return inner;
+    const partCounts = new Map<Scope, number>();
+    const groups = splitCycles(boxes, setOf, sets.size).flatMap((part) => this.groupOf(part, origin, partCounts) ?? []);
+    const members = gathered(boxes, groups);
+    return this.scopes.isSmall || groups.length < 2 ? members : gathered(members, findStacks(members, boxes));
   }
 
   /** A scope that holds nothing but one other scope shares a group with it. */
-  private groupOf(boxes: Box[], depth: number): [Group, number] | undefined {
-    const shared = (below: number): Scope | undefined => {
-      const scope = boxes[0] && this.scopeBelow(boxes[0], below);
-      return boxes.every((box) => this.scopeBelow(box, below) === scope) ? scope : undefined;
+  private groupOf(boxes: Box[], outer: Origin, partCounts: Map<Scope, number>): Group | undefined {
+    const shared = (within: Scope | undefined): Scope | undefined => {
+      const scope = boxes[0] && this.scopes.below(boxes[0], within);
+      return scope && boxes.every((box) => this.scopes.below(box, within) === scope) ? scope : undefined;
     };
     const chain: Scope[] = [];
-    for (let scope = shared(depth); scope; scope = shared(scope.depth)) chain.push(scope);
-    const last = chain.at(-1);
-    if (!last) return undefined;
-    const part = (this.partCounts.get(last.prefix) ?? 0) + 1;
-    this.partCounts.set(last.prefix, part);
+    for (let scope = shared(outer.scope); scope; scope = shared(scope)) chain.push(scope);
+    const [first, last] = [chain[0], chain.at(-1)];
+    if (!first || !last || !isWorthAGroup(first, boxes.length)) return undefined;
+    const part = (partCounts.get(first) ?? 0) + 1;
+    partCounts.set(first, part);
     const suffix = part > 1 ? ` (${part})` : '';
     const labels = chain.map(({ label }) => label).filter((label, at, all) => !all[at + 1]?.startsWith(`${label}.`));
-    const { prefix } = last;
+    const key = outer.lead + last.key + suffix;
     const label = labels.join('/') + suffix;
-    const group: Group = {
-      kind: 'group',
-      key: prefix + suffix,
-      prefix,
-      label,
-      isAside: last.kind === 'leftovers',
-      boxes,
-    };
-    this.found.push(group);
-    return [group, last.depth];
+    const group: Group = { kind: 'group', sort: first.kind, key, prefix: last.prefix, label, boxes, repeats: [] };
+    this.origins.set(group, { scope: last, lead: suffix ? `${key} ` : outer.lead });
+    return group;
   }
+}
+
+/** The units in their order, with each group in place of those that it holds. */
+function gathered(units: readonly Unit[], groups: readonly Group[]): Unit[] {
+  const holders = new Map<Unit, Group>();
+  for (const group of groups)
+    for (const unit of group.sort === 'stack' ? group.repeats : group.boxes) holders.set(unit, group);
+  return [...new Set(units.map((unit) => holders.get(unit) ?? unit))];
 }

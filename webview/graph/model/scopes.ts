@@ -1,106 +1,135 @@
-import type { Box } from './graph-data';
+/** What each box belongs to: its branch, its module or block, or its bundle of inputs or outputs. */
+import { groupBy } from '../../../src/protocol/collections';
+import { formatList } from '../../../src/protocol/format';
+import { stagesOf } from './blocks';
+import { isLayer } from './costs';
+import type { Box, Branch } from './graph-data';
+import { namedScopes, WRAPPER_SHARE, type Scope } from './named-scopes';
 
-/** A prefix of node names, such as /model/layers.3. */
-export interface Scope {
-  prefix: string;
-  label: string;
-  parent: Scope | undefined;
-  depth: number;
-  /** Nodes in it, at any depth. */
-  size: number;
-  /** A `wrapper` such as /model holds nearly all nodes. Its `leftovers` are those that are in none of its modules. */
-  kind: 'module' | 'wrapper' | 'leftovers';
+const FEWEST_NODES = 3;
+const FEWEST_BUNDLED = 4;
+/** Nodes outside all modules make one group from this many in a row, and are divided into blocks from this many layers. */
+const LOOSE = { nodes: 5, layers: 6 };
+/** A graph with no more nodes than this is drawn in full. */
+const MOST_NODES_IN_FULL = 40;
+
+export function isWorthAGroup({ kind }: Scope, size: number): boolean {
+  return kind === 'branch' || (kind !== 'wrapper' && size >= FEWEST_NODES);
 }
 
-const MOST_DEPTH = 16;
-const WRAPPER_SHARE = 0.75;
-const FEWEST_LEFTOVERS = 8;
+export class Scopes {
+  readonly isSmall: boolean;
+  /** By the index of the box. */
+  private readonly innermost: (Scope | undefined)[];
+  private readonly wrappers = new Set<string>();
 
-/** The innermost scope of each box, by index. Inputs and outputs have none. */
-export function scopesOf(boxes: readonly Box[]): (Scope | undefined)[] {
-  const known = new Map<string, Scope | undefined>();
-  const named = boxes.map(({ face, path }) => {
-    if (face.kind !== 'node') return undefined;
-    const folder = folderOf(path);
-    if (!known.has(folder)) known.set(folder, descend(folder, known));
-    return known.get(folder);
-  });
-  const scopes = known.size > 1 ? followReaders(boxes, adoptStrays(boxes, named)) : named;
-  for (const innermost of scopes) for (let scope = innermost; scope; scope = scope.parent) scope.size++;
-  const nodeCount = boxes.filter(({ face }) => face.kind === 'node').length;
-  for (const scope of known.values()) if (scope && scope.size >= nodeCount * WRAPPER_SHARE) scope.kind = 'wrapper';
-  return gatherLeftovers(scopes, nodeCount);
-}
-
-/** They are mostly the making of masks and positions, which would otherwise fill the first screen. */
-function gatherLeftovers(scopes: readonly (Scope | undefined)[], nodeCount: number): (Scope | undefined)[] {
-  const leftovers = new Map<Scope | undefined, Scope>();
-  for (const parent of scopes) {
-    if (parent?.kind !== 'wrapper') continue;
-    const scope = leftovers.get(parent) ?? { ...parent, kind: 'leftovers', parent, depth: parent.depth + 1, size: 0 };
-    leftovers.set(parent, scope);
-    scope.size++;
-  }
-  const areFew = ({ size }: Scope): boolean => size >= FEWEST_LEFTOVERS && size < nodeCount * (1 - WRAPPER_SHARE);
-  return scopes.map((scope) => {
-    const gathered = leftovers.get(scope);
-    return gathered && areFew(gathered) ? gathered : scope;
-  });
-}
-
-/** Up to and with the last separator. Dots separate only where there is no slash, and never before a number. */
-function folderOf(path: string): string {
-  let end = path.lastIndexOf('/');
-  if (end < 0) for (const { index } of path.matchAll(/\.(?=\D)/g)) end = index;
-  return path.slice(0, end + 1);
-}
-
-function descend(folder: string, known: Map<string, Scope | undefined>): Scope | undefined {
-  let parent: Scope | undefined;
-  let start = 0;
-  for (const { index } of folder.matchAll(folder.endsWith('/') ? /\//g : /\.(?!\d)/g)) {
-    const prefix = folder.slice(0, index + 1);
-    const segment = folder.slice(start, index);
-    const depth = (parent?.depth ?? 0) + 1;
-    start = index + 1;
-    if (!segment || depth > MOST_DEPTH) continue;
-    const label = parent && /^\d+$/.test(segment) ? `${parent.label}.${segment}` : segment;
-    parent = known.get(prefix) ?? { prefix, label, parent, depth, size: 0, kind: 'module' };
-    known.set(prefix, parent);
-  }
-  return parent;
-}
-
-function commonScope(a: Scope | undefined, b: Scope | undefined): Scope | undefined {
-  while (a && b && a !== b) {
-    if (a.depth >= b.depth) a = a.parent;
-    else b = b.parent;
-  }
-  return a && b;
-}
-
-/** A Q or DQ is named after the value that it converts, but belongs with the layer that it serves. So does a constant. */
-function followReaders(boxes: readonly Box[], scopes: (Scope | undefined)[]): (Scope | undefined)[] {
-  for (const { face, index, inputs, outputs } of boxes.toReversed()) {
-    if (face.precision?.family !== 'conversion' && (face.kind !== 'node' || inputs.length > 0)) continue;
-    const readers = outputs.filter(({ to }) => to.face.kind === 'node').map(({ to }) => scopes[to.index]);
-    if (readers.length) scopes[index] = readers.reduce(commonScope, readers[0]);
-  }
-  return scopes;
-}
-
-/** Tools insert nodes with plain names. One that lies between nodes of a scope joins it, and so does not cut it in two. */
-function adoptStrays(boxes: readonly Box[], named: readonly (Scope | undefined)[]): (Scope | undefined)[] {
-  const strays = boxes.filter(({ face, index, path }) => face.kind === 'node' && !named[index] && path[0] !== '/');
-  const spread = (order: readonly Box[], neighboursOf: (box: Box) => Box[]): (Scope | undefined)[] => {
-    const scopes = [...named];
-    for (const box of order) {
-      const around = neighboursOf(box).map(({ index }) => scopes[index]);
-      scopes[box.index] = around.reduce(commonScope, around[0]);
+  /** Without `grouped`, there are only branches. */
+  constructor(boxes: readonly Box[], grouped: boolean) {
+    const nodes = boxes.filter(({ face }) => face.kind === 'node');
+    this.isSmall = nodes.length <= MOST_NODES_IN_FULL;
+    this.innermost = boxes.map(() => undefined);
+    // An If comes after its branches, which need its scope.
+    const levels = [...groupBy(nodes, ({ branch }) => branch)];
+    for (const [branch, own] of levels.sort(
+      ([a], [b]) => (b?.owner.index ?? Infinity) - (a?.owner.index ?? Infinity),
+    )) {
+      const outer = branch && this.branchScope(branch);
+      const scopes = grouped ? namedScopes(own, outer?.key ?? '') : [];
+      own.forEach((box, at) => this.place(box, scopes[at], outer));
+      if (grouped && !this.isSmall) this.gatherLooseNodes(own, outer);
     }
-    return scopes;
-  };
-  const before = spread(strays, ({ inputs }) => inputs.map(({ from }) => from));
-  const after = spread(strays.toReversed(), ({ outputs }) => outputs.map(({ to }) => to));
-  return named.map((scope, index) => scope ?? commonScope(before[index], after[index]));
+    if (grouped) this.bundleValues(boxes.filter(({ face }) => face.kind !== 'node'));
+  }
+
+  /** The outermost scope of a box, within another, that is worth a group. */
+  below(box: Box, outer: Scope | undefined): Scope | undefined {
+    let found: Scope | undefined;
+    for (let scope = this.innermost[box.index]; scope && scope !== outer; scope = scope.parent) {
+      if (isWorthAGroup(scope, scope.size)) found = scope;
+    }
+    return found;
+  }
+
+  /** A box's name without a prefix, or else without what nearly all names start with. */
+  shortName({ path, name }: Box, prefix = ''): string {
+    const starts = [prefix, '/', ...this.wrappers].filter((start) => path.startsWith(start));
+    const length = Math.max(0, ...starts.map((start) => start.length));
+    return length ? path.slice(length) : name;
+  }
+
+  private branchScope({ graph, label, owner }: Branch): Scope {
+    return { kind: 'branch', key: `branch ${graph}:`, prefix: '', label, parent: this.innermost[owner.index], size: 0 };
+  }
+
+  private place(box: Box, named: Scope | undefined, outer: Scope | undefined): void {
+    this.innermost[box.index] = named ?? outer;
+    for (let scope = named; scope && scope !== outer; scope = scope.parent) {
+      if (scope.kind === 'wrapper' && scope.prefix.endsWith('/')) this.wrappers.add(scope.prefix);
+      scope.parent ??= outer;
+    }
+  }
+
+  /**
+   * Nodes outside all modules, or beside numbered ones, would fill the first screen: a stem, the making of masks and
+   * positions, or a whole model without names.
+   */
+  private gatherLooseNodes(nodes: readonly Box[], outer: Scope | undefined): void {
+    const runs: { holder: Scope | undefined; run: Box[] }[] = [];
+    const containers = new Set<Scope | undefined>();
+    for (const box of nodes) {
+      let holder = this.innermost[box.index];
+      while (holder !== outer && holder && !isWorthAGroup(holder, holder.size)) holder = holder.parent;
+      if (holder === runs.at(-1)?.holder && runs.length > 0) runs.at(-1)?.run.push(box);
+      else runs.push({ holder, run: [box] });
+      for (let scope = holder; scope && scope !== outer; scope = scope.parent)
+        if (/\d$/.test(scope.label)) containers.add(scope.parent);
+    }
+    const counts = { stage: 0, block: 0 };
+    for (const { holder, run } of runs) {
+      if (holder !== outer) {
+        if (containers.has(holder) && !run.some(isLayer)) this.gather(run, holder);
+      } else if (run.filter(isLayer).length >= LOOSE.layers) this.divideIntoBlocks(run, outer, counts);
+      else if (run.length < nodes.length * WRAPPER_SHARE) this.gather(run, outer);
+    }
+  }
+
+  private divideIntoBlocks(run: Box[], outer: Scope | undefined, counts: { stage: number; block: number }): void {
+    const stages = stagesOf(run);
+    const placed = new Set(stages.flat(2));
+    const before = run.filter((box) => !placed.has(box));
+    this.gather(before, outer);
+    for (const blocks of stages) {
+      const stage = stages.length > 1 ? this.infer(blocks.flat(), `stage ${++counts.stage}`, outer) : outer;
+      if (blocks.length > 1) for (const block of blocks) this.infer(block, `block ${++counts.block}`, stage);
+    }
+  }
+
+  /** Named after its layers, or else after its operators. */
+  private gather(boxes: Box[], outer: Scope | undefined): void {
+    if (boxes.length < LOOSE.nodes) return;
+    const layers = boxes.filter(isLayer);
+    const nameOf = (box: Box): string => this.shortName(box).split('/').at(-2) ?? box.face.op;
+    const names = layers.length ? layers.map(nameOf) : boxes.map(({ face }) => face.op);
+    this.infer(boxes, formatList([...new Set(names)], 2), outer);
+  }
+
+  private infer(boxes: readonly Box[], label: string, parent: Scope | undefined): Scope {
+    const key = `${parent?.key ?? ''}${label} at ${boxes[0]?.name}:`;
+    const scope: Scope = { kind: 'inferred', key, prefix: '', label, parent, size: boxes.length };
+    for (const { index } of boxes) this.innermost[index] = scope;
+    return scope;
+  }
+
+  /** Numbered inputs or outputs of one type and rank, such as the keys and values that a decoder keeps for each layer. */
+  private bundleValues(values: readonly Box[]): void {
+    const stemOf = ({ name }: Box): string => /^\D+(?=\d)/.exec(name)?.[0] ?? '';
+    const likenessOf = ({ face: { kind, detail } }: Box): string =>
+      `${kind} ${detail.split(' ')[0]} ${detail.split('×').length}`;
+    for (const [key, bundle] of groupBy(values.filter(stemOf), (box) => `${likenessOf(box)} ${stemOf(box)}`)) {
+      if (bundle.length < FEWEST_BUNDLED) continue;
+      const label = `${stemOf(bundle[0])}*`;
+      const scope: Scope = { kind: 'bundle', key, prefix: '', label, parent: undefined, size: bundle.length };
+      for (const { index } of bundle) this.innermost[index] = scope;
+    }
+  }
 }

@@ -1,6 +1,6 @@
 import type { GraphSelection } from '../../../src/protocol/editor-page';
 import { trace, type Box, type Direction } from './graph-data';
-import { boxesOf, type Unit } from './groups';
+import { boxesOf, type Unit } from './units';
 
 /** The nodes of a unit and of the trace from it, by name. */
 export function selectionOf(unit: Unit | undefined, tracing: Direction | undefined): GraphSelection {

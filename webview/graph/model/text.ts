@@ -30,9 +30,10 @@ export class Ruler {
 
   /** Shortens the names of symbolic sizes before it gives up any axis. */
   fitShape(shape: string, font: Font, most: number): string {
-    let text = shortenSizes(shape, MOST_LETTERS);
+    const brief = shape.replace(/_(size|length|len)\b/g, '').replaceAll('sequence', 'seq');
+    let text = shortenSizes(brief, MOST_LETTERS);
     for (let letters = MOST_LETTERS; letters > 3 && this.width(text, font) > most; letters--)
-      text = shortenSizes(shape, letters);
+      text = shortenSizes(brief, letters);
     return this.fit(text, font, most);
   }
 

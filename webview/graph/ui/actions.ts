@@ -3,12 +3,12 @@ import type { Rect } from '../../layout/types';
 import type { Explorer } from '../explorer';
 import type { Hit } from '../model/drawing';
 import type { Quantized } from '../model/graph-data';
-import type { Unit } from '../model/groups';
+import type { Unit } from '../model/units';
 
 /** What the pointer and the keyboard can ask of the pane. Rectangles are in the coordinates of the window. */
 export interface Actions {
   explorer: Explorer;
-  /** Makes a box or a group the current one. A box is selected too. */
+  /** Makes a box or a group the current one. A box is selected too, and a group ends the selection. */
   choose: (unit: Unit | undefined) => void;
   select: (item: GraphItem) => void;
   hover: (target?: { quantized: Quantized; anchor: Rect }) => void;
@@ -26,6 +26,10 @@ export function activate(hit: Hit | undefined, { explorer, choose, select }: Act
   if (!hit) return choose(undefined);
   if ('net' in hit) return select({ kind: 'value', id: hit.net.edges[0].value });
   const { unit } = hit.figure;
+  if (hit.kind === 'repeat' && unit.kind === 'group') {
+    choose(unit);
+    return void explorer.showRepeat(unit, unit.repeats[hit.repeat] ?? unit);
+  }
   const weight = quantizedAt(hit);
   if (weight) return select({ kind: 'value', id: weight.value });
   const body = hit.kind === 'row' && unit.kind === 'box' ? unit.bodies[hit.row - unit.weights.length] : undefined;

@@ -1,12 +1,13 @@
 import type { JSX } from 'preact';
 import { formatCount } from '../../../src/protocol/format';
 import { ToolButton } from '../../controls/tool-button';
-import type { Share } from '../model/precisions';
+import type { Colouring, Share } from '../model/colours';
 import type { Viewport } from '../viewport';
 import { useUpdates } from './hooks';
 import { ZOOM_STEP } from './keyboard';
 
 interface LegendProps {
+  colouring: Colouring | undefined;
   shares: readonly Share[];
   /** When there are any, all others fade. */
   chosen: ReadonlySet<string>;
@@ -15,30 +16,31 @@ interface LegendProps {
   onClearHeat: (() => void) | undefined;
 }
 
-export function Legend({ shares, chosen, onChange, heatTitle, onClearHeat }: LegendProps): JSX.Element {
+export function Legend({ colouring, shares, chosen, onChange, heatTitle, onClearHeat }: LegendProps): JSX.Element {
   const toggle = (label: string): void => {
     const next = new Set(chosen);
     if (!next.delete(label)) next.add(label);
     onChange(next);
   };
+  const noun = colouring === 'role' ? 'kind' : 'precision';
   return (
-    <div class="graph-legend" role="group" aria-label="Precisions">
+    <div class="graph-legend" role="group" aria-label={colouring === 'role' ? 'Kinds of operator' : 'Precisions'}>
       {heatTitle !== undefined && (
         <span class="graph-heat-key">
           {heatTitle}: less <span class="graph-ramp" /> more
-          {onClearHeat && <ToolButton icon="close" label="Colour by precision again" onClick={onClearHeat} />}
+          {onClearHeat && <ToolButton icon="close" label={`Colour by ${noun} again`} onClick={onClearHeat} />}
         </span>
       )}
-      {shares.map(({ label, family, count }) => (
+      {shares.map(({ label, colour, count }) => (
         <button
           key={label}
           type="button"
           class="tool-button"
-          title={chosen.has(label) ? 'Stop filtering by this precision' : 'Show only nodes of this precision'}
+          title={chosen.has(label) ? `Stop filtering by this ${noun}` : `Show only nodes of this ${noun}`}
           aria-pressed={chosen.has(label)}
           onClick={() => toggle(label)}
         >
-          {heatTitle === undefined && <span class="graph-swatch" style={{ color: `var(--graph-${family})` }} />}
+          {heatTitle === undefined && <span class="graph-swatch" style={{ color: `var(--graph-${colour})` }} />}
           {label} <span class="graph-count">{formatCount(count)}</span>
         </button>
       ))}

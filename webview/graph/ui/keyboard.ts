@@ -75,6 +75,20 @@ const leave: Command = ({ current, drawing, explorer, choose }) => {
   } else if (outer) void explorer.enter(outer.graph);
 };
 
+/** Turns the nearest stack that is drawn once to another of its repeats. */
+const turn =
+  (step: 1 | -1): Command =>
+  ({ current, explorer, choose }) => {
+    let frame = current?.figure;
+    while (frame && !frame.shown) frame = frame.parent;
+    if (!frame?.shown || frame.unit.kind !== 'group') return;
+    const { repeats } = frame.unit;
+    const next = repeats[repeats.indexOf(frame.shown) + step];
+    if (!next) return;
+    choose(frame.unit);
+    void explorer.showRepeat(frame.unit, next);
+  };
+
 const zoomIn: Command = ({ explorer }) => explorer.viewport.zoomBy(ZOOM_STEP);
 
 const COMMANDS = new Map<string, Command>(
@@ -94,6 +108,8 @@ const COMMANDS = new Map<string, Command>(
     Enter: open(0),
     'Shift+Enter': open(-1),
     Backspace: leave,
+    '[': turn(-1),
+    ']': turn(1),
     Escape: ({ choose }) => choose(undefined),
     '+': zoomIn,
     '=': zoomIn,

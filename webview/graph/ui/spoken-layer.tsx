@@ -3,7 +3,8 @@ import { useLayoutEffect, useState } from 'preact/hooks';
 import { formatList, plural } from '../../../src/protocol/format';
 import type { Rect } from '../../layout/types';
 import { DETAIL, type Subject } from '../draw/stage';
-import { rowRect } from '../model/drawing';
+import { formatShare } from '../model/costs';
+import { repeatRect, rowRect } from '../model/drawing';
 import type { Emphasis } from '../model/emphasis';
 import type { Figure } from '../model/scene';
 import type { Viewport } from '../viewport';
@@ -15,27 +16,33 @@ export function elementIdOf({ index }: Figure): string {
   return `graph-figure-${index}`;
 }
 
-function nameOf({ unit }: Figure): string {
+function nameOf({ unit, shown }: Figure): string {
+  if (unit.kind === 'group' && unit.sort === 'stack')
+    return `group ${unit.label} ×${unit.repeats.length}${shown ? `, showing ${shown.label}` : ''}`;
   return unit.kind === 'group' ? `group ${unit.label}` : `${unit.face.op || unit.face.kind} ${unit.name}`;
 }
 
-function describe(figure: Figure, { markers, heat }: Emphasis): string {
+function describe(figure: Figure, { markers, heat, heatWhole }: Emphasis): string {
   const { unit, card, inputs, outputs } = figure;
   const facts =
     unit.kind === 'group'
-      ? [plural(unit.boxes.length, 'node'), card.note]
+      ? [unit.sort === 'bundle' ? card.tag : plural(unit.boxes.length, 'node'), card.note]
       : [
           unit.face.precision?.label,
           unit.face.detail,
           ...unit.face.weights.map(({ role, text, element, badge }) => `${role} ${badge?.label ?? element} ${text}`),
           unit.bodies.length && `opens ${formatList(unit.bodies.map(({ label }) => label))}`,
         ];
+  const shares = [
+    card.cost && `${formatShare(card.cost.parameters)} of parameters, ${formatShare(card.cost.work)} of work`,
+    heatWhole && heat?.get(figure)?.share && `${formatShare(heat.get(figure)?.share ?? 0)} of ${heatWhole}`,
+  ];
   const flow = [
     inputs.length && plural(inputs.length, 'input'),
     outputs.length && plural(new Set(outputs.flatMap(({ to }) => to)).size, 'reader'),
   ];
   const problems = (markers.get(figure) ?? []).map(({ severity, message }) => `${severity}: ${message}`);
-  return [nameOf(figure), ...facts, ...flow, heat?.get(figure)?.text, formatList(problems, 3)]
+  return [nameOf(figure), ...facts, ...shares, ...flow, heat?.get(figure)?.text, formatList(problems, 3)]
     .filter(Boolean)
     .join(', ');
 }
@@ -56,15 +63,18 @@ export function SpokenLayer({ subject, viewport }: { subject: Subject; viewport:
     const { x, y, width, height } = viewport.toScreen(rect);
     return { left: x, top: y, width, height };
   };
-  const badge = (label: string, rect: Rect): JSX.Element => (
-    <div class="graph-badge" role="img" aria-label={label} style={place(rect)} />
+  const badge = (label: string, rect: Rect, title?: string): JSX.Element => (
+    <div class="graph-badge" role="img" aria-label={label} title={title} style={place(rect)} />
   );
   return (
     <div class="graph-spoken" aria-busy={isMoving}>
       {figures.map(({ figure, rect }) => {
         const { unit, isFrame, card } = figure;
         const problems = emphasis.markers.get(figure)?.slice(0, 5) ?? [];
-        const title = [unit.kind === 'group' ? unit.prefix : unit.name, ...problems.map(({ message }) => message)];
+        const title = [
+          unit.kind === 'group' ? unit.prefix || unit.label : unit.name,
+          ...problems.map(({ message }) => message),
+        ];
         return (
           <div
             key={figure.index}
@@ -84,6 +94,12 @@ export function SpokenLayer({ subject, viewport }: { subject: Subject; viewport:
             badge(role ? `${precision?.label ?? element} weight ${role}` : `Open ${text}`, rowRect(placed, row)),
           ),
         )}
+        {figures.flatMap((placed) => {
+          const { repeats } = placed.figure.card;
+          return repeats.length > MOST_ELEMENTS
+            ? []
+            : repeats.map(({ label }, at) => badge(`Show ${label}`, repeatRect(placed, at), label));
+        })}
         {captions.map(({ net, rect }) => net.caption.badge && badge(`Quantized to ${net.caption.badge.label}`, rect))}
       </div>
     </div>

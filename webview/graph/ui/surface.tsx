@@ -10,7 +10,8 @@ import { handleKey } from './keyboard';
 import { Pointer } from './pointer';
 import { elementIdOf, SpokenLayer } from './spoken-layer';
 
-const KEYS_HINT = 'Arrow keys follow the edges. Enter opens a group or a subgraph, and Backspace leaves it.';
+const KEYS_HINT =
+  'Arrow keys follow the edges. Enter opens a group or a subgraph, and Backspace leaves it. Square brackets turn to another repeat of a block.';
 
 /** The canvas, with the input that it takes. */
 export function Surface({ subject, actions }: { subject: Subject | undefined; actions: Actions }): JSX.Element {
@@ -40,6 +41,16 @@ export function Surface({ subject, actions }: { subject: Subject | undefined; ac
     measure();
     return () => observer.disconnect();
   }, [viewport]);
+
+  // VS Code focuses the page, which leaves the keys with its body.
+  useLayoutEffect(() => {
+    const takeFocus = (): void => {
+      if (document.hasFocus() && document.activeElement === document.body) element.current?.focus();
+    };
+    takeFocus();
+    window.addEventListener('focus', takeFocus);
+    return () => window.removeEventListener('focus', takeFocus);
+  }, []);
 
   const paint = (): void => {
     const context = subject && contextOf(canvas.current, viewport.width, viewport.height);

@@ -1,12 +1,10 @@
 import type { ComponentChildren, JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import type { GraphId, GraphLink } from '../../../src/protocol/graph';
-import { Icon } from '../../controls/icon';
 import { ToolButton } from '../../controls/tool-button';
 import { fitsInPng } from '../draw/export';
 import type { Explorer } from '../explorer';
 import type { Direction } from '../model/graph-data';
-import type { Unit } from '../model/groups';
+import type { Unit } from '../model/units';
 import type { GraphPicture } from '../props';
 import './popup.css';
 
@@ -16,7 +14,7 @@ interface ToolbarProps {
   tracing: Direction | undefined;
   onTrace: (direction: Direction | undefined) => void;
   onExport: ((format: GraphPicture['format']) => void) | undefined;
-  /** The search box. */
+  /** The breadcrumbs and the search box. */
   children: ComponentChildren;
 }
 
@@ -35,7 +33,6 @@ export function Toolbar({ explorer, current, tracing, onTrace, onExport, childre
   );
   return (
     <div class="graph-toolbar">
-      <Breadcrumbs trail={drawing?.scene.data.trail ?? []} onEnter={(graph) => void explorer.enter(graph)} />
       {children}
       <div class="graph-tools" role="group" aria-label="Graph tools">
         {traceButton('inputs', 'arrow-circle-up')}
@@ -45,7 +42,7 @@ export function Toolbar({ explorer, current, tracing, onTrace, onExport, childre
           <>
             <ToolButton
               icon="list-tree"
-              label="Group by name"
+              label="Group nodes"
               pressed={grouped}
               onClick={() => void explorer.setOptions({ grouped: !grouped }, current)}
             />
@@ -66,28 +63,13 @@ export function Toolbar({ explorer, current, tracing, onTrace, onExport, childre
         )}
         <ToolButton
           text="Raw"
-          label="Raw graph: show Q, DQ and Constant nodes"
+          label="Raw graph: show Q, DQ, constants and size arithmetic"
           pressed={raw}
           onClick={() => void explorer.setOptions({ raw: !raw }, current)}
         />
         {onExport && <ExportMenu isWhole={!drawing || fitsInPng(drawing.bounds)} onExport={onExport} />}
       </div>
     </div>
-  );
-}
-
-function Breadcrumbs({ trail, onEnter }: { trail: GraphLink[]; onEnter: (graph: GraphId) => void }): JSX.Element {
-  return (
-    <nav class="graph-trail" aria-label="Graph path">
-      {trail.map(({ graph, label }, index) => (
-        <>
-          {index > 0 && <Icon name="chevron-right" />}
-          <button type="button" title={label} aria-current={index === trail.length - 1} onClick={() => onEnter(graph)}>
-            {label}
-          </button>
-        </>
-      ))}
-    </nav>
   );
 }
 

@@ -1,7 +1,7 @@
 /** The part that an operator plays in a network, as a figure in a paper would tell them apart. */
 import type { Node } from '../ir/node';
 import type { Role } from '../protocol/graph';
-import { familyOf, isHeavy, movesData, operatorOf } from './operators';
+import { familyOf, isHeavy, operatorOf } from './operators';
 
 /** Runtimes have many variants of each, such as SkipSimplifiedLayerNormalization and BiasSplitGelu. */
 const BY_NAME: readonly (readonly [RegExp, Role])[] = [
@@ -20,11 +20,10 @@ export function roleOf(node: Node, hasWeights: boolean): Role {
   if (!named.has(family)) named.set(family, BY_NAME.find(([pattern]) => pattern.test(family))?.[1]);
   const role = named.get(family);
   if (role) return role;
-  const { kind, elementwise, arithmetic, homogeneous } = operatorOf(node);
+  const { kind } = operatorOf(node);
   if (kind === 'convolution' || kind === 'recurrent') return kind;
   if (isHeavy(node)) return hasWeights ? 'linear' : 'attention';
-  if (family === 'Gather' && hasWeights) return 'embedding';
-  return !movesData(node) && (elementwise ?? arithmetic ?? homogeneous) ? 'arithmetic' : 'other';
+  return family === 'Gather' && hasWeights ? 'embedding' : 'other';
 }
 
 /** It changes the resolution of an image or a sequence, which is where one stage of a network gives way to the next. */

@@ -98,7 +98,6 @@ export type Role =
   | 'normalization'
   | 'activation'
   | 'resampling'
-  | 'arithmetic'
   | 'other';
 
 /** Precisions that share a colour. `other` is for shapes, indices, booleans and unknown types. */

@@ -260,7 +260,7 @@ test('a node with bodies takes the precision of the layers in them', () => {
   const data = dataOf(
     viewsOf(
       `input x float[2,4]; input c bool[]; const s float[] = 0.5
-       y = If<then_branch={ r = DequantizeLinear(w, s); a = MatMul(x, r); output a float }, else_branch={ b = Neg(x); output b float }>(c)
+       y = Loop<body={ input i int64[]; input go bool[]; r = DequantizeLinear(w, s); a = MatMul(x, r); output go bool; output a float }>(, c)
        output y float`,
       weights,
     ),

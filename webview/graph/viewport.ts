@@ -25,6 +25,8 @@ export class Viewport {
   width = 0;
   height = 0;
   bounds: Rect = { x: 0, y: 0, width: 0, height: 0 };
+  /** The drawing whose start is shown, until something moves the camera. */
+  private started: Drawing | undefined;
 
   /** A pane has no size until it is shown. */
   async whenSized(): Promise<void> {
@@ -56,6 +58,7 @@ export class Viewport {
     const { x: outX, y: outY } = keep ? this.overhang(keep) : { x: 0, y: 0 };
     const y = this.camera.y + (height - this.height) / 2 / this.camera.zoom;
     [this.width, this.height] = [width, height];
+    if (this.started && !keep && width && height) return this.showStart(this.started);
     this.moveTo({ y });
     if (keep && !outX && !outY && width && height) this.scrollTo(keep);
   }
@@ -66,6 +69,7 @@ export class Viewport {
     const zoom = this.allowedZoom(wanted);
     const [slackX, slackY] = [Math.max(0, this.width / 2 - 80) / zoom, Math.max(0, this.height / 2 - 80) / zoom];
     const { width, height } = this.bounds;
+    this.started = undefined;
     this.camera = { x: clamp(x, -slackX, width + slackX), y: clamp(y, -slackY, height + slackY), zoom };
     this.moved.notify();
   }
@@ -92,7 +96,12 @@ export class Viewport {
   /** The whole drawing if it can be read like that, else as much of its first screen as fits round the inputs. */
   showStart(drawing: Drawing): void {
     const first = drawing.first()?.rect;
-    if (this.fittingZoom() >= OVERVIEW_ZOOM || !first) return this.fit();
+    if (this.fittingZoom() >= OVERVIEW_ZOOM || !first) this.fit();
+    else this.showTop(drawing, first);
+    this.started = drawing;
+  }
+
+  private showTop(drawing: Drawing, first: Rect): void {
     const [left, right] = drawing.spanAbove(this.height / READABLE_ZOOM);
     const [inputsLeft, inputsRight] = drawing.spanAbove(first.height + LABEL_HEIGHT);
     const zoom = clamp((this.width - 2 * MARGIN) / (right - left), READABLE_ZOOM, 1);

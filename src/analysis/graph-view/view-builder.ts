@@ -166,7 +166,7 @@ export class ViewBuilder {
   private addNode(node: Node): void {
     const { bodiesOf, folding, ids } = this.context;
     const { face, weights } = nodeFace(node, this.context);
-    const bodies = bodiesOf(node);
+    const bodies = hasBranches(node) ? [] : bodiesOf(node);
     if (bodies.length)
       face.precision = mainPrecision(bodies.flatMap(({ graph }) => this.contentOf(graph).layers)) ?? face.precision;
     const box = this.addBox(ids.nodes.idOf(node), node.label, face);
@@ -178,7 +178,7 @@ export class ViewBuilder {
       this.boxes.weights.push(ids.values.idOf(stored));
       this.boxes.weightQuantizers.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
-    for (const body of hasBranches(node) ? [] : bodies) {
+    for (const body of bodies) {
       this.boxes.bodies.push({ ...body, box, nodeCount: this.contentOf(body.graph).nodeCount });
     }
   }

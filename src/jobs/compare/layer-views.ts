@@ -137,7 +137,7 @@ function errorShares(
   const total = noisy.reduce((sum, layer) => sum + noiseOf(layer), 0);
   const shares = new Map<string, number>();
   for (const layer of noisy) {
-    const [main] = layer[names];
+    const main = layer[names].includes(layer.name) ? layer.name : layer[names][0];
     if (main !== undefined) shares.set(main, (shares.get(main) ?? 0) + noiseOf(layer) / total);
   }
   return noisy.length > 0 ? shares : undefined;

@@ -49,7 +49,7 @@ function changesSection({ changes }: TransformReport): Section[] {
 
 function runSection({ input, output, data }: TransformReport): FactsSection {
   const change = (key: 'opset' | 'irVersion' | 'nodeCount'): string =>
-    input[key] === output[key] ? `${input[key]}` : `${input[key]} → ${output[key]}`;
+    input[key] === output[key] ? `${input[key]}` : `${input[key] || 'none'} → ${output[key]}`;
   const facts: FactsSection['facts'] = [['Written to', output.path]];
   const { dataPath, dataFiles = 1 } = output;
   if (dataPath) facts.push(['Weights in', dataFiles > 1 ? `${dataPath} and ${dataFiles - 1} more` : dataPath]);

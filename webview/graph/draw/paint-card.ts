@@ -3,7 +3,7 @@ import { centreOf, rowRect, type PlacedFigure } from '../model/drawing';
 import type { Box } from '../model/graph-data';
 import type { Figure } from '../model/scene';
 import { inflate } from '../model/spatial-index';
-import { SMALL, TINY, TITLE, type Font } from '../model/text';
+import { COUNT, SMALL, TINY, TITLE, type Font } from '../model/text';
 import type { Group } from '../model/units';
 import { paintShares } from './paint-shares';
 import { paintBox, polyline } from './painter';
@@ -45,7 +45,7 @@ export function paintFrame(stage: Stage, placed: PlacedFigure): void {
   }
   paintChevron(stage, rect.x + PADDING, middle, 'down');
   painter.text(figure.card.title, rect.x + PADDING + CHEVRON_WIDTH, middle, TITLE, theme.muted);
-  painter.text(figure.card.tag, rect.x + figure.card.width - PADDING, middle, TITLE, theme.text, 'right');
+  painter.text(figure.card.tag, rect.x + figure.card.width - PADDING, middle, COUNT, theme.text, 'right');
   paintShares(stage, placed);
 }
 
@@ -153,7 +153,7 @@ function paintClosedGroup(stage: Stage, placed: PlacedFigure, { sort }: Group): 
   const [right, muted] = [rect.x + rect.width - PADDING, mutedOn(figure, stage)];
   paintChevron(stage, left, middle, 'right');
   painter.text(title, left + CHEVRON_WIDTH, middle, TITLE, theme.text);
-  if (sort === 'stack') painter.text(tag, right, middle, TITLE, theme.text, 'right');
+  if (sort === 'stack') painter.text(tag, right, middle, COUNT, theme.text, 'right');
   else painter.text(tag, right, middle, TINY, muted, 'right');
   painter.text(note, left, middle + NOTE_HEIGHT + 2, TINY, muted);
   paintShares(stage, placed);

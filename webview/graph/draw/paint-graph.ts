@@ -1,4 +1,5 @@
 import type { Rect } from '../../layout/types';
+import { formatShare } from '../model/costs';
 import type { PlacedFigure } from '../model/drawing';
 import { isFaded } from '../model/emphasis';
 import { inflate } from '../model/spatial-index';
@@ -78,20 +79,15 @@ function paintEmphasis(stage: Stage, placed: PlacedFigure): void {
   else if (emphasis.matches.has(figure)) ring('match', 2);
 
   const heat = zoom >= DETAIL.everything ? emphasis.heat?.get(figure) : undefined;
-  // Of a group that is not hot, no one figure is the worst.
-  if (heat && (heat.level > 0 || figure.unit.kind === 'box')) {
-    const width = drawing.scene.ruler.width(heat.text, BADGE) + 10;
+  if (heat && (heat.level > 0 || figure.card.isWeighty)) {
+    const share = heat.level > 0 && !figure.card.cost && heat.share;
+    const text = share ? `${heat.text} · ${formatShare(share)} of ${emphasis.heatWhole}` : heat.text;
+    const [font, colour] = heat.level > 0 ? [BADGE, theme.text] : [TINY, theme.muted];
+    const width = drawing.scene.ruler.width(text, font) + 10;
     // On a narrow box it hangs over the corner, clear of the arrow in the middle.
     const tab = { x: rect.x + Math.min(6, rect.width / 2 - 6 - width), y: rect.y - 9, width, height: 14 };
     paintBox(painter, tab, 4, { fill: theme.background, stroke: theme.heat(heat.level).border });
-    painter.text(
-      heat.text,
-      tab.x + width / 2,
-      tab.y + 6.5,
-      heat.level ? BADGE : TINY,
-      heat.level ? theme.text : theme.muted,
-      'center',
-    );
+    painter.text(text, tab.x + width / 2, tab.y + 6.5, font, colour, 'center');
   }
 
   const severity = emphasis.markers.get(figure)?.[0]?.severity;

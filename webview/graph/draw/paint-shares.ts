@@ -21,8 +21,8 @@ const GAP = 3;
 const METER_GAP = 8;
 const METER_HEIGHT = 14;
 const BAR_HEIGHT = 3;
-/** Of a meter beside the name of a part, with two meters and with three. */
-const COLUMN_WIDTHS = [0, 0, 64, 60];
+/** Of a meter beside the name of a part. */
+const COLUMN_WIDTH = 36;
 const LEAST_NUMBERED_CELL = 15;
 
 interface Meter {
@@ -43,15 +43,21 @@ export function paintShares(stage: Stage, placed: PlacedFigure): void {
   const line = { x: rect.x + PADDING, y: y + 1, width, height: METER_HEIGHT };
   const meters = metersOf(stage, figure, cost);
   if (parts.length === 0) return paintMeters(stage, meters, line, true);
-  const labelWidth = width - meters.length * ((COLUMN_WIDTHS[meters.length] ?? 0) + METER_GAP) + METER_GAP;
-  const columns = { ...line, x: line.x + labelWidth, width: width - labelWidth };
-  stage.painter.text('In all', line.x, line.y + TINY.size / 2 - 1, TINY, stage.theme.muted);
-  paintMeters(stage, meters, columns, true);
-  parts.forEach((part, at) => {
-    const top = y + METERS_HEIGHT + at * PART_HEIGHT + 1;
-    paintPart(stage, part, { x: line.x, y: top, width: labelWidth - METER_GAP, height: PART_HEIGHT - GAP });
-    paintMeters(stage, metersOf(stage, part, part.cost), { ...columns, y: top + 2 }, false);
+  const step = COLUMN_WIDTH + METER_GAP;
+  const labelWidth = width - meters.length * step;
+  const columns = { ...line, x: line.x + labelWidth + METER_GAP, width: meters.length * step - METER_GAP };
+  const { painter, theme } = stage;
+  meters.forEach(({ word }, at) =>
+    painter.text(word, columns.x + at * step + COLUMN_WIDTH, line.y + TINY.size / 2, TINY, theme.muted, 'right'),
+  );
+  const topOf = (row: number): number => line.y + NOTE_HEIGHT + row * PART_HEIGHT;
+  parts.forEach((part, row) => {
+    paintPart(stage, part, { x: line.x, y: topOf(row), width: labelWidth, height: PART_HEIGHT - GAP });
+    paintMeters(stage, metersOf(stage, part, part.cost), { ...columns, y: topOf(row) + 3 }, false);
   });
+  const last = topOf(parts.length);
+  painter.text(`All ${repeats.length}`, line.x + 2 * GAP, last + METER_HEIGHT / 2, BADGE, theme.text);
+  paintMeters(stage, meters, { ...columns, y: last + 1 }, false);
 }
 
 function metersOf({ emphasis, drawing }: Stage, thing: Figure | Part, { parameters, work }: Cost): Meter[] {
@@ -74,9 +80,9 @@ function paintMeters({ painter, theme }: Stage, meters: readonly Meter[], line: 
     if (length)
       paintBox(painter, { ...track, width: length }, 0, { fill: hue ? theme.shades(hue).solid : theme.muted });
     const y = line.y + TINY.size / 2 - 1;
-    if (withWords) painter.text(word, x, y, TINY, theme.muted);
+    if (withWords) painter.text(word, x, y, TINY, theme.text);
     const isSlight = share < 0.005;
-    const figure = formatShare(share).replace(/^(?=[1-9])/, withWords ? (sign ?? '') : '');
+    const figure = formatShare(share).replace(/^(?=[1-9])/, sign ?? '');
     painter.text(figure, x + width, y, TINY, isSlight ? theme.muted : theme.text, 'right');
   });
 }

@@ -61,7 +61,7 @@ export interface Card {
   /** It has a matrix or a kernel, so it is where the work is done. */
   isWeighty: boolean;
   colour: Colour;
-  /** For a group: its nodes by precision, where the graph has several. */
+  /** For a group: its layers by precision, where the graph has several. */
   shares: Share[];
   /** For a stack: a strip of its repeats under the note, and a list of its parts at the foot. */
   repeats: Part[];

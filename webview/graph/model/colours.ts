@@ -31,7 +31,6 @@ const COLOURS: readonly Colour[] = [
   'normalization',
   'activation',
   'resampling',
-  'arithmetic',
   'other',
 ];
 

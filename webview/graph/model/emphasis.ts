@@ -2,6 +2,7 @@ import type { GraphItem } from '../../../src/protocol/graph';
 import type { HeatOverlay, Marker } from '../props';
 import type { Part } from './cards';
 import { legendLabel } from './colours';
+import { isLayer } from './costs';
 import type { Box, GraphData } from './graph-data';
 import type { Figure, Net, Scene } from './scene';
 import { boxesOf } from './units';
@@ -79,9 +80,12 @@ export function heatByFigure(scene: Scene, overlay: HeatOverlay): Map<Figure | P
   return found;
 }
 
-function heatOf(boxes: readonly Box[], { nodes }: HeatOverlay): Heat | undefined {
+function heatOf(boxes: readonly Box[], { nodes, whole }: HeatOverlay): Heat | undefined {
+  // A node that only serves a layer has its heat, but may lie in the group before it.
+  const counts = (box: Box): boolean =>
+    !whole || boxes.length === 1 || isLayer(box) || box.bodies.length > 0 || nodes.get(box.name)?.share !== undefined;
   // The two branches of an If may use the same names.
-  const heats = new Set(boxes.flatMap(({ face, name }) => (face.kind === 'node' && nodes.get(name)) || []));
+  const heats = new Set(boxes.flatMap((box) => (box.face.kind === 'node' && counts(box) && nodes.get(box.name)) || []));
   const worst = hottestOf(heats);
   return worst && { ...worst, share: [...heats].reduce((sum, { share = 0 }) => sum + share, 0) };
 }

@@ -11,6 +11,7 @@ import {
   METERS_WIDTH,
   MOST_TEXT,
   NOTE_HEIGHT,
+  PADDING,
   PART_HEIGHT,
   STRIP_HEIGHT,
   VALUE_TAGS,
@@ -22,10 +23,10 @@ import { mainColour, sharesOf } from './colours';
 import { costOf, isLayer } from './costs';
 import type { Box } from './graph-data';
 import { counterparts } from './repeats';
-import { TINY, TITLE } from './text';
+import { COUNT, TINY, TITLE } from './text';
 import { boxesOf, type Group, type Unit } from './units';
 
-const STACK_WIDTH = 300;
+const STACK_WIDTH = 280;
 const MOST_PARTS = 8;
 /** Under the title of a frame, and at the foot of a card. */
 const MARGIN = 6;
@@ -43,7 +44,7 @@ export function frameCard(group: Group, shown: Group | undefined, context: CardC
     tag,
     cost: costOf(group.boxes),
     repeats: repeatsOf(group, context),
-    width: Math.max(METERS_WIDTH, width + lineWidth(ruler.width(tag, TITLE))),
+    width: Math.max(METERS_WIDTH, width + lineWidth(ruler.width(tag, COUNT))),
     height: HEADER_HEIGHT + STRIP_HEIGHT + METERS_HEIGHT + MARGIN,
   };
 }
@@ -57,23 +58,29 @@ export function groupCard(group: Group, context: CardContext): Card {
     const tag = `${boxes.length} ${VALUE_TAGS[boxes[0]?.face.kind ?? 'input'].replace(/put$/, 'puts')}`;
     return { ...BLANK, title, tag, width: lineWidth(titleWidth, ruler.width(tag, TINY)), height: HEADER_HEIGHT };
   }
+  const layers = boxes.filter(isLayer);
   const isStack = sort === 'stack';
   const tag = isStack ? `×${group.repeats.length}` : plural(boxes.length, 'node');
-  const shares = colouring === 'precision' ? sharesOf(boxes, colouring) : [];
+  const shares = colouring === 'precision' ? sharesOf(layers.length ? layers : boxes, colouring) : [];
   const computing = shares.filter(({ colour }) => colour !== 'other' && colour !== 'conversion');
   const parts = isStack ? partsOf(group, context) : [];
-  const operators = parts.length ? [] : [...countedOperators(boxes.filter(isLayer)), ...stacksIn(group, context)];
+  const operators = parts.length ? [] : [...countedOperators(layers), ...stacksIn(group, context)];
   const words = computing.map(({ count, label }) => (computing.length > 1 ? `${count} ${label}` : label));
-  const note = ruler.fit([...words, ...(computing.length > 1 ? [] : operators)].join(' · '), TINY, MOST_TEXT);
+  const note = ruler.fit(
+    [...words, ...(computing.length > 1 ? [] : operators)].join(' · '),
+    TINY,
+    STACK_WIDTH - 2 * PADDING,
+  );
   const total = costOf(boxes);
-  const cost = isStack || boxes.some(isLayer) || total.work > 0 ? total : undefined;
+  const cost = isStack || layers.length > 0 || total.work > 0 ? total : undefined;
   const width = Math.max(
     parts.length ? STACK_WIDTH : cost ? METERS_WIDTH : note ? LEAST_WEIGHTY_WIDTH : 0,
-    lineWidth(titleWidth, ruler.width(tag, isStack ? TITLE : TINY)),
+    lineWidth(titleWidth, ruler.width(tag, isStack ? COUNT : TINY)),
     lineWidth(ruler.width(note, TINY)),
   );
   const body = (note ? NOTE_HEIGHT : 0) + (isStack ? STRIP_HEIGHT : 0) + (cost ? METERS_HEIGHT : 0);
-  const height = HEADER_HEIGHT + body + parts.length * PART_HEIGHT + (body ? MARGIN : 0);
+  const table = parts.length ? NOTE_HEIGHT + parts.length * PART_HEIGHT : 0;
+  const height = HEADER_HEIGHT + body + table + (body ? MARGIN : 0);
   const repeats = isStack ? repeatsOf(group, context) : [];
   const colour = parts.length ? 'other' : mainColour(boxes, colouring);
   return { ...BLANK, title, tag, note, colour, shares: computing, cost, repeats, parts, width, height };

@@ -4,6 +4,7 @@ export interface Font {
 }
 
 export const TITLE: Font = { size: 12, bold: true };
+export const COUNT: Font = { size: 15, bold: true };
 export const SMALL: Font = { size: 11 };
 export const TINY: Font = { size: 10 };
 export const BADGE: Font = { size: 10, bold: true };

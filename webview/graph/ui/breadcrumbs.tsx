@@ -11,12 +11,13 @@ interface Crumb {
   go: () => void;
 }
 
-/** The frames round the current figure while it is in sight, and otherwise those at the middle of the pane. */
+/** The frames round the current figure while it is in sight, and otherwise those that the view is within. */
 function framesAround(current: Figure | undefined, { drawing, viewport }: Explorer): Figure[] {
   const isInSight = drawing?.figures.within(viewport.area).some(({ figure }) => figure === current);
   const middle = { ...viewport.camera, width: 0, height: 0 };
+  const showsAll = viewport.area.y <= 0 && viewport.area.height >= viewport.bounds.height;
   const frames: Figure[] = [];
-  let figure = isInSight ? current : drawing?.figures.within(middle).at(-1)?.figure;
+  let figure = isInSight || showsAll ? current : drawing?.figures.within(middle).at(-1)?.figure;
   for (; figure; figure = figure.parent) if (figure.isFrame) frames.unshift(figure);
   return frames;
 }

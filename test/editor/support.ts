@@ -20,7 +20,9 @@ export async function pointAt(vscode: Workbench, part: Locator): Promise<void> {
   // While the graph is being laid out or moved, the marks are still where its parts were.
   await expect(part.locator('xpath=ancestor::*[@aria-busy="true"]')).toHaveCount(0);
   const { x, y, width, height } = await part.boundingBox();
-  await vscode.page.mouse.move(x + width / 2, y + Math.min(height / 2, 12), { steps: 2 });
+  // Its top may be out of sight.
+  const top = Math.max(y, (await part.locator('xpath=ancestor::*[@role="application"]').boundingBox()).y);
+  await vscode.page.mouse.move(x + width / 2, top + Math.min(height / 2, 12), { steps: 2 });
 }
 
 export async function clickOn(vscode: Workbench, part: Locator, button: 'left' | 'right' = 'left'): Promise<void> {

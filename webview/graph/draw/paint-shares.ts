@@ -2,7 +2,6 @@
 import type { Rect } from '../../layout/types';
 import {
   HEADER_HEIGHT,
-  METERS_HEIGHT,
   NOTE_HEIGHT,
   PADDING,
   PART_HEIGHT,

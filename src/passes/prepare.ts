@@ -24,12 +24,17 @@ const SHARED_FROM_BYTES = 16 << 10;
 
 /**
  * Brings a model into the form that quantizes best. It computes the same, up to float rounding. With `inFloat32`, a
- * half-precision model is widened inside.
+ * half-precision model is widened inside. Without `folds`, every node and weight stays as it is.
  */
-export async function prepare(model: Model, context: Context, { inFloat32 = false } = {}): Promise<Change[]> {
+export async function prepare(
+  model: Model,
+  context: Context,
+  { inFloat32 = false, folds = true } = {},
+): Promise<Change[]> {
   const first = await runPasses(model, [inlineCalls, ...NORMALIZING], context);
   const widened = await runPasses(model, inFloat32 ? [widenHalf] : [], context);
   if (widened.length > 0) widened.push(...(await runPasses(model, [removeRedundantCasts], context)));
+  if (!folds) return mergeChanges([...first, ...widened]);
   const folded = await exposeWeights(model, context);
   const last = [
     plainForms,

@@ -10,8 +10,9 @@ import type { Survey } from './plan/survey';
 import { place } from './planner';
 import { Quantizer } from './quantizer';
 import { refine, smoothHeads } from './refine/refine';
-import { applyRefinement, type Refinement } from './refine/refinement';
+import { applyRefinement, rescaledCopy, type Refinement } from './refine/refinement';
 import { safeSchemes } from './refine/rules';
+import { smoothQuantFactors } from './refine/smooth-quant';
 import { fp4Products } from './schemes/blocked/fp4-activations';
 
 /** What a calibration cache holds of a run. */
@@ -39,6 +40,43 @@ export interface Calibrated extends CalibrationResult {
 
 export async function calibrated(survey: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
   if (survey.settings.scheme === 'blocked') return fitted(survey, request, context);
+  const { smoothing } = survey.settings;
+  // A cached refinement holds the factors.
+  if (typeof smoothing !== 'object' || !request.dataset || (request.refine && request.cached?.refinement))
+    return measured(survey, request, context);
+  return smoothed(
+    survey,
+    await smoothQuantFactors(survey, smoothing.alpha, request.dataset, context),
+    request,
+    context,
+  );
+}
+
+/** Measures a smoothed copy, and states the result in terms of the model as it was, as caches and pipelines need it. */
+async function smoothed(
+  plain: Survey,
+  factors: Refinement['factors'],
+  request: CalibrationPlan,
+  context: Context,
+): Promise<Calibrated> {
+  const { survey, changed, ofReader } = rescaledCopy(plain, factors);
+  const known = request.cached?.calibration ?? [];
+  const only = (isChanged: boolean, calibration: Iterable<[string, Distribution]>): Calibration =>
+    new Map([...calibration].filter(([name]) => changed.has(name) === isChanged));
+  const found = await measured(survey, { ...request, cached: { calibration: only(false, known) } }, context);
+  const { quantizer, calibration, refinement } = found;
+  quantizer.learnt.factors = ofReader;
+  const means = [...(refinement?.means ?? [])].map(
+    ([name, mean]) => [name, mean.map((value, channel) => value * (ofReader.get(name)?.[channel] ?? 1))] as const,
+  );
+  return {
+    ...found,
+    calibration: new Map([...known, ...only(false, calibration)]),
+    refinement: refinement && { ...refinement, factors, means: new Map(means), calibration: only(true, calibration) },
+  };
+}
+
+async function measured(survey: Survey, request: CalibrationPlan, context: Context): Promise<Calibrated> {
   const { dataset, cached, methodIsFixed, forCache } = request;
   const rule: RangeRule = request.refine && !methodIsFixed ? { ...request.rule, method: 'mse' } : request.rule;
   const known = cached?.calibration ?? new Map<string, Distribution>();
@@ -53,9 +91,8 @@ export async function calibrated(survey: Survey, request: CalibrationPlan, conte
 
   const base = new Quantizer(survey, { calibration, rule }, context);
   if (!refinement) return { quantizer: base, overrides: safeSchemes(survey, { gates: request.refine }), calibration };
-  // What the user says about a node goes before what was measured.
-  const { wide, methods } = survey.choices;
-  const overrides = new Map([...refinement.overrides].filter(([name]) => !wide.has(name) && !methods.has(name)));
+  const dictated = new Set(survey.nodes.filter((node) => survey.isDictated(node)).map(({ name }) => name));
+  const overrides = new Map([...refinement.overrides].filter(([name]) => !dictated.has(name)));
   return { quantizer: applyRefinement(base, refinement), overrides, calibration, refinement };
 }
 

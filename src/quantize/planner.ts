@@ -139,13 +139,14 @@ function decide(layer: Layer, survey: Survey): Decision {
 }
 
 /** The smallest weights save next to nothing, and their error can reach every output, as a token-type table's does. */
-function spareSmallest(decisions: Map<Node, Decision>, { layers }: Survey, overrides: Overrides): void {
+function spareSmallest(decisions: Map<Node, Decision>, survey: Survey, overrides: Overrides): void {
+  const { layers } = survey;
   const bySize = [...layers.values()].sort((a, b) => weightBytesOf(a) - weightBytesOf(b));
   let left = SPARED_SHARE * bySize.reduce((sum, layer) => sum + weightBytesOf(layer), 0);
   for (const layer of bySize) {
     const decision = decisions.get(layer.node);
     const onlyStored = decision?.scheme === 'stored' || (decision?.scheme === 'blocked' && layer.kind === 'embedding');
-    if (overrides.get(layer.node.name)?.isFinal) continue;
+    if (overrides.get(layer.node.name)?.isFinal || survey.meetsOverride(layer.node)) continue;
     if (!onlyStored || layer.weights.some(({ source }) => source.readers.size > 1)) continue;
     left -= weightBytesOf(layer);
     if (left < 0) break;

@@ -100,10 +100,15 @@ it('fuses after the sizes are fixed', async () => {
   expect(report.fusions).toMatchObject({ 'embed-layer-norm': 1, attention: 1 });
 });
 
-it.each(['p', 'k'])('leaves attention whose "%s" the model returns, and says so', async (name) => {
-  const { attention, report } = await fused(encoder(ADDED, { more: `output ${name} float` }));
+it('leaves attention whose weights the model returns, and says so', async () => {
+  const { attention, report } = await fused(encoder(ADDED, { more: 'output p float' }));
   expect(attention).toBeUndefined();
   expect(report.warnings.join()).toContain('No attention layer was fused');
+});
+
+it('leaves the projections apart where the model returns its keys', async () => {
+  const { model } = await fused(encoder(ADDED, { more: 'output k float' }));
+  expect(opsOf(model).filter((op) => /Attention|Softmax/.test(op))).toEqual(['MultiHeadAttention']);
 });
 
 it('skips the fusions that it is told to', async () => {

@@ -107,6 +107,28 @@ test.each([
     { mode: 'int4', algorithm: 'rtn', blockSize: 32, symmetricWeights: false, format: 'qoperator' },
   ],
   [{ type: 'DynamicToFixedShape', input_dim: ['batch'], dim_value: [3] }, { dim: ['batch=3'] }],
+  [
+    { type: 'VitisAIQuantization', data_dir: 'data', quant_format: 'QOperator' },
+    { target: 'vitis', format: 'qoperator' },
+  ],
+  [
+    {
+      type: 'OnnxStaticQuantization',
+      data_dir: 'data',
+      quant_preprocess: false,
+      extra_options: {
+        SmoothQuant: true,
+        SmoothQuantAlpha: 0.7,
+        TensorQuantOverrides: { w2: Array(64).fill({ axis: 1, quant_type: 'QInt16', rmax: 1 }) },
+        QDQOpTypePerChannelSupportToAxis: { Conv: 0 },
+      },
+    },
+    {
+      prepare: false,
+      smoothQuantAlpha: 0.7,
+      tensorOverride: [`w2 axis=1 quant_type=QInt16 rmax=${Array(64).fill(1).join()}`],
+    },
+  ],
   [{ type: 'QNNPreprocess', fuse_layernorm: true }, { opset: 17 }],
   [{ type: 'OnnxFloatToFloat16', keep_io_types: 'DEFAULT_VALUE' }, { keepIoTypes: false }],
   [{ type: 'OrtMixedPrecision' }, { excludeOps: expect.arrayContaining(['Relu', 'Add']) }],
@@ -261,7 +283,7 @@ test.each([
   [{ type: 'OnnxStaticQuantization', dataloader_func: 'read' }, /"dataloader_func" needs "user_script"/],
   [{ type: 'OnnxStaticQuantization', dataloader_func: 'read', user_script: 'a.py' }, /a\.py does not exist/],
   [{ type: 'OnnxStaticQuantization' }, /needs sample data/],
-  [{ type: 'OnnxDynamicQuantization', extra_options: { SmoothQuant: true } }, /no "SmoothQuant": true; our refinement/],
+  [{ type: 'OnnxQuantization', data_dir: 'data', tensor_quant_overrides: { x: [{ convert: {} }] } }, /no "convert"/],
   [{ type: 'OnnxDynamicQuantization', perchannel: true }, /no "perchannel".*did you mean "per_channel"/],
   [{ type: 'OnnxFloatToFloat16', max_finite_val: 100 }, /no "max_finite_val": 100/],
   [{ type: 'OrtPerfTuning', io_bind: true }, /no "io_bind": true/],

@@ -50,6 +50,11 @@ const graphOptions = {
     help: 'Store a float weight that is followed by Q and DQ as the quantized weight and its DQ.',
     group: 'Graph',
   }),
+  repairScales: option(flag(), {
+    label: 'Repair zero scales',
+    help: 'Make the zero scales of a quantized model positive.',
+    group: 'Graph',
+  }),
   argmaxInt32: option(flag(), {
     label: 'ArgMax on int32',
     help: 'Cast int64 inputs of ArgMax and ArgMin to int32, which GPU providers have kernels for.',

@@ -4,6 +4,7 @@ import { verify, type Comparison, type Verification } from '../../measure/verify
 import { lowestIrVersion } from '../../onnx/ir-version';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
+import { repairScales } from '../../passes/cleanup/repair-scales';
 import { inlineCalls } from '../../passes/inline-functions';
 import { mergeChanges, runPasses, type Change, type Pass } from '../../passes/pass';
 import { optimizedByRuntime } from '../../passes/runtime-optimizer';
@@ -134,6 +135,7 @@ function requestedPasses(options: OptimizeOptions): Pass[] {
   const passes: [wanted: boolean, pass: Pass][] = [
     [options.inlineFunctions || options.transformers, inlineCalls],
     [options.nativeQdq, nativeQdq],
+    [options.repairScales, repairScales],
     [options.foldWeightQ, foldWeightQ],
     [options.argmaxInt32, argmaxInt32],
   ];
@@ -177,6 +179,6 @@ function warnOfLimits(
   }
   if (fusions?.attention === 0)
     context.warn(
-      'No attention layer was fused: that takes self-attention whose query, key and value are float projections of one tensor, with no cache or rotary positions.',
+      'No attention layer was fused: that takes float queries, keys and values with the same number of heads, and no rotary positions.',
     );
 }

@@ -21,6 +21,7 @@ function modeOf(given: QuantizeOptions & OptionValues): NonNullable<QuantizeOpti
   const isStaticOnly = ({ key, appliesWhen }: OptionField): boolean =>
     key !== 'cache' &&
     appliesWhen !== undefined &&
+    appliesWhen.key !== 'smoothQuant' &&
     (appliesWhen.key !== 'mode' || (appliesWhen.values.includes('auto') && !appliesWhen.values.includes('dynamic')));
   const shapesPairs =
     quantizeJob.fields.some((field) => field.key in STATIC_OPTIONS && isStaticOnly(field) && isChanged(field, given)) ||

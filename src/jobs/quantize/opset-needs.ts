@@ -26,9 +26,10 @@ function schemeNeeds(settings: Settings, options: QuantizeOptions, model: Model)
     const type = blocks.family === 'nvfp4' ? NVFP4.type : (`int${blocks.bits}` as const);
     return needsOfPrecision({ type, granularity: 'block', scaleType: typeAmong('bfloat16') });
   }
+  const hasChannels = perChannel || [...settings.tensorOverrides.values()].some(({ axis }) => axis !== undefined);
   const mayWiden = settings.hasWideNodes || (target.widensForGoal && hasGoal(options));
   return [
-    ...needsOfPrecision({ type: weights.type, granularity: perChannel ? 'channel' : 'tensor' }),
+    ...needsOfPrecision({ type: weights.type, granularity: hasChannels ? 'channel' : 'tensor' }),
     ...(scheme === 'static'
       ? needsOfPrecision({
           type: activations.type,

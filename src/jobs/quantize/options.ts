@@ -100,6 +100,13 @@ export const precisionOptions = {
     group: 'Precision',
     appliesWhen: STATIC,
   }),
+  tensorOverride: option(textList(), {
+    label: 'Tensor overrides',
+    help: 'How to quantize one tensor, as in "NAME quant_type=uint16 rmin=0 rmax=6". Also: symmetric, reduce_range, scale, zero_point, axis.',
+    placeholder: 'settings',
+    group: 'Precision',
+    appliesWhen: { key: 'mode', values: ['auto', 'int8', 'int16'] },
+  }),
   reduceRange: option(z.boolean().default(false), {
     label: 'Reduce range',
     help: 'Use 7 bits for the weights of integer kernels.',
@@ -203,6 +210,34 @@ export const calibrationOptions = {
     help: 'Win accuracy back by smoothing, bias correction and a scheme for each layer, chosen on your samples or on built-in ones.',
     helpWhenOff: 'Choose by rule alone, without running the model.',
     group: 'Accuracy',
+  }),
+  smoothQuant: option(z.boolean().optional(), {
+    label: 'SmoothQuant',
+    help: 'Move outliers from the input of every layer into its weights.',
+    helpWhenOff: 'Smooth no layer.',
+    automatic: 'where it lowers the measured error',
+    group: 'Accuracy',
+    appliesWhen: LINEAR,
+  }),
+  smoothQuantAlpha: option(z.number().min(0).max(1).optional(), {
+    label: 'SmoothQuant strength',
+    help: 'Smooth every layer with this strength, from 0 to 1.',
+    automatic: '0.5 with --smooth-quant',
+    group: 'Accuracy',
+    appliesWhen: { key: 'smoothQuant', values: ['true'] },
+  }),
+  smoothQuantFolding: option(z.boolean().default(true), {
+    label: 'Fold SmoothQuant',
+    help: 'Put the factors of smoothing into the weights before a layer, where possible.',
+    helpWhenOff: 'Apply the factors of smoothing with a Mul before each layer.',
+    group: 'Accuracy',
+    appliesWhen: { key: 'smoothQuant', values: ['true'] },
+  }),
+  prepare: option(z.boolean().default(true), {
+    label: 'Prepare',
+    help: 'Fold constants and BatchNorms, and fuse, before quantizing.',
+    helpWhenOff: 'Quantize the graph as it is, without folding or fusing.',
+    group: 'Nodes',
   }),
 };
 

@@ -39,8 +39,8 @@ export async function quantizeAny(asked: QuantizeOptions, context: JobContext): 
   const given = withPriority(asked);
   if (isFolder(given.model) || given.files || given.naming) return quantizeFolder(given, context);
   const { settings, options } = chooseMode(given);
-  // A cache and a goal are about the one file.
-  const isAlone = !roleOf(given.model) || given.cache !== undefined || hasGoal(given);
+  // A cache, a tensor's name and a goal are about the one file.
+  const isAlone = !roleOf(given.model) || (given.cache ?? given.tensorOverride) !== undefined || hasGoal(given);
   const pipeline = isAlone ? undefined : await runnablePipeline(options, context);
   if (!pipeline || !choosesTogether(pipeline, settings, options)) return runQuantize(given, context);
   return quantizePart(given, context, async () => {
@@ -62,6 +62,7 @@ async function runnablePipeline(options: QuantizeOptions, context: JobContext): 
 
 function quantizeFolder(given: QuantizeOptions, context: JobContext): Promise<JobResult> {
   if (given.cache) throw new InputError('--cache holds the ranges of one model; leave it out for a folder.');
+  if (given.tensorOverride) throw new InputError('--tensor-override names the tensors of one model; give that file.');
   // Transformers.js runs in browsers too, where only this form of 4 bits has kernels.
   const isForBrowsers = given.naming && chooseMode(given).settings.scheme === 'blocked';
   const wanted: QuantizeOptions = isForBrowsers ? { ...given, format: given.format ?? 'qoperator' } : given;

@@ -16,6 +16,7 @@ import { quantizeJob, type QuantizeOptions } from './job';
 import { learn } from './learn';
 import { chooseMode } from './mode';
 import { quantizationNeeds } from './opset-needs';
+import { requireFit, survivePreparation } from './overridden-tensors';
 import { storeTrainedWeights } from './trained';
 import { warnOfTarget } from './warnings';
 import { write } from './write';
@@ -30,7 +31,11 @@ export function runQuantize(given: QuantizeOptions, context: JobContext): Promis
     context.progress('Preparing');
     const former = namesOfNodes(model);
     const halfSource = halfSourceOf(model);
-    const changes = await prepareFor(model, settings, options, context);
+    const prepareAs = (subject: Model, folds: boolean): Promise<Change[]> =>
+      prepareFor(subject, settings, { ...options, prepare: folds }, context);
+    const folds = options.prepare && (await survivePreparation(settings.tensorOverrides, model, prepareAs, context));
+    const changes = await prepareAs(model, folds);
+    requireFit(settings.tensorOverrides, model);
     if (options.keepIntermediate) await saveBeside(model, target, 'prepared.onnx', options.force, file, context);
 
     const storeInHalf = halfStorageFor(model, halfSource);
@@ -55,7 +60,7 @@ export async function prepareFor(
   const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
   return [
     ...convertOpset(model, opset),
-    ...(await prepare(model, context, { inFloat32: needsFloat32(settings, options) })),
-    ...(await runPasses(model, settings.target.passes ?? [], context)),
+    ...(await prepare(model, context, { inFloat32: needsFloat32(settings, options), folds: options.prepare })),
+    ...(await runPasses(model, options.prepare ? (settings.target.passes ?? []) : [], context)),
   ];
 }

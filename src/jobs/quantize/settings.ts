@@ -9,6 +9,7 @@ import { aliasOf, BLOCKED_MODES } from './block-options';
 import { blockSettingsOf, eightBitBlocks } from './block-settings';
 import { channelAxesOf } from './choices';
 import type { QuantizeOptions } from './job';
+import { tensorOverridesOf } from './tensor-overrides';
 
 export function settingsOf(options: QuantizeOptions): Settings {
   const { mode } = options;
@@ -30,9 +31,14 @@ export function settingsOf(options: QuantizeOptions): Settings {
     symmetric: options.symmetricActivations ?? (defaults.symmetric || Boolean(float8)),
     powerOfTwo,
   };
+  const tensorOverrides = tensorOverridesOf(options.tensorOverride);
+  const operatorFormat = options.format === 'qoperator' && scheme === 'static';
   // Someone who asks for these wants the pairs themselves.
   const shapesPairs = Boolean(
-    options.floatWeights || options.dedicatedPairs || (options.channelAxis ?? options.floatType),
+    options.floatWeights ||
+    options.dedicatedPairs ||
+    tensorOverrides.size ||
+    (options.channelAxis ?? options.floatType),
   );
   const settings: Settings = {
     scheme,
@@ -41,8 +47,9 @@ export function settingsOf(options: QuantizeOptions): Settings {
       target.runsHere && scheme !== 'blocked' && !float8 && options.format !== 'qoperator' && !shapesPairs,
     target: float8 ? { ...target, ...target.float8 } : target,
     blocks: scheme === 'blocked' ? blockSettingsOf(options) : eightBitBlocks(options),
-    hasWideNodes: Boolean(options.int16Nodes?.length),
-    operatorFormat: options.format === 'qoperator' && scheme === 'static',
+    hasWideNodes:
+      Boolean(options.int16Nodes?.length) || [...tensorOverrides.values()].some(({ type }) => type?.endsWith('16')),
+    operatorFormat,
     fusedBias: !options.format && target.runsHere && (mode === 'int8' || mode === 'auto') && !shapesPairs,
     activations,
     weights: {
@@ -51,10 +58,13 @@ export function settingsOf(options: QuantizeOptions): Settings {
       reduced: options.reduceRange,
       powerOfTwo,
     },
-    avoidsSaturation: target.runsHere && !options.allowSaturation,
+    // The QLinear operators are the CPU's kernels, whatever the target.
+    avoidsSaturation: (target.runsHere || operatorFormat) && !options.allowSaturation,
     // A float weight is rounded by its Q.
     balancesWindows: !options.allowSaturation && !options.floatWeights,
     perChannel: options.perChannel ?? defaults.perChannel,
+    tensorOverrides,
+    smoothing: smoothingOf(options),
     channelAxes: channelAxesOf(options),
     allLayers: options.allLayers,
     integerConvolutions: options.convInteger,
@@ -68,6 +78,12 @@ export function settingsOf(options: QuantizeOptions): Settings {
   const conflict = conflicts(settings, options).find(([applies]) => applies)?.[1] ?? target.conflict?.(settings);
   if (conflict) throw new InputError(conflict);
   return settings;
+}
+
+function smoothingOf(options: QuantizeOptions): Settings['smoothing'] {
+  const { smoothQuant, smoothQuantAlpha: alpha, smoothQuantFolding: folds } = options;
+  if (smoothQuant === false) return 'none';
+  return smoothQuant || alpha !== undefined || !folds ? { alpha: alpha ?? 0.5, folds } : 'measured';
 }
 
 function conflicts(settings: Settings, options: QuantizeOptions): [applies: unknown, message: string][] {
@@ -97,7 +113,7 @@ function conflicts(settings: Settings, options: QuantizeOptions): [applies: unkn
     [mode === 'fp8' && !target.float8, `The ${target.name} target has no FP8; use --mode int8 or int16.`],
 
     [
-      operatorFormat && (!isInt8(settings) || settings.hasWideNodes || !target.runsHere),
+      operatorFormat && (!isInt8(settings) || settings.hasWideNodes || !(target.runsHere || target.takesOperators)),
       'The QLinear operators are 8-bit integer kernels of the CPU provider; use --format qdq.',
     ],
     [
@@ -105,6 +121,19 @@ function conflicts(settings: Settings, options: QuantizeOptions): [applies: unkn
       'The QLinear operators fix how weights and outputs are quantized; use --format qdq for those options.',
     ],
 
+    [
+      operatorFormat && [...settings.tensorOverrides.values()].some(({ type }) => type),
+      'The QLinear operators take activations of one type; use --format qdq to override a quant_type.',
+    ],
+
+    [
+      typeof settings.smoothing === 'object' && !options.data && !options.randomData,
+      'SmoothQuant needs sample inputs; give them with --data.',
+    ],
+    [
+      options.smoothQuant === false && options.smoothQuantAlpha !== undefined,
+      '--smooth-quant-alpha asks for SmoothQuant; leave out --no-smooth-quant.',
+    ],
     [
       options.percentile !== undefined &&
         (options.method ?? 'percentile') !== 'percentile' &&

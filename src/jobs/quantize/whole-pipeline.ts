@@ -68,7 +68,10 @@ export async function preparePart(
   context: JobContext,
 ): Promise<Change[]> {
   const prepared = await prepareFor(model, settings, options, context);
-  return mergeChanges([...prepared, ...(await runPasses(model, FOR_STEPS, context, { untilStable: true }))]);
+  return mergeChanges([
+    ...prepared,
+    ...(await runPasses(model, options.prepare ? FOR_STEPS : [], context, { untilStable: true })),
+  ]);
 }
 
 export async function chooseForPipeline(

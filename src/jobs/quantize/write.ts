@@ -10,6 +10,7 @@ import type { Transformation, TransformInput } from '../transform/transform';
 import type { QuantizeOptions } from './job';
 import type { Ready } from './learn';
 import { reportNodes } from './node-report';
+import { reviewOverrides } from './overridden-tensors';
 import { noteSchemes } from './scheme-notes';
 import { verifyQuantized } from './verification';
 import { formatSection, placementSections, refinementSection, smoothedHeadSection } from './view';
@@ -29,6 +30,7 @@ export async function write(
   const reached = evaluator ? await reachGoal(quantizer, overrides, options, evaluator) : undefined;
   const plan = quantizer.plan(reached?.overrides ?? overrides);
 
+  reviewOverrides(survey, plan, context);
   // Writing turns some nodes into other operators, and takes the float weights away.
   const ops = new Map(survey.nodes.map((node) => [node, node.qualifiedOp]));
   const float4 = new Set(plan.blocks.flatMap((weight) => fp4Products(weight, settings)));

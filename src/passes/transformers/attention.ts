@@ -4,15 +4,22 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { computeInstead, rulePass } from '../node-rule';
 import { attentionAround, type Projection } from './match-attention';
-import { asInt32 } from './operands';
+import { multiHeadAround } from './match-multi-head';
+import { writeMultiHead } from './multi-head';
+import { asInt32, isFusable } from './operands';
 
 export const fuseAttention = rulePass({
   id: 'fuse-attention',
   summary: 'Attention layers fused',
   at: ['Softmax'],
   match(softmax, { model, types }) {
+    if (![-1, 3].includes(softmax.int('axis') ?? -1) || !isFusable(softmax.input(), types)) return undefined;
+    // The form that takes the projections in is the faster one, where it fits.
     const attention = attentionAround(softmax, types);
-    if (!attention) return undefined;
+    if (!attention) {
+      const [multiHead, element] = [multiHeadAround(softmax, types), types.element(softmax.input())];
+      return multiHead && element && (() => writeMultiHead(model, multiHead, element));
+    }
     const { projections, padding, bias, scale, last } = attention;
     const [{ x, heads }] = projections;
     const widths = projections.map(({ weight }) => weight.dims[1]!);

@@ -5,8 +5,18 @@ import type { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import type { Shape } from '../../ir/value-type';
 import { permutationOf } from '../axes';
-import { otherInput, scalarFor, scalarOf } from '../fuse/formula';
-import { biased, contentReader, isFusable, mayBeEqual } from './operands';
+import { otherInput, scalarOf } from '../fuse/formula';
+import {
+  BY_HEAD,
+  BY_HEAD_TRANSPOSED,
+  HIDING,
+  leadsToProduct,
+  mixAfter,
+  MOST_STEPS,
+  pastNanGuard,
+  scaledBy,
+} from './attention-core';
+import { biased, contentReader, mayBeEqual } from './operands';
 import { paddingMaskOf } from './padding-mask';
 
 export interface Projection {
@@ -33,23 +43,15 @@ export interface Attention extends Omit<Scores, 'product'> {
   last: Node;
 }
 
-const BY_HEAD = '0,2,1,3';
-const BY_HEAD_TRANSPOSED = '0,2,3,1';
-/** After a score this low, the softmax is exactly 0. */
-const HIDING = -1000;
 const LOWEST_FLOAT = -3.4028234663852886e38;
-const MOST_STEPS = 4;
 
 export function attentionAround(softmax: Node, types: Types): Attention | undefined {
-  if (![-1, 3].includes(softmax.int('axis') ?? -1) || !isFusable(softmax.input(), types)) return undefined;
   const scores = scoresOf(softmax.input(), types);
   if (!scores) return undefined;
   // Only a mask other than padding can hide a whole row, which is what a guard against NaN is for.
   const weights = scores.bias ? softmax.output() : pastNanGuard(softmax.output());
-  const mix = contentReader(weights);
-  const turn = mix?.is('MatMul') && mix.inputs[0] === weights ? contentReader(mix.output()) : undefined;
-  const last =
-    turn?.is('Transpose') && turn.ints('perm')?.join() === BY_HEAD ? contentReader(turn.output()) : undefined;
+  const { mix, turn } = mixAfter(weights) ?? {};
+  const last = turn && contentReader(turn.output());
   if (!mix || !last?.is('Reshape')) return undefined;
 
   const query = projectionOf(scores.product.input(0), BY_HEAD, types);
@@ -96,31 +98,6 @@ function scoresOf(start: Value, types: Types): Scores | undefined {
     }
   }
   return undefined;
-}
-
-/** Tells the scores from the mask that is added to them. */
-function leadsToProduct(value: Value | undefined, steps = MOST_STEPS): boolean {
-  const node = value?.producer;
-  if (node?.is('MatMul')) return !node.inputs[1]?.tensor;
-  return (
-    steps > 0 &&
-    Boolean(node?.is('Add', 'Mul', 'Div', 'Where') && node.inputs.some((input) => leadsToProduct(input, steps - 1)))
-  );
-}
-
-function scaledBy(node: Node | undefined, types: Types): { x: Value; factor: number } | undefined {
-  if (!node?.is('Mul', 'Div')) return undefined;
-  const side = node.is('Mul') && scalarOf(node.inputs[0]) !== undefined ? 0 : 1;
-  const x = node.input(1 - side);
-  const constant = scalarFor(x, node.inputs[side], types);
-  return constant === undefined ? undefined : { x, factor: node.is('Div') ? 1 / constant : constant };
-}
-
-/** Passes Where(IsNaN(p), 0, p). */
-function pastNanGuard(value: Value): Value {
-  const guard = value.users.find((user) => user.is('IsNaN'))?.output().soleUser;
-  const isGuard = guard?.is('Where') && guard.inputs[2] === value && scalarOf(guard.inputs[1]) === 0;
-  return guard && isGuard && value.readers.size === 2 && !value.isOutput ? guard.output() : value;
 }
 
 /** Matches x·W + b, cut into heads and put in `order`, with constant factors anywhere after the bias. */

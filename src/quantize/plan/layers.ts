@@ -7,6 +7,7 @@ import type { Value } from '../../ir/value';
 import type { LayerKind } from '../../ops/operator';
 import { operatorOf } from '../../ops/operators';
 import { InputError } from '../../protocol/errors';
+import type { Settings } from './settings';
 
 export interface Weight {
   /** Which input of the node it is. */
@@ -40,7 +41,7 @@ export interface FoundLayers {
   refused: Map<Node, string>;
 }
 
-export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number> = new Map()): FoundLayers {
+export function findLayers(model: Model, { channelAxes, tensorOverrides }: Settings): FoundLayers {
   const found: FoundLayers = { layers: new Map(), refused: new Map() };
   const constants = constantValues(model);
   for (const node of model.graph.allNodes()) {
@@ -48,7 +49,12 @@ export function findLayers(model: Model, channelAxes: ReadonlyMap<string, number
     const isConstant = (index: number): boolean => weightBehind(node.inputs[index]) !== undefined;
     const slots = operator.quantizable ? operator.weights?.(node, isConstant) : undefined;
     if (!operator.kind || !slots?.length) continue;
-    const read = slots.map(({ index, outputAxis }) => weightAt(node, index, outputAxis, channelAxes.get(node.op)));
+    const read = slots.map(({ index, outputAxis }) => {
+      const source = weightBehind(node.inputs[index]);
+      const stored = source && tensorOverrides.get(source.name)?.axis;
+      const seen = stored === undefined || source === node.inputs[index] ? stored : 1 - Math.abs(stored % 2);
+      return weightAt(node, index, outputAxis, seen ?? channelAxes.get(node.op));
+    });
     const refusal = read.find((weight) => typeof weight === 'string');
     const weights = read.filter((weight) => typeof weight !== 'string');
     // An int32 bias needs a weight scale for each output, which scales along another axis do not give.

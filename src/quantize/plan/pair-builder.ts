@@ -4,6 +4,7 @@ import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import { keepsQuantization } from '../../ops/operators';
 import { widened, type Format } from '../rounding/format';
+import { overriddenFormat } from '../rounding/tensor-override';
 import type { QdqPair, RangeGroup } from './plan';
 import type { Survey } from './survey';
 import { visibleRange } from './visible-range';
@@ -60,6 +61,10 @@ export class PairBuilder {
   }
 
   finish(): Map<Value, QdqPair> {
+    const { tensorOverrides } = this.survey.settings;
+    // Whoever says how an activation is quantized wants it quantized.
+    for (const value of this.survey.overridden)
+      if (!value.tensor && !this.pairs.has(value)) this.pairAt(value).atSource = true;
     for (const { value, group, atSource } of this.pairs.values()) {
       if (group.nodes.some((name) => this.wide.has(name))) group.format = widened(this.format);
       const root = group.observed.length === 1 && group.observed[0] === value.name ? value.producer : undefined;
@@ -69,6 +74,12 @@ export class PairBuilder {
           (root.is('Softmax') ? PROBABILITY : undefined);
       if (atSource && this.members.get(group)?.length === 1) group.visible = visibleRange(value);
     }
+    for (const value of this.survey.overridden) {
+      const group = this.pairs.get(value)?.group;
+      if (!group) continue;
+      group.override = tensorOverrides.get(value.name);
+      group.format = overriddenFormat(group.format, group.override);
+    }
     return this.pairs;
   }
 
@@ -77,7 +88,7 @@ export class PairBuilder {
     if (!this.members.get(group)?.push(pair)) this.members.set(group, [pair]);
   }
 
-  private pairAt(value: Value, node: Node, sharing?: QdqPair): QdqPair {
+  private pairAt(value: Value, node?: Node, sharing?: QdqPair): QdqPair {
     let pair = this.pairs.get(value);
     if (!pair) {
       const own = {
@@ -85,7 +96,7 @@ export class PairBuilder {
         format: this.format,
         nodes: [],
       };
-      const group = sharing && !sharing.value.tensor ? sharing.group : own;
+      const group = sharing && !sharing.value.tensor && !this.survey.overridden.has(value) ? sharing.group : own;
       pair = {
         value,
         element: this.types.element(value) ?? 'float',
@@ -97,7 +108,7 @@ export class PairBuilder {
       this.pairs.set(value, pair);
       this.join(pair, group);
     }
-    pair.group.nodes.push(node.name);
+    if (node) pair.group.nodes.push(node.name);
     return pair;
   }
 }

@@ -4,6 +4,7 @@ import type { ElementType } from '../../ir/element-type';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
 import type { Format } from '../rounding/format';
+import type { TensorOverride } from '../rounding/tensor-override';
 import type { Layer } from './layers';
 import type { Bits } from './settings';
 
@@ -66,6 +67,7 @@ export interface RangeGroup {
   fixed?: Range;
   /** Readers cannot tell values outside this range from its ends. */
   visible?: Range;
+  override?: TensorOverride;
   /** The nodes that read or produce it in quantized form. */
   nodes: string[];
 }

@@ -11,6 +11,7 @@ import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { LinearLayer } from '../../passes/linear-layer';
 import { inverseOf } from './outlier-channels';
+import type { Survey } from './survey';
 
 /** f(x / s) = f(x) / s. */
 const HOMOGENEOUS = ['Relu', 'LeakyRelu'];
@@ -38,6 +39,11 @@ export function findRescalable(value: Value): Rescalable | undefined {
   const absorbers = readers.length === value.readers.size && !value.isOutput ? absorbersOf(value, first) : undefined;
   // A pass over a whole feature map would cost a convolution more time than the rescaling is worth.
   return absorbers || first.channelsLast ? { value, readers, absorbers } : undefined;
+}
+
+/** Whether rescaling would change a value or a weight that the user has fixed the quantization of. */
+export function disturbsOverride({ readers, absorbers = [] }: Rescalable, survey: Survey): boolean {
+  return [...readers.map(({ node }) => node), ...absorbers].some((node) => survey.meetsOverride(node));
 }
 
 /** A head whose weight is the embedding table. What the table's columns gain, each lookup takes back. */
@@ -94,15 +100,20 @@ function absorbersOf(value: Value, { channelsLast, inputChannels }: Reader): Nod
   return undefined;
 }
 
+export function axesAfterChannels({ channelsLast, node }: Reader): number {
+  return channelsLast ? 0 : node.input(1).tensor!.dims.length - 2;
+}
+
 /** Divides the value's channels by `factors` and makes its readers undo that. Returns the values that are new or changed. */
 export function rescale(model: Model, { value, readers, absorbers }: Rescalable, factors: readonly number[]): string[] {
   const inverse = factors.map(inverseOf);
   for (const reader of readers) reader.scaleInputs(factors, model);
   if (!absorbers) {
     const builder = Builder.atDefinition(model, value);
+    const dims = [inverse.length, ...Array<number>(axesAfterChannels(readers[0]!)).fill(1)];
     const smoothed = builder.op(
       'Mul',
-      [value, builder.constant('smoothing', Tensor.vector('float', inverse))],
+      [value, builder.constant('smoothing', Tensor.of('float', dims, inverse))],
       {},
       builder.value('smoothed'),
     );

@@ -1,4 +1,5 @@
 import type { Format } from '../rounding/format';
+import type { TensorOverride } from '../rounding/tensor-override';
 import type { Target } from './target';
 
 export const ALGORITHMS = ['rtn', 'awq-lite', 'awq-clip', 'gptq'] as const;
@@ -36,7 +37,7 @@ export interface Settings {
   separatesOutliers: boolean;
   target: Target;
   blocks: BlockSettings;
-  /** The user has given some nodes 16 bits. */
+  /** The user has given some nodes or tensors 16 bits. */
   hasWideNodes: boolean;
   /** Fused units are written as QLinear operators in place of Q/DQ pairs. */
   operatorFormat: boolean;
@@ -49,6 +50,13 @@ export interface Settings {
   /** Int8 filters are rounded so that the errors within each window cancel, and not each to nearest. */
   balancesWindows: boolean;
   perChannel: boolean;
+  /** By the name of the tensor. */
+  tensorOverrides: ReadonlyMap<string, TensorOverride>;
+  /**
+   * `measured` leaves it to refinement. With an `alpha` every layer's input is smoothed, and where it `folds`, the
+   * division goes into the weights before the layer if it can.
+   */
+  smoothing: 'measured' | 'none' | { alpha: number; folds: boolean };
   /** The weight's channel axis by operator type, where the user overrides it. */
   channelAxes: ReadonlyMap<string, number>;
   /** Integer kernels even where they are expected to be slower than float. */

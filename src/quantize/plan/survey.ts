@@ -16,6 +16,8 @@ export class Survey {
   readonly layers: Map<Node, Layer>;
   readonly refused: Map<Node, string>;
   readonly types: Types;
+  /** The float tensors for which the user has said how they are quantized. */
+  readonly overridden: ReadonlySet<Value>;
 
   constructor(
     readonly model: Model,
@@ -28,7 +30,10 @@ export class Survey {
   ) {
     this.nodes = [...model.graph.allNodes()];
     this.types = inferTypes(model, { inputShapes });
-    ({ layers: this.layers, refused: this.refused } = findLayers(model, settings.channelAxes));
+    ({ layers: this.layers, refused: this.refused } = findLayers(model, settings));
+    const { tensorOverrides } = settings;
+    const values = tensorOverrides.size > 0 ? model.graph.allGraphs().flatMap((graph) => graph.values()) : [];
+    this.overridden = new Set(values.filter((value) => tensorOverrides.has(value.name) && this.isQuantizable(value)));
     refuse(this, findLogPaths(model, this.types), FEEDS_A_LOG);
   }
 
@@ -40,6 +45,20 @@ export class Survey {
   isQuantizable(value: Value | undefined): value is Value {
     const element = this.types.element(value);
     return element === 'float' || element === 'float16' || element === 'bfloat16';
+  }
+
+  /** Whether the node reads or writes an overridden tensor. */
+  meetsOverride(node: Node): boolean {
+    const weights = this.layers.get(node)?.weights.map(({ source }) => source) ?? [];
+    return (
+      this.overridden.size > 0 &&
+      [...node.inputs, ...weights, ...node.outputs].some((value) => value && this.overridden.has(value))
+    );
+  }
+
+  /** What the user says about a node goes before rules and measurements. */
+  isDictated(node: Node): boolean {
+    return this.choices.wide.has(node.name) || this.choices.methods.has(node.name) || this.meetsOverride(node);
   }
 
   /** The float inputs that the node would read as quantized activations. */
@@ -67,6 +86,7 @@ export class Survey {
     const next = node.outputs.length === 1 ? node.outputs[0]?.soleUser : undefined;
     const bounds = clipBounds(next);
     if (!next || !bounds || !fusible || keepsQuantization(node) || clipBounds(node)) return undefined;
+    if (this.overridden.has(node.output())) return undefined;
     return next.graph === node.graph && !this.choices.excluded.has(next.name) && bounds.min <= 0 && bounds.max >= 0
       ? next
       : undefined;

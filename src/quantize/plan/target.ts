@@ -61,6 +61,8 @@ export interface Target extends Placement, CheckedTarget {
     /** Where blocks must be whole: the sizes of integer ones, in rising order. */
     sizes?: readonly number[];
   };
+  /** Its own quantizer writes the QLinear operators too. */
+  readonly takesOperators?: boolean;
   readonly lacksInt16?: boolean;
   readonly lacksBfloat16?: boolean;
   /** A goal gives layers 16 bits before it returns any to float. */

@@ -7,7 +7,7 @@ import { LinearLayer } from '../../passes/linear-layer';
 import type { LayerStatistics } from '../calibrate/layer-statistics';
 import { weightBytesOf, type Layer } from '../plan/layers';
 import type { Plan, Scheme } from '../plan/plan';
-import { findRescalable, type Rescalable } from '../plan/rescale';
+import { disturbsOverride, findRescalable, type Rescalable } from '../plan/rescale';
 import type { Survey } from '../plan/survey';
 import { takesEightBitBlocks } from '../schemes/blocked/choose';
 import { whyNotDynamic } from '../schemes/dynamic';
@@ -42,12 +42,15 @@ export function alternativesOf(
   statistics: ReadonlyMap<Node, LayerStatistics>,
 ): Variant[][] {
   const { settings, layers } = survey;
+  const smoothable = (value: Value): Rescalable | undefined => {
+    const found = settings.smoothing === 'measured' ? findRescalable(value) : undefined;
+    return found && !disturbsOverride(found, survey) ? found : undefined;
+  };
   const groups = new Map<Rescalable | Node, Node[]>();
   const rescalables = new Map<Value, Rescalable | undefined>();
   for (const [node, { input }] of statistics) {
     if (!input || plan.decisions.get(node)?.scheme === 'float') continue;
-    if (input.layout.last && !rescalables.has(node.input()))
-      rescalables.set(node.input(), findRescalable(node.input()));
+    if (input.layout.last && !rescalables.has(node.input())) rescalables.set(node.input(), smoothable(node.input()));
     const rescalable = rescalables.get(node.input());
     const key = rescalable?.readers.some((reader) => reader.node === node) ? rescalable : node;
     groups.set(key, [...(groups.get(key) ?? []), node]);

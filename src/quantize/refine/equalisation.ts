@@ -29,7 +29,7 @@ function floored(peaks: ArrayLike<number>): number[] {
 }
 
 /** The largest weight of each channel. `relative` measures it against its output channel, whose scale it shares. */
-function weightPeaks(layer: LinearLayer, side: 'input' | 'output', relative = false): Float32Array {
+export function weightPeaks(layer: LinearLayer, side: 'input' | 'output', relative = false): Float32Array {
   const values = layer.weight.floats();
   const units = relative ? weightPeaks(layer, 'output') : undefined;
   const peaks = new Float32Array(side === 'input' ? layer.inputChannels : layer.outputChannels);

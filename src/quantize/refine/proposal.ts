@@ -4,7 +4,7 @@ import type { Node } from '../../ir/node';
 import type { LayerStatistics } from '../calibrate/layer-statistics';
 import { weightBytesOf } from '../plan/layers';
 import type { Decision, Overrides, Plan } from '../plan/plan';
-import { findRescalable, rescale } from '../plan/rescale';
+import { disturbsOverride, findRescalable, rescale } from '../plan/rescale';
 import type { Survey } from '../plan/survey';
 import { place } from '../planner';
 import { whyNotDynamic } from '../schemes/dynamic';
@@ -47,7 +47,11 @@ export class Proposal {
       this.weightBytes,
     ).usual;
     this.smoothing = chooseAlternatives(this.groups, this.weightBytes, this.caution);
-    this.equalisation = equalise(survey, this.plan, statistics);
+    // Convolutions that have been smoothed with the user's strength are to stay so.
+    this.equalisation =
+      typeof survey.settings.smoothing === 'object'
+        ? new Map<string, number[]>()
+        : equalise(survey, this.plan, statistics);
     for (const [{ name }, { input }] of statistics)
       if (input && !survey.settings.floatWeights) this.means.set(name, input.means);
   }
@@ -98,6 +102,8 @@ function equalise(
     const rescalable =
       name === undefined || equalisation.has(name) ? undefined : findRescalable(cloner.value(node.input()));
     if (!input || !rescalable?.absorbers || rescalable.readers[0]?.inputChannels !== input.layout.channels) continue;
+    const original = survey.overridden.size > 0 ? findRescalable(node.input()) : undefined;
+    if (original && disturbsOverride(original, survey)) continue;
     const factors = equalisingFactors(rescalable, input.peaks(), survey.settings.perChannel);
     rescale(model, rescalable, factors);
     equalisation.set(rescalable.value.name, factors);

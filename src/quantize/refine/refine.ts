@@ -148,7 +148,8 @@ function valuesFor(
 export async function smoothHeads(survey: Survey, dataset: Dataset, context: Context): Promise<Rescaled> {
   const plan = place(survey);
   const heads = plan.blocks.filter(({ head, bits }) => head && bits === 8).flatMap(readersOf);
-  if (heads.length === 0 || !survey.settings.target.runsHere) return rescaledCopy(survey, new Map());
+  if (heads.length === 0 || !survey.settings.target.runsHere || survey.settings.smoothing === 'none')
+    return rescaledCopy(survey, new Map());
   const samples = spread(
     dataset,
     new TrialCost(survey).samplesWithin(BUDGET.statistics, SAMPLES.fewest, SAMPLES.mostMeasured),

@@ -6,7 +6,7 @@ import type { MethodName } from '../plan/method-names';
 import { NOT_INCLUDED } from '../plan/node-choices';
 import { addOutlierProducts, inverseOf } from '../plan/outlier-channels';
 import type { Overrides } from '../plan/plan';
-import { findRescalable, rescale } from '../plan/rescale';
+import { axesAfterChannels, findRescalable, rescale } from '../plan/rescale';
 import type { Survey } from '../plan/survey';
 import { Quantizer } from '../quantizer';
 
@@ -50,6 +50,8 @@ export function rescaledCopy(base: Survey, factors: Refinement['factors']): Resc
   const [changed, ofReader] = [new Map<string, Quotient>(), new Map<string, readonly number[]>()];
   if (factors.size === 0) return { survey: base, changed, ofReader };
   const [model, excluded] = [cloneModel(base.model), new Map(base.choices.excluded)];
+  const { smoothing } = base.settings;
+  const folds = typeof smoothing !== 'object' || smoothing.folds;
   for (const value of model.graph.allGraphs().flatMap((graph) => graph.values())) {
     const divisors = factors.get(value.name);
     const rescalable = divisors && findRescalable(value);
@@ -59,8 +61,8 @@ export function rescaledCopy(base: Survey, factors: Refinement['factors']): Resc
     const added = addOutlierProducts(model, value, layers, divisors);
     for (const { name, op } of added) excluded.set(name, op === 'MatMul' ? OUTLIER_PRODUCT : NOT_INCLUDED);
     // The outliers are read from the value as it is, so the nodes before it must not change.
-    if (added.length > 0) rescalable.absorbers = undefined;
-    const axesAfter = reader.channelsLast ? 0 : reader.node.input(1).tensor!.dims.length - 2;
+    if (added.length > 0 || !folds) rescalable.absorbers = undefined;
+    const axesAfter = axesAfterChannels(reader);
     for (const name of rescale(model, rescalable, divisors))
       changed.set(name, { source: rescalable.absorbers ? name : value.name, divisors, axesAfter });
     for (const { node } of rescalable.readers) ofReader.set(node.name, divisors);

@@ -14,15 +14,14 @@ const ONE_TOKEN = 'it gets one token at a time, on which blocks are as fast and 
 
 /** Output heads compute in float. With `gates`, layers after a GELU or a gate, and those of a decoder's steps, scale their input block by block. */
 export function safeSchemes(survey: Survey, { gates }: { gates: boolean }): Overrides {
-  const { settings, choices } = survey;
+  const { settings } = survey;
   const overrides = new Map<string, Decision>();
   if (settings.scheme === 'blocked' || !settings.target.dynamicKernels || settings.allLayers) return overrides;
   const [heads, { decisions }] = [findHeads(survey), place(survey)];
   for (const layer of survey.layers.values()) {
     const { node } = layer;
     const { scheme } = decisions.get(node)!;
-    if ((scheme !== 'static' && scheme !== 'dynamic') || choices.wide.has(node.name) || choices.methods.has(node.name))
-      continue;
+    if ((scheme !== 'static' && scheme !== 'dynamic') || survey.isDictated(node)) continue;
     if (heads.has(node)) overrides.set(node.name, { scheme: 'stored', reason: HEAD });
     else if (gates && settings.mixesSchemes && takesEightBitBlocks(layer, survey) && followsGate(node.input()))
       overrides.set(node.name, { scheme: blocksBeatFloat(survey) ? 'blocked' : 'stored', reason: AFTER_A_GATE });

@@ -13,6 +13,7 @@ import { boundsPairs, isInt8, type Settings } from '../plan/settings';
 import { quantizeInThread } from '../rounding/channels/quantize-in-thread';
 import type { QuantizedTensor, TensorRequest } from '../rounding/channels/quantize-tensor';
 import { widened } from '../rounding/format';
+import { fixesNumbers, overriddenFormat } from '../rounding/tensor-override';
 import { LARGEST_BIAS } from './static/qdq-layer';
 import { StoredWeight } from './stored-weight';
 
@@ -62,8 +63,9 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
   const kernels = uses.filter(({ decision }) => decision.scheme !== 'stored');
   // A float reader can take scales along any axis. Integer kernels that disagree must share one scale.
   const axes = new Set((kernels.length > 0 ? kernels : uses.slice(0, 1)).map((use) => use.weight.axis));
-  const perChannel =
-    settings.perChannel || (kernels.length === 0 && uses.some(({ layer }) => layer.kind === 'embedding'));
+  const override = settings.tensorOverrides.get(weight.source.name);
+  const isTable = kernels.length === 0 && uses.some(({ layer }) => layer.kind === 'embedding');
+  const perChannel = override ? override.axis !== undefined : settings.perChannel || isTable;
   const lookups = settings.target.tablesAsActivations ? uses.filter(({ layer }) => layer.kind === 'embedding') : [];
   const axis = perChannel && axes.size === 1 && lookups.length === 0 ? [...axes][0] : undefined;
   const usual = lookups.length === uses.length ? settings.activations : settings.weights;
@@ -74,8 +76,12 @@ function requestFor(uses: Use[], job: WeightJob): TensorRequest {
     kernels.some(({ layer, decision }) => layer.kind === 'recurrent' && decision.scheme === 'dynamic')
   )
     base.symmetric = true;
-  const request: TensorRequest = { format: uses.some(({ decision }) => decision.wide) ? widened(base) : base, axis };
+  // As in ONNX Runtime, whose kernels want one zero point for all channels.
+  if (override?.type) base.symmetric = axis !== undefined || override.type.startsWith('int');
+  const format = overriddenFormat(uses.some(({ decision }) => decision.wide) ? widened(base) : base, override);
+  const request: TensorRequest = { format, axis, override };
   request.smallestScales = smallestScales(kernels, axis === undefined ? 1 : weight.tensor.dims[axis]!, job);
+  if (fixesNumbers(override)) return request;
   if (boundsPairs(settings, request.format)) request.pairings = pairingsOf(kernels, axis, settings);
   request.balanced = settings.balancesWindows && request.format.type === 'int8' && uses.every(isFilter);
   return request;

@@ -9,6 +9,7 @@ import type { Layer } from '../plan/layers';
 import type { Plan, QdqPair, RangeGroup } from '../plan/plan';
 import type { Settings } from '../plan/settings';
 import { parametersFor, type Parameters } from '../rounding/format';
+import { givenParameters, overriddenRange } from '../rounding/tensor-override';
 import { correctBiases } from './bias-correction';
 import { DynamicEmitter } from './dynamic';
 import { quantizeAddedBiases } from './static/added-bias';
@@ -44,8 +45,9 @@ export async function emitPlan(
   plan: Plan,
   { settings, ranges, means, scratch, threads, forCpu, fusedBias, onProgress }: EmitOptions,
 ): Promise<Map<Value, StoredWeight>> {
-  const parametersAt = (pair: QdqPair): Parameters =>
-    parametersFor(ranges.get(pair.group)!, pair.group.format, pair.element);
+  const parametersAt = ({ group, element }: QdqPair): Parameters =>
+    givenParameters(group.override, element) ??
+    parametersFor(overriddenRange(ranges.get(group)!, group.override), group.format, element);
   const biasInputScale = ({ node }: Pick<Layer, 'node'>): number | undefined => {
     const pair = plan.decisions.get(node)?.scheme === 'static' ? plan.pairs.get(node.input()) : undefined;
     // A product of two half-precision scales would underflow.

@@ -45,7 +45,9 @@ export const cpu: Target = {
     for (const node of layers)
       choice.gain(
         node,
-        takeAll || survey.choices.wide.has(node.name) || !survey.layers.has(node) ? ALWAYS : layerGain(node, survey),
+        takeAll || survey.choices.wide.has(node.name) || survey.meetsOverride(node) || !survey.layers.has(node)
+          ? ALWAYS
+          : layerGain(node, survey),
       );
     for (const node of links) choice.gain(node, forced(node) ? ALWAYS : -linkCost(node, survey));
     addConversions(choice, new Set([...layers, ...links]), survey);
@@ -59,8 +61,8 @@ export const cpu: Target = {
 };
 
 /** These kernels can return float at no cost, which spares their results a rounding. */
-function writesFloat(node: Node, { settings }: Survey): boolean {
-  return operatorOf(node).kind === 'product' && !settings.operatorFormat;
+function writesFloat(node: Node, { settings, overridden }: Survey): boolean {
+  return operatorOf(node).kind === 'product' && !settings.operatorFormat && !overridden.has(node.output());
 }
 
 function isLink(node: Node, survey: Survey): boolean {

@@ -11,6 +11,7 @@ export const vitis: Target = {
   runsHere: false,
   rules: VITIS_RULES,
   fusesRelu: true,
+  takesOperators: true,
   // Seven bits would round most probabilities to zero, and these NPUs leave a Softmax to the CPU in any case.
   choose: (survey, layers, allowed, explain, takesAll) =>
     everyOperator.choose(survey, layers, (node) => allowed(node) && !node.is('Softmax'), explain, takesAll),

@@ -14,7 +14,8 @@ import { TUNING_PASS } from './tuning-pass';
 const LAYER_NORM_OPSET = 17;
 const FROM_GRAPH = needless('it is read from the graph');
 const RANGES_ARE_MEASURED = 'nodes whose values do not fit stay in fp32, so leave it out';
-const BERT_TYPES = ['bert', 'bert_tf', 'bert_keras', 'roberta', 'camembert', 'distilbert', 'tnlr', 'vit'];
+/** The fusions go by the graph, so these only say that it has layers which they know. */
+const MODEL_TYPES = 'bert bert_tf bert_keras roberta camembert distilbert tnlr vit gpt2 gpt2_tf bart'.split(' ');
 
 const fusion = (name: string): Rule => oneOf({ true: {}, false: { skipFusions: [name] } });
 
@@ -22,9 +23,9 @@ const transformers: OlivePass = {
   rules: {
     ...EXTERNAL_DATA,
     model_type: oneOf(
-      Object.fromEntries(BERT_TYPES.map((type) => [type, {}])),
+      Object.fromEntries(MODEL_TYPES.map((type) => [type, {}])),
       {},
-      ', since only BERT-style layers are fused, or use an optimize step with "level": "extended"',
+      ', or use an optimize step with "level": "extended"',
     ),
     num_heads: FROM_GRAPH,
     num_key_value_heads: FROM_GRAPH,
@@ -38,7 +39,7 @@ const transformers: OlivePass = {
       enable_layer_norm: lacking('turn off "enable_skip_layer_norm" and "enable_embed_layer_norm"', true),
       enable_bias_skip_layer_norm: lacking('turn off "enable_skip_layer_norm"', true),
       enable_gelu_approximation: lacking('Gelu is fused exactly, so leave it out', false),
-      use_multi_head_attention: lacking('attention becomes the Attention operator, so leave it out', false),
+      use_multi_head_attention: needless('attention becomes MultiHeadAttention wherever Attention does not fit'),
       enable_shape_inference: needless('shapes are always inferred'),
     }),
     opt_level: oneOf({ 0: {}, 1: {}, 2: { level: 'extended' }, 99: { level: 'all' } }),
@@ -49,7 +50,7 @@ const transformers: OlivePass = {
     force_fp32_ops: names('excludeOps'),
     force_fp32_nodes: names('excludeNodes'),
     force_fp16_inputs: lacking('inputs follow their node, so leave it out', {}),
-    use_gqa: lacking('attention becomes the Attention operator, so leave it out', false),
+    use_gqa: lacking('attention becomes Attention or MultiHeadAttention, so leave it out', false),
     input_int32: lacking('inputs keep their types, so export the model with int32 ones', false),
   },
   steps({ float16, keepIoTypes, excludeOps, excludeNodes, ...options }) {

@@ -6,11 +6,10 @@ import { quantizeJob } from '../../jobs/quantize/job';
 import { DATA, SAVE_SAMPLES } from './data';
 import { EXTERNAL_DATA, type OlivePass, type StepDraft } from './pass';
 import { flag, lacking, names, needless, nested, oneOf, SEARCHED, typed, type Rule, type Rules } from './rules';
+import { TENSOR_OVERRIDES } from './tensor-overrides';
 
 const INTEGER_TYPES = ['Int8', 'UInt8', 'Int16', 'UInt16'];
-const REFINEMENT = 'our refinement tries smoothing and bias correction by itself, so leave it out';
 const GOAL = 'use a quantize step with "minSqnr" or "maxDrop"';
-const ALWAYS_PREPARED = needless('every model is folded and fused before it is quantized');
 
 /** Olive wrote QInt8 at first, and later int8. */
 function integerType(ours: string, defaults?: Parameters<typeof oneOf>[1]): Rule {
@@ -25,13 +24,17 @@ const formatRule = (fallback: string, other: string): Rule =>
 const blockSizeRule = (defaults?: Parameters<typeof oneOf>[1]): Rule =>
   oneOf(Object.fromEntries([16, 32, 64, 128, 256].map((blockSize) => [blockSize, { blockSize }])), defaults);
 
+const SMOOTHING_STRENGTH = typed(z.number().min(0).max(1), 'a number from 0 to 1', (alpha) => ({
+  smoothQuantAlpha: alpha,
+}));
+
 const SELECTION: Rules = {
   op_types_to_quantize: names('includeOps'),
   op_types_to_exclude: names('excludeOps'),
   nodes_to_quantize: names('includeNodes'),
   nodes_to_exclude: names('excludeNodes'),
   per_channel: flag('perChannel', { fallback: false, ...SEARCHED }),
-  quant_preprocess: ALWAYS_PREPARED,
+  quant_preprocess: flag('prepare'),
 };
 
 /** ONNX Runtime's `extra_options`. Olive takes several of them at the top of a pass too. */
@@ -51,9 +54,10 @@ const EXTRA_OPTIONS: Rules = {
   CalibMovingAverage: flag('movingAverage'),
   CalibPercentile: typed(z.number().gt(50).max(100), 'a number above 50, up to 100', (percentile) => ({ percentile })),
   CalibMaxIntermediateOutputs: needless('calibration never keeps activations'),
-  SmoothQuant: lacking(REFINEMENT, false),
-  SmoothQuantAlpha: lacking(REFINEMENT),
-  TensorQuantOverrides: lacking('use a quantize step with "int16Nodes" or "excludeNodes"', {}),
+  SmoothQuant: flag('smoothQuant'),
+  SmoothQuantAlpha: SMOOTHING_STRENGTH,
+  SmoothQuantFolding: flag('smoothQuantFolding'),
+  TensorQuantOverrides: TENSOR_OVERRIDES,
   'extra.Sigmoid.nnapi': lacking('add Sigmoid to "op_types_to_exclude"', false),
 };
 
@@ -81,7 +85,7 @@ const STATIC: Rules = {
   prepare_qdq_config: needless('Q/DQ pairs are always placed for the target'),
   calibration_providers: lacking('calibration runs on the CPU, so leave it out', ['CPUExecutionProvider']),
   min_real_range: lacking('every scale is positive anyway, so leave it out'),
-  tensor_quant_overrides: EXTRA_OPTIONS.TensorQuantOverrides!,
+  tensor_quant_overrides: TENSOR_OVERRIDES,
 };
 
 const MODES = { static: { mode: 'int8' }, dynamic: { mode: 'dynamic' }, weight_only: { mode: 'int4' } };
@@ -98,7 +102,10 @@ const INC: Rules = {
   backend: lacking('use a quantize step with a "target"', 'default'),
   domain: needless('choices follow from measured error'),
   workspace: needless('temporary files are kept beside the output, and removed'),
-  recipes: lacking(REFINEMENT, {}),
+  recipes: nested({
+    smooth_quant: flag('smoothQuant'),
+    smooth_quant_args: nested({ alpha: SMOOTHING_STRENGTH, folding: flag('smoothQuantFolding') }),
+  }),
   quant_level: lacking(GOAL, 'auto'),
   tuning_criterion: lacking('use a search step with a "budget"', {}),
   metric: lacking(GOAL),
@@ -133,10 +140,10 @@ const VITIS: Rules = {
     { MinMSE: { scaleRule: 'least-error' }, NonOverflow: { scaleRule: 'no-overflow' } },
     { choices: ['MinMSE', 'NonOverflow'] },
   ),
-  quant_format: lacking('the vitis target is written as Q/DQ pairs, so use "QDQ"', 'QDQ'),
+  quant_format: oneOf({ QDQ: { format: 'qdq' }, QOperator: { format: 'qoperator' } }),
   input_nodes: lacking('name the nodes before them in "nodes_to_exclude"', []),
   output_nodes: lacking('name the nodes after them in "nodes_to_exclude"', []),
-  optimize_model: ALWAYS_PREPARED,
+  optimize_model: flag('prepare'),
   need_layer_fusing: needless('a Relu or Clip always goes into the range of the layer before it'),
   enable_dpu: lacking(
     "the vitis target has power-of-two scales but not the DPU's other limits, so leave it out",
@@ -154,6 +161,11 @@ function quantizeSteps({ zeroPoints = true, ...given }: OptionValues): StepDraft
       : { ...given, mode: given.mode === 'int8' && wide ? 'int16' : given.mode };
   if (/^int(8|16)$/.test(String(options.mode)) && !options.data && !options.randomData)
     throw new InputError(`Static quantization needs sample data; ${SAVE_SAMPLES}.`);
+  // ONNX Runtime smooths only where it calibrates, and reads the strength only where it smooths.
+  if (!options.smoothQuant || options.mode === 'dynamic' || options.mode === 'int4') {
+    for (const key of ['smoothQuantAlpha', 'smoothQuantFolding']) delete options[key];
+    if (options.smoothQuant) delete options.smoothQuant;
+  }
   // As in Olive, a pass for several modes has options that count in only some of them.
   const fields = quantizeJob.fields.filter((field) => field.key in options && appliesTo(field, options));
   const kept = fields.filter(({ key }) => key !== 'format' || options.mode !== 'dynamic');

@@ -31,7 +31,8 @@ export function* scaleValues({ quantizations, types }: Subject): Iterable<Findin
     const where = tensor.size > 1 ? ` at position ${found.position}` : '';
     const effect =
       found.scale === 0 ? 'which loses every value that it scales' : 'which spoils every value that it scales';
-    const message = `The scale ${quote(value.name)}${node ? ` of ${called(node)}` : ''} is ${found.scale}${where}, ${effect}; quantize again, with calibration data that is finite and not all zero.`;
+    const repair = found.scale === 0 ? 'make it positive with optimize --repair-scales, or ' : '';
+    const message = `The scale ${quote(value.name)}${node ? ` of ${called(node)}` : ''} is ${found.scale}${where}, ${effect}; ${repair}quantize again, with calibration data that is finite and not all zero.`;
     yield { code: 'invalid-scale', node, value, input, message };
   }
 }

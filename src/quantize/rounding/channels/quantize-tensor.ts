@@ -7,6 +7,7 @@ import { decibels } from '../../../measure/error-sums';
 import type { Scratch } from '../../../files/scratch';
 import type { Pairing } from '../../../ops/pairing';
 import { isEmptyRange, levelsOf, parametersFor, storableScale, type Format } from '../format';
+import { fixesNumbers, givenParameters, overriddenRange, type TensorOverride } from '../tensor-override';
 import { balanceWindows } from './balance-windows';
 import { encodeSlab, roundSlab, widenRanges, type ChannelParameters } from './kernels';
 import { PairRanges } from './pair-bound';
@@ -35,6 +36,8 @@ export interface TensorRequest {
   pairings?: readonly Pairing[];
   /** For int8 filters, [outputs, inputs, ...window]: rounding errors are made to cancel within each window. */
   balanced?: boolean;
+  /** For the ranges and scales that it gives. Its format is part of `format`. */
+  override?: TensorOverride;
 }
 
 /** Undefined when the tensor holds NaN or infinity, which no scale can express. */
@@ -62,7 +65,8 @@ export function quantizeInPieces(
   }
   if (lows.includes(NaN)) return undefined;
   const parameters = parametersOfChannels(lows, highs, pairs, request, source);
-  if (format.powerOfTwo === 'least-error') halveWhereBetter(slabs, channels, parameters, request);
+  if (format.powerOfTwo === 'least-error' && !pairs && !fixesNumbers(request.override))
+    halveWhereBetter(slabs, channels, parameters, request);
 
   const { bits, codec } = elementFacts(format.type);
   const levels = levelsOf(format);
@@ -84,18 +88,25 @@ function parametersOfChannels(
   lows: Float32Array,
   highs: Float32Array,
   pairs: PairRanges | undefined,
-  { format, smallestScales }: TensorRequest,
+  { format, smallestScales, override }: TensorRequest,
   source: Tensor,
 ): ChannelParameters {
   const [scales, zeroPoints] = [new Float32Array(lows.length), new Int32Array(lows.length)];
   const levels = levelsOf(format);
+  const stored = (scale: number): number =>
+    storableScale(format.powerOfTwo ? 2 ** Math.ceil(Math.log2(scale)) : scale, source.type);
   for (let channel = 0; channel < lows.length; channel++) {
-    const range = { min: lows[channel]!, max: highs[channel]! };
+    const given = givenParameters(override, source.type, channel);
+    if (given) {
+      [scales[channel], zeroPoints[channel]] = [given.scale, given.zeroPoint];
+      continue;
+    }
+    const range = overriddenRange({ min: lows[channel]!, max: highs[channel]! }, override, channel);
     const bounded = isEmptyRange(range, levels)
       ? undefined
       : pairs?.parameters(channel, range, levels, format.symmetric);
     const { scale, zeroPoint } = bounded
-      ? { ...bounded, scale: storableScale(bounded.scale, source.type) }
+      ? { ...bounded, scale: stored(bounded.scale) }
       : parametersFor(range, format, source.type, levels);
     const floor = smallestScales?.[channel] ?? 0;
     // The usual scale of 1 for an empty channel would round away the bias, which is all that the channel has.
@@ -103,10 +114,7 @@ function parametersOfChannels(
       floor > 0 && isEmptyRange(range, levels)
         ? Math.max(floor * BIAS_ONLY_MARGIN, LEAST_BIAS_ONLY_SCALE)
         : Math.max(scale, floor);
-    scales[channel] =
-      wanted === scale
-        ? scale
-        : storableScale(format.powerOfTwo ? 2 ** Math.ceil(Math.log2(wanted)) : wanted, source.type);
+    scales[channel] = wanted === scale ? scale : stored(wanted);
     // Integer convolutions want one zero point for all channels, empty ones included.
     zeroPoints[channel] = format.symmetric ? roundHalfEven((levels.min + levels.max) / 2) : zeroPoint;
   }

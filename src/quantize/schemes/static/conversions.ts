@@ -39,9 +39,11 @@ export function convertBetweenWidths(model: Model, plan: Plan, narrow: Format): 
     const hasWeights = node.inputs.some((input) => input?.producer?.inputs[0]?.tensor);
     const deciding = hasWeights && inputs.length > 0 ? inputs : [...inputs, ...outputs];
     const format = deciding.some((pair) => formatAt(pair) === wide) ? wide : narrow;
-    for (const pair of new Set(inputs.filter((input) => formatAt(input) !== format)))
+    // A pair of a third type is the user's own.
+    const differs = (pair: Node): boolean => (formatAt(pair) ?? format) !== format;
+    for (const pair of new Set(inputs.filter(differs)))
       node.replaceInput(pair.output(), convert(Builder.before(model, node), pair.output(), pair, format));
-    for (const pair of outputs.filter((output) => formatAt(output) !== format))
+    for (const pair of outputs.filter(differs))
       pair.setInput(0, convert(Builder.before(model, pair), pair.input(), pair, format));
   }
 }

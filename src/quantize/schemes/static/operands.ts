@@ -38,7 +38,7 @@ export function emitOperands(
     );
     const quantized = quantizeTensor(
       value.tensor,
-      { format, axis: undefined, smallestScales: Float64Array.of(Math.max(0, ...floors)) },
+      { format, axis: undefined, override: group.override, smallestScales: Float64Array.of(Math.max(0, ...floors)) },
       scratch,
     );
     if (!quantized) continue;

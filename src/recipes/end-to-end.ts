@@ -14,7 +14,7 @@ import type { JobContext } from '../jobs/job-context';
 import type { Models } from './models';
 
 /** After these, an input or output may keep its name and shape and yet mean something else. */
-const CHANGE_MEANING = ['pre', 'post'];
+const CHANGE_MEANING = ['pre', 'post', 'processing'];
 
 const samplesSchema = z.object({ ...dataOptions, ...testOptions });
 type SampleOptions = z.output<typeof samplesSchema>;

@@ -25,11 +25,7 @@ const SLANEY_STEP = Math.log(6.4) / 27;
 
 /** Steps are centred on multiples of the hop, with the sound mirrored at both ends. Logarithms are to base 10. */
 export function librosaLogMel(rate: number, bands: number, highestHertz: number, { window, hop }: Stepping): LogMel {
-  const highest = 15 + Math.log(highestHertz / 1000) / SLANEY_STEP;
-  const corners = evenlyFrom(0, highest, bands + 2).map((mel) =>
-    mel < 15 ? (mel * 200) / 3 : 1000 * Math.exp((mel - 15) * SLANEY_STEP),
-  );
-  const filters = triangles(evenlyFrom(0, rate >> 1, (window >> 1) + 1), corners, (width) => 2 / width);
+  const filters = librosaFilters(rate, bands, highestHertz, window);
   const taper = hann(window, window);
   const bandsOf = throughFilters(window, filters, (power) => Math.log10(Math.max(power, 1e-10)));
   const frame = new Float64Array(window);
@@ -42,6 +38,14 @@ export function librosaLogMel(rate: number, bands: number, highestHertz: number,
       }
       return bandsOf(frame);
     });
+}
+
+export function librosaFilters(rate: number, bands: number, highestHertz: number, window: number): Filter[] {
+  const highest = 15 + Math.log(highestHertz / 1000) / SLANEY_STEP;
+  const corners = evenlyFrom(0, highest, bands + 2).map((mel) =>
+    mel < 15 ? (mel * 200) / 3 : 1000 * Math.exp((mel - 15) * SLANEY_STEP),
+  );
+  return triangles(evenlyFrom(0, rate >> 1, (window >> 1) + 1), corners, (width) => 2 / width);
 }
 
 /** Kaldi's usual 25 ms, every 10 ms. */
@@ -73,7 +77,7 @@ function evenlyFrom(first: number, last: number, count: number): number[] {
   return allIndices(count).map((at) => first + ((last - first) * at) / (count - 1));
 }
 
-function hann(length: number, period: number): Float64Array {
+export function hann(length: number, period: number): Float64Array {
   return new Float64Array(length).map((_, at) => Math.sin((Math.PI * at) / period) ** 2);
 }
 

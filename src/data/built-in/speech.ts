@@ -15,7 +15,8 @@ export const openSpeech: BuiltInKind = async (source) => {
 
 function takesWaveform(settings: DataSettings): boolean {
   const { sampling_rate, feature_size = 1, num_mel_bins } = preprocessorConfig(settings);
+  if (settings.sampleRate) return true;
   // A spectrogram's extractor states a rate too, and an input with open sizes would take a waveform without complaint.
   if (feature_size > 1 || num_mel_bins) return false;
-  return Boolean(settings.sampleRate ?? sampling_rate ?? voiceConfig(settings).audio?.sample_rate);
+  return Boolean(sampling_rate ?? voiceConfig(settings).audio?.sample_rate);
 }

@@ -1,19 +1,31 @@
 /** Verification for results that need other samples, more inputs or another reference than usual. */
+import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { spread, type Dataset, type Sample } from '../../data/dataset';
 import { fitsShape } from '../../data/model-inputs';
+import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import { runnableSamples, sampleRefused } from '../../measure/runnable-data';
 import { GENERATED_SAMPLES, type TestSamples } from '../../measure/test-samples';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
+import { searchesBeams, searchFeeds } from '../../ops/beam-search';
+import { extensionOperators } from '../../ops/extensions';
+import { PROMPT_INPUT } from '../../passes/beam-search/join';
+import { betweenExtensions } from '../../passes/processing/between-extensions';
 import { InputError } from '../../protocol/errors';
+import { formatList } from '../../protocol/format';
 import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
+import { divideData, divideOwnData, type DividedData } from '../data/divide-data';
 import type { Reference } from './edit';
+import type { OptimizeOptions } from './job';
 
 /** Inner tensors are held in memory for this many samples. */
 const MOST_CUT_SAMPLES = 16;
+
+/** Each sample of a model with beam search costs a whole text. */
+const SEARCH = { samples: 4, tokens: 24 };
 
 export interface CheckPlan {
   reference: Reference;
@@ -23,8 +35,53 @@ export interface CheckPlan {
   padded: boolean;
 }
 
+/** Opens the samples that the reference takes. */
+export async function openSamples(
+  options: OptimizeOptions,
+  { sampled, sampleRate }: Reference,
+  context: Context,
+): Promise<DividedData> {
+  const use = { learns: false, judges: options.verify };
+  if (!searchesBeams(sampled) && !sampleRate) return divideData(options, sampled, use, context);
+  const model = withoutSettings(sampled);
+  const data = await divideOwnData(options, model, use, context);
+  const speech =
+    sampleRate && use.judges && !data.test && (await openBuiltInSamples(model, { ...options, sampleRate }));
+  return speech ? { test: { dataset: speech.verifying, source: 'built-in' } } : data;
+}
+
+/** No data holds the settings of a beam search, and random ones would not run. */
+function withoutSettings(sampled: Model): Model {
+  if (!searchesBeams(sampled)) return sampled;
+  const model = cloneModel(sampled);
+  const settings = searchFeeds();
+  for (const input of model.graph.inputs) {
+    input.tensor ??= input.name === PROMPT_INPUT ? Tensor.zeros('int32', [1, 1]) : settings.get(input.name);
+    if (input.tensor) model.graph.addInitializer(input);
+  }
+  return model;
+}
+
+/** A short search, which goes on from a prompt of any length. */
+function settingsFor(feeds: Feeds): Feeds {
+  const prompt = [...feeds].find(([name]) => name.startsWith('input_ids'))?.[1].dims[1] ?? 0;
+  const settings = searchFeeds({ max_length: prompt + SEARCH.tokens });
+  return new Map([...settings, [PROMPT_INPUT, Tensor.zeros('int32', [1, 1])], ...feeds]);
+}
+
 export async function check(usual: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
+  const operators = extensionOperators(usual.model);
+  if (operators.length === 0) return compare(usual, plan, context);
+  const model = betweenExtensions(usual.model);
+  const part = await compare({ ...usual, model, result: { ...usual.result, source: model } }, plan, context);
+  const untried = `${formatList(operators)} ${operators.length > 1 ? 'were' : 'was'} not run`;
+  // That the part loads does not show that the whole does.
+  return { ...part, loads: part.loads && undefined, reason: `${part.reason.replace(/\.$/, '')}; ${untried}` };
+}
+
+async function compare(given: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
   const { model, note } = plan.reference;
+  const usual = searchesBeams(given.model) ? { ...given, mostSamples: SEARCH.samples } : given;
   const original = { ...usual.original, source: model ?? usual.original.source };
   let test: TestSamples;
   try {
@@ -50,8 +107,11 @@ async function samplesFor(
   // Built-in texts have no padding.
   const isUsable = usual.dataset && !(padded && usual.dataset.builtIn);
   const given = isUsable ? usual.dataset && { dataset: usual.dataset, source: usual.source ?? 'data' } : undefined;
-  const test = await runnableSamples(reference.sampled, session, given);
+  const complete = searchesBeams(reference.sampled) ? settingsFor : undefined;
+  const runner = { run: (feeds: Feeds) => session.run(complete?.(feeds) ?? feeds) };
+  const test = await runnableSamples(withoutSettings(reference.sampled), runner, given);
   let { dataset } = test;
+  if (complete) dataset = withFeeds(dataset, ({ feeds }) => complete(feeds));
   if (padded && dataset.generated) dataset = withFeeds(dataset, paddedMasks);
   if (reference.cuts.length > 0) {
     dataset = spread(dataset, MOST_CUT_SAMPLES);

@@ -5,8 +5,13 @@ import { nativeQdqNeeds } from '../../passes/cleanup/native-qdq';
 import { convertOpset } from '../../passes/opset/convert-opset';
 import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses, type Change } from '../../passes/pass';
-import { addSteps, freeSizesOf } from '../../passes/processing/add-steps';
-import { opsetNeedsOf, parseChains } from '../../passes/processing/parse-steps';
+import { addSteps } from '../../passes/processing/add-steps';
+import { betweenExtensions } from '../../passes/processing/between-extensions';
+import { SPEECH_RATE } from '../../passes/processing/codec-steps';
+import { opsetNeedsOf, parseProcessing } from '../../passes/processing/parse-steps';
+import { PRESETS, type PresetSteps } from '../../passes/processing/presets';
+import { freeSizesOf } from '../../passes/processing/step';
+import { extensionOperators } from '../../ops/extensions';
 import { boundaryOf, extract } from '../../passes/surgery/extract';
 import { fixShapes, parseDims, substitute } from '../../passes/surgery/fix-shapes';
 import { TRANSFORMERS_NEED } from '../../passes/transformers/fusions';
@@ -15,6 +20,9 @@ import type { OptimizeOptions } from './job';
 
 /** The size of the images that are generated for a model that takes any. */
 const SAMPLE_IMAGE = { h: 240, w: 320 };
+
+const STEPS_NOTE =
+  'The reference is the model with the same steps, before it was simplified. That the steps are the ones it was trained with cannot be checked.';
 
 /** How to check a result whose inputs or outputs are not the original's. */
 export interface Reference {
@@ -25,19 +33,23 @@ export interface Reference {
   /** Inner tensors of the original that the result takes as inputs. */
   cuts: string[];
   note?: string;
+  /** Of the sound that it takes, where its steps decide that. */
+  sampleRate?: number;
 }
 
-export function editsInterface({ dim, shape, inputs, outputs, nodes, pre, post }: OptimizeOptions): boolean {
+export interface Edited {
+  changes: Change[];
+  reference?: Reference;
+  /** What a preset stood for. */
+  steps?: PresetSteps;
+}
+
+function editsInterface({ dim, shape, inputs, outputs, nodes, pre, post }: OptimizeOptions): boolean {
   return [dim, shape, inputs, outputs, nodes, pre, post].some((list) => list?.length);
 }
 
 /** Cuts, fixes sizes, brings the model to its opset and adds steps, in that order. */
-export async function edit(
-  model: Model,
-  options: OptimizeOptions,
-  context: Context,
-): Promise<{ changes: Change[]; reference?: Reference }> {
-  const { graph } = model;
+export async function edit(model: Model, options: OptimizeOptions, context: Context): Promise<Edited> {
   const original = editsInterface(options) ? cloneModel(model) : undefined;
   const boundary = boundaryOf(model, options);
   // Read before the cut, since a name may belong to an input that only leads to the part.
@@ -48,23 +60,27 @@ export async function edit(
     context,
   );
 
-  const pre = parseChains(options.pre ?? [], graph.requiredInputs, '--pre');
-  const post = parseChains(options.post ?? [], graph.outputs, '--post');
+  const steps = options.processing && PRESETS[options.processing](model);
+  const processing = parseProcessing(model, steps ?? options);
   const needs = [
-    ...opsetNeedsOf([...pre, ...post]),
+    ...opsetNeedsOf(processing),
     ...(options.transformers ? [TRANSFORMERS_NEED] : []),
     ...(options.nativeQdq ? nativeQdqNeeds(model) : []),
   ];
   const opset = chooseOpset(model, { requested: options.opset, needs }, (message) => context.warn(message));
   if (opset !== model.opset) changes.push(...convertOpset(model, opset));
-  changes.push(...(await runPasses(model, [addSteps(pre, post)], context)));
+  changes.push(...(await runPasses(model, [addSteps(processing, options)], context)));
 
-  if (pre.length + post.length > 0) return { changes, reference: withSteps(model) };
+  const links = [...processing.pre, ...processing.post].flatMap((chain) => chain.links);
+  const sampleRate = links.some(({ name }) => name === 'log-mel') ? SPEECH_RATE : undefined;
+  if (links.length > 0) return { changes, steps, reference: { ...asEdited(model), note: STEPS_NOTE, sampleRate } };
+  if (extensionOperators(model).length > 0) return { changes, reference: asEdited(model) };
   return { changes, reference: original && fromOriginal(original, model, dims, boundary !== undefined) };
 }
 
-function withSteps(edited: Model): Reference {
-  const sampled = cloneModel(edited);
+function asEdited(edited: Model): Reference {
+  const model = extensionOperators(edited).length > 0 ? betweenExtensions(edited) : cloneModel(edited);
+  const sampled = cloneModel(model);
   for (const { name } of sampled.graph.requiredInputs) {
     const { h, w } = freeSizesOf(name);
     substitute(
@@ -75,9 +91,7 @@ function withSteps(edited: Model): Reference {
       ]),
     );
   }
-  const note =
-    'The reference is the model with the same steps, before it was simplified. That the steps are the ones it was trained with cannot be checked.';
-  return { sampled, model: cloneModel(edited), cuts: [], note };
+  return { sampled, model, cuts: [] };
 }
 
 function fromOriginal(original: Model, edited: Model, dims: ReadonlyMap<string, number>, isPart: boolean): Reference {

@@ -93,6 +93,15 @@ const interfaceOptions = {
     placeholder: 'pattern',
     group: 'Inputs and outputs',
   }),
+  processing: option(z.enum(['superresolution', 'whisper']).optional(), {
+    label: 'Processing preset',
+    help: 'Ready steps before and after the model. The result needs onnxruntime-extensions.',
+    choiceHelp: {
+      superresolution: 'From an image file to a larger PNG file.',
+      whisper: 'From a sound file to text, with beam search.',
+    },
+    group: 'Inputs and outputs',
+  }),
   pre: option(textList(), {
     label: 'Pre-processing',
     help: 'Steps before an input, as in "resize:256 center-crop:224 layout:hwc,chw to-float normalize:imagenet unsqueeze:0".',

@@ -2,6 +2,8 @@ import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { lowestIrVersion } from '../../onnx/ir-version';
+import { searchesBeams } from '../../ops/beam-search';
+import { EXTENSION_DOMAINS, extensionOperators } from '../../ops/extensions';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
 import { repairScales } from '../../passes/cleanup/repair-scales';
@@ -16,14 +18,13 @@ import { transformerFusions } from '../../passes/transformers/fusions';
 import { InputError } from '../../protocol/errors';
 import { formatList, plural } from '../../protocol/format';
 import type { JobResult } from '../../protocol/jobs';
-import { divideData } from '../data/divide-data';
 import { orFolder } from '../folder/transform-folder';
 import type { JobContext } from '../job-context';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { verifyGuarded } from '../transform/verify-guarded';
 import { AdapterFile } from './adapter-file';
 import { joinPipeline, withEdits } from './beam-search';
-import { check } from './check';
+import { check, openSamples } from './check';
 import { edit } from './edit';
 import { optimizeJob, type OptimizeOptions } from './job';
 import {
@@ -51,10 +52,9 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
     const unedited = joined && { source: cloneModel(model), bytes: file.bytes };
     context.progress('Editing');
     const edited = await edit(model, settings, context);
-    const isSpecial = options.extractAdapters ?? (options.transformers && !joined);
+    const isSpecial = options.extractAdapters ?? (!joined && (options.transformers || searchesBeams(model)));
     const reference = edited.reference ?? (isSpecial ? { sampled: cloneModel(model), cuts: [] } : undefined);
-    const use = { learns: false, judges: options.verify };
-    const data = joined ? joined.data : await divideData(settings, reference?.sampled ?? model, use, context);
+    const data = joined?.data ?? (await openSamples(settings, reference ?? { sampled: model, cuts: [] }, context));
     const changes = [
       ...(joined?.changes ?? []),
       ...edited.changes,
@@ -73,13 +73,19 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
     model.irVersion = Math.max(model.irVersion, lowestIrVersion(model));
     const hint = options.level === 'basic' ? newerOpsetHint(model) : undefined;
     if (options.level === 'extended' || options.level === 'all') {
+      if (extensionOperators(model).length > 0)
+        throw new InputError(
+          `--level ${options.level} has ONNX Runtime load the model, which it cannot without onnxruntime-extensions; optimize first, and add the steps afterwards.`,
+        );
       context.progress('Optimizing in ONNX Runtime');
       model = await optimizedByRuntime(model, options.level, context.runtime);
     }
     const companions = extracted && [extracted.finish(model)];
 
+    const extensions = extensionOperators(model);
     const details: OptimizeDetails = {
       addedDomains: [...domainsOf(model)].filter((domain) => domain && !domains.has(domain)),
+      extensions: extensions.length > 0 ? extensions : undefined,
       operators: operatorChanges(before, countOperators(model)),
       fusions: options.transformers ? countFusions(fusions, changes) : undefined,
       interface: edited.reference || joined || extracted?.areInputs ? interfaceOf(model) : undefined,
@@ -95,12 +101,7 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
       if (!joined || !unedited) return beside(usual);
       if (!reference) return joined.verify(usual.result);
       // The user's data is the pipeline's, and does not fit the edited inputs.
-      const { test } = await divideData(
-        { ...settings, data: undefined, testData: undefined },
-        reference.sampled,
-        use,
-        context,
-      );
+      const { test } = await openSamples({ ...settings, data: undefined, testData: undefined }, reference, context);
       const edits = await beside({ ...usual, dataset: undefined, ...test, original: unedited, home: joined.home });
       return withEdits(await joined.verify(unedited), edits);
     };
@@ -109,6 +110,7 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
       changes: mergeChanges(changes),
       data,
       companions,
+      resolved: edited.steps && { processing: undefined, ...edited.steps },
       details,
       sections: optimizeSections(details, hint),
       verify: changes.some(({ id }) => id === nativeQdq.id) ? (usual) => verifyGuarded(usual, usually) : usually,
@@ -122,6 +124,10 @@ function requireConsistent(options: OptimizeOptions): void {
   if (!options.beamSearch && (options.decoderPrompt || options.noRepeatNgramSize !== undefined))
     throw new InputError(
       `${options.decoderPrompt ? '--decoder-prompt' : '--no-repeat-ngram-size'} has no effect by itself; add --beam-search.`,
+    );
+  if (options.processing && (options.pre?.length || options.post?.length))
+    throw new InputError(
+      '--processing brings its own steps; leave out --pre and --post, or change the steps that its report lists and give those.',
     );
   if (transformers && level === 'none')
     throw new InputError('--transformers finds its patterns in the simplified graph; leave out --level none.');
@@ -165,17 +171,22 @@ function newerOpsetHint(model: Model): string | undefined {
 }
 
 function warnOfLimits(
-  { addedDomains, fusions }: OptimizeDetails,
+  { addedDomains, extensions, fusions }: OptimizeDetails,
   { level }: OptimizeOptions,
   context: JobContext,
 ): void {
+  const tying = addedDomains.filter((domain) => domain !== EXTENSION_DOMAINS[0]);
+  if (extensions)
+    context.warn(
+      `The result needs the onnxruntime-extensions library for ${formatList(extensions)}; register it with the session that loads the model.`,
+    );
   if (level === 'extended' || level === 'all') {
     const machine = level === 'all' ? ", and to CPUs with this one's vector instructions" : '';
     context.warn(
       `The result of --level ${level} is tied to ONNX Runtime's CPU provider${machine}; use --level basic for a portable model, or one to quantize.`,
     );
-  } else if (addedDomains.length > 0) {
-    context.warn(`The result uses operators of ${formatList(addedDomains)}, which ties it to ONNX Runtime.`);
+  } else if (tying.length > 0) {
+    context.warn(`The result uses operators of ${formatList(tying)}, which ties it to ONNX Runtime.`);
   }
   if (fusions?.attention === 0)
     context.warn(

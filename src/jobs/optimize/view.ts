@@ -9,6 +9,8 @@ import type { AdapterFile } from './adapter-file';
 export interface OptimizeDetails {
   /** Operator domains beyond the standard that the job brought in. With any, the result is tied to ONNX Runtime. */
   addedDomains: string[];
+  /** Operators that need the onnxruntime-extensions library. */
+  extensions?: string[];
   /** The operators whose number changed. */
   operators: { op: string; before: number; after: number }[];
   /** For each transformer fusion that was tried. */

@@ -7,7 +7,7 @@ import type { DataSettings } from '../../data/settings';
 import { hasTokenizer, loadTokenizer, type TextTokenizer } from '../../data/text/tokenizer';
 import { Tensor } from '../../ir/tensor';
 import { searchFeeds, type SearchSetting } from '../../ops/beam-search';
-import { PROMPT_INPUT, SCORES, SEQUENCES } from '../../passes/beam-search/join';
+import { FEWEST_TOKENS, PROMPT_INPUT, SCORES, SEQUENCES } from '../../passes/beam-search/join';
 import { formatBytes, formatNumber, formatPercent, plural } from '../../protocol/format';
 import type { Context } from '../../runtime/context';
 import { RuntimeError, type Session } from '../../runtime/session';
@@ -26,8 +26,6 @@ const SAMPLES = { inAll: 8, withBeams: 3 };
 const BEAMS = 3;
 /** In nats for each token. Activations that are quantized as they come depend a little on the other beams. */
 const SCORE_ERROR: Limits = { good: 0.1, tolerated: 0.3, broken: 1 };
-/** The operator cannot write fewer. */
-const FEWEST_TOKENS = 2;
 
 export interface SearchComparison extends TestSamples {
   original: Pipeline;

@@ -24,6 +24,9 @@ import { bestBeams } from './ranking';
 export const PROMPT_INPUT = 'decoder_input_ids';
 export const [SEQUENCES, SCORES] = ['sequences', 'sequences_scores'];
 
+/** Asked for fewer after an encoder, the operator reads tokens that it never wrote. */
+export const FEWEST_TOKENS = 2;
+
 export interface SearchRequest {
   config: GenerationConfig;
   /** The decoder's opening tokens are an input, in place of those of `config`. */
@@ -96,13 +99,16 @@ class MainGraph {
       sequences: builder.declared('sequences', tensorType('int32', ['batch_size', 'beams', 'length'])),
       scores: builder.declared('beam_scores', tensorType('float', ['batch_size', 'beams'])),
     };
+    // In a batch the operator may search past the end of a text. Without a penalty, one beam then finds none better.
+    const hasSeveral = writer.op('Greater', [setting('num_beams'), writer.scalar('int32', 1)]);
+    const appliedPenalty = writer.op('Where', [hasSeveral, setting('length_penalty'), writer.scalar('float', 0)]);
     const inputs = [
       source,
-      this.withinPositions(setting('max_length'), opening),
+      this.feasibleLength(setting('max_length'), opening),
       setting('min_length'),
       setting('num_beams'),
       setting('num_beams'),
-      setting('length_penalty'),
+      appliedPenalty,
       setting('repetition_penalty'),
       this.allowed(config.suppressed),
       this.allowedAtFirst(source),
@@ -119,15 +125,18 @@ class MainGraph {
       ...Object.fromEntries(Object.entries(graphs).map(([name, graph]) => [name, attribute.graph(graph)])),
     });
 
-    const { sequences, scores } = bestBeams(builder, beams, {
+    const { sequences: whole, scores } = bestBeams(builder, beams, {
       promptLength: encoder ? writer.scalar('int64', 1) : writer.size(source, 1),
+      appliedPenalty,
       lengthPenalty: setting('length_penalty'),
       count: setting('num_return_sequences'),
       end,
       pad,
     });
+    const limit = writer.cast(setting('max_length'), 'int32', 'int64');
+    const sequences = writer.op('Slice', [whole, writer.int64s([0]), limit, writer.int64s([2])]);
     sequences.name = model.names.value(SEQUENCES);
-    sequences.type = tensorType('int32', ['batch_size', 'num_return_sequences', 'length']);
+    sequences.type = tensorType('int32', ['batch_size', 'num_return_sequences', 'max_length']);
     scores.name = model.names.value(SCORES);
     scores.type = tensorType('float', ['batch_size', 'num_return_sequences']);
     model.graph.setOutputs([sequences, scores]);
@@ -140,12 +149,13 @@ class MainGraph {
     return value;
   }
 
-  /** The opening that the operator does not see takes up positions too. */
-  private withinPositions(maxLength: Value, opening: Opening): Value {
+  /** The part of the opening that the operator does not see takes up positions too. */
+  private feasibleLength(wanted: Value, opening: Opening): Value {
     const { writer } = this;
     const { positions } = this.request.config;
-    if (this.parts.kind === 'gpt' || positions === Infinity || (!('name' in opening) && opening.length < 2))
-      return maxLength;
+    if (this.parts.kind === 'gpt') return wanted;
+    const maxLength = writer.op('Max', [wanted, writer.scalar('int32', 1 + FEWEST_TOKENS)]);
+    if (positions === Infinity || (!('name' in opening) && opening.length < 2)) return maxLength;
     const taken = 'name' in opening ? writer.sizes(opening, [1]) : writer.int64s([opening.length]);
     const room = writer.op('Sub', [writer.int64s([positions + 1]), taken]);
     return writer.op('Min', [maxLength, writer.cast(room, 'int64', 'int32')]);

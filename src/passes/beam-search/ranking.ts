@@ -17,6 +17,8 @@ export interface Beams {
 export interface Ranking {
   /** An int64 scalar: how many tokens of each sequence were given. */
   promptLength: Value;
+  /** The one that the operator was given, and the one to rank by. */
+  appliedPenalty: Value;
   lengthPenalty: Value;
   /** How many to keep, as int32[1]. */
   count: Value;
@@ -26,7 +28,7 @@ export interface Ranking {
 
 /** The best beams first. Each has one end token, and then padding. */
 export function bestBeams(builder: Builder, { sequences, scores }: Beams, ranking: Ranking): Beams {
-  const { promptLength, lengthPenalty, count, end, pad } = ranking;
+  const { promptLength, appliedPenalty, lengthPenalty, count, end, pad } = ranking;
   const writer = new NodeWriter(builder, builder.model.opset);
   const isWritten = writer.op('GreaterOrEqual', [writer.positions(sequences, 2), promptLength]);
   const isEnd = writer.op('And', [isWritten, writer.op('Equal', [sequences, writer.scalar('int32', end)])]);
@@ -34,8 +36,9 @@ export function bestBeams(builder: Builder, { sequences, scores }: Beams, rankin
   const [beforeEnd, throughEnd] = [1, 2].map((ends) => writer.op('Less', [endsSoFar, writer.scalar('int32', ends)]));
   const countOf = (flags: Value): Value =>
     writer.overAxes('ReduceSum', writer.cast(flags, 'bool', 'float'), [2], { keepdims: 0 });
-  const ratio = writer.op('Div', [countOf(beforeEnd!), countOf(writer.op('And', [throughEnd, isWritten]))]);
-  const rescored = writer.op('Mul', [scores, writer.op('Pow', [ratio, lengthPenalty])]);
+  const sums = writer.op('Mul', [scores, writer.op('Pow', [countOf(beforeEnd!), appliedPenalty])]);
+  const lengths = countOf(writer.op('And', [throughEnd, isWritten]));
+  const rescored = writer.op('Div', [sums, writer.op('Pow', [lengths, lengthPenalty])]);
 
   const [best, order] = [builder.value('scores'), builder.value('order')];
   builder.node('TopK', [rescored, writer.cast(count, 'int32', 'int64')], [best, order], { axis: attribute.int(1) });

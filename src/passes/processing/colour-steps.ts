@@ -1,7 +1,17 @@
 import { isFloat } from '../../ir/element-type';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
-import { filterOf, inFloat, perChannel, rankOf, requireChannels, withSizes } from './image-parts';
+import {
+  filterOf,
+  inFloat,
+  inOrder,
+  perChannel,
+  rankOf,
+  requireChannels,
+  reversedChannels,
+  stored,
+  withSizes,
+} from './image-parts';
 import { unchanged, type Step, type StepWriter } from './step';
 
 /** JPEG's full-range BT.601. Each row gives one of Y, Cb and Cr from R, G and B. */
@@ -24,13 +34,16 @@ export const COLOUR_STEPS: Record<string, Step> = {
     source: unchanged,
     write(x, bench) {
       requireChannels(bench, 3);
-      return bench.writer.op('Gather', [x, bench.writer.int64s([2, 1, 0], 'order')], { axis: bench.axes.c });
+      return reversedChannels(x, bench);
     },
   },
   'to-ycbcr': {
     usage: 'to-ycbcr',
     source: unchanged,
-    write: (x, bench) => inFloat(x, bench, (rgb) => toYCbCr(rgb, bench)),
+    write(x, bench) {
+      bench.numbers([0]);
+      return inFloat(x, bench, (rgb) => toYCbCr(rgb, bench));
+    },
   },
   'from-ycbcr': {
     usage: 'from-ycbcr',
@@ -40,12 +53,42 @@ export const COLOUR_STEPS: Record<string, Step> = {
       return inFloat(x, bench, (image) => toRgb(image, bench));
     },
   },
+  'split-ycbcr': {
+    usage: 'split-ycbcr, which takes RGB, or split-ycbcr:bgr',
+    layout: () => ['hwc', 'hw'],
+    source: ({ shape }) => ({ element: 'uint8', shape: shape && [...shape, 3] }),
+    write(x, bench) {
+      const { writer } = bench;
+      bench.numbers([0], ['rgb', 'bgr']);
+      const rgb = writer.cast(inOrder(x, 'rgb', bench), bench.element, 'float');
+      const image = writer.cast(stored(toYCbCr(rgb, ofBytes(bench)), 'uint8', bench), 'uint8', 'float');
+      return ['y', 'cb', 'cr'].map((name, plane) =>
+        bench.label(writer.op('Gather', [image, writer.scalar('int64', plane)], { axis: -1 }), name),
+      );
+    },
+  },
+  'join-ycbcr': {
+    usage: 'join-ycbcr, which gives RGB, or join-ycbcr:bgr',
+    layout: () => ['hw', 'hwc'],
+    source: ({ shape }) => ({ element: 'uint8', shape: shape?.slice(0, -1) }),
+    write(_, bench) {
+      const { writer } = bench;
+      bench.numbers([0], ['rgb', 'bgr']);
+      const planes = bench
+        .take(3)
+        .map((plane) => writer.overAxes('Unsqueeze', writer.cast(plane, bench.formOf(plane).element, 'float'), [-1]));
+      const image = writer.op('Concat', planes, { axis: -1 });
+      const joined = { ...bench, ...bench.formOf(image), axes: { h: -3, w: -2, c: -1 } };
+      return inOrder(stored(toRgb(image, ofBytes(joined)), 'uint8', bench), 'rgb', joined);
+    },
+  },
   'to-luma': {
     usage: 'to-luma',
     source: (after, call) => withSizes(after, [[call.axes.c, 3]], call),
     write: (x, bench) =>
       inFloat(x, bench, (rgb) => {
         const { writer, axes, kept } = bench;
+        bench.numbers([0]);
         const image = toYCbCr(rgb, bench);
         kept.chroma = { value: writer.slice(image, axes.c, 1, 3), axes };
         return writer.slice(image, axes.c, 0, 1);
@@ -76,6 +119,11 @@ export const COLOUR_STEPS: Record<string, Step> = {
   },
 };
 
+/** The planes run from 0 to 255, whatever their type. */
+function ofBytes(bench: StepWriter): StepWriter {
+  return { ...bench, element: 'uint8' };
+}
+
 /** Bytes run from 0 to 255 and floats from 0 to 1; grey lies in the middle of Cb and Cr. */
 function chromaOffset(bench: StepWriter): Value {
   const middle = isFloat(bench.element) ? 128 / 255 : 128;
@@ -83,7 +131,7 @@ function chromaOffset(bench: StepWriter): Value {
 }
 
 function toYCbCr(rgb: Value, bench: StepWriter): Value {
-  requireChannels(bench, 3);
+  requireChannels(bench, 3, false);
   return bench.writer.op('Add', [mixed(rgb, TO_YCBCR, bench), chromaOffset(bench)]);
 }
 

@@ -27,6 +27,15 @@ export function requireChannels(bench: StepWriter, count: number, takesNoWords =
     );
 }
 
+/** Between the order of colours that the step's words name, by default RGB, and `order`. */
+export function inOrder(x: Value, order: 'rgb' | 'bgr', bench: StepWriter): Value {
+  return bench.words.includes('bgr') === (order === 'bgr') ? x : reversedChannels(x, bench);
+}
+
+export function reversedChannels(x: Value, { writer, axes }: StepWriter): Value {
+  return writer.op('Gather', [x, writer.int64s([2, 1, 0], 'order')], { axis: axes.c });
+}
+
 export function perChannel(values: number[], element: ElementType, { writer, axes }: StepWriter): Value {
   const dims = values.length === 1 ? [] : [values.length, ...new Array<number>(-axes.c - 1).fill(1)];
   return writer.constant(Tensor.of(element, dims, values));

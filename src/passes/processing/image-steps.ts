@@ -1,9 +1,12 @@
 import { isFloat } from '../../ir/element-type';
+import type { Value } from '../../ir/value';
 import { filterOf, inFloat, perChannel, rankOf, requireChannels, stored, withSizes } from './image-parts';
-import { FREE, unchanged, type Form, type StepCall, type Step } from './step';
+import { FREE, unchanged, type Form, type StepCall, type Step, type StepWriter } from './step';
 
 const MODES = ['linear', 'cubic', 'nearest'];
 const POLICIES = ['stretch', 'not-smaller', 'not-larger'];
+/** What detectors of the YOLO family were trained with around an image. */
+const GREY = 114;
 const IMAGENET = [0.485, 0.456, 0.406, 0.229, 0.224, 0.225];
 
 export const IMAGE_STEPS: Record<string, Step> = {
@@ -15,19 +18,36 @@ export const IMAGE_STEPS: Record<string, Step> = {
       const [height = 0, width] = bench.integers([1, 2], 1, [...MODES, ...POLICIES]);
       const mode = MODES.find((word) => bench.words.includes(word)) ?? 'linear';
       const policy = POLICIES.find((word) => bench.words.includes(word)) ?? (width ? 'stretch' : 'not-smaller');
-      const { writer, axes } = bench;
-      const sizes = writer.int64s([height, width ?? height], 'sizes');
-      const attributes = {
-        ...filterOf(mode),
-        axes: [4 + axes.h, 4 + axes.w],
-        keep_aspect_ratio_policy: policy.replace('-', '_'),
-      };
-      // Runtimes resize only batches of images.
-      const added = [0, 1].slice(0, 4 - rankOf(bench));
-      return inFloat(x, bench, (image) => {
-        const batch = writer.overAxes('Unsqueeze', image, added);
-        return writer.overAxes('Squeeze', writer.op('Resize', [batch, undefined, undefined, sizes], attributes), added);
-      });
+      return resized(x, bench.writer.int64s([height, width ?? height], 'sizes'), { mode, policy }, bench);
+    },
+  },
+  'resize-like': {
+    usage: `resize-like, then any of ${MODES.join(', ')}`,
+    opset: 18,
+    source: anySize,
+    write(x, bench) {
+      const { writer, axes, words } = bench;
+      bench.numbers([0], MODES);
+      const [, other] = bench.take(2);
+      return resized(x, writer.sizes(other!, [axes.h, axes.w]), { mode: words[0] }, bench);
+    },
+  },
+  pad: {
+    usage: 'pad:SIZE, pad:HEIGHT,WIDTH or pad:HEIGHT,WIDTH,FILL',
+    opset: 18,
+    source: anySize,
+    write: (x, bench) => padded(x, frameOf(bench, 0), bench),
+  },
+  letterbox: {
+    usage: 'letterbox:SIZE, letterbox:HEIGHT,WIDTH or letterbox:HEIGHT,WIDTH,FILL',
+    opset: 18,
+    source: anySize,
+    write(x, bench) {
+      const frame = frameOf(bench, isFloat(bench.element) ? GREY / 255 : GREY);
+      const scaled = resized(x, bench.writer.int64s(frame.sizes, 'sizes'), { policy: 'not-larger' }, bench);
+      const framed = padded(scaled, frame, bench);
+      bench.kept.letterbox = { images: [x, scaled, framed], axes: bench.axes };
+      return framed;
     },
   },
   'center-crop': {
@@ -78,6 +98,47 @@ export const IMAGE_STEPS: Record<string, Step> = {
     },
   },
 };
+
+function resized(x: Value, sizes: Value, { mode = 'linear', policy = 'stretch' }, bench: StepWriter): Value {
+  const { writer, axes } = bench;
+  const attributes = {
+    ...filterOf(mode),
+    axes: [4 + axes.h, 4 + axes.w],
+    keep_aspect_ratio_policy: policy.replace('-', '_'),
+  };
+  // Runtimes resize only batches of images.
+  const added = [0, 1].slice(0, 4 - rankOf(bench));
+  return inFloat(x, bench, (image) => {
+    const batch = writer.overAxes('Unsqueeze', image, added);
+    return writer.overAxes('Squeeze', writer.op('Resize', [batch, undefined, undefined, sizes], attributes), added);
+  });
+}
+
+interface Frame {
+  sizes: [height: number, width: number];
+  fill: number;
+}
+
+function frameOf(bench: StepWriter, usualFill: number): Frame {
+  const [height = 0, width = height, fill = usualFill] = bench.numbers([1, 2, 3]);
+  if (![height, width].every((size) => Number.isSafeInteger(size) && size > 0)) bench.misspelt();
+  if (bench.element === 'uint8' && !(Number.isInteger(fill) && fill >= 0 && fill <= 255))
+    bench.refuse('bytes are filled with a whole number from 0 to 255');
+  return { sizes: [height, width], fill };
+}
+
+/** Centres the image. Pad cuts where it is too large. */
+function padded(x: Value, { sizes, fill }: Frame, bench: StepWriter): Value {
+  const { writer, axes, element } = bench;
+  const sides = [axes.h, axes.w].map((axis) => rankOf(bench) + axis);
+  const target = writer.int64s(sizes, 'sizes');
+  const missing = writer.op('Sub', [target, writer.sizes(x, sides)]);
+  const before = writer.op('Div', [missing, writer.int64s([2])]);
+  const pads = writer.op('Concat', [before, writer.op('Sub', [missing, before])], { axis: 0 });
+  const framed = writer.op('Pad', [x, pads, writer.scalar(element, fill), writer.int64s(sides, 'axes')]);
+  // This changes nothing, and lets inference know the sizes.
+  return writer.op('CenterCropPad', [framed, target], { axes: sides });
+}
 
 function anySize(after: Form, call: StepCall): Form {
   return withSizes(

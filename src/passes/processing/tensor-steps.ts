@@ -1,3 +1,4 @@
+import { attribute } from '../../ir/attribute';
 import { isFloat } from '../../ir/element-type';
 import type { Shape } from '../../ir/value-type';
 import type { StepCall, Step, StepWriter } from './step';
@@ -6,6 +7,7 @@ export const TENSOR_STEPS: Record<string, Step> = {
   layout: {
     usage:
       'layout:FROM,TO with a letter for each of the last axes, as in layout:hwc,chw; or layout:hwc to say how it is',
+    layout: lettersOf,
     source({ element, shape }, call) {
       const [from, to] = lettersOf(call);
       return { element, shape: shape && orderOf(to, from, shape, call).map((axis) => shape[axis] ?? null) };
@@ -57,14 +59,39 @@ export const TENSOR_STEPS: Record<string, Step> = {
       const size = bench.shape?.at(axis);
       if (count < 1 || (typeof size === 'number' && count > size))
         bench.refuse(`the count must be from 1 to ${size ?? 'the size of the axis'}`);
-      const values = bench.writer.op('TopK', [x, bench.writer.int64s([count], 'count')], { axis });
-      bench.addOutput('indices', values);
-      return values;
+      const { builder, writer } = bench;
+      const results = [builder.value('values'), bench.label(builder.value('indices'), 'indices')];
+      builder.node('TopK', [x, writer.int64s([count], 'count')], results, { axis: attribute.int(axis) });
+      return results;
+    },
+  },
+  split: {
+    usage: 'split:AXIS,SIZE,SIZE,… or split:AXIS,COUNT for equal parts',
+    source: ({ element, shape }, call) => ({
+      element,
+      shape: shape?.map((dim, axis) => (axis === (Number(call.words[0]) + shape.length) % shape.length ? null : dim)),
+    }),
+    write(x, bench) {
+      const { builder, writer, words } = bench;
+      const [given, ...counts] = bench.integers([Math.max(2, words.length)], -Infinity);
+      const axis = axisOf(given, bench);
+      const total = bench.shape?.at(axis);
+      const [count = 0] = counts;
+      if (counts.some((size) => size < 1)) bench.misspelt();
+      if (counts.length === 1 && (typeof total !== 'number' || total % count !== 0))
+        bench.refuse(`a size of ${total ?? '?'} does not divide into ${count} equal parts; list their sizes`);
+      const sizes = counts.length > 1 ? counts : new Array<number>(count).fill(Number(total) / count);
+      const sum = sizes.reduce((a, b) => a + b);
+      if (typeof total === 'number' && sum !== total)
+        bench.refuse(`the sizes come to ${sum}, and the axis has ${total}`);
+      const parts = sizes.map(() => builder.value('part'));
+      builder.node('Split', [x, writer.int64s(sizes, 'sizes')], parts, { axis: attribute.int(axis) });
+      return parts;
     },
   },
 };
 
-export function lettersOf(call: StepCall): [from: string, to: string] {
+function lettersOf(call: StepCall): [from: string, to: string] {
   const [from = '', to = from, ...more] = call.words.map((word) => word.toLowerCase());
   const sorted = (letters: string): string => [...new Set(letters)].sort().join('');
   const isValid =

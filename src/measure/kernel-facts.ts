@@ -5,6 +5,7 @@ import { isQuantized } from '../analysis/quantization/parameters';
 import { isFloat } from '../ir/element-type';
 import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
+import { isExtension } from '../ops/extensions';
 import { isDequantize, quantizedOperator } from '../ops/quantized';
 
 /** These names are public. */
@@ -20,7 +21,9 @@ const INTEGER_ACCURACY = 4;
 
 export function runtimeOperators(model: Model): Set<string> {
   const nodes = model.allGraphs().flatMap((graph) => graph.nodeList());
-  return new Set(nodes.filter(({ domain }) => domain.startsWith('com.microsoft')).map(({ op }) => op));
+  return new Set(
+    nodes.filter((node) => node.domain.startsWith('com.microsoft') && !isExtension(node)).map(({ op }) => op),
+  );
 }
 
 /** `former` are the original's `runtimeOperators`, and `unfused` the nodes that the runtime was seen to leave in float. */

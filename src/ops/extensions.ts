@@ -2,11 +2,16 @@
 import type { Model } from '../ir/model';
 import type { Node } from '../ir/node';
 
-/** The library answers to both, and the first is the one to write. */
-export const EXTENSION_DOMAINS = ['ai.onnx.contrib', 'com.microsoft.extensions'] as const;
+const [OF_IMAGES, OF_THE_REST] = ['com.microsoft.extensions', 'ai.onnx.contrib'];
+const IMAGE_OPERATORS = ['DecodeImage', 'EncodeImage', 'DrawBoundingBoxes'];
 
-export function isExtension({ domain }: Node): boolean {
-  return EXTENSION_DOMAINS.some((known) => known === domain);
+export function qualifiedExtension(op: string): string {
+  return `${IMAGE_OPERATORS.includes(op) ? OF_IMAGES : OF_THE_REST}::${op}`;
+}
+
+/** For a node, or an import of a domain. */
+export function isExtension({ domain }: { domain: string }): boolean {
+  return domain === OF_IMAGES || domain === OF_THE_REST;
 }
 
 export function isTokenizer(node: Node): boolean {

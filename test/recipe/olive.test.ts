@@ -287,7 +287,10 @@ test.each([
   [{ type: 'OnnxDynamicQuantization', perchannel: true }, /no "perchannel".*did you mean "per_channel"/],
   [{ type: 'OnnxFloatToFloat16', max_finite_val: 100 }, /no "max_finite_val": 100/],
   [{ type: 'OrtPerfTuning', io_bind: true }, /no "io_bind": true/],
-  [{ type: 'AppendPrePostProcessingOps', pre: [{ ConvertImageToBGR: {} }] }, /no step ConvertImageToBGR; standard/],
+  [
+    { type: 'AppendPrePostProcessingOps', post: [{ BertTokenizerQADecoder: {} }] },
+    /no step BertTokenizerQADecoder; pick/,
+  ],
   [{ type: 'DynamicToFixedShape', dim_param: ['batch'] }, /one "dim_value" for each/],
 ])('refuses %j', (pass, expected) => {
   expect(problemsOf(olive({ pass }))).toEqual([expect.stringMatching(expected)]);

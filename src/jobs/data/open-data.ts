@@ -46,8 +46,10 @@ export async function openTuningSamples(
 
 /** Someone who sets --mean for an .npz expects it to be applied. */
 function idleOptions(options: Record<string, unknown>, kind?: DataKind): string[] {
+  // A tokenizer also serves the built-in texts, transcripts of sound, and steps that tokenize.
+  const isUsedAnyway = (key: string): boolean => key === 'tokenizer' && kind !== 'arrays' && kind !== 'images';
   return describeFields(dataOptions).flatMap(({ key, appliesWhen }) =>
-    options[key] !== undefined && appliesWhen && !appliesWhen.values.includes(kind ?? '')
+    options[key] !== undefined && !isUsedAnyway(key) && appliesWhen && !appliesWhen.values.includes(kind ?? '')
       ? `--${flagName(key)} was ignored: it is for ${appliesWhen.values.join(' or ')}, and ${kind ? `the data is ${kind}` : 'there is no --data'}.`
       : [],
   );

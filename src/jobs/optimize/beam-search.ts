@@ -1,4 +1,6 @@
 /** Reads a folder's pipeline as the one model that `--beam-search` makes of it. */
+import { existsSync } from 'node:fs';
+import path from 'node:path';
 import { generationConfig } from '../../data/folder/generation-config';
 import { isFolder } from '../../data/folder/layout';
 import { entryOf, partsOf, type Pipeline } from '../../data/folder/pipeline';
@@ -62,14 +64,15 @@ export async function joinPipeline(options: OptimizeOptions, context: JobContext
 
 /** With only the files that the search is made from. */
 function findOnePipeline(options: OptimizeOptions): { root: string; pipeline: Pipeline } {
-  const { model, files, followLinks, output, data, testData } = options;
-  if (!isFolder(model))
-    throw new InputError(`--beam-search joins the files of an export, and ${model} is no folder; give its folder.`);
-  const { root, groups } = readSources(model, { files, followLinks, without: [output, data, testData] });
+  const { model, followLinks, output, data, testData } = options;
+  // One file of an export stands for its pipeline.
+  const [folder, files] = isFolder(model) ? [model, options.files] : [path.dirname(model), [path.resolve(model)]];
+  if (!existsSync(model)) throw new InputError(`There is no folder or file ${model}; check the path.`);
+  const { root, groups } = readSources(folder, { files, followLinks, without: [output, data, testData] });
   const [found, ...others] = groups.filter(({ pipeline }) => pipeline);
   if (!found?.pipeline)
     throw new InputError(
-      `${root} holds no model that generates text; --beam-search takes Optimum's export of a model like T5, Whisper or GPT-2, with caches and its config.json.`,
+      `${model} holds no model that generates text; --beam-search takes Optimum's export of a model like T5, Whisper or GPT-2, with caches and its config.json.`,
     );
   if (others.length > 0)
     throw new InputError(

@@ -7,7 +7,7 @@ import { chooseOpset } from '../../passes/opset/policy';
 import { runPasses, type Change } from '../../passes/pass';
 import { addSteps } from '../../passes/processing/add-steps';
 import { betweenExtensions } from '../../passes/processing/between-extensions';
-import { SPEECH_RATE } from '../../passes/processing/codec-steps';
+import { SPEECH_RATE } from '../../passes/processing/sound-steps';
 import { opsetNeedsOf, parseProcessing } from '../../passes/processing/parse-steps';
 import { PRESETS, type PresetSteps } from '../../passes/processing/presets';
 import { freeSizesOf } from '../../passes/processing/step';

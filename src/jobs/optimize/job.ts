@@ -1,5 +1,6 @@
+import path from 'node:path';
 import * as z from 'zod';
-import { rootOf } from '../../data/folder/layout';
+import { isFolder, rootOf } from '../../data/folder/layout';
 import { defaultOutput, transformOptions } from '../common-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option, textList } from '../options';
@@ -156,6 +157,11 @@ const adapterOptions = {
   }),
 };
 
+/** Beside the export's folder, so that it does not become one of its models. */
+function joinedOutput(model: string): string {
+  return `${rootOf(isFolder(model) ? model : path.dirname(model))}.beam.onnx`;
+}
+
 export const optimizeJob = defineJob({
   id: 'optimize',
   title: 'Optimize model',
@@ -168,6 +174,6 @@ export const optimizeJob = defineJob({
     ...transformOptions,
   }),
   output: (options) =>
-    options.output ?? (options.beamSearch ? `${rootOf(options.model)}.beam.onnx` : defaultOutput(options, 'opt')),
+    options.output ?? (options.beamSearch ? joinedOutput(options.model) : defaultOutput(options, 'opt')),
 });
 export type OptimizeOptions = OptionsOf<typeof optimizeJob>;

@@ -3,7 +3,7 @@ import type { Model } from '../../ir/model';
 import { verify, type Comparison, type Verification } from '../../measure/verify';
 import { lowestIrVersion } from '../../onnx/ir-version';
 import { searchesBeams } from '../../ops/beam-search';
-import { EXTENSION_DOMAINS, extensionOperators } from '../../ops/extensions';
+import { extensionOperators, isExtension } from '../../ops/extensions';
 import { foldWeightQ } from '../../passes/cleanup/fold-weight-q';
 import { nativeQdq } from '../../passes/cleanup/native-qdq';
 import { repairScales } from '../../passes/cleanup/repair-scales';
@@ -175,7 +175,7 @@ function warnOfLimits(
   { level }: OptimizeOptions,
   context: JobContext,
 ): void {
-  const tying = addedDomains.filter((domain) => domain !== EXTENSION_DOMAINS[0]);
+  const tying = addedDomains.filter((domain) => !isExtension({ domain }));
   if (extensions)
     context.warn(
       `The result needs the onnxruntime-extensions library for ${formatList(extensions)}; register it with the session that loads the model.`,

@@ -12,7 +12,7 @@ import type { Context } from '../../runtime/context';
 import { NodeWriter } from '../opset/node-writer';
 import type { Pass } from '../pass';
 import { removeDead } from '../simplify/remove-dead';
-import { redeclare } from '../surgery/declare';
+import { typeToDeclare } from '../surgery/declare';
 import type { Chain, Processing } from './parse-steps';
 import { FREE, freeSizesOf, type Form, type Kept, type StepWriter } from './step';
 import { readTokenizerFile } from './tokenizer-file';
@@ -91,15 +91,15 @@ class StepAdder {
     );
     output.name = model.names.value(`${name}_raw`);
     output.declarations = undefined;
+    results[0]!.declarations = declarations;
     const types = inferTypes(model);
     for (const [at, value] of results.entries()) {
-      redeclare(value, types);
+      value.type = typeToDeclare(value, types);
       graph.described.delete(value);
       const given = names[at] ?? (at === 0 ? name : undefined);
       if (given) this.rename(value, given);
       else value.name = model.names.value(`${name}_${this.labels.get(value) ?? at + 1}`);
     }
-    if (results[0]!.name === name) results[0]!.declarations = declarations && { output: declarations.output };
   }
 
   private write(

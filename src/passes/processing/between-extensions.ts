@@ -1,15 +1,19 @@
 import { inferTypes } from '../../analysis/inference/infer-types';
+import { fixedSize } from '../../data/model-inputs';
 import { Builder } from '../../ir/builder';
 import { cloneModel } from '../../ir/clone';
-import { valuesReadBy } from '../../ir/dependencies';
+import { reachable, valuesReadBy } from '../../ir/dependencies';
 import { constantOf, removeIfUnused } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
+import { Tensor } from '../../ir/tensor';
 import { Value } from '../../ir/value';
 import { tensorType } from '../../ir/value-type';
-import { EXTENSION_DOMAINS, isExtension, isTokenizer, readsRawInput } from '../../ops/extensions';
+import { isExtension, isTokenizer, readsRawInput } from '../../ops/extensions';
 import { NodeWriter } from '../opset/node-writer';
 import { redeclare } from '../surgery/declare';
+
+const HEADER_BYTES = 64;
 
 /**
  * A copy that runs without onnxruntime-extensions: it takes what the library's decoders and tokenizers give, and gives
@@ -37,7 +41,7 @@ export function betweenExtensions(whole: Model): Model {
   const starts = readers.map((node) => standIn(model, node));
   for (const node of graph.nodeList().reverse()) removeIfUnused(node);
   graph.setInputs([...starts, ...graph.inputs.filter((input) => input.isUsed || input.tensor)]);
-  model.opsets = model.opsets.filter(({ domain }) => !EXTENSION_DOMAINS.some((known) => known === domain));
+  model.opsets = model.opsets.filter((entry) => !isExtension(entry));
   const inferred = inferTypes(model);
   for (const end of ends) redeclare(end, inferred);
   return model;
@@ -47,8 +51,18 @@ export function betweenExtensions(whole: Model): Model {
 function standIn(model: Model, node: Node): Value {
   const result = node.output();
   if (!isTokenizer(node)) {
-    const input = new Value(node.input().name, result.type);
-    if (node.input().producer) input.name = model.names.value(input.name);
+    const sources = reachable(
+      [node.input()],
+      ({ producer }) => producer?.inputs.filter((input) => input !== undefined) ?? [],
+    );
+    const file = model.graph.requiredInputs.find((input) => sources.has(input));
+    const input = new Value(file?.name ?? result.name, result.type);
+    // A step may also read the file's header, and gets a blank one.
+    const blank = Tensor.zeros(
+      file?.element ?? 'uint8',
+      (file?.shape ?? []).map((dim) => fixedSize(dim) ?? HEADER_BYTES),
+    );
+    file?.replaceUses(Builder.atDefinition(model, file).constant('blank', blank));
     result.replaceUses(input);
     return input;
   }

@@ -6,7 +6,6 @@ import { inOrder, requireChannels } from './image-parts';
 import { extension, freeSizesOf, type Step, type StepWriter } from './step';
 
 const FORMATS = ['png', 'jpg'];
-export const SPEECH_RATE = 16_000;
 const channelsLast = (): [string, string] => ['hwc', 'hwc'];
 
 export const CODEC_STEPS: Record<string, Step> = {
@@ -31,18 +30,6 @@ export const CODEC_STEPS: Record<string, Step> = {
       return extension(bench, 'EncodeImage', [inOrder(requireImage(x, bench), 'bgr', bench)], [file], { format });
     },
   },
-  'decode-audio': {
-    usage: `decode-audio, which gives mono sound at ${SPEECH_RATE} Hz, or decode-audio:RATE`,
-    source: () => ({ element: 'uint8', shape: [1, 'num_bytes'] }),
-    write(x, bench) {
-      const [rate = SPEECH_RATE] = bench.integers([0, 1], 1);
-      requireBytes(bench, 2, 'the bytes of a file in one row');
-      return extension(bench, 'AudioDecoder', [x], [{ element: 'float', shape: [1, 'num_samples'] }], {
-        downsampling_rate: attribute.int(rate),
-        stereo_to_mono: attribute.int(1),
-      });
-    },
-  },
 };
 
 export function requireImage(x: Value, bench: StepWriter): Value {
@@ -51,7 +38,7 @@ export function requireImage(x: Value, bench: StepWriter): Value {
   return x;
 }
 
-function requireBytes(bench: StepWriter, rank: number, what: string): void {
+export function requireBytes(bench: StepWriter, rank: number, what: string): void {
   const { element, shape } = bench;
   if (element !== 'uint8' || (shape && shape.length !== rank))
     bench.refuse(`it is given ${formatType(tensorType(element, shape))}, and takes ${what}`);

@@ -99,19 +99,34 @@ export const IMAGE_STEPS: Record<string, Step> = {
   },
 };
 
+/** `sizes` holds the height and the width. As in Pillow, the image is stretched to whole numbers of pixels. */
 function resized(x: Value, sizes: Value, { mode = 'linear', policy = 'stretch' }, bench: StepWriter): Value {
   const { writer, axes } = bench;
-  const attributes = {
-    ...filterOf(mode),
-    axes: [4 + axes.h, 4 + axes.w],
-    keep_aspect_ratio_policy: policy.replace('-', '_'),
-  };
+  const sides = [4 + axes.h, 4 + axes.w];
   // Runtimes resize only batches of images.
   const added = [0, 1].slice(0, 4 - rankOf(bench));
-  return inFloat(x, bench, (image) => {
-    const batch = writer.overAxes('Unsqueeze', image, added);
-    return writer.overAxes('Squeeze', writer.op('Resize', [batch, undefined, undefined, sizes], attributes), added);
-  });
+  const resize = (batch: Value): Value => {
+    if (policy === 'stretch' && sizes.tensor)
+      return writer.op('Resize', [batch, undefined, undefined, sizes], { ...filterOf(mode), axes: sides });
+    const wanted = policy === 'stretch' ? sizes : inProportion(writer.sizes(batch, sides), sizes, policy, bench);
+    // ONNX Runtime refuses sizes that are computed unless there is one for every axis.
+    const all = [0, 1, 2, 3].map((axis) =>
+      sides.includes(axis)
+        ? writer.op('Gather', [wanted, writer.int64s([sides.indexOf(axis)])])
+        : writer.sizes(batch, [axis]),
+    );
+    return writer.op('Resize', [batch, undefined, undefined, writer.op('Concat', all, { axis: 0 })], filterOf(mode));
+  };
+  return inFloat(x, bench, (image) =>
+    writer.overAxes('Squeeze', resize(writer.overAxes('Unsqueeze', image, added)), added),
+  );
+}
+
+function inProportion(own: Value, bounds: Value, policy: string, { writer }: StepWriter): Value {
+  const [from, to] = [own, bounds].map((sizes) => writer.cast(sizes, 'int64', 'float'));
+  const scale = writer.op(policy === 'not-larger' ? 'ReduceMin' : 'ReduceMax', [writer.op('Div', [to, from])]);
+  const rounded = writer.op('Round', [writer.op('Mul', [from, scale])]);
+  return writer.cast(writer.op('Max', [rounded, writer.scalar('float', 1)]), 'float', 'int64');
 }
 
 interface Frame {

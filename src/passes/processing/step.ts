@@ -2,7 +2,7 @@ import type { Attributes, Builder } from '../../ir/builder';
 import type { ElementType } from '../../ir/element-type';
 import type { Value } from '../../ir/value';
 import { tensorType, type Shape } from '../../ir/value-type';
-import { EXTENSION_DOMAINS } from '../../ops/extensions';
+import { qualifiedExtension } from '../../ops/extensions';
 import type { NodeWriter } from '../opset/node-writer';
 import type { TokenizerFile } from './tokenizer-file';
 
@@ -90,6 +90,6 @@ export function extension(
   attributes?: Attributes,
 ): Value {
   const outputs = results.map(({ element, shape }) => builder.declared(op, tensorType(element, shape)));
-  builder.node(`${EXTENSION_DOMAINS[0]}::${op}`, inputs, outputs, attributes);
+  builder.node(qualifiedExtension(op), inputs, outputs, attributes);
   return outputs[0]!;
 }

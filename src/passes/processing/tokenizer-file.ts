@@ -70,7 +70,7 @@ export function spellingsOf({ kind, tokens }: TokenizerFile): string[] {
   const letters = (text: string): string => Array.from(Buffer.from(text), (byte) => BYTE_LETTERS[byte]).join('');
   return tokens.map(({ text, isAdded }) => {
     if (kind === 'bytes') return isAdded ? letters(text) : text;
-    if (kind === 'word-piece') return letters(text.startsWith('##') ? text.slice(2) : ` ${text}`);
+    if (kind === 'word-piece') return letters(/^(##|[.,?!])/.test(text) ? text.replace(/^##/, '') : ` ${text}`);
     const byte = /^<0x([\dA-F]{2})>$/.exec(text)?.[1];
     return byte ? BYTE_LETTERS[parseInt(byte, 16)]! : letters(text.replaceAll('▁', ' '));
   });

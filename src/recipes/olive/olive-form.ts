@@ -2,6 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { isObject } from '../../protocol/collections';
 import type { OptionValues } from '../../protocol/jobs';
+import { roleOf } from '../../data/folder/roles';
 import { benchJob } from '../../jobs/bench/job';
 import { buildJob } from '../../jobs/build/job';
 import type { JsonObject, RecipeDocument } from '../document';
@@ -88,6 +89,7 @@ function readOnnxModel(entries: Entries, reader: Reader): string {
   if (!statSync(given, { throwIfNoEntry: false })?.isDirectory()) return given;
   const found = fileName ? [String(fileName)] : readdirSync(given).filter((name) => name.endsWith('.onnx'));
   if (found.length === 1) return path.join(given, found[0]!);
+  if (found.some(roleOf)) return given;
   reader.document.report(location, `${given} holds ${found.length} .onnx files; name one with "onnx_file_name".`);
   return '';
 }

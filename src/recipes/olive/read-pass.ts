@@ -8,6 +8,7 @@ import type { Location } from '../document';
 import type { RecipeStep } from '../format';
 import { suggestion } from '../suggest';
 import { CONVERSION_PASSES } from './conversion';
+import { BEAM_SEARCH_PASS } from './beam-search-pass';
 import { GRAPH_PASSES } from './graph-passes';
 import { MODEL_BUILDER } from './model-builder';
 import type { OlivePass, StepDraft } from './pass';
@@ -30,6 +31,7 @@ export const OLIVE_PASSES: Record<string, OlivePass> = {
   ModelBuilder: MODEL_BUILDER,
   ...GRAPH_PASSES,
   AppendPrePostProcessingOps: PROCESSING_PASS,
+  InsertBeamSearch: BEAM_SEARCH_PASS,
   ...QUANTIZATION_PASSES,
 };
 

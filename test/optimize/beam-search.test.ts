@@ -146,9 +146,13 @@ describe('a model of sound', () => {
 
   it('takes the opening as an input', async () => {
     const folder = folderOf();
-    const { search } = await joined(folder, { decoderPrompt: true });
+    const { search, report } = await joined(folder, { decoderPrompt: true, verify: true });
     const feeds = { input_features: features, decoder_input_ids: rows('int32', [START, 17, 160]) };
-    expect((await search(feeds, { num_beams: 2 })).scores[0]).toBeCloseTo((await expectedFor(folder, 17)).score, 4);
+    expect(report.verification.verdict).toBe('good');
+    expect((await search(feeds, { num_beams: 2, max_length: 9 })).scores[0]).toBeCloseTo(
+      (await expectedFor(folder, 17)).score,
+      4,
+    );
   });
 
   it("goes from a file to text in Olive's two passes", async () => {

@@ -7,7 +7,7 @@ import { betweenExtensions } from '../../src/passes/processing/between-extension
 import { extract, boundaryOf } from '../../src/passes/surgery/extract';
 import { letterTokenizer } from '../folders/support';
 import { project, recipeProblems } from '../recipe/support';
-import { folderOf } from '../support/files';
+import { folderOf } from '../data/support';
 import { parseModel } from '../support/graph-text';
 import { transform } from '../support/jobs';
 import { randomTensor } from '../support/numbers';

@@ -37,10 +37,6 @@ export async function joinPipeline(options: OptimizeOptions, context: JobContext
   for (const part of parts) requireSound(part);
   requireSameWeights(pipeline);
   if (options.verify) await requireSideFiles(pipeline, options);
-  if (options.decoderPrompt && !pipeline.encoder)
-    throw new InputError(
-      '--decoder-prompt is for models with an encoder, and this one takes its prompt anyway; leave it out.',
-    );
 
   const home = entryOf(pipeline).path;
   const stated = generationConfig({ model: home });

@@ -133,7 +133,7 @@ const searchOptions = {
   }),
   decoderPrompt: option(flag(), {
     label: 'Decoder prompt',
-    help: "Take the decoder's first tokens, such as Whisper's language and task, as an input.",
+    help: "Take Whisper's first tokens, which set its language and task, as an input.",
     appliesWhen: { key: 'beamSearch', values: ['true'] },
     group: 'Generating text',
   }),

@@ -136,7 +136,7 @@ class SearchMeter {
     settings: Partial<Record<SearchSetting, number>>,
   ): Promise<{ tokens: number[]; score: number }> {
     const { original, config } = this.comparison;
-    const start = original.encoder ? 1 : prompt.length;
+    const start = original.encoder && !this.session.inputNames.includes(PROMPT_INPUT) ? 1 : prompt.length;
     const row = (ids: readonly number[]): Tensor => Tensor.of('int32', [1, ids.length], ids);
     const feeds = searchFeeds({ ...settings, max_length: start + Math.max(FEWEST_TOKENS, expected.length) });
     for (const [name, tensor] of given) {

@@ -3,6 +3,7 @@
  * operator sees only the first token. So it counts lengths as Transformers does, and Whisper can choose its language.
  */
 import { cacheKey, ENCODER_MASK, ENCODER_STATES, TOKEN_IDS } from '../../data/folder/decoder-inputs';
+import type { GenerationConfig } from '../../data/folder/generation-config';
 import type { Graph } from '../../ir/graph';
 import type { Model } from '../../ir/model';
 import type { Value } from '../../ir/value';
@@ -11,8 +12,8 @@ import type { SearchParts } from './parts';
 import { Subgraph, type Supply, type Typed } from './subgraph';
 
 type Parts = SearchParts & Required<Pick<SearchParts, 'encoder'>>;
-/** For each place, the tokens among which the model chooses; or int64 ids in the main graph. */
-export type Opening = readonly (readonly number[])[] | Value;
+/** For each place, the tokens among which the model chooses. Absent where the operator is given the whole opening. */
+type Opening = GenerationConfig['opening'] | undefined;
 
 export function encoderDecoderGraphs(model: Model, parts: Parts, opening: Opening): Record<string, Graph> {
   return { encoder: encoderGraph(model, parts, opening), decoder: decoderGraph(model, parts) };
@@ -26,7 +27,7 @@ function encoderGraph(model: Model, parts: Parts, opening: Opening): Graph {
       ? step.input('encoder_input_ids', 'int32', ['batch', 'source'])
       : step.input('encoder_input_ids', 'float', ['batch', ...encoder.source.shape!.slice(1)]);
   const mask = kind === 't5' ? step.input(ENCODER_MASK, 'int32', ['batch', 'source']) : undefined;
-  const start = step.input('decoder_input_ids', 'int32', ['batch', 1]);
+  const start = step.input('decoder_input_ids', 'int32', ['batch', opening ? 1 : 'opening']);
 
   const encoded = step.run(encoder, 'encoder', ({ name }) =>
     name === encoder.source.name ? source : name === 'attention_mask' ? mask : undefined,
@@ -34,11 +35,7 @@ function encoderGraph(model: Model, parts: Parts, opening: Opening): Graph {
   const states = encoded.get(encoder.states)!;
   const decode = (value: Value, label: string): Map<string, Typed> =>
     step.run(first, label, stepSupply(step, { ids: { value, element: 'int64' }, mask, states, caches: new Map() }));
-  const prompt =
-    'name' in opening
-      ? step.writer.op('Expand', [opening, step.writer.op('Shape', [start.value])])
-      : promptOf(step, step.as('int64', start), opening.slice(1), decode);
-  const outputs = decode(prompt, 'first_step');
+  const outputs = decode(promptOf(step, step.as('int64', start), opening?.slice(1) ?? [], decode), 'first_step');
 
   step.output('logits', outputs.get('logits')!, ['batch', 'opening', vocabulary]);
   step.output(ENCODER_STATES, states, ['batch', 'states', 'width']);

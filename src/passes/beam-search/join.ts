@@ -17,7 +17,7 @@ import { NodeWriter } from '../opset/node-writer';
 import { runPasses, type Change } from '../pass';
 import { removeDead } from '../simplify/remove-dead';
 import { decoderOnlyGraphs } from './decoder-only';
-import { encoderDecoderGraphs, type Opening } from './encoder-decoder';
+import { encoderDecoderGraphs } from './encoder-decoder';
 import { searchPartsOf, type SearchParts } from './parts';
 import { bestBeams } from './ranking';
 
@@ -45,6 +45,10 @@ export async function joinForBeamSearch(
   if (lacking)
     throw new InputError(
       `No file beside ${parts.next.path} states its ${lacking}, which beam search needs; put the export's generation_config.json or config.json there.`,
+    );
+  if (request.takesPrompt && parts.kind !== 'whisper')
+    throw new InputError(
+      "--decoder-prompt is for models of sound, for which alone ONNX Runtime's search has it; leave it out.",
     );
   if (ends.length > 1)
     context.warn(
@@ -88,9 +92,12 @@ class MainGraph {
       Object.entries(SEARCH_SETTINGS).map(([name, { element }]) => [name, this.input(name, tensorType(element, [1]))]),
     );
     const setting = (name: SearchSetting): Value => settings.get(name)!;
-    const opening = takesPrompt
-      ? writer.cast(this.input(PROMPT_INPUT, tensorType('int32', ['prompts', 'prompt_length'])), 'int32', 'int64')
-      : config.opening;
+    const prompt = takesPrompt
+      ? this.input(PROMPT_INPUT, tensorType('int32', ['batch_size', 'prompt_length']))
+      : undefined;
+    const given = encoder ? prompt : source;
+    const promptLength = given ? writer.size(given, 1) : writer.scalar('int64', 1);
+    const opening = prompt ? undefined : config.opening;
 
     const graphs = encoder
       ? encoderDecoderGraphs(model, { ...parts, encoder }, opening)
@@ -104,7 +111,7 @@ class MainGraph {
     const appliedPenalty = writer.op('Where', [hasSeveral, setting('length_penalty'), writer.scalar('float', 0)]);
     const inputs = [
       source,
-      this.feasibleLength(setting('max_length'), opening),
+      this.feasibleLength(setting('max_length'), promptLength, (opening?.length ?? 1) - 1),
       setting('min_length'),
       setting('num_beams'),
       setting('num_beams'),
@@ -113,6 +120,7 @@ class MainGraph {
       this.allowed(config.suppressed),
       this.allowedAtFirst(source),
       this.maskOf(source),
+      prompt,
     ];
     builder.node(BEAM_SEARCH, inputs.slice(0, inputs.findLastIndex(Boolean) + 1), [beams.sequences, beams.scores], {
       model_type: attribute.int(MODEL_TYPES[kind]),
@@ -126,7 +134,7 @@ class MainGraph {
     });
 
     const { sequences: whole, scores } = bestBeams(builder, beams, {
-      promptLength: encoder ? writer.scalar('int64', 1) : writer.size(source, 1),
+      promptLength,
       appliedPenalty,
       lengthPenalty: setting('length_penalty'),
       count: setting('num_return_sequences'),
@@ -149,16 +157,16 @@ class MainGraph {
     return value;
   }
 
-  /** The part of the opening that the operator does not see takes up positions too. */
-  private feasibleLength(wanted: Value, opening: Opening): Value {
+  /** `hidden` tokens of the opening take up positions, though the operator does not see them. */
+  private feasibleLength(wanted: Value, promptLength: Value, hidden: number): Value {
     const { writer } = this;
     const { positions } = this.request.config;
     if (this.parts.kind === 'gpt') return wanted;
-    const maxLength = writer.op('Max', [wanted, writer.scalar('int32', 1 + FEWEST_TOKENS)]);
-    if (positions === Infinity || (!('name' in opening) && opening.length < 2)) return maxLength;
-    const taken = 'name' in opening ? writer.sizes(opening, [1]) : writer.int64s([opening.length]);
-    const room = writer.op('Sub', [writer.int64s([positions + 1]), taken]);
-    return writer.op('Min', [maxLength, writer.cast(room, 'int64', 'int32')]);
+    const least = writer.op('Add', [promptLength, writer.scalar('int64', FEWEST_TOKENS)]);
+    const length = writer.op('Max', [wanted, writer.cast(least, 'int64', 'int32')]);
+    return hidden > 0 && positions < Infinity
+      ? writer.op('Min', [length, writer.scalar('int32', positions - hidden)])
+      : length;
   }
 
   private allowed(suppressed: readonly number[]): Value | undefined {

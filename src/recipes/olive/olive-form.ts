@@ -8,6 +8,7 @@ import { buildJob } from '../../jobs/build/job';
 import type { JsonObject, RecipeDocument } from '../document';
 import type { Recipe, RecipeStep } from '../format';
 import { writesModel } from '../step-jobs';
+import { isCompositeModel, readCompositeModel } from './composite-model';
 import { isPyTorchModel, readPyTorchModel, withLoading, type SourceModel } from './conversion';
 import { pathRule, withLoader } from './data';
 import { ENGINE } from './engine';
@@ -30,7 +31,7 @@ import {
 type NamedPass = [name: string | undefined, entry: Entry];
 
 const INPUT_MODEL: Rules = {
-  type: oneOf({ ONNXModel: {} }, {}, ', HfModel, PyTorchModel'),
+  type: oneOf({ ONNXModel: {} }, {}, ', CompositeModel, HfModel, PyTorchModel'),
   model_path: pathRule('path'),
   onnx_file_name: text('fileName'),
   model_attributes: needless('they are read from the graph'),
@@ -78,6 +79,7 @@ function builtPath(location: string, name: OptionValues[string]): string {
 
 function readInputModel(entry: Entry | undefined, reader: Reader): SourceModel {
   const entries = entriesOf(isObject(entry?.value) ? entry.value : {}, ['input_model'], ['config']);
+  if (isCompositeModel(entries)) return { model: readCompositeModel(entries, reader) };
   return isPyTorchModel(entries) ? readPyTorchModel(entries, reader) : { model: readOnnxModel(entries, reader) };
 }
 

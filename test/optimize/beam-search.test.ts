@@ -52,7 +52,7 @@ async function withScorer(folder, encoderFeeds, use) {
 }
 
 /** Beam search as Transformers defines it: a text's score is the mean over what was written, with its end token. */
-async function reference(score, prompt, { beams, length, end = END, isBanned = (_tokens, _token) => false }) {
+async function reference(score, prompt, { beams, length, end = END, isBanned }) {
   let open = [{ tokens: [], sum: 0 }];
   let finished = [];
   for (let step = 1; step <= length; step++) {

@@ -75,7 +75,8 @@ function chainsOf(model: Model, items: readonly string[], ends: readonly Value[]
   const twice = all.find((tensor, at) => all.indexOf(tensor) < at);
   if (twice) throw new InputError(`${flag} names "${twice.name}" in two places; leave one out.`);
   return [...chains.values()].map((chain) => {
-    const naming = chain.links.findLast(({ name }) => name === 'name') ?? chain.links.find(({ step }) => step.names);
+    const naming =
+      chain.links.findLast(({ name }) => name === 'name') ?? chain.links.find(({ step }) => 'names' in step);
     return { ...chain, names: naming?.step.names?.(naming.call) ?? [] };
   });
 }

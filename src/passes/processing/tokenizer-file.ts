@@ -1,9 +1,9 @@
 /** A tokenizer.json in the terms that the operators of onnxruntime-extensions need. */
-import protobuf from 'protobufjs/minimal.js';
 import * as z from 'zod';
 import { readJsonFile } from '../../data/model-config';
 import type { DataSettings } from '../../data/settings';
 import { loadTokenizer } from '../../data/text/tokenizer';
+import { encodeSentencePiece, type Piece } from '../../onnx/write/sentence-piece';
 import { InputError } from '../../protocol/errors';
 
 const STAGE = z.object({
@@ -76,26 +76,13 @@ export function spellingsOf({ kind, tokens }: TokenizerFile): string[] {
   });
 }
 
-/** From SentencePiece's schema. A tag is a field's number, and the way in which its value is written. */
-const tag = (field: number, wire: number): number => (field << 3) | wire;
-const TAGS = {
-  piece: tag(1, 2),
-  text: tag(1, 2),
-  score: tag(2, 5),
-  type: tag(3, 0),
-  normalizer: tag(3, 2),
-  table: tag(2, 2),
-};
-const PIECE_TYPES = { normal: 1, unknown: 2, added: 4 };
-
 /** Made anew, since an export may lack its own, and the ids of XLM-RoBERTa's are not those of its model. */
 export function sentencePieceModel({ tokens, normalizers, unknownId }: TokenizerFile): Uint8Array {
-  const writer = protobuf.Writer.create();
-  for (const [id, { text, score = 0, isAdded }] of tokens.entries()) {
-    const type = PIECE_TYPES[id === unknownId ? 'unknown' : isAdded ? 'added' : 'normal'];
-    writer.uint32(TAGS.piece).fork().uint32(TAGS.text).string(text);
-    writer.uint32(TAGS.score).float(score).uint32(TAGS.type).uint32(type).ldelim();
-  }
+  const pieces = tokens.map(({ text, score = 0, isAdded }, id): Piece => ({
+    text,
+    score,
+    type: id === unknownId ? 'unknown' : isAdded ? 'added' : 'normal',
+  }));
   const table = normalizers.find(({ type }) => type === 'Precompiled')?.precompiled_charsmap ?? '';
-  return writer.uint32(TAGS.normalizer).fork().uint32(TAGS.table).bytes(Buffer.from(table, 'base64')).ldelim().finish();
+  return encodeSentencePiece(pieces, Buffer.from(table, 'base64'));
 }

@@ -21,7 +21,7 @@ const LAYERS = [
   ['jobs'],
   ['recipes'],
   ['dispatch'],
-  ['cli', 'server', 'worker', 'extension'],
+  ['cli', 'server', 'worker', 'extension', 'library'],
 ];
 const FOLDERS = LAYERS.flat();
 

@@ -48,6 +48,7 @@ const bundles = await Promise.all([
   build({
     ...forNode,
     entryPoints: {
+      index: 'src/index.ts',
       program: 'src/cli/program.ts',
       worker: 'src/worker/main.ts',
       thread: 'src/worker/thread.ts',

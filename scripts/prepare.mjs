@@ -5,6 +5,7 @@ import { main, node, npm, ROOT } from './lib/shell.mjs';
 
 await main(() => {
   node(['scripts/build.mjs']);
+  node(['scripts/declarations.mjs']);
   repairGlobalInstallFromGit();
 });
 

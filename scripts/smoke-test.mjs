@@ -53,6 +53,20 @@ test('quantizes by default', async (context) => {
   assert.deepEqual([report.verification.verdict, files()], ['good', ['model.onnx', 'model.quant.onnx']]);
 });
 
+test('quantizes as a library, from a generator', async (context) => {
+  const { quantize } = createRequire(cli)('quantloupe');
+  function* data() {
+    for (let seed = 1; seed <= 6; seed++)
+      yield {
+        image: {
+          data: Float32Array.from({ length: 28 * 28 }, (_, index) => ((index * seed) % 256) / 255),
+          dims: [1, 1, 28, 28],
+        },
+      };
+  }
+  assertFaithful(await quantize({ model: workspace(context).at('model.onnx'), data }), 20);
+});
+
 test('decodes images', async (context) => {
   const { at, run } = workspace(context);
   const sharp = createRequire(cli)('sharp');

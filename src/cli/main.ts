@@ -1,6 +1,6 @@
 /** Starting a job process takes about as long as loading the commands, so this small bundle has the two overlap. */
 import path from 'node:path';
-import { isReader } from './readers';
+import { isReader } from '../jobs/read/readers';
 
 async function main(argv: string[]): Promise<void> {
   const workerPath = path.join(__dirname, 'worker.js');

@@ -1,38 +1,11 @@
 import { Command, CommanderError } from 'commander';
 import { description, version } from '../../package.json';
-import { isFolder } from '../data/folder/layout';
+import { isReader, READER_DESCRIPTIONS, READER_HELP, READER_NAMES, type ReaderFlags } from '../jobs/read/readers';
+import { read } from '../jobs/read/run';
 import type { LaunchOptions } from '../jobs/process/launch';
-import type { JobResult } from '../protocol/jobs';
+
 import { ExitCode, JobError, messageOf } from '../protocol/errors';
 import { printFailure, printResult, type OutputFlags } from './output';
-import { isReader, READER_NAMES, type Reader, type ReaderFlags, type ReaderName } from './readers';
-
-/** These skip the jobs' schemas, which take most of the start-up time. */
-const READERS = {
-  inspect: {
-    description: 'Show opsets, inputs, outputs, operators, sizes and precisions.',
-    async load({ dim }: ReaderFlags, isFolder: boolean): Promise<Reader> {
-      const { inspect } = await import('./inspect');
-      return (model, followLinks) => inspect(model, followLinks, dim, isFolder);
-    },
-  },
-  check: {
-    description: 'Find faults in the structure and the quantization. Exits with 1 on errors.',
-    async load({ target: name }: ReaderFlags): Promise<Reader> {
-      const { askedTarget, check } = await import('./check');
-      const target = askedTarget(name);
-      return (model, followLinks) => check(model, followLinks, target);
-    },
-  },
-} satisfies Record<ReaderName, object>;
-
-async function read(name: ReaderName, model: string, flags: ReaderFlags): Promise<JobResult> {
-  const { followLinks = false } = flags;
-  const reader = await READERS[name].load(flags, isFolder(model));
-  return isFolder(model)
-    ? (await import('./read-folder')).readEachOf(model, followLinks, name, reader)
-    : reader(model, followLinks);
-}
 
 function withOutputFlags(command: Command): Command {
   return command
@@ -48,24 +21,16 @@ async function buildProgram(requested: string | undefined, worker: LaunchOptions
     'after',
     '\nExit codes: 0 done; 1 failed; 2 bad usage or input; 3 written, but broken or short of a goal.',
   );
+  // These skip the jobs' schemas, which take most of the start-up time.
   for (const name of READER_NAMES) {
-    const reader = READERS[name];
-    const command = program
-      .command(name)
-      .description(reader.description)
-      .argument('<model>', 'The .onnx file to read, or a folder of them.');
-    command.option(
-      '--follow-links',
-      "Read data files that are symbolic links to somewhere outside the model's folder.",
-    );
+    const command = program.command(name).description(READER_DESCRIPTIONS[name]).argument('<model>', READER_HELP.model);
+    command.option('--follow-links', READER_HELP.followLinks);
     if (name === 'inspect')
-      command.option(
-        '--dim <name=size>',
-        'Assume a size for an open dimension of the inputs, as in length=128. Repeatable.',
-        (item: string, earlier: string[] = []) => [...earlier, item],
-      );
-    if (name === 'check')
-      command.option('--target <name>', 'Also apply the rules of a target of quantize. Default: the one on record.');
+      command.option('--dim <name=size>', READER_HELP.dim, (item: string, earlier: string[] = []) => [
+        ...earlier,
+        item,
+      ]);
+    if (name === 'check') command.option('--target <name>', READER_HELP.target);
     withOutputFlags(command).action(async (model: string, flags: OutputFlags & ReaderFlags) =>
       printResult(await read(name, model, flags), flags),
     );

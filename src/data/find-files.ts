@@ -4,8 +4,9 @@ import path from 'node:path';
 import type { DataKind } from '../protocol/data-preview';
 import { InputError, messageOf } from '../protocol/errors';
 import { DATA_LIMITS } from './limits';
+import { isSupplied } from '../protocol/supplied-data';
 
-export type Format = 'tensors' | 'numpy' | 'images' | 'audio' | 'text';
+export type Format = 'tensors' | 'numpy' | 'images' | 'audio' | 'text' | 'supplied';
 
 /** Where a folder holds as many files of two formats, the earlier wins. */
 const FORMATS: { format: Format; kind: DataKind; name: RegExp }[] = [
@@ -33,6 +34,7 @@ export interface FoundData {
 }
 
 export function findFiles(given: string): FoundData {
+  if (isSupplied(given)) return { location: given, format: 'supplied', kind: 'arrays', files: [], strays: [] };
   const location = path.resolve(given);
   try {
     const stats = statSync(location, { throwIfNoEntry: false });

@@ -13,6 +13,7 @@ import { modelInputs } from './model-inputs';
 import type { DataSettings } from './settings';
 import { Notes, type Samples, type Source } from './source';
 import { openText } from './text/text-dataset';
+import { openSupplied } from './arrays/supplied-dataset';
 
 const READERS: Record<Format, (source: Source) => Promise<Samples> | Samples> = {
   tensors: openTensorFolders,
@@ -20,6 +21,7 @@ const READERS: Record<Format, (source: Source) => Promise<Samples> | Samples> = 
   images: openImages,
   audio: openAudio,
   text: openText,
+  supplied: openSupplied,
 };
 
 /** Opens the user's data for a model and checks that the two fit. */

@@ -7,7 +7,7 @@ import type { DataSettings } from './settings';
 export interface Source {
   /** The file or folder that the user named. */
   location: string;
-  /** In natural order, and never empty. */
+  /** In natural order. Only data from a function has none. */
   files: readonly string[];
   model: Model;
   inputs: readonly ModelInput[];

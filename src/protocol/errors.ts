@@ -9,6 +9,8 @@ export type ExitCode = (typeof ExitCode)[keyof typeof ExitCode];
 
 /** A failure whose message is written for the user: it names the cause and the next step, and needs no stack. */
 export class JobError extends Error {
+  override name = 'JobError';
+
   constructor(
     message: string,
     readonly exitCode: ExitCode = ExitCode.failed,
@@ -21,8 +23,10 @@ export class JobError extends Error {
 
 /** Bad usage, or a model or data file that cannot be read. */
 export class InputError extends JobError {
-  constructor(message: string) {
-    super(message, ExitCode.badInput);
+  override name = 'InputError';
+
+  constructor(message: string, details?: string) {
+    super(message, ExitCode.badInput, details);
   }
 }
 

@@ -56,7 +56,7 @@ export async function runPython<Result>(task: PythonTask<Result>, context: Conte
   context.progress('Starting Python');
   const { last, how, output } = await converse(python, task, context);
   if (last.result !== undefined) return task.result.parse(last.result);
-  if (last.refusal) throw new JobError(last.refusal, ExitCode.badInput, output);
+  if (last.refusal) throw new InputError(last.refusal, output);
   if (last.missing) {
     const packages = last.missing.join(' ');
     throw new InputError(

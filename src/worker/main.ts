@@ -10,9 +10,11 @@ import {
   ProgressNotification,
   RunRequest,
   ScratchNotification,
+  SupplyRequests,
 } from '../jobs/process/channel';
 import { describeStage, type JobProgress } from '../protocol/jobs';
 import { Threads } from '../runtime/threads';
+import { useSupplier } from '../data/arrays/supplied-dataset';
 
 const PROGRESS_INTERVAL_MS = 50;
 const parent = process.ppid;
@@ -50,4 +52,9 @@ connection.onRequest(RunRequest, (request) =>
 );
 connection.onRequest(PreviewRequest, async (request) => (await import('../jobs/preview-data')).previewData(request));
 connection.onRequest(OutlookRequest, async (request) => (await import('../jobs/outlook')).outlookOf(request));
+useSupplier({
+  count: (wanted) => connection.sendRequest(SupplyRequests.count, wanted),
+  sample: (wanted) => connection.sendRequest(SupplyRequests.sample, wanted),
+  end: (pass) => connection.sendRequest(SupplyRequests.end, pass),
+});
 connection.listen();

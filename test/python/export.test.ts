@@ -47,7 +47,7 @@ function setUp(trace: keyof typeof GRAPHS, dynamo?: keyof typeof GRAPHS) {
     const [inputs, outputs] = [{ x }, { y: product(x) }].map((arrays, side) =>
       saveNpz(path.join(made, `${seed}-${side}.npz`), arrays),
     );
-    return { label: `batch_size ${batch}`, inputs, outputs, dictated: null };
+    return { label: `batch_size ${batch}`, axis: batch === 2 ? null : 'batch_size', inputs, outputs, dictated: null };
   });
   const python = standIn(
     `const exporter = request.exporter ?? 'trace';
@@ -56,8 +56,9 @@ function setUp(trace: keyof typeof GRAPHS, dynamo?: keyof typeof GRAPHS) {
     if (!fs.existsSync(graph)) return send({ missing: ['onnxscript'] });
     fs.copyFileSync(graph, path.join(request.folder, 'model.onnx'));
     fs.writeFileSync(path.join(request.folder, 'tokenizer.json'), '{}');
+    const cases = ${JSON.stringify(cases)}.filter(({ axis }) => !request.closedAxes?.includes(axis));
     const untried = exporter === 'trace' ? 'dynamo' : null;
-    send({ result: { description: 'Net', exporter, untried, torch: '2', cases: ${JSON.stringify(cases)} } });`,
+    send({ result: { description: 'Net', exporter, untried, torch: '2', cases } });`,
     made,
   );
   return {
@@ -102,11 +103,19 @@ describe.skipIf(NO_STAND_IN)('export', () => {
     expect(report).toMatchObject({ exporter: 'dynamo', verification: { verdict: 'good' } });
   });
 
+  test('fixes an axis that nobody asked for, where no exporter keeps it right', async () => {
+    const { view } = await setUp('baked', 'baked').run();
+    expect([view.verdict, view.warnings]).toEqual([
+      'good',
+      [expect.stringMatching(/wrong at other sizes of batch_size/)],
+    ]);
+  });
+
   test.each([
     ['baked', /broken: in the case "batch_size 3", ONNX Runtime cannot run it.*open fewer axes/],
     ['wrong', /broken: in the case .*, the SQNR of "y" is \d\.\d dB\.$/],
   ] as const)('calls a %s graph broken', async (graph, headline) => {
-    const { view, exitCode } = await setUp(graph).run();
+    const { view, exitCode } = await setUp(graph).run({ openAxes: ['x:0'] });
     expect([view.headline, exitCode]).toEqual([expect.stringMatching(headline), 3]);
     expect(view.warnings.join()).toContain('-m pip install onnxscript');
   });

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { inspect } from '../../src/cli/inspect';
+import { inspect } from '../../src/jobs/read/inspect';
 import { Tensor } from '../../src/ir/tensor';
 import { answerQuery } from '../../src/server/queries';
 import { saveModel } from '../support/files';

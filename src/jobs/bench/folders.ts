@@ -23,7 +23,7 @@ import { formatComparison, setupOf, setupSection, SPEED_TONES } from './setup';
 import { AS_DEPLOYED } from '../../measure/timing/interleave';
 
 /** An entry of `pipelines` in the JSON report. The times are for the whole text. These names are public. */
-interface PipelineResult extends TimingSummary {
+export interface PipelineResult extends TimingSummary {
   folder: string;
   /** Of the parts that were run. */
   bytes: number;

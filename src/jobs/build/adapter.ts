@@ -30,7 +30,7 @@ const WRITERS = new Map([
 const FITS = 35;
 
 /** What --json prints for an adapter. These names are public. */
-interface AdapterReport {
+export interface AdapterReport {
   formatVersion: number;
   job: 'build';
   input: { path: string; layers: number };

@@ -27,6 +27,7 @@ import { REPORT_FORMAT_VERSION } from '../transform/report';
 import { requireSound } from '../transform/soundness';
 import { calibrateJob, type CalibrateOptions } from './job';
 import { mergeCaches, parseShard, shardOf } from '../../quantize/cache/shards';
+import type { CalibrateReport } from './report';
 
 /** The opset of per-channel Q/DQ, so that the values are named as a quantizing job will name them. */
 const USUAL_OPSET = 13;
@@ -80,7 +81,7 @@ export async function runCalibrate(options: CalibrateOptions, context: JobContex
       shards,
       values: calibration.size,
       warnings: context.warnings,
-    },
+    } satisfies CalibrateReport,
     view: {
       title: `${path.basename(file.path)} → ${path.basename(target)}`,
       headline: `Calibrated ${plural(calibration.size, 'value')} on ${part}${plural(samples, 'sample')}. Give the cache to quantize with --cache.`,

@@ -37,6 +37,17 @@ interface Compared extends Judgement {
   comparison?: CompareReport;
 }
 
+/** What --json prints for two folders. These names are public. */
+export interface FolderComparison extends Judgement {
+  formatVersion: number;
+  job: string;
+  reference: { path: string; bytes: number };
+  other: { path: string; bytes: number };
+  goal?: GoalStatus;
+  models: Compared[];
+  warnings: readonly string[];
+}
+
 type Shown = Compared & { view: ReportView };
 
 export async function compareAny(options: CompareOptions, context: JobContext): Promise<JobResult> {
@@ -66,7 +77,7 @@ export async function compareAny(options: CompareOptions, context: JobContext): 
   );
   const { verdict, reason } = all.length === 1 ? all[0]! : { ...worstOf(all), reason: tallyOf(all) };
   const goal = all.find((each) => each.goal?.met === false)?.goal ?? all[0]?.goal;
-  const report = {
+  const report: FolderComparison = {
     formatVersion: REPORT_FORMAT_VERSION,
     job: compareJob.id,
     reference: { path: before.root, bytes },

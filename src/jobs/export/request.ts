@@ -21,6 +21,8 @@ export const ANSWER = z.object({
   cases: z.array(
     z.object({
       label: z.string(),
+      /** The open axis along which it differs from the example. */
+      axis: z.string().nullable(),
       inputs: z.string(),
       outputs: z.string(),
       /** For a model that writes text, whose outputs are then the logits of each step. */

@@ -20,6 +20,7 @@ import { ANSWER, requestFor, type Answer, type ExportRequest } from './request';
 import { presentExport } from './view';
 import { dataLayoutOf } from '../external-data-options';
 import { requireOwnSideFiles } from '../../data/folder/sources';
+import { formatList } from '../../protocol/format';
 
 interface Attempt {
   answer: Answer;
@@ -40,20 +41,11 @@ export async function runExport(options: ExportOptions, context: JobContext): Pr
   const destination = claimDestination(exportJob.outputOf(options)!, options, context.runtime.scratch);
   destination.check(placesOf(request.source));
 
-  let best = await attempt(request, options, destination, context);
-  const { untried } = best.answer;
-  // A trace records one way through the code, which may not be the way at other sizes.
-  if (untried && ['broken', 'check'].includes(best.agreement.verdict)) {
-    try {
-      const other = await attempt({ ...request, exporter: untried }, options, destination, context);
-      if (WORST_FIRST.indexOf(other.agreement.verdict) > WORST_FIRST.indexOf(best.agreement.verdict)) best = other;
-    } catch (error) {
-      if (!(error instanceof JobError)) throw error;
-      context.warn(`The other exporter could not be used instead. ${error.message}`);
-    }
-  }
-
-  const { answer, models, agreement } = best;
+  const { answer, models, agreement } = await bestAttempt(
+    (changes) => attempt({ ...request, ...changes }, options, destination, context),
+    options,
+    context,
+  );
   context.progress('Saving');
   const written = await destination.publish(models);
   const report: ExportReport = {
@@ -74,6 +66,40 @@ export async function runExport(options: ExportOptions, context: JobContext): Pr
     exitCode: exitCodeOf(agreement.verdict, undefined),
     [destination.isFolder ? 'outputFolder' : 'outputModel']: destination.target,
   };
+}
+
+/** A trace records one way through the code, which may not be the way at other sizes. Then other means are tried. */
+async function bestAttempt(
+  attemptWith: (changes: object) => Promise<Attempt>,
+  options: ExportOptions,
+  context: JobContext,
+): Promise<Attempt> {
+  let best = await attemptWith({});
+  const rank = ({ agreement }: Attempt): number => WORST_FIRST.indexOf(agreement.verdict);
+  const improveBy = async (changes: object): Promise<boolean> => {
+    if (!['broken', 'check'].includes(best.agreement.verdict)) return false;
+    try {
+      const other = await attemptWith(changes);
+      const isBetter = rank(other) > rank(best);
+      context.runtime.scratch.remove(path.dirname((isBetter ? best : other).models[0]!.path));
+      if (isBetter) best = other;
+      return isBetter;
+    } catch (error) {
+      if (!(error instanceof JobError)) throw error;
+      context.warn(`A further way to export it could not be tried. ${error.message}`);
+      return false;
+    }
+  };
+  const { answer, agreement } = best;
+  if (answer.untried) await improveBy({ exporter: answer.untried });
+
+  const failed = answer.cases.filter((_, at) => agreement.cases[at]?.verdict !== 'good').map(({ axis }) => axis);
+  const closedAxes = [...new Set(failed.filter((axis) => axis !== null))];
+  if (!options.openAxes && closedAxes.length > 0 && !failed.includes(null) && (await improveBy({ closedAxes })))
+    context.warn(
+      `The export is wrong at other sizes of ${formatList(closedAxes)}, so those of its example are fixed; choose others with --shape.`,
+    );
+  return best;
 }
 
 async function attempt(

@@ -29,7 +29,7 @@ const schema = z.strictObject({
 });
 export type HalfOptions = z.output<typeof schema>;
 
-function halfJob(id: 'fp16' | 'bf16'): Job<HalfOptions> {
+function halfJob(id: 'fp16' | 'bf16'): Job<HalfOptions, typeof schema> {
   return defineJob({
     id,
     title: `Convert to ${id}`,

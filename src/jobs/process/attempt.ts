@@ -2,16 +2,26 @@ import type { ChildProcess } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { ExitCode } from '../../protocol/errors';
 import type { JobOutcome, JobProgress, JobRequest, JobResult } from '../../protocol/jobs';
-import { CheckpointNotification, connect, ProgressNotification, RunRequest, ScratchNotification } from './channel';
+import {
+  CheckpointNotification,
+  connect,
+  ProgressNotification,
+  RunRequest,
+  ScratchNotification,
+  SupplyRequests,
+} from './channel';
 import type { Crash } from './crash';
 import { forkWorker, type WorkerOptions } from './fork-worker';
 import { requestStop } from './stop-request';
 import { endNotedPython } from '../../python/process-note';
+import type { Supplier } from '../../protocol/supplied-data';
 
 export interface LaunchOptions extends WorkerOptions {
   /** A process from `forkWorker`, for a front that had it start while it read its own arguments. */
   started?: ChildProcess;
   onProgress?: (progress: JobProgress) => void;
+  /** For options that name a function of the caller's in place of data. */
+  supplier?: Supplier;
 }
 
 export interface Attempt {
@@ -26,7 +36,7 @@ const LAST_WORDS_MS = 500;
 
 /** One process at work on a job. The runtime blocks its thread and may crash, so cancelling is killing. */
 export function startAttempt(request: JobRequest, options: LaunchOptions): Attempt {
-  const { onProgress, started: child = forkWorker(options) } = options;
+  const { onProgress, supplier, started: child = forkWorker(options) } = options;
   const connection = connect(child);
   const scratchFolders: string[] = [];
   let outcome: JobOutcome | undefined;
@@ -57,6 +67,11 @@ export function startAttempt(request: JobRequest, options: LaunchOptions): Attem
   });
   connection.onNotification(ScratchNotification, ({ folder }) => void scratchFolders.push(folder));
   connection.onNotification(CheckpointNotification, (result) => void (checkpoint = result));
+  if (supplier) {
+    connection.onRequest(SupplyRequests.count, (wanted) => supplier.count(wanted));
+    connection.onRequest(SupplyRequests.sample, (wanted) => supplier.sample(wanted));
+    connection.onRequest(SupplyRequests.end, (pass) => supplier.end(pass));
+  }
   connection.listen();
   // A rejection means that the process has gone, which `endOf` reports.
   if (child.pid !== undefined) connection.sendRequest(RunRequest, request).then(finish, () => undefined);

@@ -16,6 +16,7 @@ import { verifyQuantized } from './verification';
 import { formatSection, placementSections, refinementSection, smoothedHeadSection } from './view';
 import { warnOfPlan } from './warnings';
 import { reportWeights, weightsSection } from './weight-report';
+import type { QuantizeDetails } from './report';
 
 /** Settles the plan, with the goal if there is one, and rewrites the model by it. */
 export async function write(
@@ -23,7 +24,7 @@ export async function write(
   { file, test }: TransformInput,
   options: QuantizeOptions,
   context: JobContext,
-): Promise<Omit<Transformation, 'changes'>> {
+): Promise<Omit<Transformation, 'changes'> & { details: QuantizeDetails }> {
   const { survey } = quantizer;
   const { settings } = survey;
   const evaluator = hasGoal(options) && (await Evaluator.forGoal(file, test, context.runtime));
@@ -57,7 +58,7 @@ export async function write(
         nodes,
         weights,
         targetNotes: notes,
-        refinement: smoothedOn && { builtInSamples: smoothedOn, steps: [] },
+        refinement: smoothedOn ? { builtInSamples: smoothedOn, steps: [] } : undefined,
       },
       sections: [
         ...placementSections(nodes),

@@ -10,7 +10,7 @@ from ..arrays import save_arrays
 from .exporters import export_graph
 from .generative import export_generator
 from .interface import settle_interface
-from .sizes import reference_cases
+from .sizes import close_axes, reference_cases
 from .sources import load_subject
 
 
@@ -23,6 +23,7 @@ def run(request):
         exporter, untried, cases = "optimum", None, export_generator(subject, request)
     else:
         settle_interface(subject, request)
+        close_axes(subject, request.get("closedAxes") or ())
         channel.progress("Running it in PyTorch")
         cases = reference_cases(subject)
         exporter, untried = export_graph(subject, cases, request)
@@ -39,4 +40,4 @@ def save_case(case, stem):
     files = {"inputs": stem + "-inputs.npz", "outputs": stem + "-outputs.npz"}
     save_arrays(files["inputs"], case.inputs)
     save_arrays(files["outputs"], case.outputs)
-    return {"label": case.label, "dictated": case.dictated, **files}
+    return {"label": case.label, "axis": case.axis, "dictated": case.dictated, **files}

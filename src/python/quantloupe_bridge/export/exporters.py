@@ -56,7 +56,7 @@ def export_graph(subject, cases, request):
 
 def trace(subject, cases, file, opset):
     torch.onnx.export(
-        subject.captured or Flat(subject).eval(),
+        Flat(subject).eval() if not subject.captured else traceable(subject),
         tuple(tensor.clone() for tensor in subject.inputs.values()),
         file,
         opset_version=opset,
@@ -65,6 +65,13 @@ def trace(subject, cases, file, opset):
         dynamic_axes={name: axes for name, axes in {**subject.axes, **output_axes(subject, cases)}.items() if axes},
         **({"dynamo": False} if HAS_DYNAMO else {}),
     )
+
+
+def traceable(subject):
+    """A TorchScript module keeps its branches and loops. But ONNX has no dictionaries, so one that returns any is unpacked."""
+    if "Dict" not in str(subject.captured.forward.schema.returns):
+        return subject.captured
+    return torch.jit.trace(Flat(subject).eval(), tuple(subject.inputs.values()), check_trace=False)
 
 
 def dynamo(subject, cases, file, opset):

@@ -57,4 +57,4 @@ def reference_case(subject, index, prompt, steps):
     # The last token is written and never read.
     dictated = {"prompt": tokens[:prompt], "tokens": tokens[prompt:] + [0]}
     label = f"{prompt} token{'s' * (prompt > 1)}, then {steps} steps with caches"
-    return Case(label, inputs, {"logits": logits[0, prompt - 1 :]}, dictated)
+    return Case(label, inputs, {"logits": logits[0, prompt - 1 :]}, dictated=dictated)

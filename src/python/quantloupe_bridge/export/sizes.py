@@ -33,6 +33,10 @@ def sizes_of(subject, inputs):
     return {name: inputs[owner].shape[axis] for owner, axes in subject.axes.items() for axis, name in axes.items()}
 
 
+def close_axes(subject, names):
+    subject.axes = {owner: {axis: name for axis, name in axes.items() if name not in names} for owner, axes in subject.axes.items()}
+
+
 def varied(inputs):
     """Other values in the same range, which show whatever a trace has taken for a constant."""
 
@@ -61,7 +65,7 @@ def reference_cases(subject):
         found, reason = [], None
         for others in candidates(size, is_batch):
             for other in (other for other in others if 0 < other != size):
-                case, reason = try_case(subject, f"{name} {other}", varied(with_sizes(subject, {name: other})))
+                case, reason = try_case(subject, f"{name} {other}", varied(with_sizes(subject, {name: other})), name)
                 if case:
                     found.append(case)
                     break
@@ -70,13 +74,13 @@ def reference_cases(subject):
             channel.warn(f'PyTorch takes no other size than {size} for "{name}" ({reason}), so no other was verified.')
         elif not found:
             channel.warn(f'The axis "{name}" is fixed at {size}, since PyTorch takes no other size ({reason}).')
-            subject.axes = {owner: {i: each for i, each in axes.items() if each != name} for owner, axes in subject.axes.items()}
+            close_axes(subject, [name])
     return [case for case in cases if case]
 
 
-def try_case(subject, label, inputs):
+def try_case(subject, label, inputs, axis=None):
     try:
-        return Case(label, inputs, subject.run(inputs)), None
+        return Case(label, inputs, subject.run(inputs), axis), None
     except Exception as error:
         return None, summary(error)
 

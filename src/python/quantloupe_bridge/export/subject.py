@@ -47,6 +47,8 @@ class Case:
     label: str
     inputs: dict
     outputs: dict
+    # The open axis along which it differs from the example.
+    axis: Optional[str] = None
     # For a model that writes text: the prompt, and the tokens that follow it step by step.
     dictated: Optional[dict] = None
 

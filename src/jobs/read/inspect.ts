@@ -1,18 +1,18 @@
 import path from 'node:path';
-import { openSizes } from '../analysis/open-sizes';
-import { summarizeModel } from '../analysis/summary/summarize-model';
-import type { Model } from '../ir/model';
-import { formatShape } from '../ir/value-type';
-import { readModel } from '../onnx/read-model';
-import { ExitCode, InputError } from '../protocol/errors';
-import { formatBytes, formatCount, formatList, formatWhole, plural } from '../protocol/format';
-import type { JobResult } from '../protocol/jobs';
-import type { FactsSection, ReportView, Section } from '../protocol/report';
-import type { ModelSummary, MultiplyAdds, Sizes, ValueSummary } from '../protocol/summary';
+import { openSizes } from '../../analysis/open-sizes';
+import { summarizeModel } from '../../analysis/summary/summarize-model';
+import type { Model } from '../../ir/model';
+import { formatShape } from '../../ir/value-type';
+import { readModel } from '../../onnx/read-model';
+import { ExitCode, InputError } from '../../protocol/errors';
+import { formatBytes, formatCount, formatList, formatWhole, plural } from '../../protocol/format';
+import type { JobResult } from '../../protocol/jobs';
+import type { FactsSection, ReportView, Section } from '../../protocol/report';
+import type { ModelSummary, MultiplyAdds, Sizes, ValueSummary } from '../../protocol/summary';
 
 const LONGEST_VALUE = 200;
 
-/** Reads structure only, so it runs in this process. Missing weights are a warning; a damaged file is refused. */
+/** Reads structure only. Missing weights are a warning; a damaged file is refused. */
 export function inspect(model: string, followLinks: boolean, dims: readonly string[] = [], isPart = false): JobResult {
   const file = readModel(model, { tolerant: true, followLinks });
   const damage = file.problems.find(({ code }) => code === 'damaged-file');

@@ -1,17 +1,28 @@
 /** `inspect` and `check` for a folder: what it holds and whether its parts fit, and then each file. */
 import path from 'node:path';
-import { readFolder } from '../data/folder/layout';
-import { folderOverview } from '../data/folder/overview';
-import { partsOf } from '../data/folder/pipeline';
-import { requireSameWeights } from '../data/folder/same-weights';
-import { requireSideFiles } from '../data/folder/side-files';
-import { readSources } from '../data/folder/sources';
-import { ExitCode, InputError } from '../protocol/errors';
-import type { FlowLink } from '../protocol/folder-page';
-import { formatList, plural } from '../protocol/format';
-import type { JobResult } from '../protocol/jobs';
-import type { FactsSection, Section } from '../protocol/report';
+import { readFolder } from '../../data/folder/layout';
+import { folderOverview } from '../../data/folder/overview';
+import { partsOf } from '../../data/folder/pipeline';
+import { requireSameWeights } from '../../data/folder/same-weights';
+import { requireSideFiles } from '../../data/folder/side-files';
+import { readSources } from '../../data/folder/sources';
+import { ExitCode, InputError } from '../../protocol/errors';
+import type { FlowLink } from '../../protocol/folder-page';
+import { formatList, plural } from '../../protocol/format';
+import type { JobResult } from '../../protocol/jobs';
+import type { FactsSection, Section } from '../../protocol/report';
 import type { Reader, ReaderName } from './readers';
+
+/** What --json prints for a folder. These names are public. */
+export interface FolderReading<OfFile> {
+  path: string;
+  files: (OfFile & { name: string })[];
+  pipelines: string[][];
+  connections?: FlowLink[];
+  variants: string[];
+  sideFiles: string[];
+  problems: string[];
+}
 
 export async function readEachOf(
   location: string,
@@ -61,7 +72,7 @@ export async function readEachOf(
       variants,
       sideFiles,
       problems,
-    },
+    } satisfies FolderReading<object>,
     view: {
       title: path.basename(root),
       headline: !isChecked

@@ -1,13 +1,19 @@
 import path from 'node:path';
-import { ModelChecks } from '../analysis/checks/check-model';
-import { readModel } from '../onnx/read-model';
-import type { CheckResult, DiagnosticCode } from '../protocol/diagnostics';
-import { ExitCode, InputError } from '../protocol/errors';
-import { plural, formatWhole } from '../protocol/format';
-import type { JobResult } from '../protocol/jobs';
-import type { ReportView, Section } from '../protocol/report';
-import type { Target } from '../quantize/plan/target';
-import { recordedTarget, targetNamed, TARGETS } from '../quantize/targets/targets';
+import { ModelChecks } from '../../analysis/checks/check-model';
+import { readModel } from '../../onnx/read-model';
+import type { CheckResult, DiagnosticCode } from '../../protocol/diagnostics';
+import { ExitCode, InputError } from '../../protocol/errors';
+import { plural, formatWhole } from '../../protocol/format';
+import type { JobResult } from '../../protocol/jobs';
+import type { ReportView, Section } from '../../protocol/report';
+import type { Target } from '../../quantize/plan/target';
+import { recordedTarget, targetNamed, TARGETS } from '../../quantize/targets/targets';
+
+/** What --json prints for check. These names are public. */
+export interface CheckReport extends CheckResult {
+  path: string;
+  target?: string;
+}
 
 /** The target that --target names, if it was given. */
 export function askedTarget(name: string | undefined): Target | undefined {
@@ -23,7 +29,7 @@ export function check(model: string, followLinks: boolean, asked?: Target): JobR
   const target = asked ?? recordedTarget(file.model);
   const result = new ModelChecks(file, { target }).all();
   return {
-    report: { path: file.path, target: target?.name, ...result },
+    report: { path: file.path, target: target?.name, ...result } satisfies CheckReport,
     view: present(file.path, result, target?.name),
     exitCode: result.errors > 0 ? ExitCode.failed : ExitCode.done,
   };

@@ -20,6 +20,7 @@ import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
 import { divideData, divideOwnData, type DividedData } from '../data/divide-data';
 import type { Reference } from './edit';
 import type { OptimizeOptions } from './job';
+import { laterSteps } from './later-steps';
 
 /** Inner tensors are held in memory for this many samples. */
 const MOST_CUT_SAMPLES = 16;
@@ -112,7 +113,13 @@ async function samplesFor(
   const test = await runnableSamples(withoutSettings(reference.sampled), runner, given);
   let { dataset } = test;
   if (complete) dataset = withFeeds(dataset, ({ feeds }) => complete(feeds));
-  if (padded && dataset.generated) dataset = withFeeds(dataset, paddedMasks);
+  if (padded && dataset.generated) {
+    const later = await laterSteps(dataset, reference.sampled, session);
+    dataset = withFeeds(
+      withFeeds(dataset, ({ index }) => later.get(index) ?? new Map()),
+      paddedMasks,
+    );
+  }
   if (reference.cuts.length > 0) {
     dataset = spread(dataset, MOST_CUT_SAMPLES);
     const values = new Map<number, Feeds>();

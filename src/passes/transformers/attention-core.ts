@@ -1,6 +1,9 @@
 /** What every form of attention has around its Softmax. */
 import type { Types } from '../../analysis/inference/infer-types';
+import { attribute } from '../../ir/attribute';
+import type { Builder } from '../../ir/builder';
 import type { Node } from '../../ir/node';
+import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { scalarFor, scalarOf } from '../fuse/formula';
 import { contentReader } from './operands';
@@ -43,4 +46,14 @@ export function pastNanGuard(value: Value): Value {
   const guard = value.users.find((user) => user.is('IsNaN'))?.output().soleUser;
   const isGuard = guard?.is('Where') && guard.inputs[2] === value && scalarOf(guard.inputs[1]) === 0;
   return guard && isGuard && value.readers.size === 2 && !value.isOutput ? guard.output() : value;
+}
+
+export function sizeAlong(builder: Builder, value: Value, axis: number): Value {
+  return builder.op('Shape', [value], { start: attribute.int(axis), end: attribute.int(axis + 1) });
+}
+
+/** The runtime's operators broadcast a bias over batch and heads, but want an entry for each query and key. */
+export function forEachPair(builder: Builder, bias: Value, queries: Value, keys = queries): Value {
+  const ones = builder.constant('ones', Tensor.vector('int64', [1, 1]));
+  return builder.op('Expand', [bias, builder.op('Concat', [ones, queries, keys], { axis: attribute.int(0) })]);
 }

@@ -3,6 +3,7 @@ import type { Builder } from '../../ir/builder';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
 import { computeInstead, rulePass } from '../node-rule';
+import { forEachPair, sizeAlong } from './attention-core';
 import { attentionAround, type Projection } from './match-attention';
 import { multiHeadAround } from './match-multi-head';
 import { writeMultiHead } from './multi-head';
@@ -28,7 +29,7 @@ export const fuseAttention = rulePass({
       builder.constant('qkv_weight', joinedWeights(projections)),
       builder.constant('qkv_bias', joinedBiases(projections)),
       ...(padding || bias ? [padding && asInt32(builder, padding.source, types)] : []),
-      ...(bias ? [undefined, forEachPair(builder, bias, x)] : []),
+      ...(bias ? [undefined, forEachPair(builder, bias, sizeAlong(builder, x, 1))] : []),
     ];
     return () =>
       computeInstead(model, last, 'com.microsoft::Attention', inputs, {
@@ -63,11 +64,4 @@ function joinedBiases(projections: readonly Projection[]): Tensor {
     (bias ?? Tensor.zeros(weight.type, [weight.dims[1]!])).numbers(),
   );
   return Tensor.vector(projections[0]!.weight.type, values);
-}
-
-/** The operator broadcasts a bias over batch and heads, but wants an entry for each query and key. */
-function forEachPair(builder: Builder, bias: Value, x: Value): Value {
-  const length = builder.op('Shape', [x], { start: attribute.int(1), end: attribute.int(2) });
-  const ones = builder.constant('ones', Tensor.vector('int64', [1, 1]));
-  return builder.op('Expand', [bias, builder.op('Concat', [ones, length, length], { axis: attribute.int(0) })]);
 }

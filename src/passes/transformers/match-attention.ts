@@ -16,7 +16,7 @@ import {
   pastNanGuard,
   scaledBy,
 } from './attention-core';
-import { biased, contentReader, mayBeEqual } from './operands';
+import { biased, contentReader, hasSameTokens } from './operands';
 import { paddingMaskOf } from './padding-mask';
 
 export interface Projection {
@@ -130,10 +130,6 @@ function projectionOf(start: Value, order: string, types: Types): Projection | u
     Number.isInteger(width / heads) && Number.isInteger(heads) && (size === null || size === width / heads);
   if (!isWhole || types.shape(x)?.length !== 3 || !hasSameTokens(types.shape(x), cut)) return undefined;
   return { x, weight, bias: sum?.bias.tensor, heads, scale };
-}
-
-function hasSameTokens(a: Shape | undefined, b: Shape): boolean {
-  return [0, 1].every((axis) => mayBeEqual(a?.[axis], b[axis]));
 }
 
 /** The fused operator does not broadcast its mask. Exports often name the sizes of each input differently. */

@@ -5,6 +5,7 @@
 import type { Types } from '../../analysis/inference/infer-types';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
+import type { Shape } from '../../ir/value-type';
 import { permutationOf } from '../axes';
 import { otherInput, scalarOf } from '../fuse/formula';
 import {
@@ -17,7 +18,7 @@ import {
   pastNanGuard,
   scaledBy,
 } from './attention-core';
-import { contentReader, mayBeEqual } from './operands';
+import { contentReader, hasSameTokens, mayBeEqual } from './operands';
 
 export interface Operand {
   /** [batch, tokens, heads, size] */
@@ -25,7 +26,7 @@ export interface Operand {
   scale: number;
   /** The Concat that appends it to the earlier tokens, which are its first input. */
   cache?: Node;
-  /** Nothing but this attention reads what the `cache` gives. */
+  /** Nothing but this attention reads more than the shape of what the `cache` gives. */
   ownsCache?: boolean;
 }
 
@@ -58,9 +59,9 @@ export function multiHeadAround(softmax: Node, types: Types): MultiHead | undefi
     return undefined;
 
   // The operator broadcasts neither batches nor heads.
-  const [batch, , heads, size] = types.shape(query.cut) ?? [];
+  const [batch, , heads, size] = shapeOf(query.cut, types) ?? [];
   const fits = ({ cut }: Operand): boolean => {
-    const shape = types.shape(cut);
+    const shape = shapeOf(cut, types);
     return shape?.length === 4 && mayBeEqual(shape[0], batch) && shape[2] === heads && shape[3] === size;
   };
   const scale = scores.scale * query.scale * key.scale;
@@ -76,6 +77,20 @@ export function multiHeadAround(softmax: Node, types: Types): MultiHead | undefi
   return masks.every(takes)
     ? { operands: [query, key, value], heads, size, scale, masks, isGuarded, turn: after.turn }
     : undefined;
+}
+
+/** Exports write the number of heads as -1, which inference cannot work out once it has lost the number of tokens. */
+function shapeOf(cut: Value, types: Types): Shape | undefined {
+  const [shape, whole] = [
+    types.shape(cut),
+    cut.producer?.is('Reshape') ? types.shape(cut.producer.input()) : undefined,
+  ];
+  if (shape?.length !== 4 || whole?.length !== 3 || !hasSameTokens(whole, shape)) return shape;
+  const [batch = null, tokens = null, heads, size] = shape;
+  const count = Number(whole[2]) / Number(size);
+  return typeof heads !== 'number' && Number.isInteger(count) && count > 0
+    ? [batch, tokens, count, Number(size)]
+    : shape;
 }
 
 function scoresOf(start: Value, types: Types): { product: Node; scale: number; masks: Mask[] } | undefined {
@@ -114,7 +129,7 @@ function operandOf(start: Value, order: string, types: Types): Operand | undefin
   while (axes.join() !== '0,1,2,3') {
     const node = value.producer;
     const scaled = found.cache ? undefined : scaledBy(node, types);
-    const hasOneReader = value.readers.size === 1;
+    const hasOneReader = value.readers.size === 1 && !value.isOutput;
     if (scaled) {
       found.scale *= scaled.factor;
       value = scaled.x;
@@ -123,14 +138,21 @@ function operandOf(start: Value, order: string, types: Types): Operand | undefin
       axes = [0, 1, 2, 3].map((axis) => after[permutation.indexOf(axis)] ?? NaN);
       value = node.input();
     } else if (!found.cache && axes.join() === BY_HEAD && appendsTokens(node)) {
-      Object.assign(found, { cache: node, ownsCache: isPrivate && hasOneReader });
+      Object.assign(found, {
+        cache: node,
+        ownsCache: isPrivate && [...value.readers].filter((reader) => !isWholeShape(reader)).length === 1,
+      });
       value = node.input(1);
     } else {
       return undefined;
     }
-    isPrivate &&= hasOneReader && !node?.output().isOutput;
+    isPrivate &&= hasOneReader;
   }
   return { ...found, cut: value };
+}
+
+export function isWholeShape(node: Node): boolean {
+  return node.is('Shape') && node.attributes.size === 0;
 }
 
 function appendsTokens(node: Node | undefined): node is Node {

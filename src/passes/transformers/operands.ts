@@ -3,7 +3,7 @@ import type { Types } from '../../analysis/inference/infer-types';
 import type { Builder } from '../../ir/builder';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import type { Dim } from '../../ir/value-type';
+import type { Dim, Shape } from '../../ir/value-type';
 import { cast } from '../cast';
 import { otherInput } from '../fuse/formula';
 
@@ -22,6 +22,10 @@ export function contentReader(value: Value): Node | undefined {
 /** Inference often loses a batch size or a length, so only a known difference counts against a fusion. */
 export function mayBeEqual(a: Dim | undefined, b: Dim | undefined): boolean {
   return a === b || (a === null && typeof b !== 'number') || (b === null && typeof a !== 'number');
+}
+
+export function hasSameTokens(a: Shape | undefined, b: Shape): boolean {
+  return [0, 1].every((axis) => mayBeEqual(a?.[axis], b[axis]));
 }
 
 /** Matches x + bias, where the bias is a constant as wide as the last axis of x and nothing else needs the sum. */

@@ -40,44 +40,52 @@ export async function askForFile(kind: FileKind, title: string, except?: string)
   return choose(
     all.filter(({ fsPath }) => fsPath !== except),
     kind,
-    { title, filters: kind.filters },
+    { 'Browse…': { title, filters: kind.filters } },
   );
 }
 
+/** `dialogs` are by the label that opens each. */
 async function choose(
   offered: readonly vscode.Uri[],
   kind: Pick<FileKind, 'name' | 'icon'>,
-  dialog: vscode.OpenDialogOptions,
+  dialogs: Record<string, vscode.OpenDialogOptions>,
 ): Promise<vscode.Uri | undefined> {
-  const found = [...new Map(offered.map((uri) => [uri.fsPath, uri])).values()];
-  if (found.length > 0) {
-    const files = found.map((uri) => {
-      const folder = path.dirname(vscode.workspace.asRelativePath(uri));
-      const description = folder === '.' ? undefined : folder;
-      return { label: path.basename(uri.fsPath), description, iconPath: new vscode.ThemeIcon(kind.icon), uri };
-    });
-    const browse = { label: 'Browse…', iconPath: new vscode.ThemeIcon('folder-opened'), alwaysShow: true };
-    const picked = await vscode.window.showQuickPick<vscode.QuickPickItem & { uri?: vscode.Uri }>([...files, browse], {
-      title: dialog.title,
-      placeHolder: `Choose a ${kind.name}`,
-      matchOnDescription: true,
-    });
-    if (picked !== browse) return picked?.uri;
-  }
-  return (await vscode.window.showOpenDialog({ ...dialog, openLabel: 'Choose' }))?.[0];
+  type Item = vscode.QuickPickItem & { uri?: vscode.Uri; dialog?: vscode.OpenDialogOptions };
+  const files = [...new Map(offered.map((uri) => [uri.fsPath, uri])).values()].map((uri): Item => {
+    const folder = path.dirname(vscode.workspace.asRelativePath(uri));
+    const description = folder === '.' ? undefined : folder;
+    return { label: path.basename(uri.fsPath), description, iconPath: new vscode.ThemeIcon(kind.icon), uri };
+  });
+  const browse = Object.entries(dialogs).map(([label, dialog]): Item => ({
+    label,
+    iconPath: new vscode.ThemeIcon('folder-opened'),
+    alwaysShow: true,
+    dialog,
+  }));
+  const items = [...files, ...browse];
+  const asked = { title: browse[0]?.dialog?.title, placeHolder: `Choose a ${kind.name}`, matchOnDescription: true };
+  const picked = items.length > 1 ? await vscode.window.showQuickPick(items, asked) : items[0];
+  return picked?.dialog
+    ? (await vscode.window.showOpenDialog({ ...picked.dialog, openLabel: 'Choose' }))?.[0]
+    : picked?.uri;
 }
 
 export function askForModel(title: string, except?: string): Promise<vscode.Uri | undefined> {
   return askForFile(MODELS, title, except);
 }
 
-/** Offers the workspace's folders that hold safetensors, and a dialog for any other. */
-export async function askForSource(title: string): Promise<vscode.Uri | undefined> {
+/** Offers the workspace's folders that hold safetensors, and a dialog for any other. `inPython` adds PyTorch's files and the script in front. */
+export async function askForSource(title: string, inPython: boolean): Promise<vscode.Uri | undefined> {
   const folders = (await findInWorkspace({ ending: '.safetensors' })).map((uri) => vscode.Uri.joinPath(uri, '..'));
+  const forFolder = { title, canSelectFiles: false, canSelectFolders: true };
+  if (!inPython) return choose(folders, { name: 'checkpoint', icon: 'folder' }, { 'Browse…': forFolder });
+  const inFront = vscode.window.activeTextEditor?.document.uri;
+  const script = inFront?.scheme === 'file' && inFront.path.endsWith('.py') ? [inFront] : [];
   return choose(
-    folders,
-    { name: 'checkpoint', icon: 'folder' },
-    { title, canSelectFiles: false, canSelectFolders: true },
+    [...script, ...folders, ...(await findInWorkspace({ ending: '.{pt,pt2,pth,torchscript}' }))],
+    { name: 'checkpoint, a PyTorch file or a script', icon: 'package' },
+    // On Windows and Linux, one dialog cannot take both.
+    { 'Browse for a folder…': forFolder, 'Browse for a file…': { title } },
   );
 }
 

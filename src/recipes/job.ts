@@ -5,7 +5,7 @@ import { option } from '../jobs/options';
 import { runtimeOptions } from '../jobs/runtime-options';
 import { targetOf } from './plan';
 import { readRecipe } from './read-recipe';
-import { pythonOptions } from '../jobs/python-options';
+import { PYTHON_FIELD } from '../jobs/python-options';
 
 export const recipeJob = defineJob({
   id: 'run',
@@ -32,7 +32,7 @@ export const recipeJob = defineJob({
       help: 'Let the recipe run Python, which can do anything that you can. Read it first.',
       place: 'main',
     }),
-    ...pythonOptions,
+    python: option(z.string().min(1).optional(), PYTHON_FIELD),
     verify: option(z.boolean().default(true), {
       label: 'Verify',
       help: 'Check each step, and the last model against the original, unless the recipe says not to.',

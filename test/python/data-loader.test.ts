@@ -3,9 +3,12 @@ import path from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
 import { launchJob } from '../../src/jobs/process/launch';
 import { project } from '../recipe/support';
+import { tempFolder } from '../support/files';
 import { NO_STAND_IN, REAL_PYTHON, standIn } from './stand-in';
 
 const LOADER = { user_script: 'script.py', dataloader_func: 'reader', data_dir: 'data' };
+
+const pythonThat = (body: string) => standIn(body, tempFolder());
 
 function withScript(script = '', ...passes: object[]) {
   const made = project({
@@ -31,7 +34,7 @@ describe.skipIf(NO_STAND_IN)('with a stand-in for Python', () => {
       type: 'OrtPerfTuning',
       providers_list: ['CPUExecutionProvider'],
     });
-    const { outputModel, view } = await runWith(standIn(COPY));
+    const { outputModel, view } = await runWith(pythonThat(COPY));
     const plain = await withScript('', { type: 'OnnxStaticQuantization', data_dir: 'data' }).run();
     expect(readFileSync(outputModel).equals(readFileSync(plain.outputModel))).toBe(true);
     expect(view.warnings.join()).toContain('It was stopped.');
@@ -43,7 +46,7 @@ describe.skipIf(NO_STAND_IN)('with a stand-in for Python', () => {
 
   test('nothing runs without consent', async () => {
     const { run, at } = withScript();
-    await expect(run({ python: standIn(COPY) })).rejects.toThrow(/runs .*script\.py.*--allow-scripts/);
+    await expect(run({ python: pythonThat(COPY) })).rejects.toThrow(/runs .*script\.py.*--allow-scripts/);
     expect(existsSync(at('calls'))).toBe(false);
   });
 
@@ -56,7 +59,10 @@ describe.skipIf(NO_STAND_IN)('with a stand-in for Python', () => {
   ])('%s is explained, and nothing is written', async (body, message, exitCode) => {
     const { runWith, folder } = withScript();
     const before = readdirSync(folder);
-    await expect(runWith(standIn(body))).rejects.toMatchObject({ message: expect.stringMatching(message), exitCode });
+    await expect(runWith(pythonThat(body))).rejects.toMatchObject({
+      message: expect.stringMatching(message),
+      exitCode,
+    });
     expect(readdirSync(folder)).toEqual(before);
   });
 
@@ -67,7 +73,7 @@ describe.skipIf(NO_STAND_IN)('with a stand-in for Python', () => {
 
   test('cancelling ends Python and what it has started', async () => {
     const { file, at, folder } = withScript();
-    const python = standIn(`const child = require('node:child_process').spawn('sleep', ['100']);
+    const python = pythonThat(`const child = require('node:child_process').spawn('sleep', ['100']);
       fs.writeFileSync('pids', JSON.stringify([process.pid, child.pid]));
       send({ progress: { stage: 'Busy' } });`);
     const job = launchJob(

@@ -1,6 +1,5 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { tempFolder } from '../support/files';
 
 /** Windows runs no script as a program. */
 export const NO_STAND_IN = process.platform === 'win32';
@@ -8,7 +7,7 @@ export const NO_STAND_IN = process.platform === 'win32';
 export const REAL_PYTHON = process.env.QUANTLOUPE_TEST_PYTHON;
 
 /** A program that speaks as the bridge does. `body` is JavaScript, with `task`, `request`, `send`, `fs` and `path`. */
-export function standIn(body: string, folder = tempFolder()): string {
+export function standIn(body: string, folder: string): string {
   const file = path.join(folder, 'python');
   const source = `#!/usr/bin/env node
     const [fs, path] = [require('node:fs'), require('node:path')];

@@ -61,7 +61,9 @@ async function findModel({ active, services }: JobPages, title: string): Promise
 async function showForm(pages: JobPages, job: Job, files: string[]): Promise<void> {
   const [first, second] = modelFields(job);
   const ask = async (): Promise<string | undefined> =>
-    importsModel(job) ? filesIn(await askForSource(job.title))[0] : findModel(pages, job.title);
+    importsModel(job)
+      ? filesIn(await askForSource(job.title, 'python' in job.schema.shape))[0]
+      : findModel(pages, job.title);
   const subject = first ? (files[0] ?? (await ask())) : await findRecipe(files[0]);
   if (!subject) return;
   let models = [subject, ...modelsAmong(files.slice(1))];

@@ -5,7 +5,7 @@ import { modelOptions, outputOptions } from '../common-options';
 import { externalDataOptions } from '../external-data-options';
 import { defineJob, type OptionsOf } from '../job';
 import { option, textList } from '../options';
-import { pythonOptions } from '../python-options';
+import { PYTHON_FIELD } from '../python-options';
 import { runtimeOptions } from '../runtime-options';
 
 const optionalText = (): z.ZodOptional<z.ZodString> => z.string().min(1).optional();
@@ -30,8 +30,13 @@ export const exportJob = defineJob({
       shortFlag: 'o',
     }),
     force: outputOptions.force,
-    python: pythonOptions.python,
-    opset: option(z.int().min(1).optional(), { label: 'Opset', help: 'The opset of the result.', automatic: '18' }),
+    python: option(optionalText(), { ...PYTHON_FIELD, place: 'main' }),
+    opset: option(z.int().min(1).optional(), {
+      label: 'Opset',
+      help: 'The opset of the result.',
+      automatic: '18',
+      place: 'main',
+    }),
     shape: option(textList(), {
       label: 'Input shapes',
       help: 'The shape at which an input is exported, as in x=1,3,224,224.',

@@ -22,7 +22,9 @@ def main(task, request_file):
         threading.Thread(target=end_with_parent, daemon=True).start()
     # These modules are reached through their package alone, so that they never shadow the user's.
     here = os.path.dirname(os.path.abspath(__file__))
-    sys.path[:] = [os.path.dirname(here)] + [entry for entry in sys.path if os.path.realpath(entry) != os.path.realpath(here)]
+    sys.path[:] = [os.path.dirname(here)] + [
+        entry for entry in sys.path if os.path.realpath(entry) != os.path.realpath(here)
+    ]
     from quantloupe_bridge import channel, failures
 
     del sys.path[0]

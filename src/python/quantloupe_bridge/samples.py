@@ -20,7 +20,11 @@ def run(request):
     function = find_function(load_script(loader["script"], loader.get("importFrom")), loader["function"])
     what = f'The loader from "{loader["function"]}"'
     given = call_with(
-        function, loader.get("dataFolder"), loader["batchSize"], optional={"model_path": request["model"]}, **loader["keywords"]
+        function,
+        loader.get("dataFolder"),
+        loader["batchSize"],
+        optional={"model_path": request["model"]},
+        **loader["keywords"],
     )
     batches = guarded(what, batches_of, given)
     count = size = 0
@@ -49,10 +53,16 @@ def batches_of(loader):
 
 def feeds_of(batch, names, what):
     """A batch is the inputs, or the inputs and a label. The inputs are a mapping, a sequence or one array."""
-    if isinstance(batch, (tuple, list)) and len(batch) == 2 and (len(names) != 2 or isinstance(batch[0], (Mapping, tuple, list))):
+    if (
+        isinstance(batch, (tuple, list))
+        and len(batch) == 2
+        and (len(names) != 2 or isinstance(batch[0], (Mapping, tuple, list)))
+    ):
         batch = batch[0]
     if not isinstance(batch, Mapping):
-        is_several = isinstance(batch, (tuple, list)) and (len(names) > 1 or (len(batch) == 1 and hasattr(batch[0], "shape")))
+        is_several = isinstance(batch, (tuple, list)) and (
+            len(names) > 1 or (len(batch) == 1 and hasattr(batch[0], "shape"))
+        )
         batch = dict(zip(names, batch if is_several else [batch]))
     if len(names) == len(batch) == 1:
         batch = dict(zip(names, batch.values()))

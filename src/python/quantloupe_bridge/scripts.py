@@ -43,7 +43,9 @@ def call_with(function, *offered, optional=None, **keywords):
     """Passes as many of the offered arguments, and those of the optional keywords, that the function takes."""
     parameters = inspect.signature(function).parameters.values()
     kinds = [parameter.kind for parameter in parameters]
-    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) and p.name not in keywords]
+    names = [
+        p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD) and p.name not in keywords
+    ]
     arguments = offered if inspect.Parameter.VAR_POSITIONAL in kinds else offered[: len(names)]
     for name, value in (optional or {}).items():
         is_named = any(parameter.name == name for parameter in parameters)

@@ -10,11 +10,23 @@ from ..failures import BadInput, missing_modules, require, summary
 
 TEXTS = (
     ["The ferry left the harbour an hour late, because of the fog.", "Nobody minded."],
-    ["Rain is on its way.", "She counted the coins twice, and then once more, before she put them back in the tin.", "Why not?"],
+    [
+        "Rain is on its way.",
+        "She counted the coins twice, and then once more, before she put them back in the tin.",
+        "Why not?",
+    ],
 )
 PICTURES = ((300, 400), (420, 280))
 SECONDS = (2, 3)
-TOKENIZER_FILES = ("tokenizer.json", "vocab.txt", "vocab.json", "tokenizer.model", "spiece.model", "spm.model", "sentencepiece.bpe.model")
+TOKENIZER_FILES = (
+    "tokenizer.json",
+    "vocab.txt",
+    "vocab.json",
+    "tokenizer.model",
+    "spiece.model",
+    "spm.model",
+    "sentencepiece.bpe.model",
+)
 
 
 class Examples:
@@ -37,17 +49,23 @@ class Examples:
         if not any(os.path.exists(os.path.join(self.folder, name)) for name in files):
             return None
         try:
-            return getattr(transformers, auto_class).from_pretrained(self.folder, trust_remote_code=self.trusts_code, local_files_only=True)
+            return getattr(transformers, auto_class).from_pretrained(
+                self.folder, trust_remote_code=self.trusts_code, local_files_only=True
+            )
         except Exception as error:
             if not is_needed:
                 return None
             if missing_modules(error):
                 raise
-            raise BadInput(f"{auto_class} cannot read {self.folder} ({summary(error)}); download the checkpoint again.") from error
+            raise BadInput(
+                f"{auto_class} cannot read {self.folder} ({summary(error)}); download the checkpoint again."
+            ) from error
 
     def save_tokenizer(self, target):
         """Older checkpoints have only a vocabulary, and programs without Transformers need tokenizer.json."""
-        if getattr(self.tokenizer, "is_fast", False) and not os.path.exists(os.path.join(self.folder, "tokenizer.json")):
+        if getattr(self.tokenizer, "is_fast", False) and not os.path.exists(
+            os.path.join(self.folder, "tokenizer.json")
+        ):
             self.tokenizer.backend_tokenizer.save(os.path.join(target, "tokenizer.json"))
 
     def make(self, index):
@@ -85,11 +103,17 @@ class Examples:
             return self.pictures(list(pixels), return_tensors="pt")
         config = getattr(self.config, "vision_config", None) or getattr(self.config, "encoder", self.config)
         size = getattr(config, "image_size", 224)
-        return {"pixel_values": torch.randn(count, getattr(config, "num_channels", 3), *([size] * 2 if isinstance(size, int) else size))}
+        return {
+            "pixel_values": torch.randn(
+                count, getattr(config, "num_channels", 3), *([size] * 2 if isinstance(size, int) else size)
+            )
+        }
 
     def sound(self, index, count):
         if not self.sounds:
-            raise BadInput(f"{self.folder} has no preprocessor_config.json, which says how sound is prepared; download it too.")
+            raise BadInput(
+                f"{self.folder} has no preprocessor_config.json, which says how sound is prepared; download it too."
+            )
         rate = self.sounds.sampling_rate
         waves = self.random.normal(0, 0.1, (count, rate * SECONDS[index])).astype(numpy.float32)
         return self.sounds(list(waves), sampling_rate=rate, return_tensors="pt")

@@ -78,7 +78,9 @@ def dynamo(subject, cases, file, opset):
     program = subject.captured
     if not program:
         # It would take a size of 1 for a constant.
-        tensors = with_sizes(subject, {name: 2 for name, size in sizes_of(subject, subject.inputs).items() if size == 1})
+        tensors = with_sizes(
+            subject, {name: 2 for name, size in sizes_of(subject, subject.inputs).items() if size == 1}
+        )
         shapes = tuple({axis: torch.export.Dim.AUTO for axis in subject.axes[name]} or None for name in tensors)
         example = tuple(tensor.clone() for tensor in tensors.values())
         program = torch.export.export(Flat(subject).eval(), example, dynamic_shapes=(shapes,), strict=False)
@@ -95,7 +97,9 @@ def name_axes(graph, axes):
     for value in (*graph.inputs, *graph.outputs):
         if value.shape is not None:
             named = axes.get(value.name, {})
-            value.shape = ir.Shape([size if isinstance(size, int) else named.get(axis) for axis, size in enumerate(value.shape)])
+            value.shape = ir.Shape(
+                [size if isinstance(size, int) else named.get(axis) for axis, size in enumerate(value.shape)]
+            )
     for node in ir.traversal.RecursiveGraphIterator(graph):
         node.metadata_props.pop("pkg.torch.onnx.stack_trace", None)
         for value in node.outputs:

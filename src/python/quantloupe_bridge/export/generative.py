@@ -21,7 +21,11 @@ def export_generator(subject, request):
     model = subject.module
     channel.progress("Running it in PyTorch")
     cases = [reference_case(subject, index, *lengths) for index, lengths in enumerate(LENGTHS)]
-    task = TASKS.get(model.main_input_name, "automatic-speech-recognition") if model.config.is_encoder_decoder else "text-generation"
+    task = (
+        TASKS.get(model.main_input_name, "automatic-speech-recognition")
+        if model.config.is_encoder_decoder
+        else "text-generation"
+    )
     # Optimum loads a copy of its own, which it changes.
     subject.module = model = None
     gc.collect()
@@ -50,7 +54,9 @@ def reference_case(subject, index, prompt, steps):
     """One pass over all the tokens gives what each step with caches must give."""
     model, examples = subject.module, subject.generates
     ids = examples.tokens(1, prompt + steps)
-    inputs = {name: tensor[:1] for name, tensor in examples.make(index).items()} if model.config.is_encoder_decoder else {}
+    inputs = (
+        {name: tensor[:1] for name, tensor in examples.make(index).items()} if model.config.is_encoder_decoder else {}
+    )
     with torch.no_grad():
         logits = model(**inputs, **{"decoder_input_ids" if inputs else "input_ids": ids}).logits
     tokens = ids[0].tolist()

@@ -13,7 +13,9 @@ from .subject import by_keyword
 def settle_interface(subject, request):
     shapes, types = request.get("shapes") or {}, request.get("types") or {}
     names = request.get("inputNames")
-    if not subject.inputs or (subject.takes_keywords and names and set(names) - set(subject.inputs) and set(names) <= set(shapes)):
+    if not subject.inputs or (
+        subject.takes_keywords and names and set(names) - set(subject.inputs) and set(names) <= set(shapes)
+    ):
         make_inputs(subject, names or list(shapes), shapes, types)
     elif names:
         choose_inputs(subject, names)
@@ -38,7 +40,9 @@ def make_inputs(subject, names, shapes, types):
     parameters = parameter_names(subject.module)
     unsized = [name for name in names if name not in shapes] if names else parameters[:1] or ["input"]
     if unsized:
-        raise BadInput(f"The model comes without example inputs; give the shape of each, as in --shape {unsized[0]}=1,3,224,224.")
+        raise BadInput(
+            f"The model comes without example inputs; give the shape of each, as in --shape {unsized[0]}=1,3,224,224."
+        )
     tables = [part.num_embeddings for part in subject.module.modules() if isinstance(part, torch.nn.Embedding)]
 
     def example(name):
@@ -46,7 +50,11 @@ def make_inputs(subject, names, shapes, types):
         kind = getattr(torch, types.get(name, "int64" if is_index else "float32"))
         if "mask" in name:
             return torch.ones(shapes[name], dtype=kind)
-        return torch.randn(shapes[name]).to(kind) if kind.is_floating_point else torch.randint(min(tables, default=2), shapes[name]).to(kind)
+        return (
+            torch.randn(shapes[name]).to(kind)
+            if kind.is_floating_point
+            else torch.randint(min(tables, default=2), shapes[name]).to(kind)
+        )
 
     subject.inputs, subject.axes = {name: example(name) for name in names}, None
     if set(names) <= set(parameters) and not subject.captured:
@@ -63,7 +71,9 @@ def choose_inputs(subject, names):
     elif set(names) == set(own):
         return
     elif len(names) != len(own):
-        raise BadInput(f"--input-names has {len(names)} names, and the model takes {', '.join(own)}; give one for each.")
+        raise BadInput(
+            f"--input-names has {len(names)} names, and the model takes {', '.join(own)}; give one for each."
+        )
     subject.inputs = {name: subject.inputs[former] for former, name in zip(own, names)}
     if subject.axes is not None:
         subject.axes = {name: subject.axes[former] for former, name in zip(own, names)}
@@ -86,7 +96,9 @@ def apply_shapes(subject, shapes):
     """The other inputs follow along the axes that they share."""
     for name, shape in shapes.items():
         if len(shape) != subject.inputs[name].dim():
-            raise BadInput(f'--shape gives "{name}" {len(shape)} axes, and it has {subject.inputs[name].dim()}; give a size for each.')
+            raise BadInput(
+                f'--shape gives "{name}" {len(shape)} axes, and it has {subject.inputs[name].dim()}; give a size for each.'
+            )
         subject.inputs = with_sizes(subject, {axis_name: shape[axis] for axis, axis_name in subject.axes[name].items()})
     subject.inputs.update({name: resized(subject.inputs[name], shape) for name, shape in shapes.items()})
 
@@ -99,8 +111,12 @@ def choose_outputs(subject, names):
     except Exception as error:
         if missing_modules(error):
             raise
-        given = ", ".join(f"{name} {str(tensor.dtype)[6:]}{list(tensor.shape)}" for name, tensor in subject.inputs.items())
-        raise BadInput(f"PyTorch cannot run the model on {given} ({summary(error)}); give fitting inputs with --shape and --input-type.") from error
+        given = ", ".join(
+            f"{name} {str(tensor.dtype)[6:]}{list(tensor.shape)}" for name, tensor in subject.inputs.items()
+        )
+        raise BadInput(
+            f"PyTorch cannot run the model on {given} ({summary(error)}); give fitting inputs with --shape and --input-type."
+        ) from error
     if not own:
         raise BadInput("The model returns no tensor; export one that does.")
     if names and set(names) <= set(own) and not subject.captured:
@@ -109,7 +125,9 @@ def choose_outputs(subject, names):
         usual = subject.usual_outputs(own)
         subject.outputs = dict(usual) if isinstance(usual, Mapping) else {name: name for name in usual}
         if len(names or ()) > len(usual):
-            raise BadInput(f"--output-names has {len(names)} names, and the model gives {', '.join(own)}; give no more than that.")
+            raise BadInput(
+                f"--output-names has {len(names)} names, and the model gives {', '.join(own)}; give no more than that."
+            )
         subject.outputs.update(zip(usual, names or ()))
     # ONNX has one set of names for both.
     subject.outputs = {key: name + "_out" if name in subject.inputs else name for key, name in subject.outputs.items()}
@@ -129,6 +147,8 @@ def choose_axes(subject, asked):
             raise BadInput(f'--open-axes names axis {axis} of "{owner}", which has {len(shape)}; count them from 0.')
         name = each.get("name") or usual[owner].get(axis, f"{owner}_{axis}")
         if sizes.setdefault(name, shape[axis]) != shape[axis]:
-            raise BadInput(f'The axes named "{name}" have the sizes {sizes[name]} and {shape[axis]}; give them different names.')
+            raise BadInput(
+                f'The axes named "{name}" have the sizes {sizes[name]} and {shape[axis]}; give them different names.'
+            )
         subject.axes[owner][axis] = name
     subject.asked_axes = set(sizes)

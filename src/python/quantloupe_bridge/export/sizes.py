@@ -34,7 +34,9 @@ def sizes_of(subject, inputs):
 
 
 def close_axes(subject, names):
-    subject.axes = {owner: {axis: name for axis, name in axes.items() if name not in names} for owner, axes in subject.axes.items()}
+    subject.axes = {
+        owner: {axis: name for axis, name in axes.items() if name not in names} for owner, axes in subject.axes.items()
+    }
 
 
 def varied(inputs):

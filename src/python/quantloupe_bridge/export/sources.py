@@ -82,21 +82,26 @@ def from_file(file, request):
         return from_program(guarded(f"Loading {file}", torch.export.load, file))
     if any(name.endswith("constants.pkl") for name in members):
         return from_module(guarded(f"Loading {file}", torch.jit.load, file, map_location="cpu"))
-    # A pickled model names its class, whose module is most often beside it.
-    sys.path.append(os.path.dirname(file))
     is_trusted = request["allowScripts"]
+    if is_trusted:
+        # A pickled model names its class, whose module is most often beside it.
+        sys.path.append(os.path.dirname(file))
     try:
         loaded = torch.load(file, map_location="cpu", weights_only=not is_trusted)
     except ModuleNotFoundError:
         raise
     except Exception as error:
         if isinstance(error, pickle.UnpicklingError) and "GLOBAL" in str(error):
-            raise BadInput(f"{file} is a pickle, and loading it runs code; if you trust it, add --allow-scripts.") from error
+            raise BadInput(
+                f"{file} is a pickle, and loading it runs code; if you trust it, add --allow-scripts."
+            ) from error
         raise BadInput(
             f"PyTorch cannot read {file} ({summary(error)}); give a checkpoint folder, a whole torch.export or TorchScript file, or a script."
         ) from error
     if not isinstance(loaded, torch.nn.Module):
-        raise BadInput(f"{file} holds weights but no model; name a function that loads them with --script and --function.")
+        raise BadInput(
+            f"{file} holds weights but no model; name a function that loads them with --script and --function."
+        )
     return from_module(loaded)
 
 
@@ -106,14 +111,20 @@ def from_program(program):
         raise BadInput("The program holds no example inputs; save it again with them.")
     tensors = [leaf for leaf in pytree.tree_leaves(program.example_inputs) if isinstance(leaf, torch.Tensor)]
     subject.arrange = arrangement_of(program.example_inputs)
-    nodes = [node for node in program.graph.nodes if node.op == "placeholder" and node.name in program.graph_signature.user_inputs]
+    nodes = [
+        node
+        for node in program.graph.nodes
+        if node.op == "placeholder" and node.name in program.graph_signature.user_inputs
+    ]
     shapes = {node.name: node.meta["val"].shape for node in nodes if isinstance(node.meta.get("val"), torch.Tensor)}
     subject.inputs = dict(zip(shapes, tensors))
     # The program has settled which axes are open, and which of them are equal.
     names = {}
     subject.axes = {
         name: {
-            axis: names.setdefault(str(size), f"{name}_{axis}" if axis or "batch_size" in names.values() else "batch_size")
+            axis: names.setdefault(
+                str(size), f"{name}_{axis}" if axis or "batch_size" in names.values() else "batch_size"
+            )
             for axis, size in enumerate(shape)
             if not isinstance(size, int)
         }
@@ -143,7 +154,9 @@ def arrangement_of(example):
 
     def arrange(tensors):
         rest = iter(tensors)
-        return pytree.tree_unflatten([next(rest) if isinstance(leaf, torch.Tensor) else leaf for leaf in leaves], structure)
+        return pytree.tree_unflatten(
+            [next(rest) if isinstance(leaf, torch.Tensor) else leaf for leaf in leaves], structure
+        )
 
     return arrange
 

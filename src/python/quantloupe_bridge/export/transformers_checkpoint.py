@@ -34,7 +34,11 @@ def load_transformers(folder, request):
         for index, each in enumerate((inputs, other)):
             each["decoder_input_ids"] = examples.tokens(len(next(iter(each.values()))), 5 + index)
     axes = {
-        name: {axis: axis_name(name, axis, inputs) for axis in range(tensor.dim()) if tensor.shape[axis] != other[name].shape[axis]}
+        name: {
+            axis: axis_name(name, axis, inputs)
+            for axis in range(tensor.dim())
+            if tensor.shape[axis] != other[name].shape[axis]
+        }
         for name, tensor in inputs.items()
     }
     drops_pooler = any("pooler" in key for key in unloaded) or "input_ids" in inputs
@@ -59,10 +63,18 @@ def axis_name(name, axis, inputs):
     is_picture = name.startswith("pixel")
     if axis == 0:
         # CLIP compares any number of texts with any number of pictures. Models that fuse the two are found to refuse that.
-        return "image_batch_size" if is_picture and "input_ids" in inputs and "pixel_mask" not in inputs else "batch_size"
+        return (
+            "image_batch_size" if is_picture and "input_ids" in inputs and "pixel_mask" not in inputs else "batch_size"
+        )
     if is_picture:
         return {1: "width", 2: "height"}.get(inputs[name].dim() - axis, f"{name}_{axis}")
-    return "decoder_sequence_length" if name.startswith("decoder") else "sequence_length" if axis == 1 else f"{name}_{axis}"
+    return (
+        "decoder_sequence_length"
+        if name.startswith("decoder")
+        else "sequence_length"
+        if axis == 1
+        else f"{name}_{axis}"
+    )
 
 
 def require_whole_shards(folder):
@@ -96,17 +108,25 @@ def load_model(folder, request):
         prefix = model.base_model_prefix + "."
         lacks_head = missing and model.base_model is not model and not any(key.startswith(prefix) for key in missing)
         if lacks_head and not request.get("modelClass"):
-            channel.warn(f"The checkpoint has no weights for the head of {type(model).__name__} ({missing[0]}), so the result gives the hidden states.")
+            channel.warn(
+                f"The checkpoint has no weights for the head of {type(model).__name__} ({missing[0]}), so the result gives the hidden states."
+            )
             model, missing, mismatched = load(transformers.AutoModel)
     except Exception as error:
         if isinstance(error, BadInput) or missing_modules(error):
             raise
         if "trust_remote_code" in str(error):
-            raise BadInput(f"{folder} comes with Python code of its own; if you trust it, add --allow-scripts.") from error
-        raise BadInput(f"Transformers cannot load {folder} ({summary(error)}); check the download, or update Transformers.") from error
+            raise BadInput(
+                f"{folder} comes with Python code of its own; if you trust it, add --allow-scripts."
+            ) from error
+        raise BadInput(
+            f"Transformers cannot load {folder} ({summary(error)}); check the download, or update Transformers."
+        ) from error
     if mismatched:
         name = mismatched[0] if isinstance(mismatched[0], str) else mismatched[0][0]
-        raise BadInput(f'The tensor "{name}" has another shape than config.json says; take all files from one checkpoint.')
+        raise BadInput(
+            f'The tensor "{name}" has another shape than config.json says; take all files from one checkpoint.'
+        )
     lacking = [key for key in missing if not key.startswith("pooler.") and not key.endswith("masked_spec_embed")]
     if lacking:
         raise BadInput(
@@ -118,7 +138,9 @@ def load_model(folder, request):
 def class_for(folder, config, asked):
     if asked:
         if not hasattr(getattr(transformers, asked, None), "from_pretrained"):
-            raise BadInput(f'Transformers has no model class "{asked}"; name one such as AutoModelForSequenceClassification.')
+            raise BadInput(
+                f'Transformers has no model class "{asked}"; name one such as AutoModelForSequenceClassification.'
+            )
         return getattr(transformers, asked)
     name = (config.architectures or ["AutoModel"])[0]
     # Sentence Transformers uses the bare model, whatever the checkpoint was first trained as.

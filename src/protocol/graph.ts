@@ -68,9 +68,11 @@ export interface GraphView {
   edgeLabels: EdgeLabel[];
   boxes: BoxColumns;
   edges: EdgeColumns;
-  /** The work of its boxes is for inputs of an assumed size. */
-  isWorkEstimated: boolean;
+  work: WorkAccuracy;
 }
+
+/** Work is `estimated` for inputs of an assumed size, and `unknown` where sizes depend on the inputs' values. */
+export type WorkAccuracy = 'exact' | 'estimated' | 'unknown';
 
 /** What a box shows, apart from its name. Repeated layers share one. */
 export interface Face {

@@ -118,7 +118,14 @@ test('a network without names has a stage for each stride, whose work is estimat
   const stages = scene.figures.filter(({ unit }) => unit.kind === 'group').map(({ card }) => card);
   expect(stages.map(({ title }) => title)).toEqual(['stage 1', 'stage 2', 'stage 3']);
   expect(stages.map(({ cost }) => Math.round(21 * cost.work))).toEqual([16, 4, 1]);
-  expect(scene.data.isWorkEstimated).toBe(true);
+  expect(scene.data.work).toBe('estimated');
+});
+
+test('no share of work is given where sizes depend on the values of the input', () => {
+  const text = `input x float[4,4]; input keep bool[4]
+    a = MatMul(x, w); b = Compress<axis=0>(a, keep); c = MatMul(b, w); output c float`;
+  const { work, boxes } = dataOf(viewsOf(text, { w: Tensor.zeros('float', [4, 4]) }));
+  expect([work, costOf(boxes)]).toEqual(['unknown', { parameters: 1, work: 0 }]);
 });
 
 test('a share in a branch is of a run that takes it, and a tied weight is counted once', () => {

@@ -4,27 +4,29 @@ import { constantOf } from '../../ir/edit';
 import type { Model } from '../../ir/model';
 import type { Node } from '../../ir/node';
 import type { Value } from '../../ir/value';
-import type { Shape } from '../../ir/value-type';
+import type { Dim, Shape } from '../../ir/value-type';
 import { isHeavy } from '../../ops/operators';
-import { multiplyAdds, symbolicMultiplyAdds } from '../cost';
+import type { WorkAccuracy } from '../../protocol/graph';
+import { productTerms } from '../cost';
 import { valueAt } from '../inference/dims';
 import { inferTypes, type Types } from '../inference/infer-types';
 import { quantizationsAt } from '../quantization/parameters';
 import type { FaceContext } from './faces';
+import type { Weight } from './folding';
 
 /** Sizes to assume for open axes: tokens or the side of an image, and the samples of a sound. */
 const ASSUMED = { length: 256, samples: 32_768 };
+const MOST_UNCOUNTED = 0.05;
 /** Fewer numbers are a setting, such as an exponent or the scales of a Resize. */
 const FEWEST_PARAMETERS = 5;
 
 /** The multiply-adds of each layer, for inputs of an ordinary size where the model leaves that open. */
 export class Work {
   /** Whether any figure so far rests on an assumed size, other than a batch of one. */
-  isEstimated = false;
+  private isEstimated = false;
   private readonly symbols = new Map<string, number>();
   private readonly inputShapes = new Map<string, Shape>();
   private readonly hasOpenLengths: boolean;
-  private readonly known = new Map<string, number | undefined>();
   private assumedTypes: Types | undefined;
 
   constructor(
@@ -37,17 +39,39 @@ export class Work {
     this.hasOpenLengths = inputs.some((input) => types.shape(input)?.some((dim, at) => at && typeof dim !== 'number'));
   }
 
-  of(node: Node): number {
-    if (!isHeavy(node)) return 0;
-    const count = symbolicMultiplyAdds(node, this.types);
-    if (typeof count === 'number') return count;
-    this.isEstimated = this.hasOpenLengths;
-    if (count && !this.known.has(count)) this.known.set(count, valueAt(count, this.symbols));
-    const estimate = count ? this.known.get(count) : undefined;
-    if (estimate !== undefined) return estimate;
+  /** With too many layers uncounted, the shares of the others would be wrong, so all counts are 0. */
+  ofAll(nodes: readonly Node[]): { counts: number[]; accuracy: WorkAccuracy } {
+    this.isEstimated = false;
+    const counts = nodes.map((node) => (isHeavy(node) ? this.of(node) : 0));
+    const uncounted = counts.filter(Number.isNaN).length;
+    if (uncounted > MOST_UNCOUNTED * counts.filter((count) => count !== 0).length)
+      return { counts: counts.fill(0), accuracy: 'unknown' };
+    const accuracy = this.isEstimated || uncounted > 0 ? 'estimated' : 'exact';
+    return { counts: counts.map((count) => count || 0), accuracy };
+  }
+
+  private of(node: Node): number {
+    const count = this.count(node, this.types);
+    if (!Number.isNaN(count)) return count;
     // No formula says what a stride leaves of an open size, so only then are all shapes inferred again.
+    this.isEstimated = this.hasOpenLengths;
     this.assumedTypes ??= inferTypes(this.model, { inputShapes: this.inputShapes, trustDeclared: false });
-    return multiplyAdds(node, this.assumedTypes) ?? 0;
+    return this.count(node, this.assumedTypes);
+  }
+
+  /** NaN where a size is unknown. */
+  private count(node: Node, types: Types): number {
+    let total = 0;
+    for (const factors of productTerms(node, types))
+      total += factors.reduce<number>((product, dim) => product * this.sizeOf(dim), 1);
+    return total;
+  }
+
+  private sizeOf(dim: Dim | undefined): number {
+    if (typeof dim !== 'string') return dim ?? NaN;
+    this.isEstimated = this.hasOpenLengths;
+    if (!this.symbols.has(dim)) this.symbols.set(dim, valueAt(dim, this.symbols) ?? NaN);
+    return this.symbols.get(dim) ?? NaN;
   }
 
   private isSound(input: Value): boolean {
@@ -68,31 +92,34 @@ export class Work {
   }
 }
 
-/** The stored weights that a node reads, without scales and zero points, each with the number of its parameters. */
-export function parametersOf(node: Node, { types, folding }: FaceContext): [Value, number][] {
-  const found: [Value, number][] = [];
-  for (const input of node.inputs) {
-    const weight = folding.weightOf(input);
-    const tensor = weight && constantOf(weight.stored);
-    if (!weight || !tensor || tensor.size < FEWEST_PARAMETERS) continue;
-    const operands = quantizationsAt(weight.quantizer ?? node, types);
-    if (operands.some(({ scale, zeroPoint }) => input === scale || input === zeroPoint)) continue;
-    const quantization = operands.find(({ data }) => data === weight.stored);
-    if (quantization ?? weight.quantizer ?? folding.dequantizerAfter(node) ?? isFloat(tensor.type))
-      found.push([weight.stored, quantization?.unpackedSize ?? tensor.size]);
-  }
-  return found;
+/**
+ * Counts the parameters that nodes read, without scales and zero points. The layers of one graph that share a weight,
+ * as a tied embedding is shared, each count an equal part of it.
+ */
+export function parameterCounts(nodes: readonly Node[], context: FaceContext): number[] {
+  const uses = new Map<Node['graph'], Map<Value, { size: number; readers: number[] }>>();
+  nodes.forEach((node, at) => {
+    for (const input of node.inputs) {
+      const weight = context.folding.weightOf(input);
+      const size = weight ? parametersIn(weight, node, input, context) : 0;
+      if (!weight || !size) continue;
+      let own = uses.get(node.graph);
+      if (!own) uses.set(node.graph, (own = new Map<Value, { size: number; readers: number[] }>()));
+      if (!own.get(weight.stored)?.readers.push(at)) own.set(weight.stored, { size, readers: [at] });
+    }
+  });
+  const counts = nodes.map(() => 0);
+  for (const own of uses.values())
+    for (const { size, readers } of own.values()) for (const at of readers) counts[at]! += size / readers.length;
+  return counts;
 }
 
-/** The layers of one graph that share a weight, as a tied embedding is shared, each count an equal part of it. */
-export function parameterCounts(readers: readonly { node: Node; weights: [Value, number][] }[]): number[] {
-  const counts = new Map<Node['graph'], Map<Value, number>>();
-  for (const { node, weights } of readers) {
-    const uses = counts.get(node.graph) ?? new Map<Value, number>();
-    counts.set(node.graph, uses);
-    for (const [value] of weights) uses.set(value, (uses.get(value) ?? 0) + 1);
-  }
-  return readers.map(({ node, weights }) =>
-    weights.reduce((sum, [value, size]) => sum + size / (counts.get(node.graph)?.get(value) ?? 1), 0),
-  );
+function parametersIn(weight: Weight, node: Node, input: Value | undefined, { types, folding }: FaceContext): number {
+  const tensor = constantOf(weight.stored);
+  if (!tensor || tensor.size < FEWEST_PARAMETERS) return 0;
+  const operands = quantizationsAt(weight.quantizer ?? node, types);
+  if (operands.some(({ scale, zeroPoint }) => input === scale || input === zeroPoint)) return 0;
+  const quantization = operands.find(({ data }) => data === weight.stored);
+  const counts = quantization ?? weight.quantizer ?? folding.dequantizerAfter(node) ?? isFloat(tensor.type);
+  return counts ? (quantization?.unpackedSize ?? tensor.size) : 0;
 }

@@ -5,7 +5,7 @@ import type { Value } from '../../ir/value';
 import type { BoxColumns, EdgeColumns, EdgeLabel, Face, GraphId, GraphLink, GraphView } from '../../protocol/graph';
 import { quantizationsAt } from '../quantization/parameters';
 import { contentOf, hasBranches, mainPrecision, type BodyContent } from './bodies';
-import { parameterCounts, parametersOf, type Work } from './costs';
+import { parameterCounts, type Work } from './costs';
 import { nodeFace, valueFace, type FaceContext } from './faces';
 import { Numbering, type ModelIds } from './model-ids';
 import { badgeOf, shortType } from './wording';
@@ -21,8 +21,8 @@ class Pool<T> {
   readonly items: T[] = [];
   private readonly keys = new Numbering<string>();
 
-  indexOf(item: T): number {
-    const index = this.keys.idOf(JSON.stringify(item));
+  indexOf(item: T, key: string): number {
+    const index = this.keys.idOf(key);
     this.items[index] ??= item;
     return index;
   }
@@ -62,7 +62,7 @@ export class ViewBuilder {
 
   build(): Omit<GraphView, 'trail'> {
     const { graph, boxes, edges } = this;
-    const { folding, work } = this.context;
+    const { folding } = this.context;
     this.collect(graph);
     const shown = this.nodes.filter((node) => !folding.hides(node));
     const reads = this.readsOf(shown);
@@ -71,10 +71,10 @@ export class ViewBuilder {
     this.addNodes(graph);
     for (const output of graph.outputs) this.connect(this.addValue('output', output), [output]);
     shown.forEach((node, index) => this.connect(this.boxOfNode.get(node) ?? 0, reads[index] ?? []));
-    this.addCosts(shown);
+    const work = this.addCosts(shown);
     this.hostFoldedNodes();
     const { faces, edgeLabels } = this;
-    return { faces: faces.items, edgeLabels: edgeLabels.items, boxes, edges, isWorkEstimated: work.isEstimated };
+    return { faces: faces.items, edgeLabels: edgeLabels.items, boxes, edges, work };
   }
 
   private collect(graph: Graph): void {
@@ -128,25 +128,29 @@ export class ViewBuilder {
   }
 
   /** The body of a loop counts once. */
-  private addCosts(shown: readonly Node[]): void {
+  private addCosts(shown: readonly Node[]): GraphView['work'] {
     const { boxes, context } = this;
-    const readers = shown.flatMap((host) => {
-      const bodies = host.attributes.size && !hasBranches(host) ? host.subgraphs : [];
-      const nested = bodies.flatMap((body) => [...body.allNodes()]).filter((node) => !context.folding.hides(node));
+    const [nodes, hosts]: [Node[], number[]] = [[], []];
+    for (const host of shown) {
+      nodes.push(host);
+      for (const body of host.attributes.size && !hasBranches(host) ? host.subgraphs : [])
+        for (const node of body.allNodes()) if (!context.folding.hides(node)) nodes.push(node);
       const box = this.boxOfNode.get(host) ?? 0;
-      return [host, ...nested].map((node) => ({ box, node, weights: parametersOf(node, context) }));
-    });
-    const counts = parameterCounts(readers);
+      while (hosts.length < nodes.length) hosts.push(box);
+    }
+    const parameters = parameterCounts(nodes, context);
+    const work = context.work.ofAll(nodes);
     [boxes.parameters, boxes.work] = [boxes.id.map(() => 0), boxes.id.map(() => 0)];
-    readers.forEach(({ box, node }, at) => {
-      boxes.parameters[box]! += Math.ceil(counts[at] ?? 0);
-      boxes.work[box]! += context.work.of(node);
+    hosts.forEach((box, at) => {
+      boxes.parameters[box]! += Math.ceil(parameters[at] ?? 0);
+      boxes.work[box]! += work.counts[at] ?? 0;
     });
+    return work.accuracy;
   }
 
   private addBox(id: number, name: string, face: Face): number {
     this.boxes.name.push(name);
-    this.boxes.face.push(this.faces.indexOf(face));
+    this.boxes.face.push(this.faces.indexOf(face, keyOf(face)));
     return this.boxes.id.push(id) - 1;
   }
 
@@ -207,7 +211,7 @@ export class ViewBuilder {
       this.edges.from.push(from);
       this.edges.to.push(to);
       this.edges.value.push(ids.values.idOf(quantizer?.outputs[0] ?? read));
-      this.edges.label.push(this.edgeLabels.indexOf({ element, shape, badge }));
+      this.edges.label.push(this.edgeLabels.indexOf({ element, shape, badge }, `${badge?.label} ${element} ${shape}`));
       this.edges.quantizer.push(quantizer ? ids.nodes.idOf(quantizer) : -1);
     }
   }
@@ -238,6 +242,13 @@ export class ViewBuilder {
   private sourceBox(value: Value): number | undefined {
     return this.boxOfValue.get(value) ?? this.boxOfValue.get(value.producer?.inputs[0] ?? value);
   }
+}
+
+/** Far quicker than its JSON. */
+function keyOf({ kind, op, precision, role, resamples, detail, weights }: Face): string {
+  let key = `${kind}\0${op}\0${precision?.family} ${precision?.label} ${role} ${resamples}\0${detail}`;
+  for (const row of weights) key += `\0${row.role}\0${row.text}\0${row.element} ${row.badge?.label}`;
+  return key;
 }
 
 /** With its branches drawn in place, an If takes its condition and what each of them gives. */

@@ -1,13 +1,6 @@
 /** A card's shares of parameters, work and heat, and the repeats and parts of a stack. */
 import type { Rect } from '../../layout/types';
-import {
-  HEADER_HEIGHT,
-  NOTE_HEIGHT,
-  PADDING,
-  PART_HEIGHT,
-  STRIP_HEIGHT,
-  type Part,
-} from '../model/cards';
+import { HEADER_HEIGHT, NOTE_HEIGHT, PADDING, PART_HEIGHT, STRIP_HEIGHT, type Part } from '../model/cards';
 import { formatShare, type Cost } from '../model/costs';
 import { centreOf, repeatRect, type PlacedFigure } from '../model/drawing';
 import type { Figure } from '../model/scene';
@@ -61,11 +54,11 @@ export function paintShares(stage: Stage, placed: PlacedFigure): void {
 
 function metersOf({ emphasis, drawing }: Stage, thing: Figure | Part, { parameters, work }: Cost): Meter[] {
   const { heat, heatWhole } = emphasis;
-  const meters: Meter[] = [
-    { word: 'params', share: parameters },
-    { word: 'work', share: work, sign: drawing.scene.data.isWorkEstimated ? '~' : '' },
-  ];
-  return heatWhole ? [...meters, { word: heatWhole, share: heat?.get(thing)?.share ?? 0, hue: 'heat' }] : meters;
+  const { work: accuracy } = drawing.scene.data;
+  const meters: Meter[] = [{ word: 'params', share: parameters }];
+  if (accuracy !== 'unknown') meters.push({ word: 'work', share: work, sign: accuracy === 'estimated' ? '~' : '' });
+  if (heatWhole) meters.push({ word: heatWhole, share: heat?.get(thing)?.share ?? 0, hue: 'heat' });
+  return meters;
 }
 
 /** Each is a figure over a bar. */

@@ -57,7 +57,7 @@ export interface Edge extends Quantized {
 export class GraphData {
   readonly trail: GraphLink[];
   readonly colouring: Colouring;
-  readonly isWorkEstimated: boolean;
+  readonly work: GraphView['work'];
   readonly boxes: Box[] = [];
   readonly edges: Edge[] = [];
   private readonly boxByNode = new Map<NodeId, Box>();
@@ -68,7 +68,7 @@ export class GraphData {
       view.faces,
       view.edgeLabels.some(({ badge }) => badge),
     );
-    this.isWorkEstimated = view.isWorkEstimated;
+    this.work = view.work;
     this.readBoxes(view);
     shareOut(this.boxes, this.readBranches(view));
     this.readEdges(view);

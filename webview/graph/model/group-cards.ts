@@ -19,7 +19,7 @@ import {
   type CardContext,
   type Part,
 } from './cards';
-import { mainColour, sharesOf } from './colours';
+import { mainColour, sharesOf, type Colour } from './colours';
 import { costOf, isLayer } from './costs';
 import type { Box } from './graph-data';
 import { counterparts } from './repeats';
@@ -99,18 +99,20 @@ function stacksIn(group: Group, { tree }: CardContext): string[] {
   return stacks.map(({ label, repeats }) => `${label.replace(/\W?\d+–\d+/, '')} ×${repeats.length}`);
 }
 
-function partOf(label: string, boxes: Box[], { colouring }: CardContext): Part {
-  return { label, boxes, colour: mainColour(boxes, colouring), cost: costOf(boxes) };
+function partOf(label: string, boxes: Box[], colour: Colour): Part {
+  return { label, boxes, colour, cost: costOf(boxes) };
 }
 
-function repeatsOf({ repeats }: Group, context: CardContext): Part[] {
-  const parts = repeats.map(({ label, boxes }) => partOf(label, boxes, context));
-  return context.colouring === 'role' ? parts.map((part) => ({ ...part, colour: 'other' })) : parts;
+/** Repeats differ only in precision. */
+function repeatsOf({ repeats }: Group, { colouring }: CardContext): Part[] {
+  return repeats.map(({ label, boxes }) =>
+    partOf(label, boxes, colouring === 'role' ? 'other' : mainColour(boxes, colouring)),
+  );
 }
 
 /** The main members of one repeat, in their order, each with the boxes that play its part in all repeats. */
 function partsOf({ repeats }: Group, context: CardContext): Part[] {
-  const { tree } = context;
+  const { tree, colouring } = context;
   // The first repeat often makes something for all the others.
   const model = repeats.at(-1);
   if (!model) return [];
@@ -123,10 +125,10 @@ function partsOf({ repeats }: Group, context: CardContext): Part[] {
   const homes = new Map(members.flatMap((unit, at) => boxesOf(unit).map((box) => [box, gathered[at]] as const)));
   for (const repeat of repeats)
     counterparts(repeat, model).forEach((twin, at) => homes.get(twin)?.push(repeat.boxes[at]!));
-  const parts = members.map((unit, at) => partOf(labelOf(unit, context), gathered[at] ?? [], context));
-  // Over all repeats, an attention block has more layers than one can.
-  if (context.colouring === 'role')
-    members.forEach((unit, at) => (parts[at]!.colour = mainColour(boxesOf(unit), 'role')));
+  const parts = members.map((unit, at) => {
+    const boxes = gathered[at] ?? [];
+    return partOf(labelOf(unit, context), boxes, mainColour(colouring === 'role' ? boxesOf(unit) : boxes, colouring));
+  });
   const size = ({ cost }: Part): number => Math.max(cost.parameters, cost.work);
   const largest = new Set(parts.toSorted((a, b) => size(b) - size(a)).slice(0, MOST_PARTS));
   return parts.filter((part) => largest.has(part));

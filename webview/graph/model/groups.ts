@@ -94,8 +94,9 @@ export class GroupTree {
     const { parameters, work } = costOf(group.boxes);
     const nodes = group.boxes.length / this.root.boxes.length;
     if (Math.max(parameters, work, nodes) < AT_FIRST.share) return false;
-    const leadsOn = ({ sort }: Group): boolean => sort === 'stack' || sort === 'branch' || nodes > 0.5;
-    return group.sort === 'branch' || this.groupsIn(group).some(leadsOn);
+    if (group.sort === 'branch') return true;
+    const isMost = nodes > 0.5 && this.membersOf(group).length <= AT_FIRST.boxes / 2;
+    return this.groupsIn(group).some(({ sort }) => isMost || sort === 'stack');
   }
 
   groupsIn(group: Group): Group[] {

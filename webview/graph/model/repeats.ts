@@ -1,6 +1,6 @@
 /** Blocks that come several times, such as the layers of a transformer. */
 import { groupBy } from '../../../src/protocol/collections';
-import { areAlike, haveSameOperators } from './costs';
+import { areAlike, haveSameOperators, isLayer } from './costs';
 import { splitCycles } from './cycles';
 import type { Box } from './graph-data';
 import { boxesOf, type Group, type Unit } from './units';
@@ -16,12 +16,20 @@ export function findStacks(members: readonly Unit[], boxes: readonly Box[]): Gro
   for (const siblings of groupBy(numbered, ({ label }) => label.replace(LAST_NUMBER, '')).values()) {
     let run: Group[] = [];
     for (const group of siblings) {
-      if (!run[0] || !areAlike(run[0].boxes, group.boxes)) runs.push((run = []));
+      if (!run[0] || firstPartOf(run[0]) !== firstPartOf(group) || !areAlike(run[0].boxes, group.boxes))
+        runs.push((run = []));
       run.push(group);
     }
   }
   const stacks = runs.filter(({ length }) => length > 1).map(stackOf);
-  return stacks.length > 0 ? withoutCycles(stacks, members, boxes) : [];
+  const isPlain = stacks.length === 0 || (stacks.every(isUnbroken) && members.every(isUnbroken));
+  return isPlain ? stacks : withoutCycles(stacks, members, boxes);
+}
+
+/** The name of what holds its first layer, which tells self-attention from the cross-attention after it. */
+function firstPartOf({ boxes, prefix }: Group): string | undefined {
+  const path = boxes.find(isLayer)?.path;
+  return prefix && path?.startsWith(prefix) ? /^[^/.]*(?=[/.])/.exec(path.slice(prefix.length))?.[0] : undefined;
 }
 
 function stackOf(repeats: Group[]): Group {
@@ -29,6 +37,12 @@ function stackOf(repeats: Group[]): Group {
   const label = first.label.replace(LAST_NUMBER, `$&–${LAST_NUMBER.exec(last.label)?.[0]}`);
   const boxes = repeats.flatMap((repeat) => repeat.boxes).sort((a, b) => a.index - b.index);
   return { kind: 'group', sort: 'stack', key: `${first.key} ×`, prefix: '', label, boxes, repeats };
+}
+
+/** No other node runs between its first and its last. Such units cannot make a cycle, and nor can bundles. */
+function isUnbroken(unit: Unit): boolean {
+  const boxes = boxesOf(unit);
+  return boxes[0]?.face.kind !== 'node' || boxes.at(-1)!.index - boxes[0].index + 1 === boxes.length;
 }
 
 function withoutCycles(stacks: readonly Group[], members: readonly Unit[], boxes: readonly Box[]): Group[] {

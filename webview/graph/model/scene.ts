@@ -207,10 +207,11 @@ function isBundle(unit: Unit): boolean {
   return unit.kind === 'group' && unit.sort === 'bundle';
 }
 
-/** Which value speaks for the others on its line: computed numbers before masks and constants, then the most axes. */
+/** Which value speaks for the others on its line: computed numbers before masks and constants, then the most axes, then features. */
 function prominenceOf({ label, from }: Edge): number {
   const isData = from.inputs.length > 0 && !/^(bool|int64|int32)$/.test(label.element);
-  return (isData ? 100 : 0) + label.shape.split('×').length;
+  const axes = label.shape.split('×').filter((size) => size !== '1');
+  return (isData ? 100 : 0) + axes.length + (Number(axes.at(-1)) ? 0.5 : 0);
 }
 
 function weightOf({ face, bodies }: Box): number {

@@ -34,7 +34,8 @@ function describe(figure: Figure, { markers, heat, heatWhole }: Emphasis): strin
           unit.bodies.length && `opens ${formatList(unit.bodies.map(({ label }) => label))}`,
         ];
   const shares = [
-    card.cost && `${formatShare(card.cost.parameters)} of parameters, ${formatShare(card.cost.work)} of work`,
+    card.cost && `${formatShare(card.cost.parameters)} of parameters`,
+    card.cost?.work && `${formatShare(card.cost.work)} of work`,
     heatWhole && heat?.get(figure)?.share && `${formatShare(heat.get(figure)?.share ?? 0)} of ${heatWhole}`,
   ];
   const flow = [

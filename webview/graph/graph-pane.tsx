@@ -63,10 +63,11 @@ export function GraphPane(props: GraphPaneProps): JSX.Element {
     void explorer.reveal(place);
   };
   const hottest = useMemo(() => hottestOf(props.heat?.nodes.values() ?? []), [props.heat]);
-  // Only when heat appears: turning to another measure, or running again, leaves the view where it is.
+  // Only when heat appears: turning to another measure leaves the view where it is.
   useLayoutEffect(() => {
     let wanted = true;
-    const found = hottest?.level ? source.locate({ kind: 'name', name: hottest.name }) : undefined;
+    const found =
+      hottest && (hottest.level || hottest.share) ? source.locate({ kind: 'name', name: hottest.name }) : undefined;
     found?.then((place) => wanted && place && void explorer.reveal(place), fail);
     return () => (wanted = false);
   }, [hottest === undefined]);

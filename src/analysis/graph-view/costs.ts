@@ -99,8 +99,9 @@ export class Work {
 export function parameterCounts(nodes: readonly Node[], context: FaceContext): number[] {
   const uses = new Map<Node['graph'], Map<Value, { size: number; readers: number[] }>>();
   nodes.forEach((node, at) => {
+    if (context.fullFolding.hides(node)) return;
     for (const input of node.inputs) {
-      const weight = context.folding.weightOf(input);
+      const weight = context.fullFolding.weightOf(input);
       const size = weight ? parametersIn(weight, node, input, context) : 0;
       if (!weight || !size) continue;
       let own = uses.get(node.graph);
@@ -114,12 +115,17 @@ export function parameterCounts(nodes: readonly Node[], context: FaceContext): n
   return counts;
 }
 
-function parametersIn(weight: Weight, node: Node, input: Value | undefined, { types, folding }: FaceContext): number {
+function parametersIn(
+  weight: Weight,
+  node: Node,
+  input: Value | undefined,
+  { types, fullFolding }: FaceContext,
+): number {
   const tensor = constantOf(weight.stored);
   if (!tensor || tensor.size < FEWEST_PARAMETERS) return 0;
   const operands = quantizationsAt(weight.quantizer ?? node, types);
   if (operands.some(({ scale, zeroPoint }) => input === scale || input === zeroPoint)) return 0;
   const quantization = operands.find(({ data }) => data === weight.stored);
-  const counts = quantization ?? weight.quantizer ?? folding.dequantizerAfter(node) ?? isFloat(tensor.type);
+  const counts = quantization ?? weight.quantizer ?? fullFolding.dequantizerAfter(node) ?? isFloat(tensor.type);
   return counts ? (quantization?.unpackedSize ?? tensor.size) : 0;
 }

@@ -22,6 +22,8 @@ const MOST_ROWS = 6;
 export interface FaceContext {
   types: Types;
   folding: Folding;
+  /** What tells weights from activations, also where nothing is folded. */
+  fullFolding: Folding;
   opsets: readonly OpsetImport[];
 }
 
@@ -64,11 +66,14 @@ export function nodeFace(node: Node, context: FaceContext): { face: Face; weight
   });
   const shown = condense(rows);
   const own = node.is('Constant') && node.outputs[0] ? numbersOf(node.outputs[0]) : undefined;
+  // The index of a Gather is no weight.
+  const isWeight = (input: Value | undefined): boolean =>
+    (types.shape(context.fullFolding.weightOf(input)?.stored)?.length ?? 0) > 1;
   const face: Face = {
     kind: 'node',
     op: node.op,
     precision: describePrecision(computePrecision(node, types)),
-    role: roleOf(node, rows.length > 0),
+    role: roleOf(node, node.inputs.some(isWeight)),
     resamples: resamples(node) || undefined,
     detail: own ?? captionOf(node, inline),
     weights: shown.map(({ row }) => row),

@@ -58,6 +58,7 @@ export class GraphViews {
       ids: this.ids,
       types: this.types,
       folding: raw ? new Folding([], this.types) : this.folding,
+      fullFolding: this.folding,
       opsets: (local ?? this.model).opsets,
       work: (this.work ??= new Work(this.model, this.types)),
       bodiesOf: (node) => this.bodiesOf(node),

@@ -134,7 +134,7 @@ export class ViewBuilder {
     for (const host of shown) {
       nodes.push(host);
       for (const body of host.attributes.size && !hasBranches(host) ? host.subgraphs : [])
-        for (const node of body.allNodes()) if (!context.folding.hides(node)) nodes.push(node);
+        for (const node of body.allNodes()) nodes.push(node);
       const box = this.boxOfNode.get(host) ?? 0;
       while (hosts.length < nodes.length) hosts.push(box);
     }

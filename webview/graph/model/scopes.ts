@@ -64,7 +64,8 @@ export class Scopes {
   private place(box: Box, named: Scope | undefined, outer: Scope | undefined): void {
     this.innermost[box.index] = named ?? outer;
     for (let scope = named; scope && scope !== outer; scope = scope.parent) {
-      if (scope.kind === 'wrapper' && scope.prefix.endsWith('/')) this.wrappers.add(scope.prefix);
+      const isOfNote = !outer || scope.size > MOST_NODES_IN_FULL;
+      if (scope.kind === 'wrapper' && isOfNote && scope.prefix.endsWith('/')) this.wrappers.add(scope.prefix);
       scope.parent ??= outer;
     }
   }

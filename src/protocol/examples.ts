@@ -13,6 +13,7 @@ export interface Shown {
   /** The likeliest first. */
   scores?: { label: string; share: number }[];
   picture?: Picture;
+  /** The most important first. */
   boxes?: ShownBox[];
   mask?: ShownMask;
   sound?: ShownSound;
@@ -35,7 +36,7 @@ export interface Picture {
 export interface ShownBox {
   /** Left, top, right and bottom, as shares of the picture's sides. */
   corners: [number, number, number, number];
-  label: string;
+  label?: string;
   /** The other model has no such box. */
   marked: boolean;
 }

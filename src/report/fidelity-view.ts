@@ -83,7 +83,9 @@ function logitsBelow({ name, sqnr }: OutputFidelity, tasks: readonly TaskFidelit
 /** Says where an output's SQNR cannot be trusted. */
 function saturationNote(output: OutputFidelity, tasks: readonly TaskFidelity[]): string | undefined {
   const logits = logitsBelow(output, tasks);
-  if (!logits || output.sqnr - logits.value < SATURATED_DB) return undefined;
+  // Logits that share a large offset are far above their centred SQNR too, but their mean square is not below 1.
+  const areProbabilities = output.mse * 10 ** (output.sqnr / 10) <= 1;
+  if (!logits || !areProbabilities || output.sqnr - logits.value < SATURATED_DB) return undefined;
   return (
     `The probabilities of "${output.name}" are nearly all 0 or 1, so its SQNR rests on the one or two closest calls, ` +
     `and more samples may give a far lower one. Go by the SQNR of the logits, ${formatDecibels(logits.value)}.`

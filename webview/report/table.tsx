@@ -1,7 +1,7 @@
 import type { JSX, TargetedMouseEvent } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { formatWhole } from '../../src/protocol/format';
-import { shortLeads, type TableRow, type TableSection } from '../../src/protocol/report';
+import { namesLayer, shortLeads, type TableRow, type TableSection } from '../../src/protocol/report';
 import { Icon } from '../controls/icon';
 import { IconButton } from '../controls/plain';
 import { arrangeRows, nextOrder, type RowOrder } from './row-order';
@@ -151,13 +151,19 @@ interface HeadingsProps {
 }
 
 function Headings({ section: { columns, rows }, order, extra, onSort }: HeadingsProps): JSX.Element {
+  const isOfLayers = rows.every(namesLayer);
   const sortable = rows.length > 1 && rows.some(({ sortKeys }) => sortKeys);
   return (
     <tr>
       {columns.map(({ label, numeric }, column) => {
         const direction = order?.column !== column ? undefined : order.descending ? 'descending' : 'ascending';
         return (
-          <th key={column} scope="col" class={numeric ? 'numeric' : undefined} aria-sort={direction}>
+          <th
+            key={column}
+            scope="col"
+            class={numeric ? 'numeric' : column > 0 && isOfLayers ? 'aside' : undefined}
+            aria-sort={direction}
+          >
             {sortable ? (
               <button type="button" onClick={() => onSort(column)}>
                 {label}

@@ -12,11 +12,13 @@ import { markDifferences } from '../../report/text-diff';
 import { Legend } from './legend';
 import { maskOf, pictureOf, soundOf } from './media';
 
-const MOST_BOXES = 20;
+/** More labels would cover each other, and the picture. */
+const BOXES = { most: 20, labelled: 6 };
 /** Places up to this are shares of the picture's sides, and larger ones pixels. */
 const LARGEST_SHARE = 2;
 const NOTES: Partial<Record<Reading['kind'], string>> = {
-  boxes: 'A box is orange where the other model has none like it.',
+  boxes:
+    'A box is orange where the other model has none like it. One that is near the lowest score may show on one side only.',
   mask: 'Orange is what only that model marks.',
   'next-tokens': 'These are the likeliest next tokens, where the two models differ most.',
 };
@@ -99,10 +101,10 @@ function boxesOf(boxes: Extract<Reading, { kind: 'boxes' }>['boxes'], legend: Le
     largest <= LARGEST_SHARE ? { width: 1, height: 1 } : (picture ?? { width: largest, height: largest });
   return boxes
     .toSorted((a, b) => Number(a.isMatched) - Number(b.isMatched))
-    .slice(0, MOST_BOXES)
-    .map(({ place: [left = 0, top = 0, right = 0, bottom = 0], label, score, isMatched }) => ({
+    .slice(0, BOXES.most)
+    .map(({ place: [left = 0, top = 0, right = 0, bottom = 0], label, score, isMatched }, at) => ({
       corners: [left / width, top / height, right / width, bottom / height],
-      label: `${legend.classOf(label)} ${Math.round(100 * score)}%`,
+      label: at < BOXES.labelled ? `${legend.classOf(label)} ${Math.round(100 * score)}%` : undefined,
       marked: !isMatched,
     }));
 }
@@ -111,7 +113,7 @@ function boxesOf(boxes: Extract<Reading, { kind: 'boxes' }>['boxes'], legend: Le
 function inWords({ text = [], scores = [], boxes = [] }: Shown): string {
   const items = [
     ...scores.map(({ label, share }) => `${label} ${formatPercent(share)}`),
-    ...boxes.map(({ label }) => label),
+    ...boxes.flatMap(({ label }) => label ?? []),
   ];
   return items.join(', ') || text.map((span) => span.text).join('');
 }

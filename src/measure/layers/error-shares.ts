@@ -6,6 +6,7 @@ import { inferTypes } from '../../analysis/inference/infer-types';
 import { inputShapesOf, spread } from '../../data/dataset';
 import { cloneModel } from '../../ir/clone';
 import type { Tensor } from '../../ir/tensor';
+import { isHeavy } from '../../ops/operators';
 import { liftConstants } from '../../passes/simplify/lift-constants';
 import { JobError } from '../../protocol/errors';
 import type { Context } from '../../runtime/context';
@@ -20,6 +21,11 @@ import type { Layer } from './layers';
 const MOST_SAMPLES = 16;
 /** The backward pass keeps the whole model and all its values in memory. */
 const MOST = { weightBytes: 1.2e9, elements: 100e6, nodes: 4000 };
+/** Where the layers' errors add up to this many times the whole, they cancel each other, and shares mean nothing. */
+const CANCELLING = 10;
+
+/** For each sample, how the errors of a layer's channels move the outputs. */
+type Effects = Map<number, Float64Array>;
 
 /** The shares of `layers` add up to 1. Undefined where the model is too large, or has no gradients. */
 export async function errorShares(
@@ -30,9 +36,11 @@ export async function errorShares(
 ): Promise<Map<Layer, number> | undefined> {
   if (layers.length === 0 || !fits(setup)) return undefined;
   try {
-    const noises = await outputNoises(setup, layers, gains, context);
-    const all = [...noises.values()].reduce((sum, noise) => sum + noise, 0);
-    return all > 0 && all < Infinity ? new Map([...noises].map(([layer, noise]) => [layer, noise / all])) : undefined;
+    const effects = await effectsOf(setup, layers, gains, context);
+    const noises = [...effects].map(([layer, own]) => [layer, noiseOf(own)] as const);
+    const all = noises.reduce((sum, [, noise]) => sum + noise, 0);
+    const isUsable = all > 0 && all < CANCELLING * noiseOfAll([...effects.values()]);
+    return isUsable ? new Map(noises.map(([layer, noise]) => [layer, noise / all])) : undefined;
   } catch (error) {
     // The comparison stands without the shares.
     if (error instanceof JobError) return undefined;
@@ -56,15 +64,15 @@ async function backwardPassOf(
   return withBackwardPass(model, nodes, softenedOutputs(model, reference.types, true), await inputShapesOf(dataset));
 }
 
-async function outputNoises(
+async function effectsOf(
   setup: LayerSetup,
   layers: readonly Layer[],
   gains: ReadonlyMap<Layer, Gains>,
   context: Context,
-): Promise<Map<Layer, number>> {
-  const noises = new Map<Layer, number>();
+): Promise<Map<Layer, Effects>> {
+  const effects = new Map<Layer, Effects>();
   const backward = await backwardPassOf(setup, layers);
-  if (!backward) return noises;
+  if (!backward) return effects;
   const gradientOf = (layer: Layer): string | undefined => backward.ofValue.get(layer.reference.activation.value.name);
   const names = new Set([backward.length, ...layers.map(gradientOf)]);
   const values = backward.model.graph.values().filter(({ name }) => names.has(name));
@@ -80,31 +88,51 @@ async function outputNoises(
       async listen(sample) {
         const results = await session.run(backward.feedsFor(sample));
         // Gradients come divided by their sample's own signal, and a sample counts by that signal.
-        const signal = read(results, backward.length)!.floats()[0]! ** 2;
+        const signal = read(results, backward.length)!.floats()[0]!;
         return (layer, expected, own) => {
           const gradient = read(results, gradientOf(layer));
           if (gradient?.size !== expected.length) return;
-          const axis = layer.reference.main.op.includes('Conv') ? 1 : -1;
-          noises.set(layer, (noises.get(layer) ?? 0) + signal * noiseThrough(gradient, axis, expected, own));
+          const owner = ownerOf(layer);
+          const { count, run } = channelsAlong(gradient.dims, owner.reference.main.op.includes('Conv') ? 1 : -1);
+          const bySample = effects.get(owner) ?? new Map<number, Float64Array>();
+          const sums = bySample.get(sample.index) ?? new Float64Array(count);
+          effects.set(owner, bySample.set(sample.index, sums));
+          const slopes = gradient.floats();
+          for (let at = 0, channel = 0; at < slopes.length; channel = (channel + 1) % sums.length) {
+            for (const end = at + run; at < end; at++) {
+              const effect = signal * slopes[at]! * (own[at]! - expected[at]!);
+              if (Number.isFinite(effect)) sums[channel]! += effect;
+            }
+          }
         };
       },
     }),
   );
-  return noises;
+  return effects;
 }
+
+/** A corrected bias makes up for the error of its layer, so the two count together. */
+function ownerOf(layer: Layer): Layer {
+  const [input, ...others] = layer.inputs;
+  const isBias = layer.reference.main.is('Add') && others.length === 0 && input?.readers.length === 1;
+  return isBias && isHeavy(input.reference.main) ? input : layer;
+}
+
+const total = (values: Float64Array | undefined): number => values?.reduce((sum, value) => sum + value, 0) ?? 0;
 
 /**
  * The square of the whole sum is right on average, but on a few samples it is mostly chance. The squares of each
  * channel's sum are steady, and miss only the errors that channels have in common. So both count half.
  */
-function noiseThrough(gradient: Tensor, axis: number, expected: Float32Array, own: Float32Array): number {
-  const { count, run } = channelsAlong(gradient.dims, axis);
-  const [slopes, sums] = [gradient.floats(), new Float64Array(count)];
-  for (let at = 0, channel = 0; at < slopes.length; channel = (channel + 1) % count) {
-    for (const end = at + run; at < end; at++) {
-      const effect = slopes[at]! * (own[at]! - expected[at]!);
-      if (Number.isFinite(effect)) sums[channel]! += effect;
-    }
-  }
-  return (sums.reduce((all, sum) => all + sum, 0) ** 2 + sums.reduce((all, sum) => all + sum ** 2, 0)) / 2;
+function noiseOf(effects: Effects): number {
+  return [...effects.values()].reduce(
+    (noise, sums) => noise + (total(sums) ** 2 + total(sums.map((sum) => sum ** 2))) / 2,
+    0,
+  );
+}
+
+function noiseOfAll(layers: readonly Effects[]): number {
+  const samples = new Set(layers.flatMap((effects) => [...effects.keys()]));
+  const wholeOn = (sample: number): number => layers.reduce((sum, effects) => sum + total(effects.get(sample)), 0);
+  return [...samples].reduce((noise, sample) => noise + wholeOn(sample) ** 2, 0);
 }

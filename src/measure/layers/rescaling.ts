@@ -13,6 +13,8 @@ const MOST_ROUNDS = 6;
 const NEGLIGIBLE = 1e-7;
 const LARGE = 0.02;
 const RUINED = 0.25;
+/** A layer whose own error is this many times the built-up one takes back something that came before it. */
+const UNDONE = 10;
 
 function axisOf({ reference }: Layer): number | undefined {
   return isLinear(reference.main) ? weightSlotOf(reference.main)?.dataAxis : undefined;
@@ -71,8 +73,12 @@ function looksRescaled(sums: ChannelSums): boolean {
 
 function errorOfNextWeights(readings: ReadonlyMap<Layer, Reading>): Map<Layer, number> {
   const errors = new Map<Layer, number>();
-  const errorAt = (layer: Layer): number =>
-    axisOf(layer) ? readings.get(layer)!.own.noiseShare() : errors.get(layer)!;
+  const errorAt = (layer: Layer): number => {
+    if (!axisOf(layer)) return errors.get(layer)!;
+    const { own, accumulated } = readings.get(layer)!;
+    // A large bias can hide that error. But only weights that undo something do better on the other model's input.
+    return own.noiseShare() > Math.max(NEGLIGIBLE, UNDONE * accumulated.noiseShare()) ? Infinity : own.noiseShare();
+  };
   for (const layer of [...readings.keys()].reverse()) errors.set(layer, Math.max(0, ...layer.readers.map(errorAt)));
   return errors;
 }

@@ -45,21 +45,22 @@ function drawPicture(label: string, picture?: Picture, boxes: readonly ShownBox[
   const height = Math.round((GRID * size.height) / size.width);
   const fill = markup`width="${GRID}" height="${height}" preserveAspectRatio="none"`;
   const areas = mask?.areas.map(({ label: id, path }) => markup`<path class="area-${id % MASK_COLOURS}" d="${path}"/>`);
-  return markup`<svg class="picture" viewBox="0 0 ${GRID} ${height}" role="img" aria-label="${label}">${
+  return markup`<svg class="picture" viewBox="0 0 ${GRID} ${height}" preserveAspectRatio="xMinYMin" role="img" aria-label="${label}">${
     picture && markup`<image href="${picture.source}" ${fill}/>`
   }${
     mask &&
     markup`<svg class="mask" viewBox="0 0 ${mask.width} ${mask.height}" ${fill}>${areas}<path class="changed" d="${mask.changed}"/></svg>`
-  }${boxes.toSorted((a, b) => Number(a.marked) - Number(b.marked)).map((box) => drawBox(box, height))}</svg>`;
+  }${boxes.toReversed().map((box) => drawBox(box, height))}</svg>`;
 }
 
-function drawBox({ corners, label, marked }: ShownBox, height: number): Markup {
+function drawBox({ corners, label = '', marked }: ShownBox, height: number): Markup {
   const [left = 0, top = 0, right = 0, bottom = 0] = corners.map((share, at) =>
     Math.round(share * (at % 2 ? height : GRID)),
   );
   const width = Math.round(LABEL.perLetter * label.length) + 4;
   const [x, y] = [Math.max(0, Math.min(left, GRID - width)), Math.max(0, top - LABEL.height)];
-  return markup`<g class="box${marked && ' changed'}"><rect x="${left}" y="${top}" width="${right - left}" height="${bottom - top}"/><rect class="tag" x="${x}" y="${y}" width="${width}" height="${LABEL.height}"/><text x="${x + 2}" y="${y + LABEL.height - 3}">${label}</text></g>`;
+  const tag = markup`<rect class="tag" x="${x}" y="${y}" width="${width}" height="${LABEL.height}"/><text x="${x + 2}" y="${y + LABEL.height - 3}">${label}</text>`;
+  return markup`<g class="box${marked && ' changed'}"><rect x="${left}" y="${top}" width="${right - left}" height="${bottom - top}"/>${label && tag}</g>`;
 }
 
 function drawSound({ source, peaks }: ShownSound, label: string): Markup {
@@ -71,9 +72,10 @@ function drawSound({ source, peaks }: ShownSound, label: string): Markup {
 
 /** The page defines `--line`, `--first` and `--second`. */
 export const EXAMPLES_STYLE = `
-.example { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 6px 14px; max-width: 820px; padding: 10px 0;
+.example { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 6px 14px; max-width: 700px; padding: 10px 0;
   border-top: 1px solid var(--line); overflow-wrap: anywhere; }
 .example.beside { grid-template-columns: minmax(0, 0.6fr) repeat(2, minmax(0, 1fr)); }
+.example .summary { order: -1; }
 .example .summary, .example:not(.beside) .given { grid-column: 1 / -1; }
 .example p { margin: 0; }
 .example .side, .example .summary { display: block; font-size: 11px; }

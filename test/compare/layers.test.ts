@@ -86,6 +86,23 @@ describe('a rewrite is no error', () => {
     ]);
   });
 
+  it('nor where a large bias dwarfs the error of the weights that undo it', async () => {
+    const build = (scale) =>
+      parseModel(
+        'input x float[1,8,12,12]; [first] a = Conv(x, w1); [second] y = Conv(a, w3, bias); output y float[1,16,10,10]',
+        {
+          w1: mapped(WEIGHTS.w1, (value, at) => value * scale(Math.floor(at / 72))),
+          w3: mapped(WEIGHTS.w3, (value, at) => value / scale(at % 16)),
+          bias: mapped(WEIGHTS.gain, (value) => 30 * value),
+        },
+      );
+    const { layers } = await compare(
+      build(() => 1),
+      build(factor),
+    );
+    expect(layers[0].ownSqnr).toBeGreaterThan(60);
+  });
+
   it('equalised and quantized', async () => {
     const { layers } = await compare(network(), await quantized(network(equalised)));
     expect(layers[0].ownSqnr).toBeGreaterThan(20);

@@ -18,12 +18,17 @@ const PRICE = 4;
 const LEAST_COST = 0.02;
 /** In dB. */
 const NOTICEABLE_GAIN = 1;
-/** The share of the layers' error that goes. They are picked for looking worst, and their neighbours still round. */
-const REMOVED = 0.9;
+/**
+ * The share of a layer's error that goes, since it was picked for looking worst. Where it wrote integers, the nodes
+ * after it round much the same again.
+ */
+const REMOVED = { usually: 0.9, amongIntegers: 0.6 };
 
 /** Layers that return to float together, since they share a weight. */
 export interface Candidate {
   layers: NextStep['layers'];
+  /** Of the whole error. */
+  removedShare: number;
   addedBytes: number;
   /** Of the multiply-adds that are done in low precision. */
   workShare: number;
@@ -44,7 +49,11 @@ export function candidatesOf(
     const addedBytes = weight ? weight.byteLength - (weightOf(layers[0].other)?.byteLength ?? 0) : 0;
     if (addedBytes <= 0) return [];
     const named = layers.map((layer) => ({ name: nameOf(layer), errorShare: shares.get(layer)! }));
-    return { layers: named, addedBytes, workShare: sum(layers, workOf) / (allWork || 1) };
+    const removedShare = sum(
+      layers,
+      (layer) => shares.get(layer)! * REMOVED[layer.other.activation.grid ? 'amongIntegers' : 'usually'],
+    );
+    return { layers: named, removedShare, addedBytes, workShare: sum(layers, workOf) / (allWork || 1) };
   });
 }
 
@@ -52,9 +61,9 @@ export function candidatesOf(
 export function chooseNextStep(candidates: readonly Candidate[], bytes: number, speed?: Speed): NextStep | undefined {
   // The time that quantizing saved is taken to come from its layers in proportion to their work.
   const saved = speed ? Math.max(0, speed.speedup - 1) : 0;
-  const shareOf = ({ layers }: Candidate): number => sum(layers, ({ errorShare }) => errorShare);
+  const shareOf = ({ removedShare }: Candidate): number => removedShare;
   const costOf = (each: Candidate): number => LEAST_COST + each.addedBytes / bytes + saved * each.workShare;
-  const gainOf = (some: readonly Candidate[]): number => -10 * Math.log10(1 - REMOVED * sum(some, shareOf));
+  const gainOf = (some: readonly Candidate[]): number => -10 * Math.log10(1 - sum(some, shareOf));
   const worthOf = (some: readonly Candidate[]): number => gainOf(some) - PRICE * sum(some, costOf);
 
   // A large layer with most of the error may be worth more than several cheap ones.

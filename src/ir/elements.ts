@@ -1,6 +1,7 @@
 /** Conversion between numbers and the little-endian, packed bytes of each element type. */
 import { bytesOf } from './bytes';
 import { byteLengthOf, elementFacts, type ElementType } from './element-type';
+import type { SmallFloat } from './small-float';
 
 const NATIVE = {
   float: Float32Array,
@@ -45,11 +46,22 @@ export function decodeElements(type: ElementType, bytes: Uint8Array, count: numb
   const codes = bits === 16 ? viewAs(Uint16Array, bytes) : unpack(bytes, bits, count);
   if (codec) {
     const values = new Float32Array(codes.length);
-    for (let i = 0; i < values.length; i++) values[i] = codec.decode(codes[i]!);
+    const table = values.length > 1 << bits ? decodingTable(codec, bits) : undefined;
+    if (table) for (let i = 0; i < values.length; i++) values[i] = table[codes[i]!]!;
+    else for (let i = 0; i < values.length; i++) values[i] = codec.decode(codes[i]!);
     return values;
   }
   const unused = 32 - bits;
   return kind === 'int' ? new Int8Array(codes).map((code) => (code << unused) >> unused) : codes;
+}
+
+const decodingTables = new Map<SmallFloat, Float32Array>();
+
+/** The value of every code, which is several times faster to look up than to work out. */
+function decodingTable(codec: SmallFloat, bits: number): Float32Array {
+  const table = decodingTables.get(codec) ?? Float32Array.from({ length: 1 << bits }, (_, code) => codec.decode(code));
+  decodingTables.set(codec, table);
+  return table;
 }
 
 /** Floats are rounded to the type. Integers must already be whole and in range. */

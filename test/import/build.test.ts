@@ -6,13 +6,14 @@ import { Tensor } from '../../src/ir/tensor';
 import { buildJob } from '../../src/jobs/build/job';
 import { runBuild } from '../../src/jobs/build/run';
 import { verifyBuilt } from '../../src/jobs/build/verify';
+import { splitBlockedProducts } from '../../src/measure/split-products';
 import { readModel } from '../../src/onnx/read-model';
 import { filesIn, job, letterTokenizer } from '../folders/support';
 import { saveModel } from '../support/files';
 import { mapped } from '../support/numbers';
 import { testContext } from '../support/run';
 import { checkpointOf } from './checkpoints';
-import { configOf, HIDDEN, randomTensors, safetensors, shapesOf } from './tensors';
+import { configOf, HIDDEN, VOCABULARY, randomTensors, safetensors, shapesOf } from './tensors';
 import { builtLogits, lowestSqnr, PROMPT, referenceLogits, TOKENS } from './reference';
 
 const LLAMA = configOf('llama');
@@ -51,6 +52,25 @@ test('a model that predicts its text is good, also when it is run in parts', asy
   expect(report.verification.language.perplexity.result).toBeLessThan(2);
   expect(report.verification.notes.join()).toContain('a part at a time');
   expect(view.headline).toMatch(/^The model works: .* It was not compared with PyTorch\.$/);
+});
+
+test('a large tied head keeps one copy of its table, and gives the same logits when it is cut up', async () => {
+  const config = configOf('llama', { tie_word_embeddings: true });
+  const tensors = randomTensors(shapesOf(config), 'float16', 0, 0.05);
+  const { outputFolder } = await job('build', {
+    model: checkpointOf(config, tensors),
+    precision: 'int8',
+    verify: false,
+  });
+  const file = path.join(outputFolder, 'model.onnx');
+  const { model } = readModel(file);
+  expect([...model.graph.initializers].filter(({ tensor }) => tensor.size === VOCABULARY * HIDDEN)).toHaveLength(1);
+  const [whole] = await builtLogits(file, [TOKENS], PROMPT);
+  expect(lowestSqnr(referenceLogits(tensors, TOKENS, PROMPT), whole)).toBeGreaterThan(25);
+
+  const [inParts] = await builtLogits(saveModel(splitBlockedProducts(model, 7000)), [TOKENS], PROMPT);
+  expect(model.graph.outputs[0].producer.inputs.map(({ producer }) => producer.int('N'))).toEqual([110, 90]);
+  expect(lowestSqnr(whole, inParts)).toBeGreaterThan(100);
 });
 
 test('a model whose caches are mixed up is broken', async () => {

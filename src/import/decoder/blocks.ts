@@ -1,10 +1,9 @@
 /** The layers with weights that all families are made of. Each takes its tensors by the name of its scope. */
 import { attribute } from '../../ir/attribute';
-import { PiecewiseBytes } from '../../ir/bytes';
-import { Tensor } from '../../ir/tensor';
+import { rowSpans, rowsOf } from '../../ir/rows';
+import type { Tensor } from '../../ir/tensor';
 import { transposed } from '../../ir/transpose';
 import type { Value } from '../../ir/value';
-import { spans } from '../../quantize/rounding/blocks/matrix';
 import type { Adapter } from '../adapters/peft';
 import type { Weights } from '../checkpoint/weights';
 import type { Architecture } from './architecture';
@@ -50,14 +49,12 @@ export class Blocks {
     const { vocabularySize, hiddenSize, isTied } = this.architecture;
     const scope = root.within(HEAD);
     const weight = isTied ? table.tensor! : this.take(scope, 'weight', [vocabularySize, hiddenSize]);
-    const rows = Math.ceil((this.options.headPartBytes ?? Infinity) / (4 * hiddenSize));
+    const spans = rowSpans(weight, this.options.headPartBytes ?? Infinity);
     const times = (matrix: Value): Value => scope.op('MatMul', [input, matrix]);
+    const part = (span: [number, number]): Value => times(this.turned(scope, rowsOf(weight, ...span)));
     const logits =
-      rows < vocabularySize
-        ? scope.concat(
-            spans(vocabularySize, rows).map((span) => times(this.turned(scope, rowsOf(weight, span)))),
-            -1,
-          )
+      spans.length > 1
+        ? scope.concat(spans.map(part), -1)
         : times(isTied ? scope.transpose(table, [1, 0]) : this.turned(scope, weight));
     return this.adapted(scope, input, logits, [hiddenSize, vocabularySize]);
   }
@@ -113,10 +110,4 @@ export class Blocks {
     const full = scope.within(name).module;
     return this.weights.take([full, full.replace(`${this.architecture.modules.root}.`, ''), ...aliases], dims);
   }
-}
-
-function rowsOf({ type, dims, data }: Tensor, [start, end]: [number, number]): Tensor {
-  const rowBytes = data.byteLength / dims[0]!;
-  const read = (offset: number, length: number): Uint8Array => data.read(start * rowBytes + offset, length);
-  return new Tensor(type, dims.with(0, end - start), new PiecewiseBytes((end - start) * rowBytes, read, 1));
 }

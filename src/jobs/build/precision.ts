@@ -5,8 +5,10 @@ import type { Model } from '../../ir/model';
 import { findAdapters } from '../../passes/adapters/find-adapters';
 import { removeRedundantCasts } from '../../passes/cleanup/redundant-casts';
 import { runPasses } from '../../passes/pass';
-import { calibrated } from '../../quantize/calibrated';
 import { Survey } from '../../quantize/plan/survey';
+import { Quantizer } from '../../quantize/quantizer';
+import { factorsForHeads } from '../../quantize/refine/refine';
+import { rescaledCopy } from '../../quantize/refine/refinement';
 import { HalfConverter } from '../../quantize/schemes/half/converter';
 import { prepareForHalf } from '../../quantize/schemes/half/prepare';
 import type { Context } from '../../runtime/context';
@@ -25,17 +27,24 @@ export interface Built {
   twin?: Model;
 }
 
-/** `texts` show which values are too large for fp16, and which channels before the head for 8 bits. */
+interface Sources {
+  checkpoint: Checkpoint;
+  /** Its graph in plain float32 operators. */
+  reference: Model;
+  /** They show which values are too large for fp16, and which channels before the head for 8 bits. */
+  texts?: Dataset;
+}
+
 export async function inPrecision(
-  checkpoint: Checkpoint,
+  sources: Sources,
   { precision, blockSize }: BuildOptions,
-  texts: Dataset | undefined,
   context: Context,
 ): Promise<Built> {
+  const { checkpoint, texts } = sources;
   if (precision === 'fp32') return { model: checkpoint.model({}) };
   if (precision === 'fp16') return inHalf(checkpoint.model({}), texts, context);
   const blocks = { ...BLOCKS[precision], ...(blockSize !== undefined && { blockSize }) };
-  return { model: await inBlocks(checkpoint.model({ asStored: true }), blocks, texts, context) };
+  return { model: await inBlocks(sources, blocks, context) };
 }
 
 async function inHalf(source: Model, texts: Dataset | undefined, context: Context): Promise<Built> {
@@ -48,20 +57,23 @@ async function inHalf(source: Model, texts: Dataset | undefined, context: Contex
 }
 
 async function inBlocks(
-  model: Model,
+  { checkpoint, reference, texts }: Sources,
   blocks: { bits: number; blockSize: number },
-  dataset: Dataset | undefined,
   context: Context,
 ): Promise<Model> {
-  const adapters = findAdapters(model).flatMap(({ down, up }) => [down.node, up.node]);
-  const excluded = new Map(adapters.map(({ name }) => [name, 'an adapter stays float, so that it can be replaced']));
   const { settings, options } = chooseMode(
-    quantizeJob.parse({ model: model.graph.name, mode: 'int4', format: 'qoperator', ...blocks }),
+    quantizeJob.parse({ model: checkpoint.folder, mode: 'int4', format: 'qoperator', ...blocks }),
   );
-  const inputShapes = dataset && (await inputShapesOf(dataset));
-  const survey = new Survey(model, settings, { excluded, wide: new Set(), methods: new Map() }, inputShapes);
-  const request = { rule: rangeRuleOf(options, settings), refine: true, methodIsFixed: true, dataset, forCache: false };
-  const { quantizer } = await calibrated(survey, request, context);
+  const inputShapes = texts && (await inputShapesOf(texts));
+  const surveyOf = (model: Model): Survey => {
+    const adapters = findAdapters(model).flatMap(({ down, up }) => [down.node, up.node]);
+    const excluded = new Map(adapters.map(({ name }) => [name, 'an adapter stays float, so that it can be replaced']));
+    return new Survey(model, settings, { excluded, wide: new Set(), methods: new Map() }, inputShapes);
+  };
+  // The reference gives the head the same input, and can run without a large head being whole in memory.
+  const factors = texts ? await factorsForHeads(surveyOf(reference), texts, context) : new Map<string, number[]>();
+  const { survey } = rescaledCopy(surveyOf(checkpoint.model({ asStored: true })), factors);
+  const quantizer = new Quantizer(survey, { calibration: new Map(), rule: rangeRuleOf(options, settings) }, context);
   await quantizer.emit(quantizer.plan());
-  return quantizer.survey.model;
+  return survey.model;
 }

@@ -49,7 +49,7 @@ export async function runBuild(options: BuildOptions, context: JobContext): Prom
   const staged = stage(checkpoint, options, context);
   const texts = await openBuiltInSamples(reference, { model: staged.place(MODEL) });
 
-  const built = await inPrecision(checkpoint, options, texts?.tuning, context);
+  const built = await inPrecision({ checkpoint, reference, texts: texts?.tuning }, options, context);
   recordProvenance(built.model, buildJob, options);
   context.progress('Writing');
   const image = new ModelImage(built.model, staged.place(MODEL), { externalData: true });

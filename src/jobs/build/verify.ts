@@ -10,13 +10,16 @@ import { cachedStepSqnr, feedsFor } from '../../measure/generation/cached-steps'
 import { certain, gradeOf, SQNR, worstOf, type Grade } from '../../measure/grades';
 import { isTooLarge, SegmentedModel } from '../../measure/segmented-model';
 import { runSideBySide, type Findings, type Runnable } from '../../measure/side-by-side';
+import { splitBlockedProducts } from '../../measure/split-products';
 import { affordableRounds, sampleFacts } from '../../measure/test-samples';
 import { unverified, type Verification } from '../../measure/verify';
+import { readModel } from '../../onnx/read-model';
 import { formatNumber, formatWhole } from '../../protocol/format';
 import { formatDecibels } from '../../report/fidelity-view';
 import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { runtimeNeeds } from '../../runtime/needs';
+import type { Runtime } from '../../runtime/runtime';
 import { RuntimeError } from '../../runtime/session';
 import type { Precision } from './job';
 import type { Built } from './precision';
@@ -65,7 +68,7 @@ async function measure(candidate: Candidate, context: Context): Promise<BuildVer
   const { runtime } = context;
   const inSegments = isTooLarge(reference, runtime);
   const using = async <T>(source: Model | string, use: (runnable: Runnable) => Promise<T>): Promise<T> => {
-    const runnable = inSegments ? new SegmentedModel(source, runtime, { arena: false }) : await runtime.open(source);
+    const runnable = inSegments ? inParts(source, runtime) : await runtime.open(source);
     return use(runnable).finally(() => runnable.close());
   };
   const dataset = texts ?? randomTokens(reference, architecture);
@@ -93,6 +96,12 @@ async function measure(candidate: Candidate, context: Context): Promise<BuildVer
     cachedStepSqnr: cached,
     notes: [NOTES.reference, ...(twin ? [NOTES.simulated] : []), ...(inSegments ? [NOTES.segments] : [])],
   };
+}
+
+function inParts(source: Model | string, runtime: Runtime): SegmentedModel {
+  const model =
+    typeof source === 'string' ? splitBlockedProducts(readModel(source).model, runtime.limits.segmentBytes) : source;
+  return new SegmentedModel(model, runtime, { arena: false, memoryPattern: false });
 }
 
 /** Among equals, the first gives the reason. */

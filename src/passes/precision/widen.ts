@@ -13,6 +13,7 @@ import type { ValueType } from '../../ir/value-type';
 import { elementCode, elementTypeOf } from '../../onnx/codes';
 import { schemaOfNode, slotAt } from '../../onnx/schemas/lookup';
 import { cast } from '../cast';
+import { releaseMemory } from '../../runtime/memory';
 import type { Pass } from '../pass';
 import { HALF_FORMATS, type HalfType } from './half-type';
 
@@ -111,7 +112,10 @@ class WidenedBytes implements ByteSource {
   }
 
   *chunks(): Iterable<Uint8Array> {
-    for (const chunk of this.source.chunks()) yield this.widen(chunk);
+    for (const chunk of this.source.chunks()) {
+      yield this.widen(chunk);
+      releaseMemory();
+    }
   }
 
   private widen(bytes: Uint8Array): Uint8Array {

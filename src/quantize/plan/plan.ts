@@ -47,6 +47,8 @@ export interface BlockedWeight {
   /** Nothing but `products` needs it, so it can be rescaled or laid out to suit them. */
   exclusive: boolean;
   head: boolean;
+  /** It serves one head and the lookups of a float32 table, whose rows are a whole number of blocks. */
+  tied?: boolean;
   bits: Bits;
   /** Of integer blocks. */
   blockSize: number;

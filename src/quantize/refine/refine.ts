@@ -146,10 +146,18 @@ function valuesFor(
  * do not survive. This smooths the input of each head where that is estimated to help.
  */
 export async function smoothHeads(survey: Survey, dataset: Dataset, context: Context): Promise<Rescaled> {
+  return rescaledCopy(survey, await factorsForHeads(survey, dataset, context));
+}
+
+/** What the channels of each head's input are to be divided by, by the name of that value. */
+export async function factorsForHeads(
+  survey: Survey,
+  dataset: Dataset,
+  context: Context,
+): Promise<Refinement['factors']> {
   const plan = place(survey);
   const heads = plan.blocks.filter(({ head, bits }) => head && bits === 8).flatMap(readersOf);
-  if (heads.length === 0 || !survey.settings.target.runsHere || survey.settings.smoothing === 'none')
-    return rescaledCopy(survey, new Map());
+  if (heads.length === 0 || !survey.settings.target.runsHere || survey.settings.smoothing === 'none') return new Map();
   const samples = spread(
     dataset,
     new TrialCost(survey).samplesWithin(BUDGET.statistics, SAMPLES.fewest, SAMPLES.mostMeasured),
@@ -162,5 +170,5 @@ export async function smoothHeads(survey: Survey, dataset: Dataset, context: Con
     outputs,
     context,
   );
-  return rescaledCopy(survey, chooseAlternatives(alternativesOf(survey, plan, statistics), 1).factors);
+  return chooseAlternatives(alternativesOf(survey, plan, statistics), 1).factors;
 }

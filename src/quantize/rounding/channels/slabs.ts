@@ -1,5 +1,6 @@
 import { elementCount, type Tensor } from '../../../ir/tensor';
 import { FileBytes } from '../../../onnx/file-bytes';
+import { beforeWidening } from '../../../passes/precision/widen';
 import { releaseMemory } from '../../../runtime/memory';
 import { PiecewiseBytes } from '../../../ir/bytes';
 
@@ -20,8 +21,8 @@ export interface Slab {
  */
 export function slabsOf(tensor: Tensor, rowsTogether = 1): Iterable<Slab> {
   const { data, size } = tensor;
-  const most =
-    data instanceof FileBytes ? SLAB_ELEMENTS : data instanceof PiecewiseBytes ? COMPUTED_ELEMENTS : Infinity;
+  const isOnDisk = (beforeWidening(tensor) ?? tensor).data instanceof FileBytes;
+  const most = isOnDisk ? SLAB_ELEMENTS : data instanceof PiecewiseBytes ? COMPUTED_ELEMENTS : Infinity;
   if (size <= most || !tensor.isWhole) return [{ start: 0, values: tensor.floats() }];
   const unit = elementCount(tensor.dims.slice(1)) * rowsTogether;
   const step = Math.max(1, Math.floor(SLAB_ELEMENTS / unit)) * unit;

@@ -78,7 +78,11 @@ export function blockedWeights(decisions: ReadonlyMap<Node, Decision>, survey: S
     const bits = decisions.get(layers[0].node)?.bits ?? bitsFor(weight, blocks);
     const blockSize = blockSizeFor(weight, survey.settings);
     const misfit = !blockSize && bits !== CAREFUL_BITS;
-    return { ...weight, bits: misfit ? CAREFUL_BITS : bits, blockSize: blockSize ?? blocks.blockSize, misfit };
+    const tied =
+      weight.lookups.length > 0 &&
+      source.element === 'float' &&
+      layers.some((layer) => layer.kind === 'product' && isTiedHead(layer, survey));
+    return { ...weight, tied, bits: misfit ? CAREFUL_BITS : bits, blockSize: blockSize ?? blocks.blockSize, misfit };
   });
 }
 

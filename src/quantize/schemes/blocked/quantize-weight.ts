@@ -44,11 +44,13 @@ export function formatOf(weight: BlockedWeight, settings: Settings): BlockFormat
 }
 
 function layoutOf(
-  { source, products, lookups, exclusive }: BlockedWeight,
-  { scheme, blocks: { form, columnMajor, sharedByBranches } }: Settings,
+  { source, products, lookups, exclusive, tied, bits }: BlockedWeight,
+  { scheme, blocks: { form, columnMajor, symmetric, sharedByBranches } }: Settings,
 ): Layout {
   // Beside other schemes, blocks go only to weights that this layout can serve; see takesEightBitBlocks.
   if (form === 'operator' && (exclusive || scheme !== 'blocked')) return 'operator';
+  // Rows can be looked up in it too, and the runtime then need not turn the largest weight as it loads.
+  if (form === 'operator' && tied && bits === 8 && symmetric && sharedByBranches === undefined) return 'operator';
   // ONNX Runtime fails to load a DequantizeLinear that feeds a product straight from an outer graph's weight.
   const fromOutside = sharedByBranches ?? products.some(({ graph }) => graph !== source.graph);
   return columnMajor || fromOutside || lookups.length > 0 ? 'column-major' : 'row-major';

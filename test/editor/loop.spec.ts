@@ -87,10 +87,7 @@ test('walks the loop: quantize, heat map, keep in float, run again, restore', as
 
   await test.step('the samples that changed most are shown, and the next step is one click', async () => {
     await expect(page.locator('.example').first().getByRole('img', { name: 'Input' })).toBeVisible();
-    await page
-      .getByRole('region', { name: 'Next step' })
-      .getByRole('button', { name: 'in float and run again' })
-      .click();
+    await page.getByRole('region', { name: 'Next step' }).getByRole('button', { name: 'Try with' }).click();
     await expect(runs.nth(1)).toContainText(/^3.*kept in float.*on disk/, JOB);
     await expect(page.getByRole('article', { name: 'Report' })).toHaveAttribute('aria-busy', 'false', JOB);
     await runs.last().getByRole('button', { name: 'Restore' }).click();

@@ -33,7 +33,7 @@ export function NextStep({ section, onShow, onTake }: NextStepProps): JSX.Elemen
       {onTake && (
         <div class="actions">
           <Button kind="primary" icon="debug-rerun" onClick={onTake}>
-            Keep {plural(rows.length, 'layer')} in float and run again
+            Try with {plural(rows.length, 'layer')} in float
           </Button>
         </div>
       )}

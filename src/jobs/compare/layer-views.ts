@@ -18,11 +18,13 @@ const MEASURES = [
   { title: 'Error built up', key: 'accumulatedSqnr' },
 ] as const;
 
-export function worstLayerSentence([worst]: readonly LayerComparison[]): string | undefined {
+/** It names the layer that the heat map opens at. */
+export function worstLayerSentence(layers: readonly LayerComparison[]): string | undefined {
+  const [worst] = layers.toSorted((a, b) => (b.errorShare ?? 0) - (a.errorShare ?? 0));
   if (!worst) return undefined;
   return worst.ownSqnr >= ROUNDING
     ? 'No layer adds more than rounding error.'
-    : `The layer that adds the most error is "${worst.name}" (${formatDecibels(worst.ownSqnr)}).`;
+    : `The layer that adds the most error${worst.errorShare ? ' to the outputs' : ''} is "${worst.name}" (${formatDecibels(worst.ownSqnr)}).`;
 }
 
 function referentOf({ otherNodes, name }: LayerComparison): Referent {
@@ -111,39 +113,39 @@ export function heatMaps(layers: readonly LayerComparison[], reference: string, 
   ] as const;
   return graphs.flatMap(({ model, names }) =>
     MEASURES.map(({ title, key }) => {
+      const noises = noisesOf(layers, key);
+      const total = noises.reduce((sum, noise) => sum + noise, 0);
+      const most = noises.reduce((largest, noise) => Math.max(largest, noise), 0);
+      const lowest = layers.reduce((least, layer) => Math.min(least, layer[key]), Infinity);
+      const hottest = Math.min(1, powerOf(lowest - HEAT.hot));
+      const addsUp = key === 'ownSqnr' && total > 0;
+      const nodes = new Map<string, HeatMap['nodes'][number]>();
       // A node that several layers share shows the worst of them.
-      const bestFirst = layers.toSorted((a, b) => b[key] - a[key]);
-      const hottest = Math.max(0, Math.min(HEAT.hot, bestFirst.at(-1)?.[key] ?? 0));
-      const figures = new Map(bestFirst.flatMap((layer) => layer[names].map((name) => [name, layer[key]] as const)));
-      const shares = key === 'ownSqnr' ? errorShares(layers, names) : undefined;
-      const nodes = [...figures].map(([name, sqnr]) => ({
-        name,
-        level: heatOf(sqnr - hottest),
-        text: formatDecibels(sqnr),
-        share: shares?.get(name),
-      }));
-      return { model, title, whole: shares && 'error', nodes };
+      const bestFirst = layers
+        .map((layer, at) => ({ layer, noise: noises[at] ?? 0 }))
+        .sort((a, b) => a.noise - b.noise);
+      for (const { layer, noise } of bestFirst) {
+        const heat = noise && (hottest * noise) / most;
+        const figures = { level: heat >= HEAT.least ? heat : 0, text: formatDecibels(layer[key]) };
+        const main = layer[names].includes(layer.name) ? layer.name : layer[names][0];
+        for (const name of layer[names]) {
+          const known = nodes.get(name)?.share;
+          const share = addsUp && name === main ? (known ?? 0) + noise / total : known;
+          nodes.set(name, { name, ...figures, share });
+        }
+      }
+      return { model, title, whole: addsUp ? 'error' : undefined, nodes: [...nodes.values()] };
     }),
   );
 }
 
-/** Each layer's own noise as a share of all layers', on its main node. Undefined where all is rounding. */
-function errorShares(
-  layers: readonly LayerComparison[],
-  names: 'nodes' | 'otherNodes',
-): Map<string, number> | undefined {
-  const noisy = layers.filter(({ ownSqnr }) => ownSqnr < ROUNDING);
-  const noiseOf = ({ ownSqnr }: LayerComparison): number => 10 ** (-Math.max(0, ownSqnr) / 10);
-  const total = noisy.reduce((sum, layer) => sum + noiseOf(layer), 0);
-  const shares = new Map<string, number>();
-  for (const layer of noisy) {
-    const main = layer[names].includes(layer.name) ? layer.name : layer[names][0];
-    if (main !== undefined) shares.set(main, (shares.get(main) ?? 0) + noiseOf(layer) / total);
-  }
-  return noisy.length > 0 ? shares : undefined;
+/** What a layer adds counts by how much of it reaches the outputs, where that is known. */
+function noisesOf(layers: readonly LayerComparison[], key: (typeof MEASURES)[number]['key']): number[] {
+  if (key === 'ownSqnr' && layers.some(({ errorShare }) => errorShare))
+    return layers.map(({ errorShare }) => errorShare ?? 0);
+  return layers.map((layer) => (layer[key] < ROUNDING ? powerOf(Math.max(0, layer[key])) : 0));
 }
 
-function heatOf(decibelsBelowWorst: number): number {
-  const share = Math.min(1, 10 ** (-decibelsBelowWorst / 10));
-  return share >= HEAT.least ? share : 0;
+function powerOf(sqnr: number): number {
+  return 10 ** (-sqnr / 10);
 }

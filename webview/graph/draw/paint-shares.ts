@@ -19,7 +19,8 @@ const LEAST_NUMBERED_CELL = 15;
 
 interface Meter {
   word: string;
-  share: number;
+  /** Undefined for what was not measured, such as a branch that no sample took. */
+  share: number | undefined;
   hue?: 'heat';
   /** Before the figure. */
   sign?: string;
@@ -57,7 +58,7 @@ function metersOf({ emphasis, drawing }: Stage, thing: Figure | Part, { paramete
   const { work: accuracy } = drawing.scene.data;
   const meters: Meter[] = [{ word: 'params', share: parameters }];
   if (accuracy !== 'unknown') meters.push({ word: 'work', share: work, sign: accuracy === 'estimated' ? '~' : '' });
-  if (heatWhole) meters.push({ word: heatWhole, share: heat?.get(thing)?.share ?? 0, hue: 'heat' });
+  if (heatWhole) meters.push({ word: heatWhole, share: heat?.get(thing)?.share, hue: 'heat' });
   return meters;
 }
 
@@ -68,13 +69,13 @@ function paintMeters({ painter, theme }: Stage, meters: readonly Meter[], line: 
     const [x, width] = [Math.round(line.x + at * step), Math.round(step - METER_GAP)];
     const track = { x, y: line.y + line.height - BAR_HEIGHT, width, height: BAR_HEIGHT };
     paintBox(painter, track, 0, { fill: theme.track });
-    const length = Math.round(width * Math.min(1, share));
+    const length = Math.round(width * Math.min(1, share ?? 0));
     if (length)
       paintBox(painter, { ...track, width: length }, 0, { fill: hue ? theme.shades(hue).solid : theme.muted });
     const y = line.y + TINY.size / 2 - 1;
     if (withWords) painter.text(word, x, y, TINY, theme.text);
-    const isSlight = share < 0.005;
-    const figure = formatShare(share).replace(/^(?=[1-9])/, sign ?? '');
+    const isSlight = (share ?? 0) < 0.005;
+    const figure = share === undefined ? '–' : formatShare(share).replace(/^(?=[1-9])/, sign ?? '');
     painter.text(figure, x + width, y, TINY, isSlight ? theme.muted : theme.text, 'right');
   });
 }

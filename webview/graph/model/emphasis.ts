@@ -85,9 +85,12 @@ function heatOf(boxes: readonly Box[], { nodes, whole }: HeatOverlay): Heat | un
   const counts = (box: Box): boolean =>
     !whole || boxes.length === 1 || isLayer(box) || box.bodies.length > 0 || nodes.get(box.name)?.share !== undefined;
   // The two branches of an If may use the same names.
-  const heats = new Set(boxes.flatMap((box) => (box.face.kind === 'node' && counts(box) && nodes.get(box.name)) || []));
+  const heatsOf = (among: readonly Box[]): Set<Heat> =>
+    new Set(among.flatMap(({ face, name }) => (face.kind === 'node' && nodes.get(name)) || []));
+  const heats = heatsOf(boxes.filter(counts));
   const worst = hottestOf(heats);
-  return worst && { ...worst, share: [...heats].reduce((sum, { share = 0 }) => sum + share, 0) };
+  if (!worst) return heatsOf(boxes).size > 0 ? { level: 0, text: '', share: 0 } : undefined;
+  return { ...worst, share: [...heats].reduce((sum, { share = 0 }) => sum + share, 0) };
 }
 
 /** Of equals, the one with the largest share, and then the first. */

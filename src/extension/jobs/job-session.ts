@@ -1,5 +1,6 @@
 import path from 'node:path';
 import * as vscode from 'vscode';
+import { isFolder } from '../../data/folder/layout';
 import { JOBS } from '../../dispatch/catalog';
 import { importsModel } from '../../recipes/step-jobs';
 import type { Job } from '../../jobs/job';
@@ -125,7 +126,9 @@ export class JobSession {
   private finish(options: OptionValues, result: JobResult, again: boolean): void {
     const { outputModel, view } = result;
     // Extractions are not recorded as runs: the result is a different model, and the job is not in the catalog.
-    if (outputModel && options.model === this.subject && JOBS.includes(this.job) && !importsModel(this.job))
+    // Nor is a model that was joined from a folder, which has no one original to return to.
+    const isOfSubject = options.model === this.subject && !isFolder(this.subject);
+    if (outputModel && isOfSubject && JOBS.includes(this.job) && !importsModel(this.job))
       this.lastRun = this.services.history.record(
         this.subject,
         runOf({ job: this.job.id, options }, outputModel, result),

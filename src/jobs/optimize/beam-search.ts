@@ -7,8 +7,9 @@ import { entryOf, partsOf, type Pipeline } from '../../data/folder/pipeline';
 import { requireSameWeights } from '../../data/folder/same-weights';
 import { requireSideFiles } from '../../data/folder/side-files';
 import { readSources } from '../../data/folder/sources';
+import { cloneModel } from '../../ir/clone';
 import { verifySearch } from '../../measure/generation/verify-search';
-import type { Subject, Verification } from '../../measure/verify';
+import type { Comparison, Subject, Verification } from '../../measure/verify';
 import type { ModelFile } from '../../onnx/read-model';
 import { joinForBeamSearch } from '../../passes/beam-search/join';
 import type { Change } from '../../passes/pass';
@@ -18,7 +19,9 @@ import type { DividedData } from '../data/divide-data';
 import { openPipelineSamples, withoutSamples } from '../folder/pipeline-samples';
 import type { JobContext } from '../job-context';
 import { requireSound } from '../transform/soundness';
+import type { Reference } from './edit';
 import type { OptimizeOptions } from './job';
+import { openSamples } from './samples';
 
 export interface JoinedPipeline {
   /** The joined model, with the folder's path and the files that went into it. */
@@ -27,7 +30,11 @@ export interface JoinedPipeline {
   /** A file beside which the tokenizer and the configuration lie. */
   home: string;
   data: DividedData;
-  verify(result: Subject): Promise<Verification>;
+  /** `edits` says how to check those that were made to the joined model's inputs and outputs. */
+  verify(
+    usual: Comparison,
+    edits?: { reference: Reference; check: (usual: Comparison) => Promise<Verification> },
+  ): Promise<Verification>;
 }
 
 export async function joinPipeline(options: OptimizeOptions, context: JobContext): Promise<JoinedPipeline> {
@@ -46,15 +53,22 @@ export async function joinPipeline(options: OptimizeOptions, context: JobContext
   const data = await openPipelineSamples(pipeline, options, { learns: false, judges: options.verify }, context);
   const { test, settings } = data;
   const bytes = parts.reduce((sum, part) => sum + part.bytes, 0);
+  const unedited = { source: cloneModel(model), bytes };
+  const compareTexts = async (result: Subject): Promise<Verification> =>
+    test ? verifySearch({ ...test, original: pipeline, result, config, settings }, context) : withoutSamples(settings);
   return {
     file: { model, path: root, files: parts.flatMap(({ files }) => files), bytes, problems: [] },
     changes,
     home,
     data,
-    verify: async (result) =>
-      test
-        ? verifySearch({ ...test, original: pipeline, result, config, settings }, context)
-        : withoutSamples(settings),
+    async verify(usual, edits) {
+      if (!edits) return compareTexts(usual.result);
+      // The user's data is the pipeline's, and need not fit the edited inputs.
+      const withoutData = { ...options, model: home, data: undefined, testData: undefined };
+      const own = await openSamples(withoutData, edits.reference, context);
+      const edited = await edits.check({ ...usual, dataset: undefined, ...own.test, original: unedited, home });
+      return withEdits(await compareTexts(unedited), edited);
+    },
   };
 }
 
@@ -81,7 +95,7 @@ function findOnePipeline(options: OptimizeOptions): { root: string; pipeline: Pi
 }
 
 /** The search is judged before any edit, and the edits by themselves. */
-export function withEdits(search: Verification, edits: Verification): Verification {
+function withEdits(search: Verification, edits: Verification): Verification {
   if (search.verdict !== 'good') return { ...search, loads: edits.loads };
   if (edits.verdict !== 'good') return edits;
   const note = `That was before the inputs and outputs were edited. After it, ${edits.reason}.`;

@@ -1,32 +1,28 @@
 /** Verification for results that need other samples, more inputs or another reference than usual. */
-import { openBuiltInSamples } from '../../data/built-in/built-in-samples';
 import { spread, type Dataset, type Sample } from '../../data/dataset';
 import { fitsShape } from '../../data/model-inputs';
-import { cloneModel } from '../../ir/clone';
 import type { Model } from '../../ir/model';
 import { Tensor } from '../../ir/tensor';
 import { runnableSamples, sampleRefused } from '../../measure/runnable-data';
 import { GENERATED_SAMPLES, type TestSamples } from '../../measure/test-samples';
 import { unverified, verify, type Comparison, type Verification } from '../../measure/verify';
-import { searchesBeams, searchFeeds } from '../../ops/beam-search';
+import { searchesBeams } from '../../ops/beam-search';
 import { extensionOperators } from '../../ops/extensions';
-import { PROMPT_INPUT } from '../../passes/beam-search/join';
 import { betweenExtensions } from '../../passes/processing/between-extensions';
 import { InputError } from '../../protocol/errors';
 import { formatList } from '../../protocol/format';
 import { RuntimeUnavailableError } from '../../runtime/binding';
 import type { Context } from '../../runtime/context';
 import { RuntimeError, type Feeds, type Session } from '../../runtime/session';
-import { divideData, divideOwnData, type DividedData } from '../data/divide-data';
 import type { Reference } from './edit';
-import type { OptimizeOptions } from './job';
 import { laterSteps } from './later-steps';
+import { settingsFor, withoutSettings } from './samples';
 
 /** Inner tensors are held in memory for this many samples. */
 const MOST_CUT_SAMPLES = 16;
 
 /** Each sample of a model with beam search costs a whole text. */
-const SEARCH = { samples: 4, tokens: 24 };
+const MOST_SEARCHES = 4;
 
 export interface CheckPlan {
   reference: Reference;
@@ -34,40 +30,6 @@ export interface CheckPlan {
   constants?: Feeds;
   /** Whether generated masks must mark some padding, because the handling of masks has changed. */
   padded: boolean;
-}
-
-/** Opens the samples that the reference takes. */
-export async function openSamples(
-  options: OptimizeOptions,
-  { sampled, sampleRate }: Reference,
-  context: Context,
-): Promise<DividedData> {
-  const use = { learns: false, judges: options.verify };
-  if (!searchesBeams(sampled) && !sampleRate) return divideData(options, sampled, use, context);
-  const model = withoutSettings(sampled);
-  const data = await divideOwnData(options, model, use, context);
-  const speech =
-    sampleRate && use.judges && !data.test && (await openBuiltInSamples(model, { ...options, sampleRate }));
-  return speech ? { test: { dataset: speech.verifying, source: 'built-in' } } : data;
-}
-
-/** No data holds the settings of a beam search, and random ones would not run. */
-function withoutSettings(sampled: Model): Model {
-  if (!searchesBeams(sampled)) return sampled;
-  const model = cloneModel(sampled);
-  const settings = searchFeeds();
-  for (const input of model.graph.inputs) {
-    input.tensor ??= input.name === PROMPT_INPUT ? Tensor.zeros('int32', [1, 1]) : settings.get(input.name);
-    if (input.tensor) model.graph.addInitializer(input);
-  }
-  return model;
-}
-
-/** A short search, which goes on from a prompt of any length. */
-function settingsFor(feeds: Feeds): Feeds {
-  const prompt = [...feeds].find(([name]) => name.startsWith('input_ids'))?.[1].dims[1] ?? 0;
-  const settings = searchFeeds({ max_length: prompt + SEARCH.tokens });
-  return new Map([...settings, [PROMPT_INPUT, Tensor.zeros('int32', [1, 1])], ...feeds]);
 }
 
 export async function check(usual: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
@@ -82,7 +44,7 @@ export async function check(usual: Comparison, plan: CheckPlan, context: Context
 
 async function compare(given: Comparison, plan: CheckPlan, context: Context): Promise<Verification> {
   const { model, note } = plan.reference;
-  const usual = searchesBeams(given.model) ? { ...given, mostSamples: SEARCH.samples } : given;
+  const usual = searchesBeams(given.model) ? { ...given, mostSamples: MOST_SEARCHES } : given;
   const original = { ...usual.original, source: model ?? usual.original.source };
   let test: TestSamples;
   try {

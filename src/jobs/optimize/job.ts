@@ -124,9 +124,9 @@ const searchOptions = {
     group: 'Generating text',
   }),
   noRepeatNgramSize: option(z.int().min(0).optional(), {
-    label: 'No repeated runs of',
+    label: 'No-repeat n-gram size',
     help: 'No run of this many tokens is written twice; 0 allows any.',
-    automatic: "as in the folder's configuration",
+    automatic: "the folder's own",
     placeholder: 'tokens',
     appliesWhen: { key: 'beamSearch', values: ['true'] },
     group: 'Generating text',

@@ -23,10 +23,11 @@ import type { JobContext } from '../job-context';
 import { runTransform, type Transformation, type TransformInput } from '../transform/transform';
 import { verifyGuarded } from '../transform/verify-guarded';
 import { AdapterFile } from './adapter-file';
-import { joinPipeline, withEdits } from './beam-search';
-import { check, openSamples } from './check';
+import { joinPipeline } from './beam-search';
+import { check } from './check';
 import { edit } from './edit';
 import { optimizeJob, type OptimizeOptions } from './job';
+import { openSamples } from './samples';
 import {
   adapterFacts,
   countOperators,
@@ -49,12 +50,11 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
   const optimize = async ({ file, target }: TransformInput): Promise<Transformation> => {
     let { model } = file;
     const [before, domains] = [countOperators(model), joined ? new Set() : domainsOf(model)];
-    const unedited = joined && { source: cloneModel(model), bytes: file.bytes };
     context.progress('Editing');
     const edited = await edit(model, settings, context);
     const isSpecial = options.extractAdapters ?? (!joined && (options.transformers || searchesBeams(model)));
     const reference = edited.reference ?? (isSpecial ? { sampled: cloneModel(model), cuts: [] } : undefined);
-    const data = joined?.data ?? (await openSamples(settings, reference ?? { sampled: model, cuts: [] }, context));
+    const data = joined?.data ?? (await openSamples(settings, reference ?? { sampled: model }, context));
     const changes = [
       ...(joined?.changes ?? []),
       ...edited.changes,
@@ -97,14 +97,8 @@ async function runOptimize(options: OptimizeOptions, context: JobContext): Promi
       reference
         ? check(usual, { reference, constants, padded: options.transformers }, context)
         : verify(usual, context);
-    const usually = async (usual: Comparison): Promise<Verification> => {
-      if (!joined || !unedited) return beside(usual);
-      if (!reference) return joined.verify(usual.result);
-      // The user's data is the pipeline's, and does not fit the edited inputs.
-      const { test } = await openSamples({ ...settings, data: undefined, testData: undefined }, reference, context);
-      const edits = await beside({ ...usual, dataset: undefined, ...test, original: unedited, home: joined.home });
-      return withEdits(await joined.verify(unedited), edits);
-    };
+    const usually = (usual: Comparison): Promise<Verification> =>
+      joined ? joined.verify(usual, reference && { reference, check: beside }) : beside(usual);
     return {
       model,
       changes: mergeChanges(changes),

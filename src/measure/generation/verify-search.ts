@@ -18,7 +18,7 @@ import { sampleRefused } from '../runnable-data';
 import { portion, sampleFacts, type TestSamples } from '../test-samples';
 import { hasMemoryToRun, unverified, type Subject, type Verification } from '../verify';
 import { AGREEMENT, examplesOf, ratesOf, speedOf, type Timing } from './generation-meter';
-import { agreeingTokens, Generator, type Generation, type Transcript } from './generator';
+import { Generator, type Generation, type Transcript } from './generator';
 import { failedGeneration, kindOf, namesOf } from './verify-generation';
 
 /** The weights are the same, so a fault in the joining shows on any sample. */
@@ -26,6 +26,8 @@ const SAMPLES = { inAll: 8, withBeams: 3 };
 const BEAMS = 3;
 /** In nats for each token. Activations that are quantized as they come depend a little on the other beams. */
 const SCORE_ERROR: Limits = { good: 0.1, tolerated: 0.3, broken: 1 };
+/** In nats. Where activations are rounded, another order of the same sums can overturn such a lead. */
+const NEAR_TIE = 0.2;
 
 export interface SearchComparison extends TestSamples {
   original: Pipeline;
@@ -62,6 +64,7 @@ class SearchMeter {
   private readonly scores = new OutputMeter(SCORES);
   private readonly texts: { reference: string; result: string }[] = [];
   private readonly times: Timing[] = [];
+  private clearMisses = 0;
 
   constructor(
     private readonly comparison: SearchComparison,
@@ -106,14 +109,24 @@ class SearchMeter {
     const started = performance.now();
     const tokens = (await this.search(sample, expected, {})).tokens.slice(0, expected.tokens.length);
     const after = performance.now() - started;
-    const isSame = tokens.join() === expected.tokens.join();
-    const agreeing = isSame
-      ? tokens.length
-      : agreeingTokens(await this.generator.generate(sample, { dictated: { prompt: expected.prompt, tokens } }));
+    const leads =
+      tokens.join() === expected.tokens.join() ? [] : await this.leadsOver(sample, { prompt: expected.prompt, tokens });
+    this.clearMisses += leads.filter((lead) => !(lead <= NEAR_TIE)).length;
     const textOf = (ids: readonly number[]): string => this.tokenizer?.decode(ids) ?? ids.join(' ');
-    this.agreement.add(agreeing, tokens.length);
+    this.agreement.add(tokens.length - leads.length, tokens.length);
     this.texts.push({ reference: textOf(expected.tokens), result: textOf(tokens) });
     this.times.push({ tokens: expected.tokens.length, before: expected.firstMs + expected.restMs, after });
+  }
+
+  /** At each step where the original would pick another token than the dictated one, by how much that one leads. */
+  private async leadsOver(sample: Sample, dictated: Transcript): Promise<number[]> {
+    const steps: Float32Array[] = [];
+    const { likeliest } = await this.generator.generate(sample, { dictated, onStep: (logits) => steps.push(logits) });
+    return dictated.tokens.flatMap((token, at) => {
+      const [logits, own] = [steps[at]!, likeliest[at]!];
+      // A token that leads and is not picked was forbidden.
+      return own === token ? [] : logits[token]! > logits[own]! ? Infinity : logits[own]! - logits[token]!;
+    });
   }
 
   /** Several beams exchange their caches. The winner's score shows whether each went on from the right one. */
@@ -155,14 +168,15 @@ class SearchMeter {
     const { agreement } = this;
     const [share, error] = [agreement.share()!, this.scoreError.mean(0)!.value];
     const steps = plural(agreement.denominator, 'step');
-    return worstOf([
+    const picks = `it picks the original's token at ${formatPercent(share.value)} of ${steps}`;
+    const reason =
       share.value === 1
-        ? certain('good', `it writes the same text, token for token over ${steps}`)
-        : gradeOf(
-            { value: share.value },
-            AGREEMENT[kindOf(this.comparison.original)],
-            `it picks the original's token at ${formatPercent(share.value)} of ${steps}`,
-          ),
+        ? `it writes the same text, token for token over ${steps}`
+        : `${picks}, and the others were near ties`;
+    return worstOf([
+      this.clearMisses === 0
+        ? certain('good', reason)
+        : gradeOf({ value: share.value }, AGREEMENT[kindOf(this.comparison.original)], picks),
       gradeOf(
         { value: error },
         SCORE_ERROR,

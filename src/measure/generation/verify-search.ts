@@ -26,8 +26,8 @@ const SAMPLES = { inAll: 8, withBeams: 3 };
 const BEAMS = 3;
 /** In nats for each token. Activations that are quantized as they come depend a little on the other beams. */
 const SCORE_ERROR: Limits = { good: 0.1, tolerated: 0.3, broken: 1 };
-/** In nats. Where activations are rounded, another order of the same sums can overturn such a lead. */
-const NEAR_TIE = 0.2;
+/** In nats for each step. Where activations are rounded, another order of the same sums overturns small leads. */
+const CLOSE_CALLS = 0.03;
 
 export interface SearchComparison extends TestSamples {
   original: Pipeline;
@@ -64,7 +64,8 @@ class SearchMeter {
   private readonly scores = new OutputMeter(SCORES);
   private readonly texts: { reference: string; result: string }[] = [];
   private readonly times: Timing[] = [];
-  private clearMisses = 0;
+  /** By how much the original's own tokens led the result's, in nats. */
+  private lost = 0;
 
   constructor(
     private readonly comparison: SearchComparison,
@@ -111,7 +112,7 @@ class SearchMeter {
     const after = performance.now() - started;
     const leads =
       tokens.join() === expected.tokens.join() ? [] : await this.leadsOver(sample, { prompt: expected.prompt, tokens });
-    this.clearMisses += leads.filter((lead) => !(lead <= NEAR_TIE)).length;
+    for (const lead of leads) this.lost += lead;
     const textOf = (ids: readonly number[]): string => this.tokenizer?.decode(ids) ?? ids.join(' ');
     this.agreement.add(tokens.length - leads.length, tokens.length);
     this.texts.push({ reference: textOf(expected.tokens), result: textOf(tokens) });
@@ -172,9 +173,9 @@ class SearchMeter {
     const reason =
       share.value === 1
         ? `it writes the same text, token for token over ${steps}`
-        : `${picks}, and the others were near ties`;
+        : `${picks}, and the others were close calls`;
     return worstOf([
-      this.clearMisses === 0
+      this.lost <= CLOSE_CALLS * agreement.denominator
         ? certain('good', reason)
         : gradeOf({ value: share.value }, AGREEMENT[kindOf(this.comparison.original)], picks),
       gradeOf(

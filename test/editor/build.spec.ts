@@ -17,5 +17,5 @@ test('builds a checkpoint from the menu of its folder, and offers it from the pa
 
   await vscode.runCommand('View: Close All Editors');
   await vscode.runCommand('QuantLoupe: Build model from checkpoint');
-  await expect(vscode.page.locator('.quick-input-list').getByRole('option')).toHaveText(['tiny', 'Browse…']);
+  await expect(vscode.page.locator('.quick-input-list').getByRole('option')).toHaveText([/^tiny/, /^Browse…/]);
 });

@@ -107,13 +107,16 @@ test('without a model it is laid out for one from build, and is not verified', a
 });
 
 test('the strength that an exported graph applies itself is not applied twice, and a misfit is named', async () => {
-  const forModel = saveModel(
-    parseModel(
-      `input x float[1,8]; input net.fc.lora_A.weight float[2,8]; input net.fc.lora_B.weight float[2,8]
-      const strength float[] = 4; turned = Transpose<perm=[1,0]>(net.fc.lora_A.weight)
-      low = MatMul(x, turned); high = MatMul(low, net.fc.lora_B.weight); y = Mul(high, strength); output y float[1,8]`,
-    ),
+  const exported = parseModel(
+    `input x float[1,8]; input linear_4.lora_A.weight float[2,8]; input linear_4.lora_B.weight float[2,8]
+    const strength float[] = 4; turned = Transpose<perm=[1,0]>(linear_4.lora_A.weight)
+    low = MatMul(x, turned); high = MatMul(low, linear_4.lora_B.weight); y = Mul(high, strength); output y float[1,8]`,
   );
+  const scopes = "['', 'net', 'net.fc', 'net.fc.lora_A.default', 'linear_5']";
+  exported.graph.nodeList().find(({ op }) => op === 'MatMul').metadata = [
+    { key: 'pkg.torch.onnx.name_scopes', value: scopes },
+  ];
+  const forModel = saveModel(exported);
   const base = { 'fc.weight': Tensor.zeros('float', [8, 8]), 'other.weight': Tensor.zeros('float', [8, 8]) };
   const { folder, merged } = adapterOf(2, { lora_alpha: 3 }, 1.5, ['fc'], base);
   const { report } = await job('build', { model: folder, forModel, output: `${folder}.onnx_adapter` });
@@ -126,7 +129,7 @@ test('the strength that an exported graph applies itself is not applied twice, a
 
   const build = (rank: number, module: string, settings = {}) =>
     job('build', { model: adapterOf(rank, { lora_alpha: 1, ...settings }, 1, [module], base).folder, forModel });
-  await expect(build(3, 'fc')).rejects.toThrow(/"net\.fc\.lora_A\.weight" as \[2, 8\], and the adapter has \[3, 8\]/);
+  await expect(build(3, 'fc')).rejects.toThrow(/"linear_4\.lora_A\.weight" as \[2, 8\], and the adapter has \[3, 8\]/);
   await expect(build(2, 'other')).rejects.toThrow(/adapts "other", for which the model has no branch/);
   await expect(build(2, 'fc', { use_dora: true })).rejects.toThrow(/"use_dora"/);
 });

@@ -52,12 +52,18 @@ export function findExtracted({ model: { graph }, path }: ModelFile): Extracted 
   const branches = [...products].flatMap(([name, down]) => {
     const module = DOWN.exec(name)?.[1];
     const up = products.get(`${module}.lora_B.weight`);
-    if (module && down && up) return { module, down, up, ...endOf(up.product) };
+    if (module && down && up) return { module: exportedModule(down.product) ?? module, down, up, ...endOf(up.product) };
     return module || !products.has(name.replace('.lora_B.', '.lora_A.')) || !name.endsWith('.weight')
       ? refuse(`takes "${name}", which is no part of a plain LoRA branch; extract its adapters again`)
       : [];
   });
   return { arrays, branches };
+}
+
+/** An export through torch.export numbers its nodes and weights, and names their modules only in the metadata. */
+function exportedModule({ metadata }: Node): string | undefined {
+  const scopes = metadata?.find(({ key }) => key === 'pkg.torch.onnx.name_scopes')?.value;
+  return /'([^']+)\.lora_A[.']/.exec(scopes ?? '')?.[1];
 }
 
 export function isPacked({ name }: Value): boolean {

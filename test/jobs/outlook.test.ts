@@ -38,6 +38,11 @@ test.each([
   },
 );
 
+test('the outlook refuses a model that is already quantized, as the job does', async () => {
+  const { path } = await transform('quantize', MODELS.products());
+  expect((await outlookOf({ job: 'quantize', options: { model: path } })).problem).toContain('already quantized');
+});
+
 test('a mode goes before a priority, with a warning', async () => {
   const { report } = await transform('quantize', MODELS.products(), { priority: 'size', mode: 'dynamic' });
   expect(report).toMatchObject({ options: { mode: 'dynamic' }, warnings: [expect.stringContaining('--priority')] });

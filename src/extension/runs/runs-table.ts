@@ -48,9 +48,11 @@ export function runsTable(runs: readonly Run[]): TableSection {
 
 function describeRun({ job, mode, options }: Run, varies: (field: OptionField) => boolean): string {
   const told = (findJob(job)?.fields ?? []).filter(
-    (field) => field.key !== 'mode' && isChanged(field, options) && varies(field),
+    (field) => !['mode', 'priority'].includes(field.key) && isChanged(field, options) && varies(field),
   );
-  return [mode ?? job, ...told.map((field) => describeOption(field, options[field.key] ?? ''))].join(', ');
+  // Eight bits in blocks are the int4 mode too, which would mislead beside a wish for accuracy.
+  const lead = options.priority && !options.mode ? `for ${String(options.priority)}` : (mode ?? job);
+  return [lead, ...told.map((field) => describeOption(field, options[field.key] ?? ''))].join(', ');
 }
 
 /** What became of the layers, which can be more than was asked for: a weight may be shared, or a goal may react. */

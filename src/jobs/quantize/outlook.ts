@@ -1,6 +1,9 @@
 /** What a quantization would do with one model, in plain words, before anything runs. */
+import { constantValues } from '../../analysis/constants';
 import { isQuantized } from '../../analysis/quantization/parameters';
+import type { Model } from '../../ir/model';
 import { hasGoal } from '../../measure/goal';
+import { isQuantize } from '../../ops/quantized';
 import { formatBytes, formatWhole, plural } from '../../protocol/format';
 import type { Outlook } from '../../protocol/jobs';
 import type { Settings } from '../../quantize/plan/settings';
@@ -26,15 +29,21 @@ const KINDS: [WeightKind, string][] = [
   ['embedding', 'embedding table'],
 ];
 
-/** `openSamples` divides the data as the job would. */
+/** `openSamples` divides the data as the job would, and gives nothing for data that cannot be used. */
 export async function quantizeOutlook(
   given: QuantizeOptions,
-  openSamples: () => Promise<DividedData>,
+  openSamples: () => Promise<DividedData | undefined>,
 ): Promise<Outlook> {
   const profile = profileWeights(given);
   const wanted = withPriority(given, profile);
   if (profile.models.every(isQuantized))
-    return { steps: ['The model has Q/DQ nodes already. Their scales are kept, and its weights are stored in them.'] };
+    return profile.models.some(quantizesItsWeights)
+      ? {
+          steps: [
+            'The model was trained for quantization. Its own scales are kept, and its weights are stored by them.',
+          ],
+        }
+      : { problem: 'This model is already quantized; start from the float model.' };
   const { dynamicKernels } = TARGETS[wanted.target ?? 'cpu'];
   if (!dynamicKernels && !wanted.mode && !wanted.data && !wanted.cache && !wanted.randomData)
     return { resolved: { mode: 'int8' }, problem: 'This hardware takes only fixed ranges, so it needs sample data.' };
@@ -43,13 +52,19 @@ export async function quantizeOutlook(
   const resolved = { mode: options.mode, target: settings.target.name };
   if (!layersOf(profile)) return { resolved, problem: 'This model has no float weights that could be quantized.' };
   const isSmallest = given.priority === 'size' && !given.mode && !wanted.mode;
+  const samples = await openSamples();
   const steps = [
     weightsStep(profile, settings, options) + (isSmallest ? ` ${whyNotFourBits(settings)}` : ''),
     arithmeticStep(profile, settings, options),
     hasGoal(options) && goalStep(options),
-    samplesStep(await openSamples(), settings, options),
+    samples !== undefined && samplesStep(samples, settings, options),
   ];
   return { resolved, steps: steps.filter((step) => step !== false) };
+}
+
+function quantizesItsWeights(model: Model): boolean {
+  const constants = constantValues(model);
+  return [...model.graph.allNodes()].some((node) => isQuantize(node) && constants.has(node.input()));
 }
 
 /** "72 matrix products and 1 convolution". Empty where there are none. */
@@ -93,7 +108,7 @@ function arithmeticStep(profile: WeightProfile, settings: Settings, options: Qua
   const has = (kind: WeightKind): boolean => profile.kinds[kind].layers > 0;
   if (scheme === 'blocked') {
     const left = layersOf(profile, ['convolution', 'recurrent']);
-    const speed = 'This helps a model that writes one token at a time; others gain little speed, or lose some.';
+    const speed = 'Blocks are fast where a model writes one token at a time, and otherwise slower than plain 8 bits.';
     return left ? `${speed} Left in float: ${left}.` : speed;
   }
   if (scheme === 'dynamic') {

@@ -21,6 +21,13 @@ import { presentExport } from './view';
 import { dataLayoutOf } from '../external-data-options';
 import { requireOwnSideFiles } from '../../data/folder/sources';
 import { formatList } from '../../protocol/format';
+import { tensorType, type Dim } from '../../ir/value-type';
+import { inferTypes } from '../../analysis/inference/infer-types';
+import { fixedSize } from '../../data/model-inputs';
+import type { Model } from '../../ir/model';
+import type { Value } from '../../ir/value';
+
+const MADE_UP = /_dim_\d+$/;
 
 interface Attempt {
   answer: Answer;
@@ -148,6 +155,23 @@ function finish(raw: string, target: string, options: ExportOptions, context: Jo
       model,
       chooseExactOpset(model, opset, (message) => context.warn(message)),
     );
+  replaceMadeUpSizes(model);
   writeModel(model, target, dataLayoutOf(options));
   return readModel(target);
+}
+
+/** A trace makes up names such as Addlogits_dim_1 for the sizes of outputs that it cannot work out. */
+function replaceMadeUpSizes(model: Model): void {
+  const outputs = model.graph.outputs.filter(({ shape }) => shape?.some((dim) => MADE_UP.test(String(dim))));
+  const redeclare = (size: (output: Value, dim: Dim, axis: number) => Dim): void => {
+    for (const output of outputs)
+      output.type = tensorType(
+        output.element!,
+        output.shape!.map((dim, axis) => size(output, dim, axis)),
+      );
+  };
+  if (outputs.length === 0) return;
+  redeclare((_, dim) => (MADE_UP.test(String(dim)) ? null : dim));
+  const types = inferTypes(model);
+  redeclare((output, dim, axis) => dim ?? fixedSize(types.shape(output)?.[axis]) ?? null);
 }

@@ -71,7 +71,7 @@ def traceable(subject):
     """A TorchScript module keeps its branches and loops. But ONNX has no dictionaries, so one that returns any is unpacked."""
     if "Dict" not in str(subject.captured.forward.schema.returns):
         return subject.captured
-    return torch.jit.trace(Flat(subject).eval(), tuple(subject.inputs.values()), check_trace=False)
+    return torch.jit.freeze(torch.jit.trace(Flat(subject).eval(), tuple(subject.inputs.values()), check_trace=False))
 
 
 def dynamo(subject, cases, file, opset):

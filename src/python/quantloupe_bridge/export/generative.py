@@ -16,8 +16,6 @@ LENGTHS = ((7, 4), (1, 2))
 
 def export_generator(subject, request):
     require("optimum.exporters.onnx")
-    from optimum.exporters.onnx import main_export
-
     model = subject.module
     channel.progress("Running it in PyTorch")
     cases = [reference_case(subject, index, *lengths) for index, lengths in enumerate(LENGTHS)]
@@ -31,6 +29,8 @@ def export_generator(subject, request):
     gc.collect()
     channel.progress("Exporting with Optimum")
     try:
+        from optimum.exporters.onnx import main_export
+
         main_export(
             request["source"],
             request["folder"],
@@ -45,7 +45,7 @@ def export_generator(subject, request):
         if missing_modules(error):
             raise
         raise BadInput(
-            f"Optimum cannot export the model with its caches ({summary(error)}); update optimum-onnx, or get a graph without caches with --output-names logits."
+            f"Optimum cannot export the model with its caches ({summary(error)}); run pip install --upgrade optimum-onnx, or get a graph without caches with --output-names logits."
         ) from error
     return cases
 

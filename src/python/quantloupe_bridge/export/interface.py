@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import torch
 
 from ..failures import BadInput, missing_modules, summary
-from .sizes import resized, with_sizes
+from .sizes import padded, resized, with_sizes
 from .sources import parameter_names
 from .subject import by_keyword
 
@@ -49,7 +49,7 @@ def make_inputs(subject, names, shapes, types):
         is_index = len(shapes[name]) <= 2 and name.endswith(("ids", "mask", "tokens"))
         kind = getattr(torch, types.get(name, "int64" if is_index else "float32"))
         if "mask" in name:
-            return torch.ones(shapes[name], dtype=kind)
+            return padded(torch.ones(shapes[name], dtype=kind))
         return (
             torch.randn(shapes[name]).to(kind)
             if kind.is_floating_point

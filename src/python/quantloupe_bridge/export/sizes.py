@@ -39,13 +39,24 @@ def close_axes(subject, names):
     }
 
 
+def padded(mask):
+    """Models take a short cut where nothing is masked, and a trace would keep that."""
+    if mask.dim() in (2, 3) and bool((mask == 1).all()):
+        mask = mask.clone()
+        mask[-1, ..., mask.shape[-1] - mask.shape[-1] // 4 :] = 0
+    return mask
+
+
 def varied(inputs):
     """Other values in the same range, which show whatever a trace has taken for a constant."""
 
     def vary(name, tensor):
-        if "mask" in name or tensor.dim() == 0:
+        if tensor.dim() == 0:
             return tensor
-        return tensor.flip(-1) * 0.9 if tensor.is_floating_point() else tensor
+        if "mask" in name:
+            return padded(tensor)
+        # A vector of integers more likely holds lengths than tokens.
+        return tensor.flip(-1) * 0.9 if tensor.is_floating_point() else tensor.roll(int(tensor.dim() > 1), -1)
 
     return {name: vary(name, tensor) for name, tensor in inputs.items()}
 
@@ -54,7 +65,7 @@ def candidates(size, is_batch):
     """Smaller sizes and larger ones. The first of each list that the model takes is used."""
     if is_batch:
         return [1], [size + 1, 2 * size]
-    step = STRIDE if size >= 2 * STRIDE else max(size // 3, 1)
+    step = STRIDE * max(size // STRIDE // 8, 1) if size >= 2 * STRIDE else max(size // 3, 1)
     return [size - step, size // 2], [size + step, size * 2, size + 1]
 
 
@@ -67,7 +78,7 @@ def reference_cases(subject):
         found, reason = [], None
         for others in candidates(size, is_batch):
             for other in (other for other in others if 0 < other != size):
-                case, reason = try_case(subject, f"{name} {other}", varied(with_sizes(subject, {name: other})), name)
+                case, reason = try_case(subject, f"{name} {other}", with_sizes(subject, {name: other}), name)
                 if case:
                     found.append(case)
                     break

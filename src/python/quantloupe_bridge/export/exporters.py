@@ -69,7 +69,7 @@ def trace(subject, cases, file, opset):
 
 def traceable(subject):
     """A TorchScript module keeps its branches and loops. But ONNX has no dictionaries, so one that returns any is unpacked."""
-    if "Dict" not in str(subject.captured.forward.schema.returns):
+    if "Dict" not in str(subject.captured.forward.schema).split("->")[-1]:
         return subject.captured
     return torch.jit.freeze(torch.jit.trace(Flat(subject).eval(), tuple(subject.inputs.values()), check_trace=False))
 

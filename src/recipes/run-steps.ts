@@ -87,6 +87,8 @@ export async function runSteps(
     finished.push({ step, options, result, seconds: (performance.now() - start) / 1000 });
     if (!writes) continue;
     const written = result.outputModel ?? result.outputFolder;
+    // Such a step may make a file that is no model, as build does of an adapter.
+    if (!written && importsModel(step.job) && recipe.steps.length === 1) break;
     if (!written) throw new JobError(`${label} wrote no model: ${result.view.headline}`);
     for (const [final, staged] of next?.takeExtras(importsModel(step.job)) ?? []) {
       checkOutput(final, force, inputs);

@@ -54,7 +54,8 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
     new LoadedSamples(options),
     context,
   );
-  const result = target === undefined ? undefined : readModels(target, { tolerant: true });
+  const hasModel = target !== undefined && steps.some(({ result }) => result.outputModel ?? result.outputFolder);
+  const result = hasModel ? readModels(target, { tolerant: true }) : undefined;
   const rest = steps.slice(imports ? 1 : 0);
   const verification = result && (await verifyWhole(() => original ?? readModels(first, {}), result, rest, context));
 
@@ -82,7 +83,7 @@ export async function runRecipe(options: RecipeOptions, context: JobContext): Pr
   const short = verification?.verdict === 'broken' || steps.some((step) => step.result.exitCode !== ExitCode.done);
   const exitCode = short ? ExitCode.shortOfGoal : ExitCode.done;
   const written = target && isFolder(target) ? { outputFolder: target } : { outputModel: target };
-  return { report, view: presentRecipe(report, steps), exitCode, ...written };
+  return { report, view: presentRecipe(report, steps), exitCode, ...(hasModel && written) };
 }
 
 /** Options given for this run override the recipe's. */

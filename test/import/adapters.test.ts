@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { ByteBuffer } from 'flatbuffers';
 import { expect, test } from 'vitest';
@@ -101,9 +101,10 @@ test('its .npz takes the place of the one that a model names', async () => {
 test('without a model it is laid out for one from build, and is not verified', async () => {
   const model = await extractedModel({ extractAdapters: 'inputs' });
   const { folder, merged } = adapterOf(6, { lora_alpha: 3 }, 0.5);
-  const { report } = await job('build', { model: folder, output: `${folder}.onnx_adapter` });
-  expect(report.verification.verdict).toBe('unverified');
-  expect(await agreementWith(merged, model, readOnnxAdapter(report.output.path))).toBeGreaterThan(70);
+  const [recipe, output] = [`${folder}.quantloupe.json`, `${folder}.onnx_adapter`];
+  writeFileSync(recipe, JSON.stringify({ model: folder, output, steps: [{ job: 'build' }] }));
+  expect((await job('run', { recipe })).report.verdict).toBe('unverified');
+  expect(await agreementWith(merged, model, readOnnxAdapter(output))).toBeGreaterThan(70);
 });
 
 test('the strength that an exported graph applies itself is not applied twice, and a misfit is named', async () => {

@@ -91,6 +91,7 @@ async function measure(candidate: Candidate, context: Context): Promise<BuildVer
     ...findings,
     verdict,
     reason,
+    doubt: reason === findings.reason ? findings.doubt : undefined,
     loads: inSegments ? undefined : true,
     data: sampleFacts({ dataset, source: texts ? 'built-in' : 'generated' }, times.length, settled),
     cachedStepSqnr: cached,
@@ -123,11 +124,7 @@ function gradesOf(findings: Findings, cached: number, { architecture, precision 
 
 /** A trained model needs well under half the bits that guessing does. One that was misread, or never trained, does not. */
 function gradeMeaning({ language }: Findings, { vocabularySize }: Architecture): Grade {
-  if (!language)
-    return certain(
-      'check',
-      'no tokenizer.json turns the built-in texts into its tokens, so it was not seen to predict text',
-    );
+  if (!language) return certain('check', 'without a tokenizer.json that reads English, it ran on random tokens only');
   const { reference } = language.perplexity;
   const figures = `a perplexity of ${formatNumber(reference)}, where guessing gives ${formatWhole(vocabularySize)}`;
   return reference < Math.sqrt(vocabularySize)

@@ -37,6 +37,8 @@ export function conditionOf({ appliesWhen }: OptionField, fields: readonly Optio
     (value) => !deciding?.choices?.some((choice) => choice.value === value && choice.isAlias),
   );
   if (key === DATA_KIND_KEY) return `applies only to ${named.join(' or ')} as sample data.`;
+  if (deciding?.kind === 'boolean')
+    return `applies only while ${deciding.label} is ${values.includes('true') ? 'on' : 'off'}.`;
   const answers = named.map((value) => deciding?.choices?.find((choice) => choice.value === value)?.answer ?? value);
   return `applies only while ${deciding?.label} is ${answers.join(' or ') || 'automatic'}.`;
 }

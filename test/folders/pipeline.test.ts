@@ -104,6 +104,7 @@ describe('quantizing a pipeline', () => {
     ['built-in samples', () => ({}), 26],
     ['text', () => ({ data: textFile() }), 26],
     ['text and fixed ranges', () => ({ data: textFile(), mode: 'int8' }), 20],
+    ['text and SmoothQuant', () => ({ data: textFile(), mode: 'int8', smoothQuant: true }), 20],
     ['text and 4 bits', () => ({ data: textFile(), mode: 'int4' }), 8],
   ])('with %s gives every form of the decoder the same weights, once', async (_, options, floor) => {
     const folder = exportOf();

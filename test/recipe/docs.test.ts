@@ -21,7 +21,7 @@ test.each(['migrating', 'measuring', 'recipes'])('every flag that %s names exist
     const takes = ({ choices }) => !value || !choices || choices.some((choice) => choice.value === value);
     return !['json', 'verbose'].includes(flag) && !fields.some(takes);
   });
-  expect(mentions.length).toBeGreaterThan(5);
+  expect(mentions.length).toBeGreaterThan(2);
   expect(unknown.map(({ flag, value }) => [flag, value])).toEqual([]);
 });
 

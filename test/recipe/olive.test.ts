@@ -298,11 +298,11 @@ test.each([
 
 test('refuses other models, other systems and accuracy metrics', () => {
   const config = olive([{ type: 'OnnxModelOptimizer' }], {
-    input_model: { type: 'PyTorchModel', model_path: 'model.onnx' },
+    input_model: { type: 'OpenVINOModel', model_path: 'model.onnx' },
     target: { type: 'AzureML' },
     evaluator: { metrics: [{ type: 'accuracy' }] },
   });
   expect(problemsOf(config)).toEqual(
-    [/PyTorchModel/, /AzureML/, /"maxDrop"/].map((text) => expect.stringMatching(text)),
+    [/OpenVINOModel/, /AzureML/, /"maxDrop"/].map((text) => expect.stringMatching(text)),
   );
 });

@@ -184,7 +184,7 @@ describe('a model of sound', () => {
     expect([model.graph.inputs[0].name, model.graph.outputs[0].element]).toEqual(['audio_stream', 'string']);
     expect(betweenExtensions(model).graph.inputs[0].element).toBe('float');
     expect(report.steps.map((step) => step.report.verification.verdict)).toEqual(['good', 'good']);
-    expect(report.steps[1].report.extensions).toEqual(['AudioDecoder', 'BpeDecoder', 'StringStrip']);
+    expect(report.steps[1].report.extensions).toEqual(['AudioDecoder', 'BpeDecoder', 'StringSplit', 'StringStrip']);
   });
 });
 

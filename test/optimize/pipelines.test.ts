@@ -192,6 +192,17 @@ it('leads several values to several inputs, and from several outputs', async () 
   expect([best.numbers(), other.numbers()]).toEqual([[1], [-1, -2]]);
 });
 
+it('hands the decoder of tokens a single row, with a separator before each text', async () => {
+  const tokenizer = path.join(folderOf({ 'tokenizer.json': letterTokenizer(100) }), 'tokenizer.json');
+  const { model } = await transform('optimize', identity('int32[batch,2,length]'), { post: ['detokenize'], tokenizer });
+  const ids = await run(betweenExtensions(model), { x: Tensor.of('int32', [1, 2, 2], [3, 4, 5, 120]) });
+  expect([ids.before_BpeDecoder.dims, ids.before_BpeDecoder.numbers()]).toEqual([
+    [1, 6],
+    [101, 3, 4, 101, 5, 100],
+  ]);
+  expect(model.graph.outputs[0].shape).toEqual(['batch', 2]);
+});
+
 it('tokenizes for every input of a text model', async () => {
   const pair = { type: 'BertProcessing', cls: ['[PAD]', 0], sep: ['[SEP]', 2] };
   const tokenizer = path.join(

@@ -2,11 +2,15 @@
 import { attribute, type Attribute } from '../../ir/attribute';
 import { Tensor } from '../../ir/tensor';
 import type { Value } from '../../ir/value';
+import { END } from '../opset/node-writer';
 import { extension, type Form, type Step, type StepWriter } from './step';
 import { BYTE_LETTERS, sentencePieceModel, spellingsOf, type TokenizerFile } from './tokenizer-file';
 
 const IDS: Form = { element: 'int64', shape: ['num_tokens'] };
 const ROW: Form = { element: 'int64', shape: [1, 'num_tokens'] };
+const TEXTS: Form = { element: 'string', shape: [null] };
+/** ASCII's record separator. */
+const SEPARATOR = 30;
 
 export const TEXT_STEPS: Record<string, Step> = {
   tokenize: {
@@ -41,21 +45,50 @@ export const TEXT_STEPS: Record<string, Step> = {
       bench.numbers([0]);
       if (!/^int(32|64)$/.test(element))
         bench.refuse(`it is given ${element}, and takes token ids, as argmax gives them`);
-      const lines = (items: readonly (string | number)[]): Attribute => attribute.string(items.join('\n'));
       const ids = writer.cast(x, element, 'int64');
       const rows = shape?.length === 1 ? writer.overAxes('Unsqueeze', ids, [0]) : ids;
-      const texts: Form = { element: 'string', shape: bench.formOf(rows).shape?.slice(0, -1) };
-      const text = extension(bench, 'BpeDecoder', [rows], [texts], {
-        id_vocab: lines(spellingsOf(tokenizer)),
-        byte_decoder: lines(BYTE_LETTERS.map((letter, byte) => `${letter.charCodeAt(0)}\t${byte}`)),
-        all_special_ids: lines(tokenizer.tokens.flatMap(({ isSpecial }, id) => (isSpecial ? id : []))),
-        skip_special_tokens: attribute.int(1),
-      });
+      const sizes = writer.slice(writer.op('Shape', [rows]), 0, 0, -1);
+      const flat = textsOf(rows, sizes, tokenizer, bench);
       // The other kinds put a space before the first word too.
-      return tokenizer.kind === 'bytes' ? text : extension(bench, 'StringStrip', [text], [texts]);
+      const trimmed = tokenizer.kind === 'bytes' ? flat : extension(bench, 'StringStrip', [flat], [TEXTS]);
+      return writer.op('Reshape', [trimmed, sizes]);
     },
   },
 };
+
+/**
+ * A vector with the text of each row. BpeDecoder runs past the end of a row where there are several, so they are decoded
+ * as one, with a separator before each, and cut apart again.
+ */
+function textsOf(rows: Value, sizes: Value, tokenizer: TokenizerFile, bench: StepWriter): Value {
+  const { writer } = bench;
+  const { tokens } = tokenizer;
+  const [mark, space] = [BYTE_LETTERS[SEPARATOR]!, BYTE_LETTERS[' '.charCodeAt(0)]!];
+  const spellings = spellingsOf(tokenizer).map((letters) => letters.replaceAll(mark, space));
+  // A model may score more tokens than its tokenizer knows.
+  const [unknown, separator] = [tokens.length, tokens.length + 1];
+  const silent = [...tokens.flatMap(({ isSpecial }, id) => (isSpecial || !spellings[id] ? id : [])), unknown];
+  const column = writer.op('Concat', [sizes, writer.int64s([1])], { axis: 0 });
+  const marks = writer.op('Expand', [writer.scalar('int64', separator), column]);
+  const marked = writer.op('Concat', [marks, writer.op('Min', [rows, writer.scalar('int64', unknown)])], { axis: -1 });
+
+  const lines = (items: readonly (string | number)[]): Attribute => attribute.string(items.join('\n'));
+  const joined = extension(bench, 'BpeDecoder', [writer.reshape(marked, [1, -1])], [TEXTS], {
+    id_vocab: lines([...spellings.map((letters) => letters || space), space, mark]),
+    byte_decoder: lines(BYTE_LETTERS.map((letter, byte) => `${letter.charCodeAt(0)}\t${byte}`)),
+    all_special_ids: lines(silent),
+    skip_special_tokens: attribute.int(1),
+  });
+  const settings = [Tensor.ofStrings([1], [String.fromCharCode(SEPARATOR)]), Tensor.zeros('bool', [1])];
+  const places: Form = { element: 'int64' };
+  const split = extension(
+    bench,
+    'StringSplit',
+    [joined, ...settings.map((each) => writer.constant(each))],
+    [places, TEXTS, places],
+  );
+  return writer.slice(split.producer!.output(1), 0, 1, END);
+}
 
 /** A vector, with the special tokens. */
 function idsOf(text: Value, tokenizer: TokenizerFile, bench: StepWriter): Value {

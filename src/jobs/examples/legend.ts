@@ -50,7 +50,8 @@ export class Legend {
   }
 
   classOf(id: number): string {
-    return this.labels?.[id] ?? `class ${id}`;
+    // ImageNet's labels list synonyms.
+    return this.labels?.[id]?.split(', ')[0] ?? `class ${id}`;
   }
 
   tokenOf(id: number | undefined): string {

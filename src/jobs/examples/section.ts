@@ -72,7 +72,7 @@ async function shownOf(
     case 'classes':
       return { scores: own.top.map(({ id, share }) => ({ label: legend.classOf(id), share })) };
     case 'next-tokens':
-      return { scores: own.top.map(({ id, share }) => ({ label: legend.tokenOf(id), share })) };
+      return { scores: own.top.map(({ id, share }) => ({ label: `“${legend.tokenOf(id)}”`, share })) };
     case 'positions':
       return { scores: own.top.map(({ id, share }) => ({ label: legend.tokenAt(sample, id), share })) };
     case 'number':

@@ -137,7 +137,7 @@ export const priorityOptions = {
     answers: { speed: 'Speed', accuracy: 'Accuracy', size: 'Size' },
     choiceHelp: {
       speed: 'Faster and smaller, with little loss of accuracy.',
-      accuracy: 'Smaller and as close to the original as can be, but perhaps no faster.',
+      accuracy: 'Smaller, and closer to the original, but hardly faster.',
       size: 'As small as the model and the hardware allow, with more loss of accuracy.',
     },
     group: 'Precision',

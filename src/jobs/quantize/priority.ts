@@ -6,6 +6,8 @@ import { blockBits, bytesWith, everyKindIn, profileWeights, type WeightProfile }
 
 /** Four bits cost accuracy, so they must make the file at most this share of what eight bits give. */
 const WORTH_FOUR_BITS = 0.9;
+/** The kernels round their input in blocks of the same size. With the usual 128 they are no better than refined int8. */
+const FINEST_BLOCK = 16;
 
 /** A mode that was named goes first. The priority then stays in the options, to be reported as idle. */
 export function withPriority(given: QuantizeOptions, profile?: WeightProfile): QuantizeOptions {
@@ -27,7 +29,12 @@ function forAccuracy(given: QuantizeOptions, { kinds }: WeightProfile): Partial<
   const { blocks, dynamicKernels, lacksInt16 } = TARGETS[given.target ?? 'cpu'];
   const isMostlyProducts = kinds.product.bytes > kinds.convolution.bytes + kinds.recurrent.bytes;
   if (blocks?.eightBit && isMostlyProducts)
-    return { mode: 'int4', bits: given.bits ?? 8, algorithm: given.algorithm ?? 'rtn' };
+    return {
+      mode: 'int4',
+      bits: given.bits ?? 8,
+      blockSize: given.blockSize ?? FINEST_BLOCK,
+      algorithm: given.algorithm ?? 'rtn',
+    };
   if (dynamicKernels) return { mode: 'dynamic' };
   return lacksInt16 ? { minSqnr: given.minSqnr ?? SQNR.good + 10 } : { mode: 'int16' };
 }

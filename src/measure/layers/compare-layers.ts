@@ -21,6 +21,7 @@ import { candidatesOf, type Candidate } from './next-step';
 
 /** Models with large activations get fewer samples: each costs more, and fewer give a stable figure. */
 const SAMPLES = { fewest: 2, most: 32, elementsInAll: 150e6 };
+const SHARE_SAMPLES = { fewest: 4, most: 16 };
 /** Above this SQNR, a difference is the rounding of float32. */
 const ROUNDING_DB = 100;
 const SCALING = new Set(['BatchNormalization', 'Mul', 'Div']);
@@ -58,7 +59,8 @@ export async function compareLayers(
   const lossy = layers.filter(
     (layer) => (again.get(layer) ?? plain.get(layer)!).own.sqnr(gains.get(layer)) < ROUNDING_DB,
   );
-  const shares = await errorShares(setup, lossy, gains, context);
+  const forShares = spread(data, Math.max(SHARE_SAMPLES.fewest, Math.min(SHARE_SAMPLES.most, dataset.count)));
+  const shares = await errorShares({ ...setup, dataset: forShares }, lossy, gains, context);
   const nameOf = (layer: Layer): string => reference.originals([layer.reference.main])[0]!.label;
 
   const compared: LayerComparison[] = [];

@@ -3,7 +3,7 @@
  * forgives some layers far more than others. So its own error is multiplied by the gradient of the outputs there.
  */
 import { inferTypes } from '../../analysis/inference/infer-types';
-import { inputShapesOf, spread } from '../../data/dataset';
+import { inputShapesOf } from '../../data/dataset';
 import { cloneModel } from '../../ir/clone';
 import type { Tensor } from '../../ir/tensor';
 import { isHeavy } from '../../ops/operators';
@@ -18,9 +18,8 @@ import { channelsAlong, type Gains } from './channel-sums';
 import { LayerMeter, type LayerSetup } from './layer-meter';
 import type { Layer } from './layers';
 
-const MOST_SAMPLES = 16;
 /** The backward pass keeps the whole model and all its values in memory. */
-const MOST = { weightBytes: 1.2e9, elements: 100e6, nodes: 4000 };
+const MOST = { weightBytes: 1.2e9, elements: 200e6, nodes: 4000 };
 /** Where the layers' errors add up to this many times the whole, they cancel each other, and shares mean nothing. */
 const CANCELLING = 10;
 
@@ -79,7 +78,7 @@ async function effectsOf(
   const probed = probeModel(backward.model, values, inferTypes(backward.model));
   const read = (results: Feeds, name = ''): Tensor | undefined => results.get(probed.outputs.get(name) ?? '');
 
-  const meter = new LayerMeter({ ...setup, dataset: spread(setup.dataset, MOST_SAMPLES) }, context);
+  const meter = new LayerMeter(setup, context);
   await context.runtime.withSession(probed.model, { ...FEW_RUNS, memoryPattern: false }, (session) =>
     meter.measure(layers, {
       stage: 'Finding the layers that matter',

@@ -46,17 +46,24 @@ function folderOf(path: string): string {
   return path.slice(0, end + 1);
 }
 
+/** The scope of a folder, with those round it that are not yet known. */
 function descend(folder: string, lead: string, known: Map<string, Scope | undefined>): Scope | undefined {
+  const separator = folder.at(-1) ?? '';
   let parent: Scope | undefined;
   let [start, depth] = [0, 0];
-  for (const { index } of folder.matchAll(folder.endsWith('/') ? /\//g : /\.(?!\d)/g)) {
-    const prefix = folder.slice(0, index + 1);
-    const segment = folder.slice(start, index);
-    start = index + 1;
-    if (!segment || ++depth > MOST_DEPTH) continue;
-    const label = parent && /^\d+$/.test(segment) ? `${parent.label}.${segment}` : segment;
-    parent = known.get(prefix) ?? { kind: 'module', key: lead + prefix, prefix, label, parent, size: 0 };
-    known.set(prefix, parent);
+  for (let end = folder.indexOf(separator); folder && end >= 0; end = folder.indexOf(separator, end + 1)) {
+    if (separator === '.' && /\d/.test(folder[end + 1] ?? '')) continue;
+    const from = start;
+    start = end + 1;
+    if (from === end || ++depth > MOST_DEPTH) continue;
+    const prefix = folder.slice(0, end + 1);
+    let scope = known.get(prefix);
+    if (!scope) {
+      const segment = folder.slice(from, end);
+      const label = parent && /^\d+$/.test(segment) ? `${parent.label}.${segment}` : segment;
+      known.set(prefix, (scope = { kind: 'module', key: lead + prefix, prefix, label, parent, size: 0 }));
+    }
+    parent = scope;
   }
   return parent;
 }
@@ -87,6 +94,7 @@ function adoptStrays(
   named: readonly (Scope | undefined)[],
 ): (Scope | undefined)[] {
   const strays = [...nodes.keys()].filter((at) => !named[at] && nodes[at]?.path[0] !== '/');
+  if (strays.length === 0) return [...named];
   const spread = (order: readonly number[], neighboursOf: (box: Box) => Box[]): (Scope | undefined)[] => {
     const scopes = [...named];
     for (const at of order) {

@@ -76,17 +76,19 @@ export class Scopes {
    */
   private gatherLooseNodes(nodes: readonly Box[], outer: Scope | undefined): void {
     const runs: { holder: Scope | undefined; run: Box[] }[] = [];
-    const containers = new Set<Scope | undefined>();
+    const modules = new Set<Scope>();
     for (const box of nodes) {
       let holder = this.innermost[box.index];
       while (holder !== outer && holder && !isWorthAGroup(holder, holder.size)) holder = holder.parent;
       if (holder === runs.at(-1)?.holder && runs.length > 0) runs.at(-1)?.run.push(box);
       else runs.push({ holder, run: [box] });
-      for (let scope = holder; scope && scope !== outer; scope = scope.parent)
-        if (/\d$/.test(scope.label)) containers.add(scope.parent);
+      for (let scope = holder; scope && scope !== outer && !modules.has(scope); scope = scope.parent)
+        modules.add(scope);
     }
+    const containers = new Set([...modules].filter(({ label }) => /\d$/.test(label)).map(({ parent }) => parent));
     const counts = { stage: 0, block: 0 };
     for (const { holder, run } of runs) {
+      if (run.length < LOOSE.nodes) continue;
       if (holder !== outer) {
         if (containers.has(holder) && !run.some(isLayer)) this.gather(run, holder);
       } else if (run.filter(isLayer).length >= LOOSE.layers) this.divideIntoBlocks(run, outer, counts);

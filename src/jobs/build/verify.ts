@@ -3,7 +3,9 @@
  * against itself from its caches. Both share one reading of the checkpoint, which only real text can put to the test.
  */
 import { allIndices, firstSample, type Dataset } from '../../data/dataset';
+import { modelInputs } from '../../data/model-inputs';
 import { Random } from '../../data/random';
+import { trimTexts } from '../../data/trim-texts';
 import type { Architecture } from '../../import/decoder/architecture';
 import type { Model } from '../../ir/model';
 import { cachedStepSqnr, feedsFor } from '../../measure/generation/cached-steps';
@@ -30,6 +32,8 @@ const SAME = 70;
 const MARGIN = 10;
 const RANDOM = { samples: 4, tokens: 24 };
 const MOST_CACHED_TOKENS = 16;
+/** For one text, where memory counts. They are held several times over. */
+const MOST_LOGITS = 10e6;
 
 const NOTES = {
   reference: "The reference is the checkpoint's weights in plain float32 operators, and not PyTorch.",
@@ -71,7 +75,8 @@ async function measure(candidate: Candidate, context: Context): Promise<BuildVer
     const runnable = inSegments ? inParts(source, runtime) : await runtime.open(source);
     return use(runnable).finally(() => runnable.close());
   };
-  const dataset = texts ?? randomTokens(reference, architecture);
+  const longest = inSegments ? Math.ceil(MOST_LOGITS / architecture.vocabularySize) : undefined;
+  const dataset = texts ? trimTexts(texts, modelInputs(reference), longest) : randomTokens(reference, architecture);
   const { tokenIds = [] } = await firstSample(dataset);
   // Past this length the rotations change, and keys that were cached before keep the old ones.
   const steady = Math.min(MOST_CACHED_TOKENS, architecture.rope?.beyond?.length ?? Infinity);

@@ -40,6 +40,12 @@ export function nodesNamed(patterns: readonly string[], nodes: readonly NodeName
 /** ONNX Runtime has this one in the standard domain, where the standard does not. */
 const UNLISTED_TYPES = ['SimplifiedLayerNormalization'];
 
+/** It may be a pattern. */
+export function isOperatorType(type: string): boolean {
+  const pattern = wildcard(type);
+  return [...knownOperators(), ...UNLISTED_TYPES].some((name) => pattern.test(name) || pattern.test(splitOp(name).op));
+}
+
 /**
  * Operator types, with commas between them or not. A real one that the model lacks gets a `note`, so that one recipe
  * serves many models. Any other that matches none of `nodes` is an error.
@@ -55,8 +61,7 @@ export function nodesOfType(
     const pattern = wildcard(type);
     const test: NodeTest = (node) => pattern.test(node.op) || pattern.test(node.qualifiedOp);
     if (nodes.some(test)) return test;
-    const real = [...knownOperators(), ...UNLISTED_TYPES].flatMap((name) => [name, splitOp(name).op]);
-    if (!real.some((name) => pattern.test(name))) {
+    if (!isOperatorType(type)) {
       const present = formatList([...new Set(nodes.map((node) => node.op))].sort(), 30);
       throw new InputError(`${flag} "${type}" matches no node and is no operator type; the model has ${present}.`);
     }

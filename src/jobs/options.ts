@@ -55,14 +55,12 @@ export function describeFields(shape: z.core.$ZodShape): OptionField[] {
       kind: info.path && !(inner instanceof z.ZodArray) ? 'path' : kindOf(inner),
       choices:
         inner instanceof z.ZodEnum
-          ? inner.options
-              .map(String)
-              .map((value) => ({
-                value,
-                help: choiceHelp?.[value],
-                answer: answers?.[value],
-                isAlias: aliases?.includes(value),
-              }))
+          ? inner.options.map(String).map((value) => ({
+              value,
+              help: choiceHelp?.[value],
+              answer: answers?.[value],
+              isAlias: aliases?.includes(value),
+            }))
           : undefined,
       default: isOptionValue(fallback) ? fallback : undefined,
       required: !wrapped,

@@ -73,7 +73,7 @@ test.each([
     { mode: 'int8', method: 'entropy', perChannel: false, activationType: 'int8', dedicatedPairs: true },
   ],
   [
-    { type: 'onnxdynamicquantization', weight_type: 'QUInt8', op_types_to_quantize: ['MatMul', 'Conv'] },
+    { type: 'onnxdynamicquantization', weight_type: 'QUInt8', op_types_to_quantize: ['MatMul', 'Conv', 'Linear'] },
     { mode: 'dynamic', weightType: 'uint8', includeOps: ['MatMul', 'Conv'] },
   ],
   [

@@ -7,8 +7,8 @@ import { convertOpsetJob } from '../../jobs/convert-opset/job';
 import { fp16Job } from '../../jobs/half/job';
 import { optimizeJob } from '../../jobs/optimize/job';
 import { INPUT_SHAPES, withShapes } from './data';
-import { EXTERNAL_DATA, listOf, type OlivePass } from './pass';
-import { count, flag, lacking, names, needless, nested, oneOf, typed, type Rule } from './rules';
+import { EXTERNAL_DATA, listOf, withRealOps, type OlivePass } from './pass';
+import { count, flag, lacking, names, needless, nested, oneOf, operatorTypes, typed, type Rule } from './rules';
 import { TUNING_PASS } from './tuning-pass';
 
 const LAYER_NORM_OPSET = 17;
@@ -47,7 +47,7 @@ const transformers: OlivePass = {
     use_gpu: needless('the fused operators run on the CPU and on GPUs alike'),
     float16: flag('float16'),
     keep_io_types: flag('keepIoTypes'),
-    force_fp32_ops: names('excludeOps'),
+    force_fp32_ops: operatorTypes('excludeOps'),
     force_fp32_nodes: names('excludeNodes'),
     force_fp16_inputs: lacking('inputs follow their node, so leave it out', {}),
     use_gqa: lacking('attention becomes Attention or MultiHeadAttention, so leave it out', false),
@@ -58,7 +58,7 @@ const transformers: OlivePass = {
     const half = { keepIoTypes, excludeOps, excludeNodes, ...Object.fromEntries(files) };
     return [
       { job: optimizeJob, options: { transformers: true, ...options } },
-      ...(float16 ? [{ job: fp16Job, options: half }] : []),
+      ...(float16 ? [{ job: fp16Job, options: half, adapt: withRealOps }] : []),
     ];
   },
 };
@@ -111,7 +111,7 @@ const fixedShape: OlivePass = {
   },
 };
 
-const halfSteps: OlivePass['steps'] = (options) => [{ job: fp16Job, options }];
+const halfSteps: OlivePass['steps'] = (options) => [{ job: fp16Job, options, adapt: withRealOps }];
 
 export const GRAPH_PASSES: Record<string, OlivePass> = {
   OnnxOpVersionConversion: {
@@ -146,7 +146,7 @@ export const GRAPH_PASSES: Record<string, OlivePass> = {
     rules: {
       ...EXTERNAL_DATA,
       keep_io_types: flag('keepIoTypes', { fallback: false }),
-      op_block_list: names('excludeOps'),
+      op_block_list: operatorTypes('excludeOps'),
       node_block_list: names('excludeNodes'),
       op_include_list: lacking('list the other types in "op_block_list"', []),
       node_include_list: lacking('list the other nodes in "node_block_list"', []),
@@ -160,7 +160,7 @@ export const GRAPH_PASSES: Record<string, OlivePass> = {
   OrtMixedPrecision: {
     rules: {
       ...EXTERNAL_DATA,
-      op_block_list: names('excludeOps', {
+      op_block_list: operatorTypes('excludeOps', {
         fallback: ['SimplifiedLayerNormalization', 'SkipSimplifiedLayerNormalization', 'Relu', 'Add'],
       }),
       atol: lacking('use an fp16 step with "minSqnr"', 1e-6),

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { isOperatorType } from '../../analysis/node-patterns';
 import type { OptionValues } from '../../protocol/jobs';
 import type { RecipeStep } from '../format';
 import { flag, needless, oneOf, text, typed, type Rules } from './rules';
@@ -23,3 +24,16 @@ export const EXTERNAL_DATA: Rules = {
 export function listOf(value: OptionValues[string]): string[] {
   return [value ?? []].flat().map(String);
 }
+
+/** Olive passes over a name that is no operator type, where our jobs take it for a typing mistake. */
+export const withRealOps: RecipeStep['adapt'] = (options, model) => {
+  const present = new Set([...model.graph.allNodes()].map(({ op }) => op));
+  const adapted = { ...options };
+  for (const key of ['includeOps', 'excludeOps', 'floatOutputs']) {
+    const kept = listOf(options[key]).filter((op) => present.has(op) || isOperatorType(op));
+    // An empty list of types to include would mean all of them.
+    if (kept.length > 0) adapted[key] = kept;
+    else if (key !== 'includeOps') delete adapted[key];
+  }
+  return adapted;
+};

@@ -4,8 +4,20 @@ import { appliesTo } from '../../protocol/job-page';
 import type { OptionValues } from '../../protocol/jobs';
 import { quantizeJob } from '../../jobs/quantize/job';
 import { DATA, SAVE_SAMPLES } from './data';
-import { EXTERNAL_DATA, type OlivePass, type StepDraft } from './pass';
-import { flag, lacking, names, needless, nested, oneOf, SEARCHED, typed, type Rule, type Rules } from './rules';
+import { EXTERNAL_DATA, withRealOps, type OlivePass, type StepDraft } from './pass';
+import {
+  flag,
+  lacking,
+  names,
+  needless,
+  nested,
+  oneOf,
+  operatorTypes,
+  SEARCHED,
+  typed,
+  type Rule,
+  type Rules,
+} from './rules';
 import { TENSOR_OVERRIDES } from './tensor-overrides';
 
 const INTEGER_TYPES = ['Int8', 'UInt8', 'Int16', 'UInt16'];
@@ -29,8 +41,8 @@ const SMOOTHING_STRENGTH = typed(z.number().min(0).max(1), 'a number from 0 to 1
 }));
 
 const SELECTION: Rules = {
-  op_types_to_quantize: names('includeOps'),
-  op_types_to_exclude: names('excludeOps'),
+  op_types_to_quantize: operatorTypes('includeOps'),
+  op_types_to_exclude: operatorTypes('excludeOps'),
   nodes_to_quantize: names('includeNodes'),
   nodes_to_exclude: names('excludeNodes'),
   per_channel: flag('perChannel', { fallback: false, ...SEARCHED }),
@@ -46,7 +58,7 @@ const EXTRA_OPTIONS: Rules = {
   MatMulConstBOnly: typed(z.boolean(), 'true or false', (only) => ({ activationMatmuls: !only })),
   AddQDQPairToWeight: flag('floatWeights'),
   DedicatedQDQPair: flag('dedicatedPairs'),
-  OpTypesToExcludeOutputQuantization: names('floatOutputs'),
+  OpTypesToExcludeOutputQuantization: operatorTypes('floatOutputs'),
   QDQOpTypePerChannelSupportToAxis: typed(z.record(z.string(), z.int()), 'an axis for each operator type', (axes) => ({
     channelAxis: Object.entries(axes).map(([op, axis]) => `${op}=${axis}`),
   })),
@@ -173,6 +185,7 @@ function quantizeSteps({ zeroPoints = true, ...given }: OptionValues): StepDraft
     {
       job: quantizeJob,
       options: Object.fromEntries(kept.map(({ key }) => [key, options[key]])),
+      adapt: withRealOps,
     },
   ];
 }

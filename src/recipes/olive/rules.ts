@@ -1,5 +1,6 @@
 /** The words in which Olive's options are described: each one is translated, explained or refused. */
 import * as z from 'zod';
+import { isOperatorType } from '../../analysis/node-patterns';
 import { isObject } from '../../protocol/collections';
 import { InputError } from '../../protocol/errors';
 import type { OptionValue, OptionValues } from '../../protocol/jobs';
@@ -66,6 +67,18 @@ export const count = (ours: string, defaults?: Defaults): Rule =>
 export const text = (ours: string): Rule => typed(z.string().min(1), 'text', (value) => ({ [ours]: value }));
 export const names = (ours: string, defaults?: Defaults): Rule =>
   typed(z.array(z.string()), 'a list of names', (list) => ({ [ours]: list.length > 0 ? list : undefined }), defaults);
+
+export const operatorTypes = (ours: string, defaults?: Defaults): Rule =>
+  typed(
+    z.array(z.string()),
+    'a list of operator types',
+    (list, { key, notes }) => {
+      for (const type of list.filter((each) => !isOperatorType(each)))
+        notes.add(`"${key}" names "${type}", which is no operator type that we know; check its spelling.`);
+      return { [ours]: list.length > 0 ? list : undefined };
+    },
+    defaults,
+  );
 
 /** `table` has our options for each value that we take, whatever its case. */
 export function oneOf(table: Record<string, OptionValues>, defaults: Defaults = {}, instead = ''): Rule {

@@ -23,10 +23,11 @@ def predictions(path, windows):
         for cache in session.get_inputs()
         if cache.name.startswith("past")
     }
+    taken = {each.name for each in session.get_inputs()}
     surprises, expected = [], []
     for ids in windows:
         tokens = {"input_ids": ids, "attention_mask": np.ones_like(ids), "position_ids": np.arange(len(ids), dtype=np.int64)}
-        feeds = {name: row[None] for name, row in tokens.items()} | caches
+        feeds = {name: row[None] for name, row in tokens.items() if name in taken} | caches
         logits = session.run(["logits"], feeds)[0][0, :-1].astype(np.float32)
         logits -= logits.max(axis=1, keepdims=True)
         surprises.append(np.log(np.exp(logits).sum(axis=1)) - logits[np.arange(len(logits)), ids[1:]])
@@ -49,7 +50,7 @@ def main():
     for path in options.models:
         surprises, expected = predictions(path, windows)
         reference = expected if reference is None else reference
-        print(f"{path.name}: perplexity {np.exp(surprises.mean()):.2f}, top-1 agreement {(expected == reference).mean():.1%}")
+        print(f"{path}: perplexity {np.exp(surprises.mean()):.2f}, top-1 agreement {(expected == reference).mean():.1%}")
 
 
 if __name__ == "__main__":

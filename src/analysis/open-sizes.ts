@@ -5,7 +5,7 @@ import type { Value } from '../ir/value';
 import type { Shape } from '../ir/value-type';
 import { groupBy } from '../protocol/collections';
 import type { OpenSize, Sizes } from '../protocol/summary';
-import { evaluate } from './inference/dims';
+import { valueAt } from './inference/dims';
 import { isStatic } from './inference/fact';
 import { inferTypes, type Types } from './inference/infer-types';
 
@@ -28,7 +28,7 @@ export function openSizes(model: Model, sizes: Sizes = {}): OpenSize[] {
     ...first,
     size: given.get(first.name),
     // Exporters write a mask's length as "past_sequence_length + sequence_length".
-    follows: given.has(first.name) ? undefined : evaluate(first.name.replaceAll(' ', ''), given),
+    follows: given.has(first.name) ? undefined : valueAt(first.name.replaceAll(' ', ''), given),
   }));
 }
 

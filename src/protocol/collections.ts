@@ -8,6 +8,10 @@ export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) =>
   return groups;
 }
 
+export function sumBy<Item>(items: readonly Item[], amount: (item: Item) => number): number {
+  return items.reduce((total, item) => total + amount(item), 0);
+}
+
 /** The index of the last number that is at most `limit`, or −1. */
 export function lastAtMost(ascending: readonly number[], limit: number): number {
   let [low, high] = [0, ascending.length];

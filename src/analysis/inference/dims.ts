@@ -114,15 +114,6 @@ export function broadcast(a: Dim, b: Dim): Dim {
   return CAPPED.exec(b)?.[2] === a ? a : null;
 }
 
-/** Undefined unless each of its names has a size. */
-export function evaluate(dim: Dim, sizes: ReadonlyMap<string, number>): number | undefined {
-  const terms = [...(parse(dim) ?? [])].map(([term, coefficient]) =>
-    product([coefficient, ...namesIn(term).map((name) => sizes.get(name) ?? null)]),
-  );
-  const size = terms.length > 0 ? sum(terms) : null;
-  return typeof size === 'number' && size >= 0 ? size : undefined;
-}
-
 /** The most telling of several descriptions of one size. */
 export function best(...dims: readonly (Dim | undefined)[]): Dim {
   return dims.find((dim) => typeof dim === 'number') ?? dims.find((dim) => typeof dim === 'string') ?? null;
@@ -133,7 +124,7 @@ export function valueAt(dim: string, sizes: ReadonlyMap<string, number>): number
   let total = 0;
   for (const [term, coefficient] of parse(dim) ?? [['', NaN]])
     total += namesIn(term).reduce((value, name) => value * (sizes.get(name) ?? NaN), coefficient);
-  return total >= 0 ? total : undefined;
+  return Number.isSafeInteger(total) && total >= 0 ? total : undefined;
 }
 
 function exact(a: number, b: number, result: number): Dim {

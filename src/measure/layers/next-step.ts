@@ -6,7 +6,7 @@ import { constantOf } from '../../ir/edit';
 import type { Tensor } from '../../ir/tensor';
 import { operatorOf } from '../../ops/operators';
 import { quantizedOperator } from '../../ops/quantized';
-import { groupBy } from '../../protocol/collections';
+import { groupBy, sumBy } from '../../protocol/collections';
 import type { NextStep } from '../../protocol/comparison';
 import type { Speed } from '../speed';
 import type { Layer, Side } from './layers';
@@ -43,17 +43,17 @@ export function candidatesOf(
     (quantizedOperator(main) ?? computePrecision(main, models.other.types).kind === 'quantized')
       ? (multiplyAdds(reference.main, models.reference.types) ?? 0)
       : 0;
-  const allWork = sum([...shares.keys()], workOf);
+  const allWork = sumBy([...shares.keys()], workOf);
   const byWeight = groupBy(shares.keys(), ({ reference }) => operatorOf(reference.main).kind && weightOf(reference));
   return [...byWeight].flatMap(([weight, layers]) => {
     const addedBytes = weight ? weight.byteLength - (weightOf(layers[0].other)?.byteLength ?? 0) : 0;
     if (addedBytes <= 0) return [];
     const named = layers.map((layer) => ({ name: nameOf(layer), errorShare: shares.get(layer)! }));
-    const removedShare = sum(
+    const removedShare = sumBy(
       layers,
       (layer) => shares.get(layer)! * REMOVED[layer.other.activation.grid ? 'amongIntegers' : 'usually'],
     );
-    return { layers: named, removedShare, addedBytes, workShare: sum(layers, workOf) / (allWork || 1) };
+    return { layers: named, removedShare, addedBytes, workShare: sumBy(layers, workOf) / (allWork || 1) };
   });
 }
 
@@ -63,8 +63,8 @@ export function chooseNextStep(candidates: readonly Candidate[], bytes: number, 
   const saved = speed ? Math.max(0, speed.speedup - 1) : 0;
   const shareOf = ({ removedShare }: Candidate): number => removedShare;
   const costOf = (each: Candidate): number => LEAST_COST + each.addedBytes / bytes + saved * each.workShare;
-  const gainOf = (some: readonly Candidate[]): number => -10 * Math.log10(1 - sum(some, shareOf));
-  const worthOf = (some: readonly Candidate[]): number => gainOf(some) - PRICE * sum(some, costOf);
+  const gainOf = (some: readonly Candidate[]): number => -10 * Math.log10(1 - sumBy(some, shareOf));
+  const worthOf = (some: readonly Candidate[]): number => gainOf(some) - PRICE * sumBy(some, costOf);
 
   // A large layer with most of the error may be worth more than several cheap ones.
   const orders = [shareOf, (each: Candidate) => shareOf(each) / costOf(each)].map((merit) =>
@@ -79,8 +79,8 @@ export function chooseNextStep(candidates: readonly Candidate[], bytes: number, 
     best && {
       layers: best.flatMap(({ layers }) => layers).sort((a, b) => b.errorShare - a.errorShare),
       gain: gainOf(best),
-      addedBytes: sum(best, ({ addedBytes }) => addedBytes),
-      addedTime: speed && saved * sum(best, ({ workShare }) => workShare),
+      addedBytes: sumBy(best, ({ addedBytes }) => addedBytes),
+      addedTime: speed && saved * sumBy(best, ({ workShare }) => workShare),
     }
   );
 }
@@ -89,8 +89,4 @@ export function chooseNextStep(candidates: readonly Candidate[], bytes: number, 
 function weightOf({ nodes }: Side): Tensor | undefined {
   const constants = nodes.flatMap(({ inputs }) => inputs.flatMap((input) => (input && constantOf(input)) ?? []));
   return constants.filter(({ dims }) => dims.length > 1).sort((a, b) => b.byteLength - a.byteLength)[0];
-}
-
-function sum<Item>(items: readonly Item[], amount: (item: Item) => number): number {
-  return items.reduce((total, item) => total + amount(item), 0);
 }

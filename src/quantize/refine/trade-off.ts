@@ -1,5 +1,6 @@
 /** Chooses among the alternatives of all layers together, by error against time and size. */
 import type { Node } from '../../ir/node';
+import { sumBy } from '../../protocol/collections';
 import { formatPercent } from '../../protocol/format';
 import type { Decision } from '../plan/plan';
 import type { Alternative, Variant } from './alternatives';
@@ -41,7 +42,7 @@ export function badness(noise: number, time: number): number {
 /** `caution` multiplies the estimated errors. */
 export function chooseAlternatives(groups: readonly Variant[][], weightBytes: number, caution = 1): Selection {
   const plain = groups.flatMap(([variant]) => [...variant!.layers.values()].map(([first]) => first!));
-  const [plainNoise, plainCost] = [sum(plain, ({ noise }) => noise), sum(plain, ({ cost }) => cost)];
+  const [plainNoise, plainCost] = [sumBy(plain, ({ noise }) => noise), sumBy(plain, ({ cost }) => cost)];
   // Float weights take four times the room of int8 ones.
   const sizeCost = (floatBytes: number): number => (3 * plainCost * floatBytes) / weightBytes;
   let best = { picks: pickAll(groups, ({ cost }) => cost), badness: Infinity };
@@ -53,7 +54,7 @@ export function chooseAlternatives(groups: readonly Variant[][], weightBytes: nu
         groups,
         ({ cost, floatBytes, noise = 0 }) => cost + sizePrice * sizeCost(floatBytes) + noisePrice * noise,
       );
-      const floatBytes = sum(
+      const floatBytes = sumBy(
         picks.flatMap(({ variant, layers }) => [variant, ...layers.values()]),
         (each) => each.floatBytes,
       );
@@ -71,10 +72,6 @@ interface GroupPick {
   layers: Map<Node, Alternative>;
 }
 
-function sum<T>(items: readonly T[], amount: (item: T) => number): number {
-  return items.reduce((total, item) => total + amount(item), 0);
-}
-
 function least<T>(items: readonly T[], price: (item: T) => number): T {
   return items.reduce((a, b) => (price(b) < price(a) ? b : a));
 }
@@ -88,15 +85,15 @@ function pickAll(
       variant,
       layers: new Map([...variant.layers].map(([node, all]) => [node, least(all, price)])),
     }));
-    return least(picks, ({ variant, layers }) => price(variant) + sum([...layers.values()], price));
+    return least(picks, ({ variant, layers }) => price(variant) + sumBy([...layers.values()], price));
   });
 }
 
 function totalsOf(picks: readonly GroupPick[]): Totals {
   const chosen = picks.flatMap(({ layers }) => [...layers.values()]);
   return {
-    noise: sum(chosen, ({ noise }) => noise),
-    cost: sum(chosen, ({ cost }) => cost) + sum(picks, ({ variant }) => variant.cost),
+    noise: sumBy(chosen, ({ noise }) => noise),
+    cost: sumBy(chosen, ({ cost }) => cost) + sumBy(picks, ({ variant }) => variant.cost),
   };
 }
 
